@@ -1,0 +1,1 @@
+//! Ask dynamic skyline queries of an encrypted skyveil index.

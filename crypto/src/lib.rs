@@ -1,0 +1,1 @@
+//! Keys, sealing and order-revealing encryption for skyveil (internal).

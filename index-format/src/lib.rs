@@ -1,0 +1,1 @@
+//! What skyveil stores and sends, and how a store is opened (internal).

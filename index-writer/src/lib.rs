@@ -1,0 +1,1 @@
+//! Turns skyveil's tiles into encrypted objects and publishes snapshots (internal).

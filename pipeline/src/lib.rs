@@ -1,0 +1,1 @@
+//! The dataflows that build, plan and update a skyveil index (internal).

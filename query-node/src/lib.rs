@@ -1,0 +1,1 @@
+//! The keyless skyveil query node and its HTTP server.

@@ -1,0 +1,1 @@
+//! Plots and sweep reports for skyveil (internal).

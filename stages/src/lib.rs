@@ -1,0 +1,1 @@
+//! The geometry behind skyveil: border points, skyline regions and tiles (internal).

@@ -1,0 +1,1 @@
+//! Users' files to typed columns and rows, and back, for skyveil (internal).
