@@ -1,0 +1,196 @@
+//! Greedy aggregation: slab after slab, each chosen by trying a few widths.
+
+use super::column::Column;
+use super::{Method, Rule, Tiling, TooLarge};
+use crate::{Coord, Extent, Piece};
+
+pub(super) fn aggregate(pieces: &[Piece], block: Extent, axes: usize, rule: &Rule) -> Result<Tiling, TooLarge> {
+    let regions = pieces.chunk_by(|a, b| a.point == b.point);
+    let mut greedy = Greedy { axes, rule, column: Column::default() };
+    let tiling = greedy.cut(regions, &block, 0).expect("a slab in which no piece begins or ends has no false hits");
+    if tiling.size() <= rule.max_size {
+        return Ok(tiling);
+    }
+    // The share that was done is measured in edges, which are dense where tiles are.
+    let (last, _) = tiling.tile(tiling.len() - 1);
+    let edges = edges(pieces.iter(), &block, 0);
+    let passed = edges.partition_point(|&edge| edge <= last.hi[0]);
+    Err(tiling.too_large(passed.max(1) as f64 / edges.len() as f64))
+}
+
+/// The places inside `extent` where a piece begins or ends on `axis`, and the extent's own end.
+fn edges<'a>(pieces: impl Iterator<Item = &'a Piece>, extent: &Extent, axis: usize) -> Vec<Coord> {
+    let boxes = pieces.flat_map(Piece::boxes).filter(|part| part.overlaps(extent));
+    let mut edges: Vec<Coord> = boxes.flat_map(|part| [part.lo[axis], part.hi[axis]]).collect();
+    edges.retain(|&edge| extent.lo[axis] < edge && edge < extent.hi[axis]);
+    edges.push(extent.hi[axis]);
+    edges.sort_unstable();
+    edges.dedup();
+    edges
+}
+
+/// The pieces of one point, and how far they reach on the axis that is being cut.
+struct Region<'a> {
+    lo: Coord,
+    hi: Coord,
+    pieces: &'a [Piece],
+}
+
+struct Greedy<'r> {
+    axes: usize,
+    rule: &'r Rule,
+    column: Column,
+}
+
+/// A sweep along one axis, standing at the start of a slab.
+struct Sweep<'a> {
+    extent: Extent,
+    axis: usize,
+    /// By where they begin. Those before `begun` began at or before the slab's start.
+    regions: Vec<Region<'a>>,
+    begun: usize,
+    /// The regions that have begun and not ended.
+    open: Vec<usize>,
+    /// Where a slab may end. A slab's width is the number of these that it takes.
+    ends: Vec<Coord>,
+    taken: usize,
+}
+
+impl Sweep<'_> {
+    fn remaining(&self) -> usize {
+        self.ends.len() - self.taken
+    }
+
+    fn move_to(&mut self, start: Coord) {
+        self.extent.lo[self.axis] = start;
+        let begun = self.begun + self.regions[self.begun..].partition_point(|region| region.lo <= start);
+        self.open.extend(self.begun..begun);
+        self.open.retain(|&region| self.regions[region].hi > start);
+        self.begun = begun;
+    }
+
+    /// Lets slabs end at the edges of one piece in `one_in`. Which pieces those are does not depend on their order.
+    fn sample_ends(&mut self, one_in: usize) {
+        let sample = self
+            .regions
+            .iter()
+            .flat_map(|region| region.pieces.iter().skip(region.pieces[0].point as usize % one_in).step_by(one_in));
+        (self.ends, self.taken) = (edges(sample, &self.extent, self.axis), 0);
+    }
+}
+
+/// A slab that keeps the bound.
+struct Slab {
+    width: usize,
+    tiling: Tiling,
+}
+
+impl Slab {
+    fn cheaper_than(&self, other: &Self) -> bool {
+        self.tiling.size() * other.width < other.tiling.size() * self.width
+    }
+}
+
+impl Greedy<'_> {
+    /// Tiles `extent` on `axis` and the later axes, or returns `None` if it is too wide on the earlier ones.
+    fn cut<'a>(&mut self, regions: impl Iterator<Item = &'a [Piece]>, extent: &Extent, axis: usize) -> Option<Tiling> {
+        if axis + 1 == self.axes {
+            return self.column.cut(regions, extent, axis, self.rule);
+        }
+        let reach = |pieces: &'a [Piece]| {
+            let inside = pieces.iter().map(|piece| &piece.extent).filter(|part| part.overlaps(extent));
+            let (lo, hi) =
+                inside.map(|part| (part.lo[axis], part.hi[axis])).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))?;
+            Some(Region { lo, hi, pieces })
+        };
+        let mut regions: Vec<Region<'a>> = regions.filter_map(reach).collect();
+        regions.sort_unstable_by_key(|region| region.lo);
+        let sweep = Sweep { extent: *extent, axis, regions, begun: 0, open: Vec::new(), ends: Vec::new(), taken: 0 };
+        self.slabs(sweep)
+    }
+
+    fn slabs(&mut self, mut sweep: Sweep<'_>) -> Option<Tiling> {
+        // With a generous bound a slab spans hundreds of edges, and a sample of them is choice enough.
+        let balanced = self.rule.method == Method::Balanced;
+        let mut one_in = if balanced { (self.rule.max_false_hits as usize / 4).clamp(1, 16) } else { 1 };
+        sweep.sample_ends(one_in);
+        sweep.move_to(sweep.extent.lo[sweep.axis]);
+
+        let mut tiling = Tiling::default();
+        let (mut width, mut slabs) = (self.rule.max_false_hits as usize + 1, 0);
+        while sweep.remaining() > 0 && tiling.size() <= self.rule.max_size {
+            let slab = if balanced { self.balanced(&sweep, width, slabs) } else { self.widest(&sweep, width) };
+            let Some(slab) = slab else {
+                if std::mem::replace(&mut one_in, 1) == 1 {
+                    return None;
+                }
+                sweep.sample_ends(one_in);
+                continue;
+            };
+            tiling.append(&slab.tiling);
+            sweep.taken += slab.width;
+            sweep.move_to(sweep.ends[sweep.taken - 1]);
+            (width, slabs) = (slab.width, slabs + 1);
+        }
+        Some(tiling)
+    }
+
+    fn slab(&mut self, sweep: &Sweep<'_>, width: usize) -> Option<Slab> {
+        let mut extent = sweep.extent;
+        extent.hi[sweep.axis] = sweep.ends[sweep.taken + width - 1];
+        let open = sweep.open.iter().map(|&region| &sweep.regions[region]);
+        let beginning = sweep.regions[sweep.begun..].iter().take_while(|region| region.lo < extent.hi[sweep.axis]);
+        let tiling = self.cut(open.chain(beginning).map(|region| region.pieces), &extent, sweep.axis + 1)?;
+        Some(Slab { width, tiling })
+    }
+
+    /// The widest slab that keeps the bound. A slab that breaks it still breaks it when widened.
+    fn widest(&mut self, sweep: &Sweep<'_>, guess: usize) -> Option<Slab> {
+        let (mut best, mut too_wide) = (None, sweep.remaining() + 1);
+        let (mut fits, mut width) = (0, guess.min(sweep.remaining()));
+        while fits + 1 < too_wide {
+            match self.slab(sweep, width) {
+                Some(slab) => (best, fits) = (Some(slab), width),
+                None => too_wide = width,
+            }
+            width = fits.midpoint(too_wide).min(2 * fits.max(width));
+        }
+        best
+    }
+
+    /// Climbs from the last slab's width towards the fewest entries per unit of width. The optimum is flat and moves
+    /// slowly, so after the first slab one look to one side is enough.
+    fn balanced(&mut self, sweep: &Sweep<'_>, guess: usize, slabs_before: usize) -> Option<Slab> {
+        let remaining = sweep.remaining();
+        // Near the end, widths divide what remains evenly, so that no sliver is left.
+        let even = |width: usize| remaining.div_ceil(((remaining + width / 2) / width).max(1));
+        let mut width = even(guess);
+        let mut best = loop {
+            match self.slab(sweep, width) {
+                Some(slab) => break slab,
+                None if width == 1 => return None,
+                None => width /= 2,
+            }
+        };
+        let turns = if slabs_before == 0 { &[true, false][..] } else { &[slabs_before % 2 == 1] };
+        for &wider in turns {
+            let start = best.width;
+            loop {
+                let slabs = remaining.div_ceil(best.width);
+                let width = match wider {
+                    true => even(best.width * 4 / 3 + 1).max(remaining.div_ceil((slabs - 1).max(1))),
+                    false => even((best.width * 3 / 4).max(1)).min(remaining.div_ceil(slabs + 1)),
+                };
+                let other = if width == best.width { None } else { self.slab(sweep, width) };
+                match other {
+                    Some(slab) if slab.cheaper_than(&best) => best = slab,
+                    _ => break,
+                }
+            }
+            if best.width != start {
+                break;
+            }
+        }
+        Some(best)
+    }
+}
