@@ -1,1 +1,49 @@
 //! Users' files to typed columns and rows, and back, for skyveil (internal).
+//!
+//! Single values, and their places on the lattice, are always available. Whole files need the feature `files`.
+//!
+//! ```
+//! use skyveil_table::{Decimal, Kind, Notation, Scale, Target};
+//!
+//! let prices: Vec<Decimal> = vec!["0.1".parse()?, "0.3".parse()?];
+//! let (scale, offsets) = Scale::fit(Kind::Number, prices.iter()).unwrap();
+//! assert_eq!(offsets, [0, 2]);
+//! // The rows sit at 4 and 12, and this query exactly between them.
+//! assert_eq!(scale.locate(&Target::parse("$0.20", Kind::Number, &Notation::default())?), 8);
+//! # Ok::<(), skyveil_table::ValueError>(())
+//! ```
+
+mod decimal;
+mod error;
+mod names;
+mod notation;
+mod number;
+mod printable;
+mod scale;
+mod time;
+mod value;
+
+pub use decimal::Decimal;
+pub use error::{Error, Place, ValueError};
+pub use names::find_column;
+pub use notation::{DateOrder, DecimalMark, Notation};
+pub use printable::printable;
+pub use scale::{MAX_SPAN, Scale};
+pub use value::{Kind, Target};
+
+#[cfg(feature = "files")]
+mod generate;
+#[cfg(feature = "files")]
+mod read;
+#[cfg(feature = "files")]
+mod table;
+#[cfg(feature = "files")]
+mod write;
+
+#[cfg(feature = "files")]
+pub use {
+    generate::{Distribution, generate},
+    read::options::{Delimiter, Encoding, Header, InputFormat, ReadOptions},
+    table::Table,
+    write::{CsvWriter, write_aligned},
+};

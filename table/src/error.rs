@@ -1,0 +1,78 @@
+//! What can be wrong with a table or a value, and where.
+
+use std::{fmt, io};
+
+use crate::printable::{listed, printable, quoted};
+
+/// A table that cannot be read, or lacks what was asked of it.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    #[error("cannot read {}: {cause}", printable(file))]
+    Io { file: String, cause: io::Error },
+    /// The file is damaged, ambiguous or past a limit.
+    #[error("{place}: {}", printable(problem))]
+    Malformed { place: Place, problem: String },
+    #[error("{place}: {} in column {} {}", error.text, quoted(column), error.problem)]
+    Value { place: Place, column: String, error: ValueError },
+    #[error("{}there is no column {}; the columns are {}", prefix(file), quoted(wanted), listed(names))]
+    UnknownColumn { file: Option<String>, wanted: String, names: Vec<String> },
+    #[error("{}{} could be any of the columns {}; give its exact name", prefix(file), quoted(wanted), listed(names))]
+    AmbiguousColumn { file: Option<String>, wanted: String, names: Vec<String> },
+}
+
+fn prefix(file: &Option<String>) -> String {
+    file.as_ref().map(|file| format!("{}: ", printable(file))).unwrap_or_default()
+}
+
+/// A file, or a place in one: `prices.csv, line 212`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Place {
+    pub(crate) file: String,
+    /// What the format counts (lines or rows), and the number.
+    pub(crate) position: Option<(&'static str, u64)>,
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&printable(&self.file))?;
+        self.position.map_or(Ok(()), |(unit, number)| write!(f, ", {unit} {number}"))
+    }
+}
+
+/// Text that is not one definite number or date.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{text} {problem}")]
+pub struct ValueError {
+    text: Box<str>,
+    problem: Box<Problem>,
+}
+
+impl ValueError {
+    pub(crate) fn new(text: &str, problem: Problem) -> Self {
+        Self { text: quoted(text).into(), problem: Box::new(problem) }
+    }
+}
+
+/// Each message continues a sentence that starts with the offending text.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum Problem {
+    #[error("is not a number")]
+    NotANumber,
+    #[error("is not a date such as 2021-03-04 or 2021-03-04 15:30:00")]
+    NotADate,
+    #[error("is infinite, so it has no distance to anything; use a finite number (or, in a query, min or max)")]
+    Infinite,
+    #[error("is a missing value; a query needs a value, min or max")]
+    Missing,
+    #[error("could be in either century; write the year with four digits")]
+    Century,
+    #[error("could be {first} or {second}; say which with {flags}")]
+    Ambiguous { first: String, second: String, flags: String },
+    #[error("does not agree with {flag}")]
+    Contradicts { flag: String },
+    #[error("is written in another notation than {} above it; write the whole column one way", quoted(other))]
+    MixedNotation { other: String },
+    #[error("is in another unit than {} above it; write the whole column in one unit", quoted(other))]
+    MixedUnits { other: String },
+}

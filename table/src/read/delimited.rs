@@ -1,0 +1,213 @@
+//! CSV and its kin: finding the delimiter, and splitting text into records.
+
+use csv_core::{ReadFieldResult, ReaderBuilder};
+
+use super::grid::{Grid, MAX_CELL_BYTES, MAX_COLUMNS, Origin, count_lines};
+use super::layout::{self, Shape};
+use super::options::ReadOptions;
+use super::top::{self, SAMPLE_RECORDS, Top};
+use crate::error::Error;
+use crate::number::is_number;
+use crate::table::Table;
+use crate::value::Kind;
+
+/// Among equally good ones, the last wins.
+const DELIMITERS: [u8; 4] = *b"|;\t,";
+/// The search for the delimiter stops at the end of the record that passes this size.
+const SAMPLE_BYTES: usize = 1 << 20;
+
+#[derive(Clone, Copy)]
+struct Dialect {
+    delimiter: u8,
+    /// A space after each delimiter is part of it, not of the cell.
+    padded: bool,
+}
+
+pub(super) fn read(origin: Origin, text: &str, wanted: &[String], options: &ReadOptions) -> Result<Table, Error> {
+    // DOS programs end a file with Ctrl-Z, and some tools add a second byte-order mark.
+    let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
+    let (declared, text) = strip_sep_line(text);
+    let known = options.delimiter.map(|delimiter| delimiter.0).or(declared);
+    let dialect = sniff(&origin, text, known, wanted, options)?;
+
+    let mut grid = Grid::new(origin);
+    let gaps = split(text, dialect, &mut grid, false)?;
+    let mut table = layout::find(grid, Shape::Delimited, wanted, options)?;
+    let columns = table.names.len();
+    table.semicolons = dialect.delimiter == b';' && columns > 1;
+
+    let origin = table.grid.origin();
+    if columns == 1 && !table.is_empty() && gaps.iter().any(|&record| record > table.records.start) {
+        table.notices.push(origin.notice("its empty lines are not counted as rows; write NA for a missing value"));
+    }
+    let only_c1 = matches!(wanted, [name] if top::position(name) == Some(1));
+    if known.is_none() && dialect.delimiter == b',' && !table.has_header && columns > 1 && only_c1 {
+        let mut lines = text.lines().take(SAMPLE_RECORDS);
+        if lines.all(|line| line.is_empty() || is_number(line)) {
+            let problem = "could be one column of numbers with commas in them, or several columns; \
+                           pass --delimiter tab for one, or --delimiter comma for several";
+            return Err(origin.error(problem));
+        }
+    }
+    Ok(table)
+}
+
+/// The delimiter that Excel's `sep=;` line declares, and the text from that line's end.
+fn strip_sep_line(text: &str) -> (Option<u8>, &str) {
+    let (line, rest) = text.split_at(text.find(['\r', '\n']).unwrap_or(text.len()));
+    match line.trim_matches('"').as_bytes() {
+        [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', delimiter, padding @ ..]
+            if delimiter.is_ascii() && padding.iter().all(|byte| byte == delimiter || *byte == b' ') =>
+        {
+            (Some(*delimiter), rest)
+        }
+        _ => (None, text),
+    }
+}
+
+/// Splits the start of the text with each delimiter, and takes the one that gives the most plausible table.
+fn sniff(
+    origin: &Origin,
+    text: &str,
+    known: Option<u8>,
+    wanted: &[String],
+    options: &ReadOptions,
+) -> Result<Dialect, Error> {
+    let mut best = None;
+    for delimiter in known.as_ref().map_or(&DELIMITERS[..], std::slice::from_ref).iter().copied() {
+        let mut sample = Grid::new(origin.clone());
+        // Most errors only mean a wrong delimiter. If this is the right one, the full pass meets them again.
+        if let Err(error) = split(text, Dialect { delimiter, padded: false }, &mut sample, true)
+            && sample.len() == 0
+            && sample.open_len() == MAX_COLUMNS
+        {
+            return Err(error);
+        }
+        let Some(top) = top::find(&sample, wanted, options.header) else { continue };
+        let score = plausibility(&sample, &top);
+        if best.is_none_or(|(best, _)| score >= best) {
+            let padded = is_padded(&sample, &top, text, delimiter);
+            best = Some((score, Dialect { delimiter, padded }));
+        }
+    }
+    Ok(best.map_or(Dialect { delimiter: known.unwrap_or(b','), padded: false }, |(_, dialect)| dialect))
+}
+
+/// Signs of the right delimiter, the weightiest first.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+struct Plausibility {
+    has_wanted: bool,
+    /// Any wrong delimiter gives one even column, so that counts only if the header confirms it.
+    splits_or_is_named: bool,
+    even_share: f64,
+    value_share: f64,
+    splits: bool,
+}
+
+fn plausibility(sample: &Grid, top: &Top) -> Plausibility {
+    let records = top.record..sample.len();
+    let (extent, width) = (sample.extent(top.record), sample.width(top.record));
+    let even = records.clone().filter(|&record| sample.extent(record) <= width && sample.width(record) >= extent);
+    let cells = records.clone().flat_map(|record| sample.fields(record)).filter(|text| !text.is_empty());
+    let values = cells.clone().filter(|text| Kind::of(text).is_some());
+    Plausibility {
+        has_wanted: top.has_wanted,
+        splits_or_is_named: width > 1 || (top.is_header && top.has_wanted),
+        even_share: even.count() as f64 / records.len() as f64,
+        value_share: values.count() as f64 / cells.count().max(1) as f64,
+        splits: width > 1,
+    }
+}
+
+/// Whether a space follows every delimiter of the table's first line.
+fn is_padded(sample: &Grid, top: &Top, text: &str, delimiter: u8) -> bool {
+    let first = sample.cell(top.record, 0).text;
+    let line =
+        text.split(['\r', '\n']).take(2 * SAMPLE_RECORDS).find(|line| line.trim_start_matches('"').starts_with(first));
+    let mut rest = line.unwrap_or("").split(char::from(delimiter)).skip(1).filter(|field| !field.is_empty()).peekable();
+    delimiter != b' ' && rest.peek().is_some() && rest.all(|field| field.starts_with(' '))
+}
+
+/// Adds the text's records to the grid, without the blank ones. Returns the records that follow a skipped line.
+fn split(text: &str, dialect: Dialect, grid: &mut Grid, sample: bool) -> Result<Vec<usize>, Error> {
+    let mut reader = ReaderBuilder::new().delimiter(dialect.delimiter).build();
+    let mut unquoted = vec![0; text.len().min(MAX_CELL_BYTES) + 1];
+    let bytes = text.as_bytes();
+    let (mut at, mut line, mut gaps) = (0, 1, Vec::new());
+    let mut next_line = 1;
+    loop {
+        let line_ends = bytes[at..].iter().take_while(|byte| matches!(byte, b'\r' | b'\n')).count();
+        line += count_lines(&bytes[at..at + line_ends]);
+        at += line_ends;
+        if at == bytes.len() || (sample && (grid.len() == SAMPLE_RECORDS || at > SAMPLE_BYTES)) {
+            return Ok(gaps);
+        }
+        grid.begin(line);
+        let (record_start, after_gap) = (at, line > next_line);
+        loop {
+            if grid.open_len() > 0 {
+                at += padding(&bytes[at..], dialect);
+            }
+            let (result, read, written) = reader.read_field(&bytes[at..], &mut unquoted);
+            let (end, is_last) = match result {
+                ReadFieldResult::Field { record_end } if read > 0 => (at + read - 1, record_end),
+                ReadFieldResult::OutputFull if bytes[at] == b'"' => return Err(unclosed_quote(grid)),
+                ReadFieldResult::OutputFull => return Err(grid.cell_too_large()),
+                _ => (bytes.len(), true),
+            };
+            let raw = &text[at..end];
+            if raw.starts_with('"') {
+                line += count_lines(raw.as_bytes());
+                let content = content(raw, &unquoted[..written]).ok_or_else(|| unclosed_quote(grid))?;
+                grid.push(content, false)?;
+            } else {
+                grid.push(raw, false)?;
+            }
+            // The line end is left to be counted with those that follow it.
+            at = if is_last { end } else { end + 1 };
+            if is_last {
+                break;
+            }
+        }
+        // `""` alone on a line is how writers tell a missing value in one column from an empty line.
+        if grid.open_is_blank() && &text[record_start..at] != "\"\"" {
+            grid.discard();
+            continue;
+        }
+        if after_gap {
+            gaps.push(grid.len());
+        }
+        grid.keep()?;
+        next_line = line + 1;
+    }
+}
+
+/// How many spaces at the start of a field are not part of it.
+fn padding(field: &[u8], dialect: Dialect) -> usize {
+    if field.first() != Some(&b' ') || dialect.delimiter == b' ' {
+        return 0;
+    }
+    let spaces = field.iter().take_while(|&&byte| byte == b' ').count();
+    if field.get(spaces) == Some(&b'"') { spaces } else { dialect.padded.into() }
+}
+
+/// The text of a field that opens with a quote, or `None` if a quote is out of place.
+///
+/// The CSV reader accepts anything, and would let one stray quote swallow the rows after it.
+fn content<'a>(raw: &'a str, unquoted: &'a [u8]) -> Option<&'a str> {
+    let closed = raw.trim_end_matches(' ');
+    let inner = closed[1..].strip_suffix('"');
+    if inner.is_some_and(|inner| !inner.contains('"') || inner.split("\"\"").all(|part| !part.contains('"'))) {
+        return str::from_utf8(&unquoted[..unquoted.len() - (raw.len() - closed.len())]).ok();
+    }
+    // Text such as `"Bud" Abbott`, from a writer that quotes nothing.
+    (raw.matches('"').count().is_multiple_of(2) && !raw.contains(['\r', '\n'])).then_some(raw)
+}
+
+fn unclosed_quote(grid: &Grid) -> Error {
+    let (cell, limit) = (grid.open_len() + 1, MAX_CELL_BYTES >> 20);
+    grid.error(format!(
+        "the quote that opens cell {cell} is not closed at the cell's end or within the limit of {limit} MiB; \
+         close it, and write any quote inside the cell as \"\""
+    ))
+}

@@ -1,0 +1,122 @@
+//! Where the table starts among a file's records, and whether it starts with a header.
+
+use std::collections::HashSet;
+
+use super::grid::Grid;
+use super::options::Header;
+use crate::names::fold;
+use crate::value::{Kind, Target, is_missing};
+
+/// How many records are looked at to make sense of a file.
+pub(super) const SAMPLE_RECORDS: usize = 200;
+
+/// The first record of the table. Those above it are titles and notes.
+pub(super) struct Top {
+    pub(super) record: usize,
+    pub(super) is_header: bool,
+    /// Starting here, the table has all the columns that the caller wants.
+    pub(super) has_wanted: bool,
+}
+
+/// `None` if there are no records.
+pub(super) fn find(grid: &Grid, wanted: &[String], header: Option<Header>) -> Option<Top> {
+    let sample = Sample::new(grid, wanted)?;
+    let first = (0..sample.len).find(|&record| !sample.is_title(record)).unwrap_or(0);
+    if header != Some(Header::No)
+        && let Some((record, has_wanted)) = sample.header_by_names(first, wanted)
+    {
+        return Some(Top { record, is_header: true, has_wanted });
+    }
+    let is_header = header.map_or_else(|| sample.looks_like_header(first), |header| header == Header::Yes);
+    let within = |name: &String| position(name).is_some_and(|position| position <= grid.width(first));
+    Some(Top { record: first, is_header, has_wanted: !is_header && sample.by_position && wanted.iter().all(within) })
+}
+
+/// The number in a name like `c3`.
+pub(super) fn position(name: &str) -> Option<usize> {
+    name.trim().strip_prefix(['c', 'C'])?.parse().ok()
+}
+
+struct Sample<'a> {
+    grid: &'a Grid,
+    len: usize,
+    /// How many fields a record usually fills.
+    usual_filled: usize,
+    /// The caller wants only columns like `c1`, and so expects no header.
+    by_position: bool,
+}
+
+impl<'a> Sample<'a> {
+    fn new(grid: &'a Grid, wanted: &[String]) -> Option<Self> {
+        let len = grid.len().min(SAMPLE_RECORDS);
+        // Titles may outnumber the rows of a short table, but they are not at its end.
+        let mut counts: Vec<usize> = (len / 2..len).map(|record| filled(grid, record)).collect();
+        counts.sort_unstable();
+        let usual_filled = *counts.get(counts.len() / 2)?;
+        let by_position = !wanted.is_empty() && wanted.iter().all(|name| position(name).is_some());
+        Some(Self { grid, len, usual_filled, by_position })
+    }
+
+    fn is_value(&self, text: &str) -> bool {
+        Kind::of(text).is_some() || (self.by_position && Target::extreme(text).is_some())
+    }
+
+    fn is_label(&self, text: &str) -> bool {
+        !is_missing(text) && !self.is_value(text)
+    }
+
+    fn has_values(&self, record: usize) -> bool {
+        self.grid.fields(record).any(|text| self.is_value(text))
+    }
+
+    /// A comment, or one cell of text over a wider table.
+    fn is_title(&self, record: usize) -> bool {
+        let (first, filled) = (self.grid.cell(record, 0).text.trim(), filled(self.grid, record));
+        let is_comment = first.starts_with("# ") || first.starts_with("##");
+        (is_comment && (filled != self.usual_filled || filled == 1))
+            || (filled == 1 && self.usual_filled > 1 && self.is_label(first))
+    }
+
+    /// The record that holds most of the wanted names, and whether it holds them all.
+    fn header_by_names(&self, first: usize, wanted: &[String]) -> Option<(usize, bool)> {
+        let wanted: HashSet<String> = wanted.iter().map(|name| fold(name)).collect();
+        let named_by_values = wanted.iter().all(|name| Kind::of(name).is_some());
+        let candidates = (0..self.len).filter_map(|record| {
+            let found: HashSet<String> =
+                self.grid.fields(record).map(fold).filter(|name| wanted.contains(name)).collect();
+            let has_all = found.len() == wanted.len();
+            // A data row may hold a wanted name by chance, such as `c1` or `2020`. Its values give it away.
+            let trusted =
+                has_all && !self.by_position && (!named_by_values || record == first || self.is_caption(record));
+            (!found.is_empty() && (trusted || !self.has_values(record))).then_some((record, found.len(), has_all))
+        });
+        // A title or a note may repeat a name, but is narrower than the table.
+        let rank = |&(record, found, _): &(usize, usize, bool)| {
+            (found, filled(self.grid, record).min(self.usual_filled), std::cmp::Reverse(record))
+        };
+        candidates.max_by_key(rank).map(|(record, _, has_all)| (record, has_all))
+    }
+
+    /// Whether no record above this one could be a data row.
+    fn is_caption(&self, record: usize) -> bool {
+        (0..record).all(|above| !self.has_values(above))
+    }
+
+    /// A header has text where the rows below have numbers or dates.
+    fn looks_like_header(&self, record: usize) -> bool {
+        let holds_values = |&field: &usize| {
+            let below = (record + 1..self.len).map(|below| self.grid.cell(below, field).text);
+            let present = below.filter(|text| !is_missing(text)).take(10);
+            present.clone().filter(|text| self.is_value(text)).count() * 2 > present.count()
+        };
+        let mut valued = (0..self.grid.width(record)).filter(holds_values).peekable();
+        if valued.peek().is_none() {
+            return !self.has_values(record);
+        }
+        valued.any(|field| self.is_label(self.grid.cell(record, field).text))
+    }
+}
+
+fn filled(grid: &Grid, record: usize) -> usize {
+    grid.fields(record).filter(|text| !text.is_empty()).count()
+}

@@ -1,0 +1,195 @@
+//! One date or timestamp as people write it, to and from seconds since 1970 UTC.
+
+use jiff::SignedDuration;
+use jiff::civil::{Date, DateTime, Time};
+
+use crate::decimal::{Decimal, split_digits};
+use crate::error::Problem;
+use crate::notation::DateOrder;
+
+const EPOCH: DateTime = DateTime::constant(1970, 1, 1, 0, 0, 0, 0);
+const NANOS_PER_SECOND: i128 = 1_000_000_000;
+#[rustfmt::skip]
+const MONTHS: [&str; 12] = [
+    "january", "february", "march", "april", "may", "june",
+    "july", "august", "september", "october", "november", "december",
+];
+const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
+
+/// Seconds since 1970 UTC. `order` matters only where neither a month's name nor a leading full year fixes it.
+pub(crate) fn parse(text: &str, order: DateOrder) -> Result<Decimal, Problem> {
+    let (fields, rest) = split_date(text).ok_or(Problem::NotADate)?;
+    let (year, month, day) = arrange(fields, order).ok_or(Problem::NotADate)?;
+    let (time, offset) = parse_time(rest).ok_or(Problem::NotADate)?;
+    let (year, in_doubt) = match (year.len(), year.parse()) {
+        (4, Ok(year)) => (year, false),
+        (2, Ok(year @ ..40)) => (2000 + year, false),
+        (2, Ok(year)) => (1900 + year, year < 70),
+        _ => return Err(Problem::NotADate),
+    };
+    let date = Date::new(year, month, day).map_err(|_| Problem::NotADate)?;
+    if in_doubt {
+        return Err(Problem::Century);
+    }
+    let since = date.to_datetime(time).duration_since(EPOCH) - offset;
+    Ok(Decimal::from_units(since.as_nanos(), 9))
+}
+
+/// Whether the text is a date in any order.
+pub(crate) fn is_date(text: &str) -> bool {
+    [DateOrder::Dmy, DateOrder::Mdy, DateOrder::Ymd]
+        .into_iter()
+        .any(|order| parse(text, order) != Err(Problem::NotADate))
+}
+
+/// `31.12.2021`: with points and a full year, the day comes first by custom.
+pub(crate) fn is_dotted(text: &str) -> bool {
+    split_digits(text).1.starts_with('.')
+        && matches!(split_date(text), Some(([_, _, Field::Digits(year)], _)) if year.len() == 4)
+}
+
+/// The calendar time that many nanoseconds after 1970, if its year has four digits.
+pub(crate) fn from_nanos(nanos: i128) -> Option<DateTime> {
+    let seconds = i64::try_from(nanos / NANOS_PER_SECOND).ok()?;
+    let since = SignedDuration::new(seconds, (nanos % NANOS_PER_SECOND) as i32);
+    EPOCH.checked_add(since).ok().filter(|moment| moment.year() >= 0)
+}
+
+/// ISO 8601, without the time at midnight.
+pub(crate) fn format(moment: DateTime) -> String {
+    if moment.time() == Time::midnight() { moment.date().to_string() } else { moment.to_string() }
+}
+
+#[derive(Clone, Copy)]
+enum Field<'a> {
+    Digits(&'a str),
+    Month(i8),
+    Absent,
+}
+
+/// The date's fields in their written order, and the text after them.
+fn split_date(text: &str) -> Option<([Field<'_>; 3], &str)> {
+    let (digits, rest) = split_digits(text);
+    if digits.len() == 8 {
+        return Some(([&digits[..4], &digits[4..6], &digits[6..]].map(Field::Digits), rest));
+    }
+    let (word, after_word) = split_letters(text);
+    let mut rest =
+        if position_of(word, &WEEKDAYS).is_some() { after_word.trim_start_matches([',', '.', ' ']) } else { text };
+    let mut fields = [Field::Absent; 3];
+    let mut gaps = [""; 3];
+    for (index, field) in fields.iter_mut().enumerate() {
+        if index == 2 && rest.is_empty() {
+            break;
+        }
+        if index > 0 {
+            let after = rest.trim_start_matches(['-', '/', '.', ',', ' ']);
+            (gaps[index], rest) = (&rest[..rest.len() - after.len()], after);
+        }
+        (*field, rest) = match (split_digits(rest), split_letters(rest)) {
+            (("", _), (word, after)) => (Field::Month(position_of(word, &MONTHS)? as i8 + 1), after),
+            ((digits, after), _) => {
+                let ordinal = ["st", "nd", "rd", "th"].iter().find_map(|ending| after.strip_prefix(ending));
+                (Field::Digits(digits), ordinal.unwrap_or(after))
+            }
+        };
+    }
+    // Without a month's name, only one regular separator tells a date from a mistyped number.
+    let regular = match fields {
+        [Field::Digits(_), Field::Digits(_), Field::Digits(_)] => {
+            gaps[1] == gaps[2] && ["-", "/", ".", ". "].contains(&gaps[1])
+        }
+        [Field::Digits(_), Field::Digits(_), _] => ["-", "/"].contains(&gaps[1]),
+        _ => true,
+    };
+    regular.then_some((fields, rest))
+}
+
+/// The year as written, the month and the day.
+fn arrange(fields: [Field<'_>; 3], order: DateOrder) -> Option<(&str, i8, i8)> {
+    use Field::{Absent, Digits, Month};
+    let (year, month, day) = match (fields, order) {
+        ([Digits(year), month, Absent] | [month, Digits(year), Absent], _) if year.len() == 4 => (year, month, "1"),
+        ([Digits(year), month, Digits(day)], _) if year.len() == 4 => (year, month, day),
+        ([month @ Month(_), Digits(day), Digits(year)], _) => (year, month, day),
+        ([Digits(day), month @ Month(_), Digits(year)], _) => (year, month, day),
+        ([Digits(day), month, Digits(year)], DateOrder::Dmy) => (year, month, day),
+        ([month, Digits(day), Digits(year)], DateOrder::Mdy) => (year, month, day),
+        ([Digits(year), month, Digits(day)], DateOrder::Ymd) => (year, month, day),
+        _ => return None,
+    };
+    let month = match month {
+        Month(number) => number,
+        Digits(digits) => small(digits)?,
+        Absent => return None,
+    };
+    Some((year, month, small(day)?))
+}
+
+/// The time of day after a date, and its offset from UTC.
+fn parse_time(text: &str) -> Option<(Time, SignedDuration)> {
+    if text.is_empty() {
+        return Some((Time::midnight(), SignedDuration::ZERO));
+    }
+    let text = [" at ", ", ", " ", "T", "t", "_", ":"].iter().find_map(|gap| text.strip_prefix(gap))?.trim_start();
+    let ([mut hour, minute, second], count, mut rest) = split_clock(text)?;
+    let mut nanos = 0;
+    if let (3, Some(fraction)) = (count, rest.strip_prefix(['.', ','])) {
+        let (digits, after) = split_digits(fraction);
+        nanos = digits.parse::<i32>().ok()?.checked_mul(10_i32.pow(9_usize.checked_sub(digits.len())? as u32))?;
+        rest = after;
+    }
+    let (word, after) = split_letters(rest.trim_start());
+    if let Some(half) = ["am", "pm"].iter().position(|half| word.eq_ignore_ascii_case(half)) {
+        (hour, rest) = ((hour <= 12).then_some(hour % 12 + 12 * half as i8)?, after);
+    } else if count == 1 {
+        return None;
+    }
+    Some((Time::new(hour, minute, second, nanos).ok()?, parse_offset(rest.trim_start())?))
+}
+
+/// Names of zones other than UTC are refused: `CST` and `IST` each stand for several.
+fn parse_offset(text: &str) -> Option<SignedDuration> {
+    let (name, rest) = split_letters(text);
+    ["", "z", "utc", "gmt"].iter().any(|utc| name.eq_ignore_ascii_case(utc)).then_some(())?;
+    if rest.is_empty() {
+        return Some(SignedDuration::ZERO);
+    }
+    let ([hours, minutes, seconds], _, after) = split_clock(rest.strip_prefix(['+', '-', '\u{2212}'])?)?;
+    let size = Time::new(hours, minutes, seconds, 0).ok()?.duration_since(Time::midnight());
+    after.is_empty().then_some(if rest.starts_with('+') { size } else { -size })
+}
+
+/// Hours, minutes and seconds from `9:05:30` or `090530`, how many of them were written, and the text after them.
+fn split_clock(text: &str) -> Option<([i8; 3], usize, &str)> {
+    let (digits, mut rest) = split_digits(text);
+    let mut parts = [0; 3];
+    if matches!(digits.len(), 4 | 6) {
+        for (part, start) in parts.iter_mut().zip((0..digits.len()).step_by(2)) {
+            *part = small(&digits[start..start + 2])?;
+        }
+        return Some((parts, digits.len() / 2, rest));
+    }
+    parts[0] = small(digits)?;
+    let mut count = 1;
+    while let (..3, Some((digits, after))) = (count, rest.strip_prefix(':').map(split_digits)) {
+        parts[count] = small(digits).filter(|_| digits.len() == 2)?;
+        (count, rest) = (count + 1, after);
+    }
+    Some((parts, count, rest))
+}
+
+fn small(digits: &str) -> Option<i8> {
+    digits.parse().ok().filter(|_| digits.len() <= 2)
+}
+
+fn split_letters(text: &str) -> (&str, &str) {
+    text.split_at(text.bytes().position(|byte| !byte.is_ascii_alphabetic()).unwrap_or(text.len()))
+}
+
+/// Which of the names this word is, in full or cut to three letters or more.
+fn position_of(word: &str, names: &[&str]) -> Option<usize> {
+    names
+        .iter()
+        .position(|name| word.len() >= 3 && name.get(..word.len()).is_some_and(|s| s.eq_ignore_ascii_case(word)))
+}

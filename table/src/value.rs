@@ -1,0 +1,261 @@
+//! From text to values. All the cells of a column decide its notation together; a query value is a column of one.
+
+use serde::{Deserialize, Serialize};
+
+use crate::decimal::Decimal;
+use crate::error::{Problem, ValueError};
+use crate::notation::{DateOrder, DecimalMark, Notation};
+use crate::{number, time};
+
+#[rustfmt::skip]
+const MISSING: [&str; 22] = [
+    "", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "nat", "null", "(null)", "none", "nil", "missing",
+    "\\n", "-", "--", "–", "—", ".", "?",
+];
+
+/// What a column holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Kind {
+    Number,
+    /// Dates and timestamps, as seconds since 1970 UTC.
+    Time,
+}
+
+impl Kind {
+    /// What this text is, if it is a value in any notation. `20210304` is a number.
+    pub fn of(text: &str) -> Option<Kind> {
+        let text = text.trim();
+        if number::is_number(text) { Some(Kind::Number) } else { time::is_date(text).then_some(Kind::Time) }
+    }
+
+    /// A value as people read it: a plain number, or an ISO 8601 date with its time in UTC.
+    pub fn format(self, value: &Decimal) -> String {
+        let moment = || time::from_nanos(value.split(9)?.0);
+        (self == Kind::Time).then(moment).flatten().map_or_else(|| value.to_string(), time::format)
+    }
+}
+
+/// What a query asks to be close to in one column.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Target {
+    /// The smaller the better.
+    Min,
+    /// The larger the better.
+    Max,
+    Value(Decimal),
+}
+
+impl Target {
+    /// Reads `min`, `max`, or a number or date in any spelling that a table may use.
+    ///
+    /// `1.234` has a decimal point unless `notation` says otherwise. `1,234` and `03/04/2021` need `notation`.
+    pub fn parse(text: &str, kind: Kind, notation: &Notation) -> Result<Target, ValueError> {
+        let cell = Cell { text, typed: false };
+        let mut targets = read_targets([cell].into_iter(), kind, notation, || false).map_err(|(_, error)| error)?;
+        Ok(targets.remove(0))
+    }
+
+    pub(crate) fn extreme(text: &str) -> Option<Target> {
+        let is = |word| text.trim().eq_ignore_ascii_case(word);
+        if is("min") { Some(Target::Min) } else { is("max").then_some(Target::Max) }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Cell<'a> {
+    pub(crate) text: &'a str,
+    /// The file stores a number here rather than text, so the text is plain whatever the notation.
+    pub(crate) typed: bool,
+}
+
+/// An error, and the index of the cell that it is about.
+pub(crate) type Located = (usize, ValueError);
+
+pub(crate) fn is_missing(text: &str) -> bool {
+    let text = text.trim();
+    !text.ends_with(|c: char| c.is_ascii_digit()) && MISSING.iter().any(|word| text.eq_ignore_ascii_case(word))
+}
+
+/// One value for each cell, or `None` where it is missing.
+///
+/// `points_may_group` is asked only about a column like `1.234`: is there a reason to doubt its decimal points?
+pub(crate) fn read_values<'a>(
+    cells: impl Iterator<Item = Cell<'a>> + Clone,
+    kind: Kind,
+    notation: &Notation,
+    points_may_group: impl Fn() -> bool,
+) -> Result<Vec<Option<Decimal>>, Located> {
+    match kind {
+        Kind::Number => decide(cells, notation.decimal, |text| {
+            number::parse(text, DecimalMark::Point).is_some_and(|(_, unit)| !["€", "EUR"].contains(&unit))
+                && !text.contains(',')
+                && !points_may_group()
+        }),
+        Kind::Time => decide(cells, notation.date_order, time::is_dotted),
+    }
+}
+
+/// As [`read_values`], but `min` and `max` are allowed and missing values are not.
+pub(crate) fn read_targets<'a>(
+    cells: impl Iterator<Item = Cell<'a>> + Clone,
+    kind: Kind,
+    notation: &Notation,
+    points_may_group: impl Fn() -> bool,
+) -> Result<Vec<Target>, Located> {
+    let plain = cells.clone().map(|cell| Target::extreme(cell.text).map_or(cell, |_| Cell { text: "", ..cell }));
+    let values = read_values(plain, kind, notation, points_may_group)?;
+    let target = |(index, (cell, value)): (usize, (Cell, Option<Decimal>))| {
+        (value.map(Target::Value).or_else(|| Target::extreme(cell.text)))
+            .ok_or_else(|| (index, ValueError::new(cell.text, Problem::Missing)))
+    };
+    cells.zip(values).enumerate().map(target).collect()
+}
+
+/// One of several ways to read the same text.
+trait Convention: Copy + PartialEq + 'static {
+    const KIND: Kind;
+    const FLAG: &'static str;
+    /// Each way with its name. Where custom favours one, it is the first.
+    const ALL: &'static [(Self, &'static str)];
+
+    /// The value and its unit.
+    fn parse(self, cell: Cell<'_>) -> Result<(Decimal, &str), Problem>;
+
+    /// False only if all ways read this cell alike.
+    fn matters(cell: Cell) -> bool;
+
+    fn flag(self) -> String {
+        let name = Self::ALL.iter().find(|(way, _)| *way == self).map_or("", |(_, name)| name);
+        format!("{} {name}", Self::FLAG)
+    }
+}
+
+impl Convention for DecimalMark {
+    const KIND: Kind = Kind::Number;
+    const FLAG: &'static str = "--decimal";
+    const ALL: &'static [(Self, &'static str)] = &[(Self::Point, "point"), (Self::Comma, "comma")];
+
+    fn parse(self, cell: Cell<'_>) -> Result<(Decimal, &str), Problem> {
+        let text = cell.text.trim();
+        number::parse(text, if cell.typed { Self::Point } else { self })
+            .ok_or_else(|| if number::is_infinity(text) { Problem::Infinite } else { Problem::NotANumber })
+    }
+
+    fn matters(cell: Cell) -> bool {
+        !cell.typed && cell.text.bytes().any(|byte| byte == b'.' || byte == b',')
+    }
+}
+
+impl Convention for DateOrder {
+    const KIND: Kind = Kind::Time;
+    const FLAG: &'static str = "--date-order";
+    const ALL: &'static [(Self, &'static str)] = &[(Self::Dmy, "dmy"), (Self::Mdy, "mdy"), (Self::Ymd, "ymd")];
+
+    fn parse(self, cell: Cell<'_>) -> Result<(Decimal, &str), Problem> {
+        Ok((time::parse(cell.text.trim(), self)?, ""))
+    }
+
+    fn matters(cell: Cell) -> bool {
+        crate::decimal::split_digits(cell.text).0.len() != 4
+    }
+}
+
+/// Reads the cells in the `given` way, or else in the only way that suits them all.
+///
+/// Where two ways suit them and differ, the first is taken only if it is `customary` for the text that they differ on.
+fn decide<'a, C: Convention>(
+    cells: impl Iterator<Item = Cell<'a>> + Clone,
+    given: Option<C>,
+    customary: impl Fn(&str) -> bool,
+) -> Result<Vec<Option<Decimal>>, Located> {
+    let mut ways = C::ALL.iter().map(|&(way, _)| way).filter(|&way| given.is_none_or(|given| given == way));
+    let mut failures = Vec::new();
+    while let Some(way) = ways.next() {
+        let values = match read_all(cells.clone(), way) {
+            Ok(values) => values,
+            Err(failure) => {
+                failures.push(failure);
+                continue;
+            }
+        };
+        for rival in ways {
+            if let Some((index, text, [ours, theirs])) = first_difference(cells.clone(), &values, rival)
+                && !customary(text.trim())
+            {
+                let (first, second) = (C::KIND.format(&ours), C::KIND.format(&theirs));
+                let flags = format!("{} or {}", way.flag(), rival.flag());
+                return Err((index, ValueError::new(text, Problem::Ambiguous { first, second, flags })));
+            }
+        }
+        return Ok(values);
+    }
+
+    // The way that got furthest is the likeliest to be meant, so its failure is the one to report.
+    failures.sort_by_key(|failure| (failure.index, failure.problem == Problem::Century));
+    let Failure { index, cell, mut problem } = failures.pop().expect("at least one way was tried");
+    let misspelled = matches!(problem, Problem::NotANumber | Problem::NotADate);
+    if misspelled && let Some(&(other_way, _)) = C::ALL.iter().find(|(way, _)| way.parse(cell).is_ok()) {
+        let other = cells.take(index).find(|&cell| !is_missing(cell.text) && other_way.parse(cell).is_err());
+        problem = match (given, other) {
+            (Some(given), _) => Problem::Contradicts { flag: given.flag() },
+            (None, Some(other)) => Problem::MixedNotation { other: other.text.to_owned() },
+            (None, None) => problem,
+        };
+    }
+    Err((index, ValueError::new(cell.text, problem)))
+}
+
+struct Failure<'a> {
+    index: usize,
+    cell: Cell<'a>,
+    problem: Problem,
+}
+
+fn read_all<'a, C: Convention>(
+    cells: impl Iterator<Item = Cell<'a>>,
+    way: C,
+) -> Result<Vec<Option<Decimal>>, Failure<'a>> {
+    let mut values = Vec::with_capacity(cells.size_hint().0);
+    // The column's unit so far, and a cell that has it.
+    let mut column_unit: Option<(&str, &str)> = None;
+    for (index, cell) in cells.enumerate() {
+        let (value, unit) = match way.parse(cell) {
+            Ok(parsed) => parsed,
+            Err(_) if is_missing(cell.text) => {
+                values.push(None);
+                continue;
+            }
+            Err(problem) => return Err(Failure { index, cell, problem }),
+        };
+        // A bare amount among dollars is in dollars, but 0.5 among percentages may be 0.5% or 50%.
+        match column_unit {
+            _ if unit.is_empty() && value.is_zero() => {}
+            Some((known, _)) if unit.is_empty() && known != "%" || unit == known => {}
+            Some((known, other)) if !known.is_empty() || unit == "%" => {
+                return Err(Failure { index, cell, problem: Problem::MixedUnits { other: other.to_owned() } });
+            }
+            _ => column_unit = Some((unit, cell.text)),
+        }
+        values.push(Some(value));
+    }
+    Ok(values)
+}
+
+/// The first cell that `rival` reads otherwise, with both readings. `None` also if `rival` cannot read them all.
+fn first_difference<'a, C: Convention>(
+    cells: impl Iterator<Item = Cell<'a>>,
+    values: &[Option<Decimal>],
+    rival: C,
+) -> Option<(usize, &'a str, [Decimal; 2])> {
+    let mut first = None;
+    for (index, (cell, value)) in cells.zip(values).enumerate() {
+        if let (true, Some(value)) = (C::matters(cell), value) {
+            let (other, _) = rival.parse(cell).ok()?;
+            if first.is_none() && other != *value {
+                first = Some((index, cell.text, [value.clone(), other]));
+            }
+        }
+    }
+    first
+}
