@@ -21,7 +21,7 @@ mod layout;
 mod regions;
 mod skyline;
 
-pub use aggregate::{Method, Rule, Tiling, TooLarge, aggregate};
+pub use aggregate::{Method, Rule, Tiling, TooLarge, aggregate, dp_steps};
 pub use borders::{Border, BorderIndex, Borders};
 pub use lattice::{Coord, Extent, MAX_AXES, MAX_TILED_AXES, Points, axes_for, axis_end, offset_of, site};
 pub use layout::{Corners, Grid, Ruler, Shapes};

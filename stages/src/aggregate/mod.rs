@@ -7,6 +7,8 @@ mod column;
 mod dp;
 mod greedy;
 
+pub use dp::dp_steps;
+
 use crate::{Extent, Piece};
 
 /// How the cuts are chosen.
