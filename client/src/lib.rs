@@ -1,1 +1,38 @@
-//! Ask dynamic skyline queries of an encrypted skyveil index.
+//! Ask dynamic skyline queries of an encrypted skyveil index: which rows are closest to a point, with no other row
+//! closer in every column at once?
+//!
+//! ```no_run
+//! use skyveil_client::{Connection, Key};
+//!
+//! let key = Key::load("patients.key")?;
+//! let client = Connection::servers(["https://node.example.org"]).open(&key)?;
+//! for row in client.query(&[("age", "61"), ("creatinine", "1.1")])?.rows() {
+//!     println!("row {}: {:?}", row.number(), row.values());
+//! }
+//! # Ok::<(), skyveil_client::Error>(())
+//! ```
+//!
+//! Calls block, and a [`Client`] may be shared among threads. From async code, call it in `spawn_blocking`.
+//! Everything documented here keeps working in later releases.
+#![warn(missing_docs)]
+
+mod answer;
+mod client;
+mod connection;
+mod error;
+mod exchange;
+mod http;
+mod search;
+mod transport;
+
+pub use answer::{Answer, Row, Stats};
+pub use client::Client;
+pub use connection::{Connection, Key};
+pub use error::{Error, ErrorKind};
+
+/// For skyveil's own crates. Not part of the stable interface.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::client::{Internal, Trace};
+    pub use crate::transport::{Local, Transport};
+}

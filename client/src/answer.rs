@@ -1,0 +1,69 @@
+//! What a query returns.
+
+use std::sync::Arc;
+
+/// The rows that no other row dominates.
+#[derive(Clone, Debug)]
+pub struct Answer {
+    pub(crate) names: Arc<[String]>,
+    pub(crate) rows: Vec<Row>,
+    pub(crate) stats: Stats,
+    pub(crate) snapshot: u64,
+}
+
+impl Answer {
+    /// The names of all the table's columns, in the order of [`Row::values`].
+    pub fn columns(&self) -> &[String] {
+        &self.names
+    }
+
+    /// The rows, in the order of their numbers.
+    pub fn rows(&self) -> &[Row] {
+        &self.rows
+    }
+
+    /// What the query cost.
+    pub fn stats(&self) -> &Stats {
+        &self.stats
+    }
+
+    /// The number of the snapshot that answered.
+    pub fn snapshot(&self) -> u64 {
+        self.snapshot
+    }
+}
+
+/// One row of the owner's table.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Row {
+    pub(crate) number: u64,
+    pub(crate) values: Vec<String>,
+}
+
+impl Row {
+    /// Its 1-based number among the table's data rows. Updates do not change it.
+    pub fn number(&self) -> u64 {
+        self.number
+    }
+
+    /// The original text of each column.
+    pub fn values(&self) -> &[String] {
+        &self.values
+    }
+}
+
+/// The cost of one query.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Stats {
+    /// The points that were decrypted before filtering.
+    pub candidates: u64,
+    /// The bytes of the request bodies.
+    pub bytes_sent: u64,
+    /// The bytes of the reply bodies.
+    pub bytes_received: u64,
+    /// The requests, which are made one after another.
+    pub round_trips: u64,
+    /// The microseconds from the query's values to its decrypted rows.
+    pub micros: u64,
+}

@@ -1,0 +1,68 @@
+//! The way to a node, which may be in this process.
+
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use bytes::Bytes;
+use skyveil_index_format::wire::{Reply, Request};
+use skyveil_index_format::{Store, block_on};
+use skyveil_query_node::{self as node, Node};
+
+use crate::{Error, ErrorKind};
+
+/// How stale a client on a store may be. It is what a server's default is, too.
+const REFRESH: Duration = Duration::from_secs(1);
+
+/// Nothing that comes through a transport is trusted.
+pub trait Transport: Send + Sync {
+    /// The newest manifest, as stored.
+    fn manifest(&self) -> Result<Bytes, Error>;
+
+    /// Fails with [`ErrorKind::TooLarge`] where asking for less at a time may help.
+    fn ask(&self, request: &Request) -> Result<Reply, Error>;
+
+    /// The nodes that can be turned to when one gives a bad reply.
+    fn nodes(&self) -> usize {
+        1
+    }
+
+    /// Turns to the next node.
+    fn fail_over(&self) {}
+}
+
+/// A node in this process.
+pub struct Local {
+    node: Node,
+    refreshed: Mutex<Instant>,
+}
+
+impl Local {
+    /// Reads nothing yet.
+    pub fn new(store: Store, cache_bytes: u64) -> Self {
+        Self { node: Node::new(store, cache_bytes, u64::MAX), refreshed: Instant::now().into() }
+    }
+}
+
+impl Transport for Local {
+    fn manifest(&self) -> Result<Bytes, Error> {
+        Ok(block_on(self.node.refresh()).map_err(of_node)?.bytes().clone())
+    }
+
+    fn ask(&self, request: &Request) -> Result<Reply, Error> {
+        let due = {
+            let mut refreshed = self.refreshed.lock().unwrap_or_else(PoisonError::into_inner);
+            (refreshed.elapsed() > REFRESH).then(|| *refreshed = Instant::now())
+        };
+        if due.is_some() {
+            self.manifest()?;
+        }
+        block_on(self.node.answer(request.clone())).map_err(of_node)
+    }
+}
+
+fn of_node(error: node::Error) -> Error {
+    match error {
+        node::Error::Store(error) => Error::of_store(error),
+        error => Error::new(ErrorKind::Unavailable, error),
+    }
+}

@@ -1,0 +1,126 @@
+//! A block of the `corners` layout, and its search on ciphertexts.
+//!
+//! The *head* holds each point's encrypted site, its sealed leaf and the first few corners of each orthant, which turn
+//! away nearly every point. The rest of each list is a *tail*, read only for the points that the head lets through.
+
+use std::ops::Range;
+
+use crate::frame::append_crc;
+use crate::{Malformed, Order, Span, packed};
+
+/// The corners of each orthant that go into the head.
+const IN_HEAD: usize = 12;
+const MISFIT: Malformed = Malformed("the parts of a block of corners do not fit together");
+
+/// Appends a block's tails and then its head, and returns the head. `sites` and `lists` hold encrypted points, with one
+/// list for each site and orthant. `leaves` appends the leaves, which all have one length, at the head's start.
+pub fn put_block<'a>(
+    bytes: &mut Vec<u8>,
+    order: &Order,
+    sites: &[u8],
+    lists: impl Iterator<Item = &'a [u8]>,
+    leaves: impl FnOnce(&mut Vec<u8>),
+) -> Range<usize> {
+    let (mut directory, mut firsts) = (Vec::new(), Vec::new());
+    let mut mark = |firsts: &[u8], bytes: &[u8]| {
+        directory.extend((firsts.len() as u32).to_le_bytes().into_iter().chain((bytes.len() as u32).to_le_bytes()));
+    };
+    for list in lists {
+        mark(&firsts, bytes);
+        let (head, tail) = list.split_at(list.len().min(IN_HEAD * order.point_len()));
+        firsts.extend_from_slice(head);
+        if !tail.is_empty() {
+            let start = bytes.len();
+            bytes.extend_from_slice(tail);
+            append_crc(bytes, start);
+        }
+    }
+    mark(&firsts, bytes);
+
+    let start = bytes.len();
+    leaves(bytes);
+    let leaf_len = (bytes.len() - start).checked_div(sites.len() / order.point_len()).unwrap_or(0) as u32;
+    [sites, &directory, &firsts, &leaf_len.to_le_bytes()].iter().for_each(|part| bytes.extend_from_slice(part));
+    append_crc(bytes, start);
+    start..bytes.len()
+}
+
+/// A head whose checksum has been checked and removed.
+pub struct Head<'a> {
+    order: &'a Order,
+    leaf_len: usize,
+    sites: &'a [u8],
+    directory: &'a [u8],
+    firsts: &'a [u8],
+}
+
+/// A point that no corner in the head turned away.
+#[derive(Clone, Copy, Debug)]
+pub struct Survivor {
+    pub point: usize,
+    orthant: usize,
+    /// The rest of its corners, with their checksum. It may be empty.
+    pub tail: Span,
+}
+
+impl<'a> Head<'a> {
+    pub fn new(order: &'a Order, bytes: &'a [u8], points: u32) -> Result<Self, Malformed> {
+        let (bytes, leaf_len) = bytes.split_last_chunk().ok_or(MISFIT)?;
+        let (leaf_len, points) = (u32::from_le_bytes(*leaf_len) as usize, points as usize);
+        let (_leaves, rest) = bytes.split_at_checked(leaf_len.saturating_mul(points)).ok_or(MISFIT)?;
+        let (sites, rest) = rest.split_at_checked(points * order.point_len()).ok_or(MISFIT)?;
+        let (directory, firsts) = rest.split_at_checked(8 * ((points << order.axes()) + 1)).ok_or(MISFIT)?;
+        Ok(Self { order, leaf_len, sites, directory, firsts })
+    }
+
+    /// Where in the head a point's leaf is.
+    pub fn leaf(&self, point: usize) -> Range<usize> {
+        point * self.leaf_len..(point + 1) * self.leaf_len
+    }
+
+    /// `token` holds the encrypted query: [`Order::point_len`] bytes.
+    pub fn survivors(&self, token: &[u8]) -> Result<Vec<Survivor>, Malformed> {
+        let (order, query) = (self.order, self.order.point(token));
+        // All lists are located before any is read, so that the reads from memory overlap.
+        let mut lists = Vec::with_capacity(self.sites.len() / order.point_len());
+        for (point, mut site) in self.sites.chunks_exact(order.point_len()).enumerate() {
+            let side = |axis| usize::from(order.compare(query[axis], order.take(&mut site, axis)).is_ge()) << axis;
+            lists.push((point, (0..order.axes()).map(side).sum::<usize>()));
+        }
+        let locate = |(point, orthant): (usize, usize)| {
+            let entry = |field| packed::u32_at(self.directory, 2 * ((point << order.axes()) + orthant) + field);
+            let firsts = self.firsts.get(entry(0)? as usize..entry(2)? as usize)?;
+            let tail = Span::of(entry(1)? as usize..entry(3)? as usize)?;
+            std::hint::black_box(firsts.first().copied());
+            Some((Survivor { point, orthant, tail }, firsts))
+        };
+        let lists = lists.into_iter().map(locate).collect::<Option<Vec<_>>>().ok_or(MISFIT)?;
+        Ok(lists
+            .into_iter()
+            .filter(|(point, firsts)| !self.covered(point, firsts, &query))
+            .map(|list| list.0)
+            .collect())
+    }
+
+    /// Whether a survivor also passes the corners of its tail, given without their checksum.
+    pub fn admits(&self, survivor: &Survivor, tail: &[u8], token: &[u8]) -> bool {
+        !self.covered(survivor, tail, &self.order.point(token))
+    }
+
+    fn covered(&self, point: &Survivor, corners: &[u8], query: &[u128; Order::MAX_AXES]) -> bool {
+        let order = self.order;
+        let site = order.point(&self.sites[point.point * order.point_len()..]);
+        (0..corners.len() / order.point_len()).any(|index| {
+            let mut corner = &corners[index * order.point_len()..];
+            let (mut short, mut past) = (false, false);
+            for axis in 0..order.axes() {
+                let value = order.take(&mut corner, axis);
+                let outwards = order.compare(query[axis], value) as i8 * (2 * (point.orthant >> axis & 1) as i8 - 1);
+                short |= outwards < 0;
+                // Strict on one axis where the two points differ: at the midpoint itself neither dominates.
+                past |= (outwards > 0) & (value != site[axis]);
+            }
+            past && !short
+        })
+    }
+}

@@ -1,0 +1,62 @@
+//! What every object begins with, and the checksums on objects and their parts.
+
+use crate::{Error, Malformed};
+
+/// The version of everything that is stored.
+pub const VERSION: u16 = 1;
+pub const HEADER_LEN: usize = 10;
+const MAGIC: &[u8; 7] = b"SKYVEIL";
+
+/// The first 16 bytes of a BLAKE3 hash.
+pub type Checksum = [u8; 16];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
+pub enum Kind {
+    Manifest = b'M',
+    Shard = b'I',
+    Pack = b'R',
+    Receipt = b'J',
+    Lease = b'L',
+}
+
+/// The start of a new object.
+pub fn header(kind: Kind) -> Vec<u8> {
+    [&MAGIC[..], &[kind as u8], &VERSION.to_le_bytes()].concat()
+}
+
+/// What follows the header of an object.
+pub fn body<'a>(kind: Kind, bytes: &'a [u8], object: &str) -> Result<&'a [u8], Error> {
+    let Some((&[ref magic @ .., found, low, high], body)) = bytes.split_first_chunk::<HEADER_LEN>() else {
+        return Err(Malformed("it is cut short").of(object));
+    };
+    match u16::from_le_bytes([low, high]) {
+        _ if magic != MAGIC || found != kind as u8 => {
+            Err(Malformed("it does not begin as such an object does").of(object))
+        }
+        0 => Err(Malformed("its format version is 0").of(object)),
+        VERSION => Ok(body),
+        version => Err(Error::Newer { object: object.to_owned(), version }),
+    }
+}
+
+pub fn checksum(bytes: &[u8]) -> Checksum {
+    let mut sum = Checksum::default();
+    blake3::Hasher::new().update(bytes).finalize_xof().fill(&mut sum);
+    sum
+}
+
+/// Ends the part of `bytes` that began at `start` with its CRC-32, so that a node, which has no key, notices damage.
+pub fn append_crc(bytes: &mut Vec<u8>, start: usize) {
+    bytes.extend(crc32fast::hash(&bytes[start..]).to_le_bytes());
+}
+
+pub const CRC_LEN: usize = 4;
+
+/// A part without its CRC-32, if that is right.
+pub fn strip_crc(part: &[u8]) -> Result<&[u8], Malformed> {
+    match part.split_last_chunk::<CRC_LEN>() {
+        Some((content, crc)) if crc32fast::hash(content).to_le_bytes() == *crc => Ok(content),
+        _ => Err(Malformed("a part of it does not match its checksum")),
+    }
+}

@@ -1,0 +1,131 @@
+//! Uploads in the background, with a bound on what waits in memory.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use bytes::Bytes;
+use futures::{StreamExt, TryStreamExt, stream};
+use object_store::path::Path;
+use object_store::{ObjectStore, ObjectStoreExt};
+use skyveil_index_format::{Error, ObjectId, Store, block_on, runtime};
+use tokio::sync::Semaphore;
+
+use crate::gc::delete;
+use crate::{Journal, Sealed, Written};
+
+/// Objects above twice this size go up in parts of this size.
+const PART: usize = 8 << 20;
+const PARTS_AT_ONCE: usize = 4;
+/// An upload takes one permit, and one more for each [`PART`] bytes.
+const PERMITS: u32 = 24;
+
+/// Shared by the workers of one process.
+#[derive(Clone)]
+pub struct Uploader(Arc<Shared>);
+
+struct Shared {
+    store: Store,
+    journal: Option<Journal>,
+    room: Arc<Semaphore>,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    begun: Vec<ObjectId>,
+    finished: Vec<Written>,
+    /// How many of `finished` are in the journal or on their way there, and whether a receipt is on its way.
+    recorded: usize,
+    recording: bool,
+    failure: Option<Error>,
+}
+
+impl Uploader {
+    pub fn new(store: &Store, journal: Option<Journal>) -> Self {
+        let room = Arc::new(Semaphore::new(PERMITS as usize));
+        Self(Arc::new(Shared { store: store.clone(), journal, room, state: Mutex::default() }))
+    }
+
+    /// Starts an upload, after waiting for room. Fails if an earlier one has.
+    pub fn put(&self, sealed: Sealed) -> Result<(), Error> {
+        let permits = (1 + sealed.bytes.len() / PART).min(PERMITS as usize) as u32;
+        let permit = block_on(self.0.room.clone().acquire_many_owned(permits));
+        let mut state = self.0.state();
+        state.failure.take().map_or(Ok(()), Err)?;
+        state.begun.push(sealed.written.object().id);
+        let shared = self.0.clone();
+        runtime().spawn(async move {
+            if let Err(error) = shared.upload(sealed).await {
+                shared.state().failure.get_or_insert(error);
+            }
+            drop(permit);
+        });
+        Ok(())
+    }
+
+    /// Waits for all uploads, and returns those that finished since the last call.
+    pub fn finish(&self) -> Result<Vec<Written>, Error> {
+        let _all = block_on(self.0.room.acquire_many(PERMITS));
+        let mut state = self.0.state();
+        state.failure.take().map_or(Ok(()), Err)?;
+        state.recorded = 0;
+        Ok(std::mem::take(&mut state.finished))
+    }
+
+    /// Removes all that was uploaded, as far as the store allows; `gc` takes the rest.
+    pub fn discard(&self) {
+        let _ = self.finish();
+        let paths = self.0.state().begun.drain(..).map(|id| Path::from(id.to_string())).collect();
+        let _ = block_on(delete(&self.0.store, paths));
+        let _ = self.0.journal.as_ref().map(|journal| block_on(journal.remove()));
+    }
+}
+
+impl Shared {
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    async fn upload(&self, Sealed { written, bytes }: Sealed) -> Result<(), Error> {
+        let id = written.object().id;
+        put(self.store.objects(), &Path::from(id.to_string()), bytes).await.map_err(Error::storage("write", id))?;
+        let someone_records = {
+            let mut state = self.state();
+            state.finished.push(written);
+            std::mem::replace(&mut state.recording, true)
+        };
+        let Some(journal) = self.journal.as_ref().filter(|_| !someone_records) else { return Ok(()) };
+        // One receipt covers all that finished while the last was being written.
+        while let Some(unrecorded) = self.take_unrecorded() {
+            journal.record(&unrecorded).await?;
+        }
+        Ok(())
+    }
+
+    fn take_unrecorded(&self) -> Option<Vec<Written>> {
+        let mut state = self.state();
+        let unrecorded = state.finished[state.recorded..].to_vec();
+        (state.recorded, state.recording) = (state.finished.len(), !unrecorded.is_empty());
+        state.recording.then_some(unrecorded)
+    }
+}
+
+async fn put(objects: &Arc<dyn ObjectStore>, path: &Path, bytes: Bytes) -> object_store::Result<()> {
+    if bytes.len() <= 2 * PART {
+        return objects.put(path, bytes.into()).await.map(drop);
+    }
+    let mut upload = objects.put_multipart(path).await?;
+    let parts: Vec<Bytes> = bytes.chunks(PART).map(|part| bytes.slice_ref(part)).collect();
+    let sent = stream::iter(parts)
+        .map(|part| upload.put_part(part.into()))
+        .buffer_unordered(PARTS_AT_ONCE)
+        .try_collect()
+        .await;
+    let completed = match sent {
+        Ok(()) => upload.complete().await.map(drop),
+        Err(error) => Err(error),
+    };
+    if completed.is_err() {
+        let _ = upload.abort().await;
+    }
+    completed
+}

@@ -1,0 +1,111 @@
+//! A node's state, which is only what it remembers of the store.
+
+use std::sync::{Arc, PoisonError, RwLock};
+use std::time::Instant;
+
+use quick_cache::sync::Cache;
+use skyveil_index_format::wire::{MAX_ITEMS, Reply, Request};
+use skyveil_index_format::{self as format, Envelope, Store};
+
+use crate::reader::Reader;
+use crate::search::Search;
+
+/// Snapshots other than the newest that are kept at hand, for the queries that began on them.
+const OTHER_SNAPSHOTS: usize = 4;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("{0}")]
+    BadRequest(&'static str),
+    #[error("a request may ask for at most {MAX_ITEMS} items")]
+    TooManyItems,
+    #[error("the reply would be larger than this node's limit of {limit} bytes (--max-reply)")]
+    ReplyTooLarge { limit: u64 },
+    #[error("snapshot {0} is not in the store")]
+    Gone(u64),
+    #[error("the node is stopping")]
+    Stopping,
+    #[error(transparent)]
+    Store(#[from] format::Error),
+}
+
+pub struct Node {
+    reader: Arc<Reader>,
+    max_reply: u64,
+    latest: RwLock<Option<Arc<Envelope>>>,
+    others: Cache<u64, Arc<Envelope>>,
+    /// When the last good look at the store began, and what the listing said of the newest manifest.
+    looked: tokio::sync::Mutex<Option<(Instant, Option<String>)>>,
+}
+
+impl Node {
+    /// Reads nothing yet.
+    pub fn new(store: Store, cache_bytes: u64, max_reply: u64) -> Self {
+        let reader = Arc::new(Reader::new(store, cache_bytes));
+        Self { reader, max_reply, latest: None.into(), others: Cache::new(OTHER_SNAPSHOTS), looked: None.into() }
+    }
+
+    /// The newest snapshot that the node has seen.
+    pub fn latest(&self) -> Option<Arc<Envelope>> {
+        self.latest.read().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    /// The newest snapshot in the store now. Calls that overlap share one listing.
+    pub async fn refresh(&self) -> Result<Arc<Envelope>, Error> {
+        let asked = Instant::now();
+        let mut looked = self.looked.lock().await;
+        let known = self.latest().zip(looked.as_ref());
+        if let Some((latest, _)) = known.as_ref().filter(|(_, (began, _))| *began >= asked) {
+            return Ok(latest.clone());
+        }
+        let began = Instant::now();
+        let listed = self.reader.store.manifests().await?.pop();
+        // The tag tells a store that was emptied and built again from one that has not changed.
+        let tag = listed.as_ref().and_then(|(_, meta)| meta.e_tag.clone());
+        let number = listed.map(|(number, _)| number);
+        let latest = match known {
+            Some((latest, (_, known_tag))) if number == Some(latest.manifest.number) && tag == *known_tag => latest,
+            _ => self.adopt(self.reader.store.latest().await?),
+        };
+        *looked = Some((began, tag));
+        Ok(latest)
+    }
+
+    fn adopt(&self, envelope: Envelope) -> Arc<Envelope> {
+        let envelope = Arc::new(envelope);
+        let before = self.latest.write().unwrap_or_else(PoisonError::into_inner).replace(envelope.clone());
+        match before {
+            Some(before) if before.manifest.number < envelope.manifest.number => {
+                self.others.insert(before.manifest.number, before)
+            }
+            _ => self.others.clear(),
+        }
+        self.reader.close_files();
+        tracing::info!(snapshot = envelope.manifest.number, "serving");
+        envelope
+    }
+
+    pub async fn answer(&self, request: Request) -> Result<Reply, Error> {
+        if request.ask.len() > MAX_ITEMS {
+            return Err(Error::TooManyItems);
+        }
+        let snapshot = self.snapshot(request.snapshot).await?;
+        let search = Search { reader: self.reader.clone(), snapshot, max_reply: self.max_reply, spent: 0.into() };
+        let parts = search.answer(request.ask).await?;
+        Ok(Reply { latest: self.latest().map_or(request.snapshot, |latest| latest.manifest.number), parts })
+    }
+
+    async fn snapshot(&self, number: u64) -> Result<Arc<Envelope>, Error> {
+        let at_hand =
+            self.latest().filter(|latest| latest.manifest.number == number).or_else(|| self.others.get(&number));
+        if let Some(snapshot) = at_hand {
+            return Ok(snapshot);
+        }
+        // The client began elsewhere: before this node started, or on a node that is a step ahead.
+        match Box::pin(self.reader.store.manifest(number)).await {
+            Ok(envelope) => Ok(Arc::new(envelope)).inspect(|envelope| self.others.insert(number, envelope.clone())),
+            Err(format::Error::Missing { .. }) => Err(Error::Gone(number)),
+            Err(error) => Err(error.into()),
+        }
+    }
+}

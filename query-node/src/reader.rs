@@ -1,0 +1,98 @@
+//! Range reads through a bounded cache. Objects never change, so nothing in it is ever out of date.
+
+use std::fs::File;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use bytes::Bytes;
+use quick_cache::Weighter;
+use quick_cache::sync::Cache;
+use skyveil_index_format::{Error, Object, ObjectId, Span, Store, frame};
+
+/// Well below the usual limit of 1,024 open files, which connections need too.
+const OPEN_FILES: usize = 256;
+/// What a cached range costs beside its bytes: its key, its place in the cache and the allocator's rounding.
+const OVERHEAD: u64 = 192;
+
+/// A range, and whether its checksum was checked and removed.
+type Key = (ObjectId, Span, bool);
+
+#[derive(Clone)]
+struct ByLength;
+
+impl Weighter<Key, Bytes> for ByLength {
+    fn weight(&self, _: &Key, bytes: &Bytes) -> u64 {
+        bytes.len() as u64 + OVERHEAD
+    }
+}
+
+pub(crate) struct Reader {
+    pub(crate) store: Store,
+    ranges: Cache<Key, Bytes, ByLength>,
+    files: Cache<ObjectId, Arc<File>>,
+    pub(crate) store_reads: AtomicU64,
+    pub(crate) cache_hits: AtomicU64,
+}
+
+impl Reader {
+    pub(crate) fn new(store: Store, cache_bytes: u64) -> Self {
+        let ranges = Cache::with_weighter((cache_bytes / 4096).min(1 << 16) as usize, cache_bytes, ByLength);
+        Self { store, ranges, files: Cache::new(OPEN_FILES), store_reads: 0.into(), cache_hits: 0.into() }
+    }
+
+    pub(crate) fn cached_bytes(&self) -> u64 {
+        self.ranges.weight()
+    }
+
+    /// Lets the disk have back the files that `gc` removes.
+    pub(crate) fn close_files(&self) {
+        self.files.clear();
+    }
+
+    /// A range as it is stored. What the operating system has cached is not cached again.
+    pub(crate) async fn raw(&self, object: &Object, span: Span) -> Result<Bytes, Error> {
+        let key = (object.id, span, false);
+        match self.if_ready(object, span).or_else(|| self.cached(&key)) {
+            Some(bytes) => Ok(bytes),
+            None => Ok(self.keep(key, &self.fetch(object, span).await?)),
+        }
+    }
+
+    /// A range that ends in a checksum, without it.
+    pub(crate) async fn checked(&self, object: &Object, span: Span) -> Result<Bytes, Error> {
+        let key = (object.id, span, true);
+        if let Some(bytes) = self.cached(&key) {
+            return Ok(bytes);
+        }
+        let bytes = match self.if_ready(object, span) {
+            Some(bytes) => bytes,
+            None => self.fetch(object, span).await?,
+        };
+        Ok(self.keep(key, frame::strip_crc(&bytes).map_err(|why| why.of(object.id))?))
+    }
+
+    fn cached(&self, key: &Key) -> Option<Bytes> {
+        self.ranges.get(key).inspect(|_| _ = self.cache_hits.fetch_add(1, Relaxed))
+    }
+
+    /// Copies the bytes, since a store may hand out a view of a much larger buffer.
+    fn keep(&self, key: Key, bytes: &[u8]) -> Bytes {
+        let bytes = Bytes::copy_from_slice(bytes);
+        self.ranges.insert(key, bytes.clone());
+        bytes
+    }
+
+    fn if_ready(&self, object: &Object, span: Span) -> Option<Bytes> {
+        self.store.folder().filter(|_| object.holds(span))?;
+        let file = self.files.get(&object.id).or_else(|| {
+            self.store.file(object).map(Arc::new).inspect(|file| self.files.insert(object.id, file.clone()))
+        })?;
+        Store::read_if_ready(&file, span).inspect(|_| _ = self.store_reads.fetch_add(1, Relaxed))
+    }
+
+    async fn fetch(&self, object: &Object, span: Span) -> Result<Bytes, Error> {
+        self.store_reads.fetch_add(1, Relaxed);
+        // Boxed, so that the futures of the reads that need no waiting stay small.
+        Box::pin(self.store.read(object, span)).await
+    }
+}
