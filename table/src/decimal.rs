@@ -88,14 +88,38 @@ impl Decimal {
         let all = whole.iter().chain(fraction);
         let digits = match whole.len() + fraction.len() {
             0 => return Self::ZERO,
-            1..=19 => Digits::Short { high: 0, low: all.fold(0, |sum, digit| sum * 10 + u64::from(digit - b'0')) },
-            20..=SHORT_DIGITS => {
+            1..=SHORT_DIGITS => {
                 let sum = all.fold(0, |sum, digit| sum * 10 + u128::from(digit - b'0'));
                 Digits::Short { high: (sum >> 64) as u64, low: sum as u64 }
             }
             _ => Digits::Long(all.map(|&digit| char::from(digit)).collect()),
         };
         Self { digits, exponent: exponent as i32, negative }
+    }
+
+    /// Reads up to 19 digits with an optional minus and point in one pass. Most cells of most tables are like that.
+    #[inline]
+    pub(crate) fn parse_short(text: &str) -> Option<Self> {
+        let (negative, text) = text.strip_prefix('-').map_or((false, text), |rest| (true, rest));
+        if text.len() > 19 || text.is_empty() || text == "." {
+            return None;
+        }
+        let (mut low, mut point) = (0_u64, None);
+        for (index, byte) in text.bytes().enumerate() {
+            match byte {
+                b'0'..=b'9' => low = low * 10 + u64::from(byte - b'0'),
+                b'.' if point.is_none() => point = Some(index),
+                _ => return None,
+            }
+        }
+        if low == 0 {
+            return Some(Self::ZERO);
+        }
+        let mut exponent = point.map_or(0, |point| point as i32 + 1 - text.len() as i32);
+        while low.is_multiple_of(10) {
+            (low, exponent) = (low / 10, exponent + 1);
+        }
+        Some(Self { digits: Digits::Short { high: 0, low }, exponent, negative })
     }
 
     /// Reads `-12.5` or `1.25e1`, and nothing fancier.
@@ -150,6 +174,7 @@ impl Decimal {
     }
 
     /// The floor of `self · 10^decimals`, and the rest. `None` if that has more than `SHORT_DIGITS` whole digits.
+    #[inline]
     pub(crate) fn split(&self, decimals: i32) -> Option<(i128, Fraction)> {
         let Some(magnitude) = self.magnitude() else { return Some((0, Fraction::Zero)) };
         let whole_digits = magnitude + i64::from(decimals);
@@ -176,6 +201,7 @@ impl Decimal {
         })
     }
 
+    #[inline]
     fn cmp_absolute(&self, other: &Self) -> Ordering {
         let shift = i64::from(self.exponent) - i64::from(other.exponent);
         match (self.short(), other.short()) {
@@ -195,6 +221,7 @@ pub(crate) fn split_digits(text: &str) -> (&str, &str) {
 }
 
 impl Ord for Decimal {
+    #[inline]
     fn cmp(&self, other: &Self) -> Ordering {
         match (self.negative, other.negative) {
             (false, false) => self.cmp_absolute(other),

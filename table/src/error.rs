@@ -2,6 +2,7 @@
 
 use std::{fmt, io};
 
+use crate::names::position;
 use crate::printable::{listed, printable, quoted};
 
 /// A table that cannot be read, or lacks what was asked of it.
@@ -15,7 +16,13 @@ pub enum Error {
     Malformed { place: Place, problem: String },
     #[error("{place}: {} in column {} {}", error.text, quoted(column), error.problem)]
     Value { place: Place, column: String, error: ValueError },
-    #[error("{}there is no column {}; the columns are {}", prefix(file), quoted(wanted), listed(names))]
+    #[error(
+        "{}there is no column {}; the columns are {}{}",
+        prefix(file),
+        quoted(wanted),
+        listed(names),
+        header_hint(file, wanted, names)
+    )]
     UnknownColumn { file: Option<String>, wanted: String, names: Vec<String> },
     #[error("{}{} could be any of the columns {}; give its exact name", prefix(file), quoted(wanted), listed(names))]
     AmbiguousColumn { file: Option<String>, wanted: String, names: Vec<String> },
@@ -23,6 +30,12 @@ pub enum Error {
 
 fn prefix(file: &Option<String>) -> String {
     file.as_ref().map(|file| format!("{}: ", printable(file))).unwrap_or_default()
+}
+
+/// A first row with a stray word in it passes for a header, which only the user can set right.
+fn header_hint(file: &Option<String>, wanted: &str, names: &[String]) -> &'static str {
+    let expects_none = position(wanted).is_some() && !names.iter().all(|name| position(name).is_some());
+    if file.is_some() && expects_none { "; if those are a row of data, pass --header no" } else { "" }
 }
 
 /// A file, or a place in one: `prices.csv, line 212`.

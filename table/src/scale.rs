@@ -48,6 +48,7 @@ impl Scale {
     }
 
     /// The offset of a further value. `None` if it is out of range, or needs more decimals than an exact scale has.
+    #[inline]
     pub fn offset(&self, value: &Decimal) -> Option<u64> {
         let parts = value.split(self.decimals).filter(|&(_, rest)| self.rounded || rest == Fraction::Zero)?;
         u64::try_from(round(parts).checked_sub(self.min)?).ok().filter(|&offset| offset <= self.span)

@@ -20,6 +20,10 @@ const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "frid
 pub(crate) fn parse(text: &str, order: DateOrder) -> Result<Decimal, Problem> {
     let (fields, rest) = split_date(text).ok_or(Problem::NotADate)?;
     let (year, month, day) = arrange(fields, order).ok_or(Problem::NotADate)?;
+    // `04MAR2021:10:30:00` has a year, but the 10 in `Mar 4 10:30:00` is an hour.
+    if year.len() != 4 && rest.starts_with(':') {
+        return Err(Problem::NotADate);
+    }
     let (time, offset) = parse_time(rest).ok_or(Problem::NotADate)?;
     let (year, in_doubt) = match (year.len(), year.parse()) {
         (4, Ok(year)) => (year, false),

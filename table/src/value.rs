@@ -1,8 +1,10 @@
 //! From text to values. All the cells of a column decide its notation together; a query value is a column of one.
 
+use std::cell::LazyCell;
+
 use serde::{Deserialize, Serialize};
 
-use crate::decimal::Decimal;
+use crate::decimal::{Decimal, split_digits};
 use crate::error::{Problem, ValueError};
 use crate::notation::{DateOrder, DecimalMark, Notation};
 use crate::{number, time};
@@ -86,11 +88,10 @@ pub(crate) fn read_values<'a>(
     notation: &Notation,
     points_may_group: impl Fn() -> bool,
 ) -> Result<Vec<Option<Decimal>>, Located> {
+    let points_may_group = LazyCell::new(points_may_group);
     match kind {
         Kind::Number => decide(cells, notation.decimal, |text| {
-            number::parse(text, DecimalMark::Point).is_some_and(|(_, unit)| !["€", "EUR"].contains(&unit))
-                && !text.contains(',')
-                && !points_may_group()
+            !text.contains([',', '€']) && !text.contains("EUR") && !*points_may_group
         }),
         Kind::Time => decide(cells, notation.date_order, time::is_dotted),
     }
@@ -136,12 +137,19 @@ impl Convention for DecimalMark {
     const FLAG: &'static str = "--decimal";
     const ALL: &'static [(Self, &'static str)] = &[(Self::Point, "point"), (Self::Comma, "comma")];
 
+    #[inline]
     fn parse(self, cell: Cell<'_>) -> Result<(Decimal, &str), Problem> {
+        if self == Self::Point
+            && let Some(value) = Decimal::parse_short(cell.text)
+        {
+            return Ok((value, ""));
+        }
         let text = cell.text.trim();
         number::parse(text, if cell.typed { Self::Point } else { self })
             .ok_or_else(|| if number::is_infinity(text) { Problem::Infinite } else { Problem::NotANumber })
     }
 
+    #[inline]
     fn matters(cell: Cell) -> bool {
         !cell.typed && cell.text.bytes().any(|byte| byte == b'.' || byte == b',')
     }
@@ -157,7 +165,7 @@ impl Convention for DateOrder {
     }
 
     fn matters(cell: Cell) -> bool {
-        crate::decimal::split_digits(cell.text).0.len() != 4
+        split_digits(cell.text).0.len() != 4
     }
 }
 
@@ -180,9 +188,7 @@ fn decide<'a, C: Convention>(
             }
         };
         for rival in ways {
-            if let Some((index, text, [ours, theirs])) = first_difference(cells.clone(), &values, rival)
-                && !customary(text.trim())
-            {
+            if let Some((index, text, [ours, theirs])) = first_doubt(cells.clone(), &values, rival, &customary) {
                 let (first, second) = (C::KIND.format(&ours), C::KIND.format(&theirs));
                 let flags = format!("{} or {}", way.flag(), rival.flag());
                 return Err((index, ValueError::new(text, Problem::Ambiguous { first, second, flags })));
@@ -192,10 +198,12 @@ fn decide<'a, C: Convention>(
     }
 
     // The way that got furthest is the likeliest to be meant, so its failure is the one to report.
-    failures.sort_by_key(|failure| (failure.index, failure.problem == Problem::Century));
+    let misspelled = |problem: &Problem| matches!(problem, Problem::NotANumber | Problem::NotADate);
+    failures.sort_by_key(|failure| (failure.index, !misspelled(&failure.problem)));
     let Failure { index, cell, mut problem } = failures.pop().expect("at least one way was tried");
-    let misspelled = matches!(problem, Problem::NotANumber | Problem::NotADate);
-    if misspelled && let Some(&(other_way, _)) = C::ALL.iter().find(|(way, _)| way.parse(cell).is_ok()) {
+    if misspelled(&problem)
+        && let Some(&(other_way, _)) = C::ALL.iter().find(|(way, _)| way.parse(cell).is_ok())
+    {
         let other = cells.take(index).find(|&cell| !is_missing(cell.text) && other_way.parse(cell).is_err());
         problem = match (given, other) {
             (Some(given), _) => Problem::Contradicts { flag: given.flag() },
@@ -242,17 +250,19 @@ fn read_all<'a, C: Convention>(
     Ok(values)
 }
 
-/// The first cell that `rival` reads otherwise, with both readings. `None` also if `rival` cannot read them all.
-fn first_difference<'a, C: Convention>(
+/// The first cell that `rival` reads otherwise and custom does not settle, with both readings.
+/// `None` also if `rival` cannot read all the cells.
+fn first_doubt<'a, C: Convention>(
     cells: impl Iterator<Item = Cell<'a>>,
     values: &[Option<Decimal>],
     rival: C,
+    customary: impl Fn(&str) -> bool,
 ) -> Option<(usize, &'a str, [Decimal; 2])> {
     let mut first = None;
     for (index, (cell, value)) in cells.zip(values).enumerate() {
         if let (true, Some(value)) = (C::matters(cell), value) {
             let (other, _) = rival.parse(cell).ok()?;
-            if first.is_none() && other != *value {
+            if first.is_none() && other != *value && !customary(cell.text.trim()) {
                 first = Some((index, cell.text, [value.clone(), other]));
             }
         }

@@ -42,7 +42,9 @@ impl<W: Write> CsvWriter<W> {
 fn is_formula(cell: &str) -> bool {
     let text = cell.trim();
     let signed = text.starts_with(['+', '-', '＋', '－']) && text != "-";
-    cell.starts_with(['\t', '\r']) || text.starts_with(['=', '@', '＝', '＠']) || (signed && !is_number(text))
+    // `-R$5` is an amount to us, but a cell's address to a spreadsheet.
+    let is_plain_number = || is_number(text) && !text.contains(|c: char| c.is_alphabetic() && !matches!(c, 'e' | 'E'));
+    cell.starts_with(['\t', '\r']) || text.starts_with(['=', '@', '＝', '＠']) || (signed && !is_plain_number())
 }
 
 /// The conversion that `csv` offers hides a closed pipe behind `ErrorKind::Other`.

@@ -1,12 +1,13 @@
 //! CSV and its kin: finding the delimiter, and splitting text into records.
 
-use csv_core::{ReadFieldResult, ReaderBuilder};
+use csv_core::{ReadFieldResult, Reader, ReaderBuilder};
 
 use super::grid::{Grid, MAX_CELL_BYTES, MAX_COLUMNS, Origin, count_lines};
 use super::layout::{self, Shape};
 use super::options::ReadOptions;
 use super::top::{self, SAMPLE_RECORDS, Top};
 use crate::error::Error;
+use crate::names::position;
 use crate::number::is_number;
 use crate::table::Table;
 use crate::value::Kind;
@@ -40,7 +41,7 @@ pub(super) fn read(origin: Origin, text: &str, wanted: &[String], options: &Read
     if columns == 1 && !table.is_empty() && gaps.iter().any(|&record| record > table.records.start) {
         table.notices.push(origin.notice("its empty lines are not counted as rows; write NA for a missing value"));
     }
-    let only_c1 = matches!(wanted, [name] if top::position(name) == Some(1));
+    let only_c1 = matches!(wanted, [name] if position(name) == Some(1));
     if known.is_none() && dialect.delimiter == b',' && !table.has_header && columns > 1 && only_c1 {
         let mut lines = text.lines().take(SAMPLE_RECORDS);
         if lines.all(|line| line.is_empty() || is_number(line)) {
@@ -76,21 +77,20 @@ fn sniff(
     let mut best = None;
     for delimiter in known.as_ref().map_or(&DELIMITERS[..], std::slice::from_ref).iter().copied() {
         let mut sample = Grid::new(origin.clone());
-        // Most errors only mean a wrong delimiter. If this is the right one, the full pass meets them again.
-        if let Err(error) = split(text, Dialect { delimiter, padded: false }, &mut sample, true)
-            && sample.len() == 0
-            && sample.open_len() == MAX_COLUMNS
-        {
-            return Err(error);
+        match split(text, Dialect { delimiter, padded: false }, &mut sample, true) {
+            Ok(_) if sample.len() == 0 && text.len() <= SAMPLE_BYTES => return Err(origin.error("is empty")),
+            Err(error) if sample.len() == 0 && sample.open_len() == MAX_COLUMNS => return Err(error),
+            // Other errors may only mean a wrong delimiter. If this is the right one, the full pass meets them again.
+            _ => {}
         }
         let Some(top) = top::find(&sample, wanted, options.header) else { continue };
         let score = plausibility(&sample, &top);
         if best.is_none_or(|(best, _)| score >= best) {
-            let padded = is_padded(&sample, &top, text, delimiter);
-            best = Some((score, Dialect { delimiter, padded }));
+            best = Some((score, delimiter));
         }
     }
-    Ok(best.map_or(Dialect { delimiter: known.unwrap_or(b','), padded: false }, |(_, dialect)| dialect))
+    let delimiter = best.map(|(_, delimiter)| delimiter).or(known).unwrap_or(b',');
+    Ok(Dialect { delimiter, padded: is_padded(text, delimiter) })
 }
 
 /// Signs of the right delimiter, the weightiest first.
@@ -119,13 +119,12 @@ fn plausibility(sample: &Grid, top: &Top) -> Plausibility {
     }
 }
 
-/// Whether a space follows every delimiter of the table's first line.
-fn is_padded(sample: &Grid, top: &Top, text: &str, delimiter: u8) -> bool {
-    let first = sample.cell(top.record, 0).text;
-    let line =
-        text.split(['\r', '\n']).take(2 * SAMPLE_RECORDS).find(|line| line.trim_start_matches('"').starts_with(first));
-    let mut rest = line.unwrap_or("").split(char::from(delimiter)).skip(1).filter(|field| !field.is_empty()).peekable();
-    delimiter != b' ' && rest.peek().is_some() && rest.all(|field| field.starts_with(' '))
+/// Whether a space follows every delimiter near the start of the text, except in quotes and at the ends of lines.
+fn is_padded(text: &str, delimiter: u8) -> bool {
+    let start = &text.as_bytes()[..text.len().min(SAMPLE_BYTES)];
+    let mut outside_quotes = start.split(|&byte| byte == b'"').step_by(2);
+    let follows = |part: &[u8]| part.windows(2).all(|pair| pair[0] != delimiter || b" \r\n".contains(&pair[1]));
+    outside_quotes.all(|part| follows(part) && part.last() != Some(&delimiter))
 }
 
 /// Adds the text's records to the grid, without the blank ones. Returns the records that follow a skipped line.
@@ -148,26 +147,22 @@ fn split(text: &str, dialect: Dialect, grid: &mut Grid, sample: bool) -> Result<
             if grid.open_len() > 0 {
                 at += padding(&bytes[at..], dialect);
             }
-            let (result, read, written) = reader.read_field(&bytes[at..], &mut unquoted);
-            let (end, is_last) = match result {
-                ReadFieldResult::Field { record_end } if read > 0 => (at + read - 1, record_end),
-                ReadFieldResult::OutputFull if bytes[at] == b'"' => return Err(unclosed_quote(grid)),
-                ReadFieldResult::OutputFull => return Err(grid.cell_too_large()),
-                _ => (bytes.len(), true),
-            };
-            let raw = &text[at..end];
-            if raw.starts_with('"') {
+            if bytes.get(at) == Some(&b'"') {
+                let raw = push_quoted(&text[at..], &mut reader, &mut unquoted, grid)?;
                 line += count_lines(raw.as_bytes());
-                let content = content(raw, &unquoted[..written]).ok_or_else(|| unclosed_quote(grid))?;
-                grid.push(content, false)?;
+                at += raw.len();
             } else {
-                grid.push(raw, false)?;
+                // Such a field is its own text. Not copying it through the CSV reader halves the time for numbers.
+                let ends = |&byte: &u8| byte == dialect.delimiter || byte == b'\n' || byte == b'\r';
+                let length = bytes[at..].iter().position(ends).unwrap_or(bytes.len() - at);
+                grid.push(&text[at..at + length], false)?;
+                at += length;
             }
-            // The line end is left to be counted with those that follow it.
-            at = if is_last { end } else { end + 1 };
-            if is_last {
+            // A line end is left to be counted with those that follow it.
+            if bytes.get(at) != Some(&dialect.delimiter) {
                 break;
             }
+            at += 1;
         }
         // `""` alone on a line is how writers tell a missing value in one column from an empty line.
         if grid.open_is_blank() && &text[record_start..at] != "\"\"" {
@@ -180,6 +175,18 @@ fn split(text: &str, dialect: Dialect, grid: &mut Grid, sample: bool) -> Result<
         grid.keep()?;
         next_line = line + 1;
     }
+}
+
+/// Adds the quoted field that `rest` starts with, and returns it as it is written.
+fn push_quoted<'a>(rest: &'a str, reader: &mut Reader, buffer: &mut [u8], grid: &mut Grid) -> Result<&'a str, Error> {
+    let (result, read, written) = reader.read_field(rest.as_bytes(), buffer);
+    let raw = match result {
+        ReadFieldResult::Field { .. } => &rest[..read - 1],
+        ReadFieldResult::InputEmpty | ReadFieldResult::End => rest,
+        ReadFieldResult::OutputFull => return Err(unclosed_quote(grid)),
+    };
+    grid.push(content(raw, &buffer[..written]).ok_or_else(|| unclosed_quote(grid))?, false)?;
+    Ok(raw)
 }
 
 /// How many spaces at the start of a field are not part of it.

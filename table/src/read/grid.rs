@@ -83,12 +83,9 @@ impl Grid {
     }
 
     /// An error in the open record.
+    #[cold]
     pub(crate) fn error(&self, problem: impl Into<String>) -> Error {
         self.origin.error_at(self.open_line, problem)
-    }
-
-    pub(crate) fn cell_too_large(&self) -> Error {
-        self.error(format!("cell {} is larger than the limit of {} MiB", self.open_len() + 1, MAX_CELL_BYTES >> 20))
     }
 
     fn open_start(&self) -> usize {
@@ -104,9 +101,11 @@ impl Grid {
         self.text[self.bounds[self.open_start()] as usize..].trim_start().is_empty()
     }
 
+    #[inline]
     pub(crate) fn push(&mut self, text: &str, typed: bool) -> Result<(), Error> {
         if text.len() > MAX_CELL_BYTES {
-            return Err(self.cell_too_large());
+            let (cell, limit) = (self.open_len() + 1, MAX_CELL_BYTES >> 20);
+            return Err(self.error(format!("cell {cell} is larger than the limit of {limit} MiB")));
         }
         if self.open_len() == MAX_COLUMNS {
             return Err(self.error(format!("has more than the limit of {MAX_COLUMNS} columns")));
@@ -131,6 +130,7 @@ impl Grid {
         })
     }
 
+    #[inline]
     pub(crate) fn keep(&mut self) -> Result<(), Error> {
         self.widest = self.widest.max(self.open_len());
         // The one record that is not counted here may be a header.

@@ -17,7 +17,9 @@ use crate::table::Table;
 const BARE_WORDS: [&str; 3] = ["NaN", "-Infinity", "Infinity"];
 
 pub(super) fn is_json(text: &str) -> bool {
-    let mut marks = text.chars().filter(|c| !c.is_whitespace());
+    // With a comment or a code fence on top it is not valid JSON, but that is the error to report.
+    let lines = text.lines().skip_while(|line| line.starts_with("//") || line.starts_with("```"));
+    let mut marks = lines.flat_map(str::chars).filter(|c| !c.is_whitespace());
     matches!((marks.next(), marks.next()), (Some('{'), Some('"' | '}')) | (Some('['), Some('{' | ']')))
 }
 

@@ -93,7 +93,10 @@ impl FromStr for Delimiter {
             b"space" => b' ',
             &[byte] if !b"\"\r\n".contains(&byte) => byte,
             _ => {
-                return Err(format!("{} is not comma, semicolon, tab, bar, space or one ASCII character", quoted(text)));
+                return Err(format!(
+                    "{} is not comma, semicolon, tab, bar, space or one ASCII character",
+                    quoted(text)
+                ));
             }
         }))
     }

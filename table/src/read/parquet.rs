@@ -1,5 +1,6 @@
 //! Parquet files: every leaf column as exact text.
 
+use std::cell::Cell;
 use std::fmt::Write;
 
 use parquet::basic::{ConvertedType, LogicalType, TimeUnit};
@@ -30,6 +31,12 @@ pub(super) fn read(name: &str, bytes: Vec<u8>) -> Result<Table, Error> {
     if metadata.row_groups().iter().map(|group| i128::from(group.total_byte_size())).sum::<i128>() > MAX_BYTES.into() {
         return Err(too_large(&origin));
     }
+    let mut chunks = metadata.row_groups().iter().flat_map(|group| group.columns());
+    if chunks.any(|chunk| {
+        chunk.dictionary_page_offset().unwrap_or(chunk.data_page_offset()).min(chunk.compressed_size()) < 0
+    }) {
+        return Err(damaged(ParquetError::General("a column has a negative place or size".into())));
+    }
 
     let mut grid = Grid::new(origin.clone());
     let batch_rows = BATCH_CELLS.div_ceil(schema.num_columns().max(1));
@@ -40,7 +47,9 @@ pub(super) fn read(name: &str, bytes: Vec<u8>) -> Result<Table, Error> {
         let mut left = if readers.is_empty() { 0 } else { usize::try_from(group.metadata().num_rows()).unwrap_or(0) };
         while left > 0 {
             let rows = left.min(batch_rows);
-            let batch = readers.iter_mut().zip(schema.columns()).map(|(reader, column)| texts(reader, column, rows));
+            let budget = Cell::new(MAX_BYTES);
+            let columns = readers.iter_mut().zip(schema.columns());
+            let batch = columns.map(|(reader, column)| texts(reader, column, rows, &budget));
             let batch = batch.collect::<ParquetResult<Vec<_>>>().map_err(damaged)?;
             for row in 0..rows {
                 grid.begin(grid.len() as u64 + 1);
@@ -150,10 +159,22 @@ fn hex(bytes: &[u8]) -> String {
 }
 
 /// The next `rows` cells of a column, and whether they are typed rather than text.
-fn texts(reader: &mut ColumnReader, column: &ColumnDescriptor, rows: usize) -> ParquetResult<(Vec<String>, bool)> {
+///
+/// A dictionary can repeat one large string in every row, so their bytes are taken from a `budget`.
+fn texts(
+    reader: &mut ColumnReader,
+    column: &ColumnDescriptor,
+    rows: usize,
+    budget: &Cell<u64>,
+) -> ParquetResult<(Vec<String>, bool)> {
     let meaning = Meaning::of(column);
     let unsigned = meaning == Meaning::Unsigned;
     let is_text = meaning == Meaning::Plain && matches!(reader, ColumnReader::ByteArrayColumnReader(_));
+    let from_bytes = |bytes: &[u8]| {
+        let left = budget.get().checked_sub(bytes.len() as u64);
+        budget.set(left.ok_or_else(|| ParquetError::General("its text is past the limit on size".into()))?);
+        meaning.bytes(bytes)
+    };
     let texts = match reader {
         ColumnReader::BoolColumnReader(reader) => cells(reader, column, rows, |value| Ok(value.to_string())),
         ColumnReader::FloatColumnReader(reader) => cells(reader, column, rows, |value| Ok(format!("{value:?}"))),
@@ -171,9 +192,9 @@ fn texts(reader: &mut ColumnReader, column: &ColumnDescriptor, rows: usize) -> P
             Ok(Meaning::Timestamp { nanos: 1, utc: false }
                 .integer(i128::from(seconds) * 1_000_000_000 + i128::from(rest)))
         }),
-        ColumnReader::ByteArrayColumnReader(reader) => cells(reader, column, rows, |value| meaning.bytes(value.data())),
+        ColumnReader::ByteArrayColumnReader(reader) => cells(reader, column, rows, |value| from_bytes(value.data())),
         ColumnReader::FixedLenByteArrayColumnReader(reader) => {
-            cells(reader, column, rows, |value| meaning.bytes(value.data()))
+            cells(reader, column, rows, |value| from_bytes(value.data()))
         }
     };
     Ok((texts?, !is_text))

@@ -1,10 +1,12 @@
 //! Where the table starts among a file's records, and whether it starts with a header.
 
+use std::cmp::Reverse;
 use std::collections::HashSet;
 
 use super::grid::Grid;
 use super::options::Header;
-use crate::names::fold;
+use crate::names::{fold, position};
+use crate::number::is_infinity;
 use crate::value::{Kind, Target, is_missing};
 
 /// How many records are looked at to make sense of a file.
@@ -32,11 +34,6 @@ pub(super) fn find(grid: &Grid, wanted: &[String], header: Option<Header>) -> Op
     Some(Top { record: first, is_header, has_wanted: !is_header && sample.by_position && wanted.iter().all(within) })
 }
 
-/// The number in a name like `c3`.
-pub(super) fn position(name: &str) -> Option<usize> {
-    name.trim().strip_prefix(['c', 'C'])?.parse().ok()
-}
-
 struct Sample<'a> {
     grid: &'a Grid,
     len: usize,
@@ -62,7 +59,7 @@ impl<'a> Sample<'a> {
     }
 
     fn is_label(&self, text: &str) -> bool {
-        !is_missing(text) && !self.is_value(text)
+        !is_missing(text) && !is_infinity(text.trim()) && !self.is_value(text)
     }
 
     fn has_values(&self, record: usize) -> bool {
@@ -90,9 +87,9 @@ impl<'a> Sample<'a> {
                 has_all && !self.by_position && (!named_by_values || record == first || self.is_caption(record));
             (!found.is_empty() && (trusted || !self.has_values(record))).then_some((record, found.len(), has_all))
         });
-        // A title or a note may repeat a name, but is narrower than the table.
+        // A title or a note may repeat a name too, but is narrower than the table.
         let rank = |&(record, found, _): &(usize, usize, bool)| {
-            (found, filled(self.grid, record).min(self.usual_filled), std::cmp::Reverse(record))
+            (found, !self.has_values(record), filled(self.grid, record).min(self.usual_filled), Reverse(record))
         };
         candidates.max_by_key(rank).map(|(record, _, has_all)| (record, has_all))
     }
