@@ -8,7 +8,7 @@ use skyveil_stages::*;
 
 fn tables_in_space() -> impl Strategy<Value = Points> {
     (3..=MAX_AXES, prop_oneof![Just(1), Just(2), Just(5), Just(1 << 40)])
-        .prop_flat_map(|(columns, span)| tables(columns, 160 / (columns - 1), span))
+        .prop_flat_map(|(columns, span)| tables(columns, 600 / columns, span))
 }
 
 /// The reaches of the points that own a minimal orthant of domination, in lexicographic order.
@@ -38,7 +38,7 @@ proptest! {
 
     #[test]
     fn border_points_own_a_minimal_orthant_and_come_in_the_order_of_their_reaches(points in tables_in_space()) {
-        let some = (0..points.len() as u32).rev().step_by(5);
+        let some = (0..points.len() as u32).rev().step_by(23);
         for border in BorderIndex::new(&points).border_points(&points, some).iter() {
             for orthant in 0..border.orthants() {
                 prop_assert_eq!(border.reaches(orthant).collect::<Vec<_>>(), by_definition(&points, border.point, orthant));

@@ -3,27 +3,29 @@
 //! The table's own order, walked away from the point, meets the reaches of each orthant in lexicographic order. So
 //! nothing is sorted, whatever hides a point comes before it, and whatever is kept is final.
 
-mod window;
+mod kernel;
+mod search;
 
-use self::window::{AxisSet, BLOCKED, Kernel, Window};
+use self::kernel::Kernel;
+use self::search::{Ranks, Search, Window};
 use super::{Lists, Wanted};
 use crate::{Coord, Points};
 
 pub(super) struct Space {
     /// For each point and axis, the number of distinct values below its own.
-    ranks: Vec<i32>,
+    ranks: Vec<Ranks>,
     kernel: Kernel,
 }
 
 impl Space {
     pub(super) fn new(points: &Points) -> Self {
-        let mut ranks = vec![0; points.sites().len()];
+        let mut ranks = vec![Ranks::default(); points.len()];
         for axis in 0..points.axes() {
             let mut column: Vec<(Coord, usize)> =
-                points.sites().iter().copied().zip(0..).skip(axis).step_by(points.axes()).collect();
+                points.sites().chunks_exact(points.axes()).map(|site| site[axis]).zip(0..).collect();
             column.sort_unstable();
             for (equal, rank) in column.chunk_by(|a, b| a.0 == b.0).zip(0..) {
-                equal.iter().for_each(|&(_, place)| ranks[place] = rank);
+                equal.iter().for_each(|&(_, point)| ranks[point][axis] = rank);
             }
         }
         Self { ranks, kernel: Kernel::detect() }
@@ -43,30 +45,17 @@ impl Space {
     }
 
     fn find_in<const AXES: usize>(&self, points: &Points, of: &[u32], wanted: Wanted, lists: &mut Lists) {
-        let (ranks, sites) = (self.ranks.as_chunks::<AXES>().0, points.sites().as_chunks::<AXES>().0);
-        let mut windows = vec![Window::<AXES>::default(); 1 << AXES];
+        let (ranks, sites) = (&self.ranks[..], points.sites().as_chunks::<AXES>().0);
+        let mut windows = vec![Window::<AXES>::new(); 1 << AXES];
         let mut order = Vec::with_capacity(ranks.len());
         for &point in of {
-            let (own, site) = (ranks[point as usize], sites[point as usize]);
+            let (own, site) = (&ranks[point as usize], sites[point as usize]);
             order.clear();
-            outwards(ranks, 0, 0, &own, &mut order);
+            outwards(ranks, 0, 0, own, &mut order);
             // The walk begins with the point itself.
-            for &other in &order[1..] {
-                let offset: [i32; AXES] = std::array::from_fn(|axis| ranks[other as usize][axis] - own[axis]);
-                let (reach, above) = (offset.map(i32::abs), axes_where(&offset, |offset| offset > 0));
-                // What hides a point is level wherever that point is, so any one of its orthants decides for all.
-                let cover = self.kernel.cover(&windows[above as usize], &reach);
-                if cover == BLOCKED {
-                    continue;
-                }
-                let apart = axes_where(&offset, |offset| offset != 0);
-                if wanted == Wanted::Neighbours || cover != apart {
-                    let level = apart ^ ((1 << AXES) - 1);
-                    subsets(level).for_each(|sides| windows[(above | sides) as usize].push(other, &reach));
-                }
-            }
+            self.kernel.sift(Search { own, ranks, others: &order[1..], wanted, windows: &mut windows });
             for window in &mut windows {
-                for &other in window.points() {
+                for &other in &window.points {
                     let other = &sites[other as usize];
                     lists.reaches.extend((0..AXES).map(|axis| other[axis].abs_diff(site[axis]) / 2));
                 }
@@ -79,10 +68,10 @@ impl Space {
 
 /// Lists a run of points that begins at `first` and agrees on the axes before `axis`: those level with `own`, then those
 /// above it going up, then those below it going down. Ties are listed in the same way by the next axis.
-fn outwards<const AXES: usize>(run: &[[i32; AXES]], first: u32, axis: usize, own: &[i32; AXES], order: &mut Vec<u32>) {
+fn outwards(run: &[Ranks], first: u32, axis: usize, own: &Ranks, order: &mut Vec<u32>) {
     let (below, above) = run.split_at(run.partition_point(|ranks| ranks[axis] < own[axis]));
-    let same = |a: &[i32; AXES], b: &[i32; AXES]| a[axis] == b[axis];
-    let mut list = |tied: &[[i32; AXES]], first: u32| match tied {
+    let same = |a: &Ranks, b: &Ranks| a[axis] == b[axis];
+    let mut list = |tied: &[Ranks], first: u32| match tied {
         [_] => order.push(first),
         _ => outwards(tied, first, axis + 1, own, order),
     };
@@ -95,14 +84,4 @@ fn outwards<const AXES: usize>(run: &[[i32; AXES]], first: u32, axis: usize, own
         down -= tied.len() as u32;
         list(tied, down);
     }
-}
-
-#[inline]
-fn axes_where<const AXES: usize>(offset: &[i32; AXES], test: impl Fn(i32) -> bool) -> AxisSet {
-    (0..AXES).fold(0, |set, axis| set | AxisSet::from(test(offset[axis])) << axis)
-}
-
-#[inline]
-fn subsets(set: AxisSet) -> impl Iterator<Item = AxisSet> {
-    std::iter::successors(Some(set), move |subset| subset.checked_sub(1).map(|less| less & set))
 }
