@@ -4,7 +4,12 @@
 //! `skyveil-client`.
 
 mod node;
+pub mod protocol;
 mod reader;
 mod search;
+#[cfg(feature = "server")]
+mod server;
 
-pub use node::{Error, Node};
+pub use node::{Error, Node, Usage};
+#[cfg(feature = "server")]
+pub use server::{ServeError, ServeOptions, Server, serve};

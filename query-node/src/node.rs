@@ -1,5 +1,6 @@
 //! A node's state, which is only what it remembers of the store.
 
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, PoisonError, RwLock};
 use std::time::Instant;
 
@@ -29,6 +30,14 @@ pub enum Error {
     Store(#[from] format::Error),
 }
 
+/// What a node has asked of its store, and what its cache has saved.
+#[derive(Clone, Copy, Debug)]
+pub struct Usage {
+    pub store_reads: u64,
+    pub cache_hits: u64,
+    pub cached_bytes: u64,
+}
+
 pub struct Node {
     reader: Arc<Reader>,
     max_reply: u64,
@@ -48,6 +57,14 @@ impl Node {
     /// The newest snapshot that the node has seen.
     pub fn latest(&self) -> Option<Arc<Envelope>> {
         self.latest.read().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    pub fn usage(&self) -> Usage {
+        Usage {
+            store_reads: self.reader.store_reads.load(Relaxed),
+            cache_hits: self.reader.cache_hits.load(Relaxed),
+            cached_bytes: self.reader.cached_bytes(),
+        }
     }
 
     /// The newest snapshot in the store now. Calls that overlap share one listing.
@@ -86,13 +103,28 @@ impl Node {
     }
 
     pub async fn answer(&self, request: Request) -> Result<Reply, Error> {
+        self.answer_within(request, self.max_reply).await
+    }
+
+    /// Gives up as soon as the reply's parts would pass `max_reply` bytes.
+    pub(crate) async fn answer_within(&self, request: Request, max_reply: u64) -> Result<Reply, Error> {
         if request.ask.len() > MAX_ITEMS {
             return Err(Error::TooManyItems);
         }
         let snapshot = self.snapshot(request.snapshot).await?;
-        let search = Search { reader: self.reader.clone(), snapshot, max_reply: self.max_reply, spent: 0.into() };
-        let parts = search.answer(request.ask).await?;
+        let search = Search { reader: self.reader.clone(), snapshot, max_reply, spent: 0.into() };
+        let parts = match search.answer(request.ask).await {
+            // A missing object is damage only while its snapshot is still there.
+            Err(Error::Store(format::Error::Missing { .. })) if self.was_removed(request.snapshot).await => {
+                return Err(Error::Gone(request.snapshot));
+            }
+            parts => parts?,
+        };
         Ok(Reply { latest: self.latest().map_or(request.snapshot, |latest| latest.manifest.number), parts })
+    }
+
+    async fn was_removed(&self, number: u64) -> bool {
+        Box::pin(self.reader.store.snapshots()).await.is_ok_and(|kept| !kept.contains(&number))
     }
 
     async fn snapshot(&self, number: u64) -> Result<Arc<Envelope>, Error> {

@@ -1,0 +1,201 @@
+//! One node: a request to it, and what its response means.
+
+use std::io::{self, Read};
+use std::time::Duration;
+
+use skyveil_index_format::wire::{MANIFEST_ROUTE, QUERY_ROUTE};
+use skyveil_query_node::protocol::{FAULT_DAMAGED, FAULT_HEADER, FAULT_NEWER};
+use skyveil_table::printable;
+use ureq::http::header::{AUTHORIZATION, CONTENT_TYPE, RETRY_AFTER};
+use ureq::http::{HeaderValue, Response, StatusCode, Uri};
+use ureq::{Agent, Body, RequestBuilder};
+
+use super::agent::agent;
+use crate::{Connection, Error, ErrorKind};
+
+/// The most bytes of a node's own words that go into an error.
+const MAX_TEXT: u64 = 400;
+/// The most memory that is set aside on a node's word, before the bytes come.
+const MAX_RESERVED: u64 = 1 << 20;
+
+#[derive(Clone)]
+pub(super) enum Failure {
+    /// The node may answer in a moment.
+    Busy(String),
+    /// Another node may answer.
+    Down(String),
+    /// The node has spoken, and the caller must deal with it.
+    Final(ErrorKind, String),
+}
+
+impl Failure {
+    pub(super) fn why(&self) -> &str {
+        let (Self::Busy(why) | Self::Down(why) | Self::Final(_, why)) = self;
+        why
+    }
+}
+
+pub(super) struct Remote {
+    url: String,
+    manifest: Uri,
+    query: Uri,
+    authorization: Option<HeaderValue>,
+    max_reply: u64,
+    agent: Agent,
+}
+
+impl Remote {
+    pub(super) fn new(given: &str, connection: &Connection) -> Result<Self, Error> {
+        let url = base_url(given)?;
+        let route = |route: &str| format!("{url}{route}").parse::<Uri>().ok().filter(has_host_and_port);
+        let (manifest, query) = route(MANIFEST_ROUTE).zip(route(QUERY_ROUTE)).ok_or_else(|| not_a_url(given))?;
+        let authorization = connection.token.as_deref().map(bearer).transpose()?;
+        let agent = agent(&query, connection)?;
+        Ok(Self { url, manifest, query, authorization, max_reply: connection.max_reply, agent })
+    }
+
+    /// A message that names the node. Part of `why` may be the node's text, which must not steer a terminal.
+    pub(super) fn says(&self, why: &str) -> String {
+        printable(&format!("{}: {why}", self.url)).into_owned()
+    }
+
+    /// Posts a query, or without one gets the manifest.
+    pub(super) fn call(&self, query: Option<&[u8]>) -> Result<Vec<u8>, Failure> {
+        let outcome = match self.exchange(query, false) {
+            // The node may have closed a kept connection just as it was used.
+            Err(ureq::Error::Io(error)) if is_hang_up(&error) => self.exchange(query, true),
+            outcome => outcome,
+        };
+        outcome.unwrap_or_else(|error| Err(Failure::Down(explain(error))))
+    }
+
+    fn exchange(&self, query: Option<&[u8]>, afresh: bool) -> Result<Result<Vec<u8>, Failure>, ureq::Error> {
+        let response = match query {
+            Some(body) => {
+                let request = self.agent.post(&self.query).content_type("application/octet-stream");
+                self.prepare(request, afresh).send(body)?
+            }
+            None => self.prepare(self.agent.get(&self.manifest), afresh).call()?,
+        };
+        if response.status() != StatusCode::OK {
+            return Ok(Err(refusal(response)));
+        }
+        let declared = response.body().content_length().unwrap_or(0);
+        if declared <= self.max_reply {
+            let mut bytes = Vec::with_capacity(declared.min(MAX_RESERVED) as usize);
+            response.into_body().into_reader().take(self.max_reply.saturating_add(1)).read_to_end(&mut bytes)?;
+            if bytes.len() as u64 <= self.max_reply {
+                return Ok(Ok(bytes));
+            }
+        }
+        let why = format!("its reply is larger than this client's limit of {} bytes", self.max_reply);
+        Ok(Err(Failure::Final(ErrorKind::TooLarge, why)))
+    }
+
+    fn prepare<B>(&self, mut request: RequestBuilder<B>, afresh: bool) -> RequestBuilder<B> {
+        if let Some(authorization) = &self.authorization {
+            request = request.header(AUTHORIZATION, authorization);
+        }
+        if afresh { request.config().max_idle_age(Duration::ZERO).build() } else { request }
+    }
+}
+
+fn not_a_url(given: &str) -> Error {
+    let examples = "such as https://node.example.org or 127.0.0.1:7878";
+    Error::new(ErrorKind::Unavailable, format!("\"{}\" is not the URL of a node, {examples}", printable(given)))
+}
+
+/// With a scheme, and without a slash at the end. A path is kept, for a node behind a proxy.
+fn base_url(given: &str) -> Result<String, Error> {
+    if given.contains('@') {
+        return Err(Error::new(ErrorKind::Unavailable, "a node's URL takes no user or password; give a token instead"));
+    }
+    let (scheme, rest) = given.trim().split_once("://").unwrap_or(("http", given.trim()));
+    let scheme = scheme.to_ascii_lowercase();
+    if !matches!(&*scheme, "http" | "https") || rest.contains(['?', '#']) {
+        return Err(not_a_url(given));
+    }
+    Ok(format!("{scheme}://{}", rest.trim_end_matches('/')))
+}
+
+/// `Uri` takes a port that is no number for no port at all, and the request would go to port 80.
+fn has_host_and_port(uri: &Uri) -> bool {
+    uri.authority().is_some_and(|at| !at.host().is_empty() && (at.port().is_some() || at.as_str() == at.host()))
+}
+
+fn bearer(token: &str) -> Result<HeaderValue, Error> {
+    let token = Some(token.trim()).filter(|token| !token.is_empty() && token.bytes().all(|b| b.is_ascii_graphic()));
+    let mut header =
+        token.and_then(|token| HeaderValue::try_from(format!("Bearer {token}")).ok()).ok_or_else(|| {
+            Error::new(
+                ErrorKind::Refused,
+                "the token cannot be sent: a token is one line of printable ASCII without spaces",
+            )
+        })?;
+    header.set_sensitive(true);
+    Ok(header)
+}
+
+fn is_hang_up(error: &io::Error) -> bool {
+    use io::ErrorKind::{BrokenPipe, ConnectionAborted, ConnectionReset, UnexpectedEof};
+    matches!(error.kind(), BrokenPipe | ConnectionAborted | ConnectionReset | UnexpectedEof)
+}
+
+fn explain(error: ureq::Error) -> String {
+    let why = match error {
+        ureq::Error::Timeout(_) => return "it did not answer in time".to_owned(),
+        ureq::Error::Protocol(_) => return "it does not speak plain HTTP; does it need https://?".to_owned(),
+        ureq::Error::Io(error) => error.to_string(),
+        error => error.to_string(),
+    };
+    if why.contains("UnknownIssuer") { format!("{why} (a private authority needs its CA file)") } else { why }
+}
+
+fn refusal(response: Response<Body>) -> Failure {
+    let (head, body) = response.into_parts();
+    let header = |name: &str| head.headers.get(name).and_then(|value| value.to_str().ok());
+    let mut text = Vec::new();
+    // A proxy's page of HTML says no more than its status, and the status stands even if the text breaks off.
+    if header(CONTENT_TYPE.as_str()).is_none_or(|kind| kind.starts_with("text/plain")) {
+        _ = body.into_reader().take(MAX_TEXT).read_to_end(&mut text);
+    }
+    let why = match String::from_utf8_lossy(&text).trim() {
+        "" => head.status.to_string(),
+        text => format!("{text} ({})", head.status),
+    };
+    match (head.status.as_u16(), header(FAULT_HEADER)) {
+        (500, Some(FAULT_DAMAGED)) => Failure::Final(ErrorKind::Integrity, why),
+        (500, Some(FAULT_NEWER)) => Failure::Final(ErrorKind::Version, why),
+        (413, _) => Failure::Final(ErrorKind::TooLarge, why),
+        (429, _) => Failure::Busy(why),
+        (503, _) if head.headers.contains_key(RETRY_AFTER) => Failure::Busy(why),
+        // After 410 another node may still have the snapshot.
+        (408 | 410 | 500.., _) => Failure::Down(why),
+        (300..400, _) => Failure::Final(ErrorKind::Refused, format!("{why}; redirects are not followed")),
+        _ => Failure::Final(ErrorKind::Refused, why),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn query_url(given: &str) -> Result<String, Error> {
+        Remote::new(given, &Connection::servers([given])).map(|node| node.query.to_string())
+    }
+
+    #[test]
+    fn a_url_may_lack_its_scheme_or_have_a_path() {
+        assert_eq!(query_url("localhost:7878").unwrap(), "http://localhost:7878/v1/query");
+        assert_eq!(query_url("[::1]:7878/").unwrap(), "http://[::1]:7878/v1/query");
+        assert_eq!(query_url("HTTPS://localhost/sky/").unwrap(), "https://localhost/sky/v1/query");
+    }
+
+    #[test]
+    fn what_is_no_url_of_a_node_is_refused_before_any_request() {
+        for given in ["", "http://", "s3://bucket/index", "localhost:http", "localhost:99999", "a b", "localhost?x"] {
+            assert!(query_url(given).unwrap_err().to_string().contains("is not the URL of a node"), "{given}");
+        }
+        assert!(!query_url("https://me:hunter2@localhost").unwrap_err().to_string().contains("hunter2"));
+    }
+}

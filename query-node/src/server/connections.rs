@@ -1,0 +1,147 @@
+//! Accepting connections, and seeing each through from its handshake to its close. Each is one task.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::time::Duration;
+
+use http_body_util::Full;
+use hyper::server::conn::http1;
+use hyper::service::service_fn;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use tokio::io::{self, AsyncRead, AsyncWrite, AsyncWriteExt};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::{Semaphore, watch};
+use tokio::time::{sleep, timeout};
+
+use super::deadline::WriteDeadline;
+use super::refusal::{Refusal, TEXT};
+use super::routes::Service;
+
+/// The connections beyond the limit that are told so. Still more are closed at once.
+const SURPLUS: usize = 64;
+/// How long a connection that is being turned away may take, at each step.
+const BRIEFLY: Duration = Duration::from_secs(2);
+const MAX_HEADER_BYTES: usize = 16 << 10;
+const READ_BUFFER: usize = 64 << 10;
+/// Accepting fails when the process is out of files, and trying again at once would spin.
+const AFTER_FAILED_ACCEPT: Duration = Duration::from_millis(100);
+
+/// Serves until `stop` is over, and then until the requests that have begun are answered.
+pub(super) async fn accept(listener: TcpListener, service: Arc<Service>, stop: impl Future) {
+    let (stopping, _) = watch::channel(false);
+    let [places, spare] = [service.options.max_connections as usize, SURPLUS].map(Semaphore::new).map(Arc::new);
+    tokio::pin!(stop);
+    loop {
+        let accepted = tokio::select! {
+            biased;
+            _ = &mut stop => break,
+            accepted = listener.accept() => accepted,
+        };
+        let stream = match accepted {
+            Ok((stream, _)) => stream,
+            Err(error) => {
+                if service.may_warn() {
+                    tracing::warn!("cannot accept a connection: {error}");
+                }
+                sleep(AFTER_FAILED_ACCEPT).await;
+                continue;
+            }
+        };
+        let place = places.clone().try_acquire_owned();
+        let surplus = place.is_err();
+        let Ok(place) = place.or_else(|_| spare.clone().try_acquire_owned()) else { continue };
+        let (service, stopping) = (service.clone(), stopping.subscribe());
+        tokio::spawn(async move {
+            service.metrics.connections.inc();
+            Connection { service: &service, surplus, stopping }.serve(stream).await;
+            drop(place);
+            service.metrics.connections.dec();
+        });
+    }
+    drop(listener);
+    tracing::info!("stopping once the requests in flight are answered");
+    stopping.send_replace(true);
+    stopping.closed().await;
+}
+
+struct Connection<'a> {
+    service: &'a Service,
+    surplus: bool,
+    /// The server waits until the last of these is dropped.
+    stopping: watch::Receiver<bool>,
+}
+
+impl Connection<'_> {
+    fn patience(&self) -> Duration {
+        let patience = self.service.options.client_timeout;
+        if self.surplus { patience.min(BRIEFLY) } else { patience }
+    }
+
+    async fn serve(mut self, stream: TcpStream) {
+        // This fails only on a socket that is closed already.
+        _ = stream.set_nodelay(true);
+        let Some(tls) = self.service.access().tls.clone() else { return self.speak_http(stream).await };
+        let handshake = timeout(self.patience(), tls.accept(stream));
+        let shaken = tokio::select! {
+            shaken = handshake => shaken.unwrap_or_else(|late| Err(late.into())),
+            _ = self.stopping.changed() => return,
+        };
+        match shaken {
+            Ok(stream) => self.speak_http(stream).await,
+            Err(error) => tracing::debug!("a TLS handshake failed: {error}"),
+        }
+    }
+
+    async fn speak_http(mut self, stream: impl AsyncRead + AsyncWrite + Unpin) {
+        let (service, surplus, patience) = (self.service, self.surplus, self.patience());
+        let respond =
+            service_fn(
+                |request| async move { Ok::<_, Infallible>(service.respond(request, surplus).await.map(Full::new)) },
+            );
+        let mut http = http1::Builder::new()
+            .timer(TokioTimer::new())
+            .header_read_timeout(patience)
+            .max_header_size(MAX_HEADER_BYTES)
+            .max_buf_size(READ_BUFFER)
+            .keep_alive(!surplus)
+            // Headers and body go out in one call, and the body is not copied out of the node's budget.
+            .writev(true)
+            .serve_connection(TokioIo::new(WriteDeadline::new(stream, patience)), respond);
+        let ended = tokio::select! {
+            biased;
+            ended = &mut http => ended,
+            _ = self.stopping.changed() => {
+                std::pin::Pin::new(&mut http).graceful_shutdown();
+                _ = http.await;
+                return;
+            }
+        };
+        let (stream, unread) = {
+            let parts = http.into_parts();
+            (parts.io.into_inner(), !parts.read_buf.is_empty())
+        };
+        match ended {
+            Err(error) if error.is_timeout() && unread => part(stream, &too_slow(patience)).await,
+            Err(error) if !error.is_parse() => tracing::debug!("a connection ended: {error}"),
+            _ => part(stream, "").await,
+        }
+    }
+}
+
+/// Closing a socket with bytes unread resets it, and a client that is still sending would never see its refusal.
+async fn part(mut stream: impl AsyncRead + AsyncWrite + Unpin, last_words: &str) {
+    let parting = async {
+        if !last_words.is_empty() {
+            stream.write_all(last_words.as_bytes()).await?;
+            stream.shutdown().await?;
+        }
+        io::copy(&mut stream, &mut io::sink()).await
+    };
+    _ = timeout(BRIEFLY, parting).await;
+}
+
+/// hyper drops a client whose headers are late without a word.
+fn too_slow(patience: Duration) -> String {
+    let text = Refusal::SlowClient(patience);
+    format!("HTTP/1.1 408 Request Timeout\r\ncontent-type: {TEXT}\r\nconnection: close\r\n\r\n{text}\n")
+}

@@ -1,0 +1,108 @@
+//! Every way in which a node says no, as a status and a line of text.
+
+use std::time::Duration;
+
+use bytes::Bytes;
+use humantime::format_duration;
+use hyper::header::{ALLOW, CONNECTION, CONTENT_TYPE, HeaderValue, RETRY_AFTER, WWW_AUTHENTICATE};
+use hyper::{Response, StatusCode};
+use skyveil_index_format as format;
+
+use crate::Error;
+use crate::protocol::{FAULT_DAMAGED, FAULT_HEADER, FAULT_NEWER, MAX_BODY};
+
+pub(super) const TEXT: &str = "text/plain; charset=utf-8";
+
+#[derive(Debug, thiserror::Error)]
+pub(super) enum Refusal {
+    #[error("this is a skyveil query node, and it has no such route")]
+    NoRoute,
+    #[error("this route takes only {0}")]
+    Method(&'static str),
+    #[error("this node needs a valid bearer token (--token-file)")]
+    Token,
+    #[error("a request's body may have at most {MAX_BODY} bytes")]
+    BodyTooLarge,
+    #[error("the request did not arrive within {} (--client-timeout)", format_duration(*.0))]
+    SlowClient(Duration),
+    #[error("the store did not answer within {} (--store-timeout)", format_duration(*.0))]
+    SlowStore(Duration),
+    #[error("the node is busy: {0}")]
+    Busy(&'static str),
+    #[error("the node has no snapshot to serve yet")]
+    NotReady,
+    #[error(transparent)]
+    Node(#[from] Error),
+}
+
+pub(super) fn response(content_type: &'static str, body: impl Into<Bytes>) -> Response<Bytes> {
+    let mut response = Response::new(body.into());
+    response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
+    response
+}
+
+impl Refusal {
+    /// Whether the node's operator has something to mend.
+    pub(super) fn is_fault(&self) -> bool {
+        matches!(
+            self.status(),
+            StatusCode::INTERNAL_SERVER_ERROR | StatusCode::BAD_GATEWAY | StatusCode::GATEWAY_TIMEOUT
+        )
+    }
+
+    fn status(&self) -> StatusCode {
+        match self {
+            Self::Node(Error::BadRequest(_)) => StatusCode::BAD_REQUEST,
+            Self::Token => StatusCode::UNAUTHORIZED,
+            Self::NoRoute => StatusCode::NOT_FOUND,
+            Self::Method(_) => StatusCode::METHOD_NOT_ALLOWED,
+            Self::SlowClient(_) => StatusCode::REQUEST_TIMEOUT,
+            Self::Node(Error::Gone(_)) => StatusCode::GONE,
+            Self::BodyTooLarge | Self::Node(Error::TooManyItems | Error::ReplyTooLarge { .. }) => {
+                StatusCode::PAYLOAD_TOO_LARGE
+            }
+            Self::Busy(_)
+            | Self::NotReady
+            | Self::Node(Error::Stopping | Error::Store(format::Error::Empty { .. })) => {
+                StatusCode::SERVICE_UNAVAILABLE
+            }
+            Self::Node(Error::Store(error)) if is_outage(error) => StatusCode::BAD_GATEWAY,
+            Self::Node(Error::Store(_)) => StatusCode::INTERNAL_SERVER_ERROR,
+            Self::SlowStore(_) => StatusCode::GATEWAY_TIMEOUT,
+        }
+    }
+
+    pub(super) fn response(&self) -> Response<Bytes> {
+        let text = match self {
+            // The store's own words name endpoints and accounts, which are not the client's business.
+            Self::Node(Error::Store(error)) if is_outage(error) => {
+                "the node cannot read its store; its log says why\n".into()
+            }
+            _ => format!("{self}\n"),
+        };
+        let mut response = response(TEXT, text);
+        *response.status_mut() = self.status();
+        let headers = response.headers_mut();
+        let value = HeaderValue::from_static;
+        match self {
+            Self::Method(allowed) => headers.insert(ALLOW, value(allowed)),
+            Self::Token => headers.insert(WWW_AUTHENTICATE, value("Bearer")),
+            Self::Busy(_) => headers.insert(RETRY_AFTER, value("1")),
+            Self::Node(Error::Store(format::Error::Damaged { .. } | format::Error::Missing { .. })) => {
+                headers.insert(FAULT_HEADER, value(FAULT_DAMAGED))
+            }
+            Self::Node(Error::Store(format::Error::Newer { .. })) => headers.insert(FAULT_HEADER, value(FAULT_NEWER)),
+            _ => None,
+        };
+        // The rest of these requests is never read, and a stranger may not keep a connection.
+        if matches!(self, Self::Token | Self::BodyTooLarge | Self::SlowClient(_)) {
+            headers.insert(CONNECTION, value("close"));
+        }
+        response
+    }
+}
+
+/// Whether the store could not be asked, as against having given a bad answer.
+pub(super) fn is_outage(error: &format::Error) -> bool {
+    matches!(error, format::Error::Storage { .. } | format::Error::Open { .. })
+}
