@@ -1,0 +1,155 @@
+//! A server on stores that are slow, down or changing, and on replies of many megabytes.
+//!
+//! A node cannot tell ciphertext from any other bytes, so the snapshots here are made up.
+
+use std::sync::Arc;
+use std::time::Duration;
+use std::{fs, thread};
+
+use object_store::ObjectStoreExt;
+use object_store::memory::InMemory;
+use object_store::throttle::{ThrottleConfig, ThrottledStore};
+use skyveil_index_format::wire::{self, Ask, MANIFEST_ROUTE, QUERY_ROUTE, Reply, Request};
+use skyveil_index_format::{
+    Envelope, Layout, Manifest, Object, ObjectId, Order, SNAPSHOTS, Scheme, Store, block_on, frame, pack, snapshot_name,
+};
+use skyveil_query_node::{ServeError, ServeOptions, Server};
+
+const SLOTS: u32 = 8;
+const RECORD: usize = 100_000;
+const NEVER: Duration = Duration::from_hours(1);
+
+fn put(store: &Store, name: String, bytes: Vec<u8>) {
+    block_on(store.objects().put(&name.into(), bytes.into())).unwrap();
+}
+
+/// A snapshot of one pack, whose record `i` repeats the byte `i`.
+fn publish(store: &Store, number: u8) -> ObjectId {
+    let mut bytes = pack::begin([RECORD; SLOTS as usize].into_iter());
+    (0..SLOTS as u8).for_each(|slot| bytes.extend(vec![slot; RECORD]));
+    let id = ObjectId([number; 16]);
+    let manifest = Manifest {
+        number: number.into(),
+        salt: [0; 16],
+        layout: Layout::Groups,
+        order: Order::new(Scheme::Sealed, &[9, 9]),
+        partitions: 0,
+        blocks_per_shard: 1,
+        shards: Vec::new(),
+        slots_per_pack: SLOTS,
+        packs: vec![Object { id, len: bytes.len() as u32, checksum: frame::checksum(&bytes) }],
+    };
+    put(store, id.to_string(), bytes);
+    put(store, snapshot_name(number.into()), Envelope::close(manifest.encode()).into());
+    id
+}
+
+fn throttled() -> (Store, Arc<ThrottledStore<InMemory>>) {
+    let objects = Arc::new(ThrottledStore::new(InMemory::new(), ThrottleConfig::default()));
+    let store = Store::new(objects.clone(), "memory");
+    publish(&store, 1);
+    (store, objects)
+}
+
+/// Gets the manifest, or asks for rows of snapshot 1.
+fn call(server: &Server, slots: Option<Vec<u32>>) -> (u16, Vec<u8>) {
+    let agent = ureq::Agent::config_builder().http_status_as_error(false).proxy(None).build().new_agent();
+    let response = match slots.map(|slots| wire::encode(&Request { snapshot: 1, ask: Ask::Rows(slots) })) {
+        Some(body) => agent.post(server.url() + QUERY_ROUTE).send(body),
+        None => agent.get(server.url() + MANIFEST_ROUTE).call(),
+    };
+    let mut response = response.unwrap();
+    (response.status().as_u16(), response.body_mut().with_config().read_to_vec().unwrap())
+}
+
+fn offered(server: &Server) -> u64 {
+    let (status, body) = call(server, None);
+    assert_eq!(status, 200);
+    Envelope::decode(body.into(), "the manifest").unwrap().manifest.number
+}
+
+fn assert_refused((status, body): (u16, Vec<u8>), expected: u16, words: &str) {
+    let text = String::from_utf8_lossy(&body);
+    assert!(status == expected && text.contains(words), "{status}: {text}");
+}
+
+#[test]
+fn a_new_client_is_offered_the_newest_snapshot_before_the_node_would_have_looked() {
+    let (store, _) = throttled();
+    let server = Server::start(store.clone(), &ServeOptions { refresh: NEVER, ..ServeOptions::loopback() }).unwrap();
+    publish(&store, 2);
+    assert_eq!(offered(&server), 2);
+}
+
+#[test]
+fn a_store_that_hangs_fails_queries_but_not_the_manifest() {
+    let (store, throttle) = throttled();
+    let options = ServeOptions { store_timeout: Duration::from_millis(50), ..ServeOptions::loopback() };
+    let server = Server::start(store, &options).unwrap();
+    throttle.config_mut(|config| (config.wait_get_per_call, config.wait_list_per_call) = (NEVER, NEVER));
+    assert_refused(call(&server, Some(vec![0])), 504, "--store-timeout");
+    assert_eq!(offered(&server), 1);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_store_that_fails_stops_a_node_from_starting_but_not_from_running() {
+    let folder = tempfile::tempdir().unwrap();
+    let store = Store::open(folder.path().to_str().unwrap()).unwrap();
+    publish(&store, 1);
+    let server = Server::start(store.clone(), &ServeOptions::loopback()).unwrap();
+    // A link to its own folder makes every listing fail.
+    let snapshots = folder.path().join(SNAPSHOTS);
+    std::os::unix::fs::symlink(&snapshots, snapshots.join("loop")).unwrap();
+    assert!(matches!(Server::start(store, &ServeOptions::loopback()), Err(ServeError::Store(_))));
+    assert_eq!(offered(&server), 1);
+}
+
+#[test]
+fn a_damaged_newest_manifest_is_reported_and_not_passed_over() {
+    let (store, _) = throttled();
+    let server = Server::start(store.clone(), &ServeOptions::loopback()).unwrap();
+    put(&store, snapshot_name(2), b"not a manifest".to_vec());
+    assert_refused(call(&server, None), 500, &snapshot_name(2));
+}
+
+#[test]
+fn a_missing_object_is_damage_only_while_its_snapshot_is_kept() {
+    let folder = tempfile::tempdir().unwrap();
+    let store = Store::open(folder.path().to_str().unwrap()).unwrap();
+    let pack = publish(&store, 1).to_string();
+    let server = Server::start(store.clone(), &ServeOptions::loopback()).unwrap();
+    publish(&store, 2);
+    fs::remove_file(folder.path().join(&pack)).unwrap();
+    assert_refused(call(&server, Some(vec![0])), 500, &pack);
+    fs::remove_file(folder.path().join(snapshot_name(1))).unwrap();
+    assert_refused(call(&server, Some(vec![0])), 410, "snapshot 1");
+}
+
+#[test]
+fn replies_that_outgrow_their_allowance_take_turns_and_come_whole() {
+    let server = &Server::start(throttled().0, &ServeOptions::loopback()).unwrap();
+    thread::scope(|scope| {
+        // Within the free allowance, within the pool, and beyond it.
+        for records in [2, 3, 30, 30, 200, 200] {
+            scope.spawn(move || {
+                let slots: Vec<u32> = (0..records).map(|item| item % SLOTS).collect();
+                let (status, body) = call(server, Some(slots.clone()));
+                assert_eq!(status, 200);
+                let parts = wire::decode::<Reply>(&body).unwrap().parts;
+                assert_eq!(parts.len(), slots.len());
+                assert!(parts.iter().zip(slots).all(|(part, slot)| part.bytes == vec![slot as u8; RECORD]));
+            });
+        }
+    });
+}
+
+#[test]
+fn a_server_that_is_dropped_frees_its_port() {
+    let server = Server::start(throttled().0, &ServeOptions::loopback()).unwrap();
+    let options = ServeOptions { listen: server.url().replace("http://", ""), ..ServeOptions::loopback() };
+    assert_eq!(offered(&server), 1);
+    assert!(matches!(Server::start(throttled().0, &options), Err(ServeError::Listen { .. })));
+    drop(server);
+    assert_eq!(offered(&Server::start(throttled().0, &options).unwrap()), 1);
+}
