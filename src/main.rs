@@ -1,1 +1,32 @@
-fn main() {}
+//! The `skyveil` command: arguments in, results to standard output, everything else to standard error.
+
+mod cli;
+mod commands;
+mod console;
+mod processes;
+
+use std::io;
+use std::process::ExitCode;
+
+use clap::{CommandFactory, FromArgMatches};
+
+use crate::cli::Cli;
+
+// A build allocates and frees gigabytes in small pieces, across threads.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn main() -> ExitCode {
+    let matches = Cli::command().get_matches();
+    let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    console::set_quiet(cli.quiet);
+    let Err(error) = cli.command.run(matches.subcommand().map_or(&matches, |(_, flags)| flags)) else {
+        return ExitCode::SUCCESS;
+    };
+    // Whoever closed the pipe has all that they want.
+    if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) {
+        return ExitCode::SUCCESS;
+    }
+    console::error(&format!("{error:#}"));
+    ExitCode::from(if matches!(error.downcast_ref(), Some(skyveil_pipeline::Error::Usage(_))) { 2 } else { 1 })
+}

@@ -31,6 +31,8 @@ pub struct Catalog {
     /// The points at the last full build, and how many have come or gone since.
     pub built_points: u32,
     pub changed_points: u64,
+    /// The updates since the table was last read from a file.
+    pub updates: u64,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

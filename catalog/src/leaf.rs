@@ -16,6 +16,13 @@ pub struct Entries {
     pub slots: Vec<u32>,
 }
 
+impl Entries {
+    pub fn clear(&mut self) {
+        self.sites.clear();
+        self.slots.clear();
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct LeafCodec {
     bound_widths: Vec<usize>,

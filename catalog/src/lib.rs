@@ -9,6 +9,7 @@ mod mapping;
 mod record;
 mod settings;
 mod snapshot;
+mod whole;
 
 pub use catalog::{Catalog, Column, Design, Partition};
 pub use leaf::{Entries, LeafCodec};

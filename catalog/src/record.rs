@@ -41,6 +41,10 @@ impl<'a> Record<'a> {
         &self.site[..self.axes]
     }
 
+    pub fn row_count(&self) -> Result<u64, Malformed> {
+        postcard::from_bytes(self.rows).map_err(|_| GARBLED)
+    }
+
     /// The rows, by their numbers. Each has at least `columns` cells.
     pub fn rows(&self, columns: usize) -> Result<Vec<Row<'a>>, Malformed> {
         let rows: Vec<Row<'a>> = postcard::from_bytes(self.rows).map_err(|_| GARBLED)?;

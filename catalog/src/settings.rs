@@ -43,6 +43,24 @@ pub struct Settings {
     pub planned: [bool; 2],
 }
 
+impl std::fmt::Display for Settings {
+    /// The flags that ask for exactly these settings.
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let tiled = self.layout != Layout::Corners;
+        let flags = [
+            (tiled && self.aggregation != Aggregation::Greedy).then(|| format!("--aggregation {}", self.aggregation)),
+            self.group_size.filter(|_| tiled).map(|l| format!("-l {l}")),
+            tiled.then(|| format!("-k {}", self.max_false_hits)),
+            self.block_width.map(|m| format!("-m {m}")),
+            (self.slack > 0.0).then(|| format!("--slack {}", self.slack)),
+            self.max_corners.map(|most| format!("--max-corners {most}")),
+            self.pad.then(|| "--pad".to_owned()),
+        ];
+        write!(f, "--layout {} --scheme {}", self.layout, self.scheme)?;
+        flags.iter().flatten().try_for_each(|flag| write!(f, " {flag}"))
+    }
+}
+
 impl Settings {
     pub fn rule(&self, max_size: usize) -> Rule {
         let method = match self.aggregation {

@@ -125,6 +125,13 @@ impl Snapshot {
         })
     }
 
+    /// As [`Snapshot::open_part`], for a part that has a buffer of its own.
+    pub fn open_owned(&self, context: Context, offset: u32, mut part: Vec<u8>) -> Result<Vec<u8>, format::Error> {
+        let plain = self.open_part(context, offset, &mut part)?.len();
+        part.truncate(plain);
+        Ok(part)
+    }
+
     pub fn order_key(&self, shard: u32) -> &OrderKey {
         let derive = || Box::new(self.key.order_key(&self.manifest().shards[shard as usize].object.id.0));
         self.order_keys[shard as usize].get_or_init(derive)

@@ -130,10 +130,8 @@ impl<'a> Search<'a> {
         move |why| Error::of_store(self.view.snapshot.blame(context, why))
     }
 
-    fn open(&self, context: Context, offset: u32, mut bytes: Vec<u8>) -> Result<Vec<u8>, Error> {
-        let plain = self.view.snapshot.open_part(context, offset, &mut bytes).map_err(Error::of_store)?.len();
-        bytes.truncate(plain);
-        Ok(bytes)
+    fn open(&self, context: Context, offset: u32, sealed: Vec<u8>) -> Result<Vec<u8>, Error> {
+        self.view.snapshot.open_owned(context, offset, sealed).map_err(Error::of_store)
     }
 
     /// A leaf opens only as a leaf of its own block, in an object that this snapshot names. A block's tiles do not

@@ -27,6 +27,14 @@ pub enum Written {
 }
 
 impl Written {
+    /// Whether it is a pack, and its number among its kind.
+    pub fn place(&self) -> (bool, u32) {
+        match *self {
+            Self::Shard { number, .. } => (false, number),
+            Self::Pack { number, .. } => (true, number),
+        }
+    }
+
     pub fn object(&self) -> &Object {
         match self {
             Self::Shard { shard, .. } => &shard.object,

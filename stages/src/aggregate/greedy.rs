@@ -13,9 +13,13 @@ pub(super) fn aggregate(pieces: &[Piece], block: Extent, axes: usize, rule: &Rul
     }
     // The share that was done is measured in edges, which are dense where tiles are.
     let (last, _) = tiling.tile(tiling.len() - 1);
-    let edges = edges(pieces.iter(), &block, 0);
-    let passed = edges.partition_point(|&edge| edge <= last.hi[0]);
-    Err(tiling.too_large(passed.max(1) as f64 / edges.len() as f64))
+    let done = (0..axes).rev().fold(1.0, |within_last: f64, axis| {
+        let edges = edges(pieces.iter(), &block, axis);
+        let [before, through] =
+            [last.lo[axis], last.hi[axis]].map(|at| edges.partition_point(|&edge| edge <= at) as f64);
+        (before + within_last * (through - before).max(1.0)) / edges.len() as f64
+    });
+    Err(tiling.too_large(done.min(1.0)))
 }
 
 /// The places inside `extent` where a piece begins or ends on `axis`, and the extent's own end.

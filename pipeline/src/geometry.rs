@@ -1,0 +1,124 @@
+//! A table's points with what finds their regions, and for sweeps a memory of the regions found.
+
+use std::collections::HashMap;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use skyveil_stages::{BorderIndex, Borders, Piece, Points, regions};
+
+/// A batch has about this many border points, so that it stays in the processor's cache from stage to stage.
+const BORDER_POINTS_PER_BATCH: usize = 8192;
+
+pub struct Geometry {
+    pub(crate) points: Points,
+    index: BorderIndex,
+    mean_border_points: OnceLock<f64>,
+    borders: Memo<Borders>,
+    regions: Memo<Vec<Piece>>,
+    /// The bytes that the memos may still take. None, unless a sweep asks for it.
+    room: AtomicU64,
+}
+
+/// Results by the points that they are for.
+struct Memo<T> {
+    kept: Mutex<HashMap<Vec<u32>, Arc<T>>>,
+    computed: AtomicU64,
+}
+
+impl<T> Memo<T> {
+    fn new() -> Self {
+        Self { kept: Mutex::default(), computed: 0.into() }
+    }
+
+    fn get(&self, batch: &[u32], room: &AtomicU64, compute: impl FnOnce() -> (T, usize)) -> Arc<T> {
+        let kept = || self.kept.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(known) = kept().get(batch) {
+            return known.clone();
+        }
+        let (result, bytes) = compute();
+        let result = Arc::new(result);
+        self.computed.fetch_add(batch.len() as u64, Relaxed);
+        if room.fetch_update(Relaxed, Relaxed, |room| room.checked_sub(bytes as u64 + 1)).is_ok() {
+            kept().insert(batch.to_vec(), result.clone());
+        }
+        result
+    }
+}
+
+impl Geometry {
+    pub(crate) fn new(points: Points) -> Self {
+        let index = BorderIndex::new(&points);
+        Self {
+            points,
+            index,
+            mean_border_points: OnceLock::new(),
+            borders: Memo::new(),
+            regions: Memo::new(),
+            room: 0.into(),
+        }
+    }
+
+    pub fn points(&self) -> &Points {
+        &self.points
+    }
+
+    /// From now on, keeps up to `bytes` of border points and regions for the later builds of this table.
+    pub fn remember(&self, bytes: u64) {
+        self.room.store(bytes, Relaxed);
+    }
+
+    /// For how many points this process's builds have computed border points, and regions.
+    pub fn computed(&self) -> (u64, u64) {
+        (self.borders.computed.load(Relaxed), self.regions.computed.load(Relaxed))
+    }
+
+    pub(crate) fn index(&self) -> &BorderIndex {
+        &self.index
+    }
+
+    /// From a few points. Being a border point is nearly mutual, so a few huge counts cannot hide among small ones.
+    pub(crate) fn mean_border_points(&self) -> f64 {
+        *self.mean_border_points.get_or_init(|| {
+            let few = (0..self.points.len() as u32).step_by(self.points.len().div_ceil(16).max(1));
+            let counts: Vec<usize> = few.map(|point| self.border_points([point]).total()).collect();
+            1.0 + counts.iter().sum::<usize>() as f64 / counts.len().max(1) as f64
+        })
+    }
+
+    pub(crate) fn batch_len(&self) -> usize {
+        (BORDER_POINTS_PER_BATCH / self.mean_border_points() as usize).clamp(1, 512)
+    }
+
+    /// For samples and single points, which are not remembered.
+    pub(crate) fn border_points(&self, of: impl IntoIterator<Item = u32>) -> Borders {
+        self.index.border_points(&self.points, of)
+    }
+
+    /// For samples and single points, which are not remembered.
+    pub(crate) fn pieces(&self, of: impl IntoIterator<Item = u32>) -> Vec<Piece> {
+        self.cut(&self.border_points(of))
+    }
+
+    pub(crate) fn batch_borders(&self, batch: &[u32]) -> Arc<Borders> {
+        self.borders.get(batch, &self.room, || {
+            let borders = self.border_points(batch.iter().copied());
+            let bytes =
+                2 * size_of::<u64>() * (borders.total() * self.points.axes() + (batch.len() << self.points.axes()));
+            (borders, bytes)
+        })
+    }
+
+    pub(crate) fn batch_regions(&self, borders: &Borders) -> Arc<Vec<Piece>> {
+        self.regions.get(&borders.iter().map(|border| border.point).collect::<Vec<_>>(), &self.room, || {
+            let pieces = self.cut(borders);
+            let bytes = pieces.capacity() * size_of::<Piece>();
+            (pieces, bytes)
+        })
+    }
+
+    fn cut(&self, borders: &Borders) -> Vec<Piece> {
+        let mut pieces = Vec::with_capacity(borders.total() + borders.iter().len());
+        regions(&self.points, borders, &mut pieces);
+        pieces
+    }
+}

@@ -1,0 +1,84 @@
+//! Job files. Each key is handed to the parser of the flag of that name, so the two can never differ.
+
+use std::error::Error as _;
+use std::path::Path;
+
+use clap::{ArgMatches, Args, Command, FromArgMatches};
+use skyveil_index_format::Store;
+use skyveil_table::printable;
+use toml::Value;
+
+use crate::{Error, Job};
+
+const PATHS: [&str; 4] = ["input", "store", "key", "hosts"];
+
+/// The keys of a job or sweep file.
+pub fn read_toml(path: &Path) -> Result<toml::Table, Error> {
+    let failed = |why: String| {
+        Error::Input(format!("{}: {}", path.display(), why.lines().map(printable).collect::<Vec<_>>().join("\n")))
+    };
+    let text = std::fs::read_to_string(path).map_err(|why| failed(why.to_string()))?;
+    text.trim_start_matches('\u{feff}').parse().map_err(|why: toml::de::Error| failed(why.to_string()))
+}
+
+impl Job {
+    /// The job in a file, with the command line's flags laid over it.
+    pub fn load(path: &Path, flags: &ArgMatches) -> Result<Self, Error> {
+        let mut job = Self::from_keys(&read_toml(path)?, path)?;
+        job.update_from_arg_matches(flags).map_err(|error| Error::Usage(error.to_string()))?;
+        Ok(job)
+    }
+
+    /// A job from the keys of the file at `path`, to which its paths are relative.
+    pub fn from_keys(keys: &toml::Table, path: &Path) -> Result<Self, Error> {
+        let mut command = Self::augment_args(Command::new("job").no_binary_name(true));
+        let mut job = Self::default();
+        for (key, value) in keys {
+            let wrong =
+                |why: &str| Error::Input(format!("{}: key `{}`: {}", path.display(), printable(key), printable(why)));
+            let name = key.replace('_', "-");
+            let is_it = |arg: &&clap::Arg| {
+                arg.get_long() == Some(&name)
+                    || arg.get_short().is_some_and(|short| short.to_string() == name)
+                    || arg.get_all_aliases().is_some_and(|aliases| aliases.contains(&name.as_str()))
+            };
+            let Some(long) = command.get_arguments().find(is_it).and_then(clap::Arg::get_long).map(str::to_owned)
+            else {
+                let known: Vec<_> =
+                    command.get_arguments().filter_map(clap::Arg::get_long).filter(|&long| long != "help").collect();
+                return Err(wrong(&format!(
+                    "there is no such setting; the settings are l, k, m, {}",
+                    known.join(", ")
+                )));
+            };
+            let mut text = text_of(&long, value).ok_or_else(|| wrong("expected one value"))?;
+            if PATHS.contains(&long.as_str()) && text != "-" && !Store::is_url(&text) {
+                text = path.parent().unwrap_or(Path::new("")).join(text).display().to_string();
+            }
+            let flag = command.try_get_matches_from_mut([format!("--{long}={text}")]);
+            flag.and_then(|flag| job.update_from_arg_matches(&flag)).map_err(|error| wrong(&reason(&error, &text)))?;
+        }
+        Ok(job)
+    }
+}
+
+fn text_of(key: &str, value: &Value) -> Option<String> {
+    match value {
+        Value::String(text) => Some(text.clone()),
+        Value::Array(names) if key == "columns" => {
+            let quoted = names.iter().map(|name| Some(format!("\"{}\"", name.as_str()?.replace('"', "\"\""))));
+            Some(quoted.collect::<Option<Vec<_>>>()?.join(","))
+        }
+        Value::Boolean(yes) if key == "header" => Some(if *yes { "yes" } else { "no" }.to_owned()),
+        Value::Integer(_) | Value::Float(_) | Value::Boolean(_) => Some(value.to_string()),
+        Value::Array(_) | Value::Table(_) | Value::Datetime(_) => None,
+    }
+}
+
+fn reason(error: &clap::Error, text: &str) -> String {
+    match (error.source(), error.get(clap::error::ContextKind::ValidValue)) {
+        (Some(why), _) => format!("\"{text}\": {why}"),
+        (None, Some(values)) => format!("\"{text}\" is not one of {values}"),
+        (None, None) => format!("\"{text}\" is not a value for it"),
+    }
+}

@@ -1,0 +1,116 @@
+//! The settings that say where a job runs and how much it may take. They do not change what it builds.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use bytesize::ByteSize;
+use clap::value_parser;
+use skyveil_cluster::{Cluster, Membership};
+use skyveil_crypto::Key;
+use skyveil_index_format::Store;
+
+use crate::Error;
+
+const WORKERS: &str = "Workers";
+const LIMITS: &str = "Limits";
+/// Left free on a disk, so that its other users and our own manifest have room.
+const DISK_RESERVE: u64 = 32_000_000;
+
+#[derive(Clone, Debug, Default, clap::Args)]
+pub struct Workers {
+    /// Workers in each process [default: all cores]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..=1024), help_heading = WORKERS)]
+    pub threads: Option<u16>,
+    /// Start a cluster of N processes on this machine
+    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..=64), help_heading = WORKERS)]
+    pub processes: Option<u16>,
+    /// Join the cluster in this file, which has one host:port a line
+    #[arg(long, value_name = "FILE", help_heading = WORKERS)]
+    pub hosts: Option<PathBuf>,
+    /// This process's line in the hosts file, from 0
+    #[arg(long, value_name = "I", help_heading = WORKERS)]
+    pub process: Option<usize>,
+    /// How long to wait for the other processes [default: 60]
+    #[arg(long, value_name = "SECONDS", value_parser = value_parser!(u32).range(1..), help_heading = WORKERS)]
+    pub connect_timeout: Option<u32>,
+}
+
+impl Workers {
+    pub fn thread_count(&self) -> usize {
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        self.threads.map_or((cores / usize::from(self.processes.unwrap_or(1))).max(1), usize::from)
+    }
+
+    pub fn process_count(&self) -> Result<usize, Error> {
+        let listed = self.hosts.as_ref().map(|hosts| Membership::read(hosts, 0, Duration::ZERO)).transpose()?;
+        Ok(listed.map_or(self.processes.unwrap_or(1).into(), |listed| listed.hosts.len()))
+    }
+
+    /// Holds the work outside the dataflow to the same number of threads. Only a process's first call counts.
+    pub fn limit_threads(&self) {
+        let _ = rayon::ThreadPoolBuilder::new().num_threads(self.thread_count()).build_global();
+    }
+
+    /// Connects to the other processes, if there are any. They must all have the key, this version and these `terms`.
+    pub fn join(&self, key: &Key, terms: &[(&str, String)]) -> Result<Cluster, Error> {
+        let (hosts, process) = match (&self.hosts, self.process) {
+            (None, None) => return Ok(Cluster::alone(self.thread_count())),
+            (Some(hosts), Some(process)) => (hosts, process),
+            _ => return Err(Error::Usage("--hosts and --process go together".into())),
+        };
+        let timeout = Duration::from_secs(self.connect_timeout.unwrap_or(60).into());
+        let terms = [&[("version", env!("CARGO_PKG_VERSION").to_owned())], terms].concat();
+        Ok(Cluster::join(
+            &Membership::read(hosts, process, timeout)?,
+            self.thread_count(),
+            &key.cluster_secret(),
+            &terms,
+        )?)
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, clap::Args)]
+pub struct Limits {
+    /// Refuse to write a snapshot larger than this [default: 20GB]
+    #[arg(long, value_name = "SIZE", help_heading = LIMITS)]
+    pub max_size: Option<ByteSize>,
+    /// Refuse to hold more regions and tiles than this in one process [default: three quarters of the memory]
+    #[arg(long, value_name = "SIZE", help_heading = LIMITS)]
+    pub max_memory: Option<ByteSize>,
+}
+
+/// A limit in bytes, and what sets it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Limit {
+    pub(crate) bytes: u64,
+    name: &'static str,
+}
+
+impl std::fmt::Display for Limit {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{} ({})", self.name, ByteSize(self.bytes).display().si())
+    }
+}
+
+impl Limits {
+    /// `--max-size`, or the room on the store's disk if that is less. `written` bytes of the snapshot are there already.
+    pub(crate) fn size(&self, store: Option<&Store>, written: u64) -> Limit {
+        let asked = Limit { bytes: self.max_size.map_or(20_000_000_000, |size| size.0), name: "--max-size" };
+        let free = store.and_then(Store::folder).and_then(|folder| fs4::available_space(folder).ok());
+        let free =
+            free.map(|free| Limit { bytes: free.saturating_sub(DISK_RESERVE) + written, name: "the free disk space" });
+        free.filter(|free| free.bytes < asked.bytes).unwrap_or(asked)
+    }
+
+    pub(crate) fn memory(&self) -> Limit {
+        let of_machine = || {
+            let mut system = sysinfo::System::new();
+            system.refresh_memory();
+            let total =
+                system.cgroup_limits().map_or(u64::MAX, |limits| limits.total_memory).min(system.total_memory());
+            // A system that does not say gets the benefit of the doubt.
+            if total == 0 { 1 << 33 } else { total / 4 * 3 }
+        };
+        Limit { bytes: self.max_memory.map_or_else(of_machine, |size| size.0), name: "--max-memory" }
+    }
+}

@@ -1,0 +1,48 @@
+//! A batch of changes as the user gives it.
+
+use serde::Deserialize;
+use serde_json::value::RawValue;
+use skyveil_table::{Table, printable};
+
+use crate::Error;
+
+/// Rows to delete, and rows to insert after that.
+#[derive(Default)]
+pub struct Batch {
+    pub delete: Option<Table>,
+    pub insert: Option<Table>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Line<'a> {
+    #[serde(borrow)]
+    delete: Option<&'a RawValue>,
+    #[serde(borrow)]
+    insert: Option<&'a RawValue>,
+}
+
+impl Batch {
+    /// Reads `{"insert": [{"a": 1, ...}], "delete": [...]}`. `name` says where the line came from.
+    pub fn from_json(line: &str, name: &str) -> Result<Self, Error> {
+        let wrong = |why: serde_json::Error| {
+            let why = printable(&why.to_string()).replace(" at line 1 column ", " at character ");
+            Error::Input(format!(
+                r#"{name}: {why}; a batch looks like {{"insert": [{{"a": 1, "b": 2}}], "delete": []}}"#
+            ))
+        };
+        let Line { delete, insert } = serde_json::from_str(line.trim_start_matches('\u{feff}')).map_err(wrong)?;
+        let table = |rows: Option<&RawValue>, key: &str| {
+            let rows: Vec<&RawValue> = match rows {
+                Some(rows) if rows.get().starts_with('[') => serde_json::from_str(rows.get()).map_err(wrong)?,
+                one_or_none => one_or_none.into_iter().collect(),
+            };
+            Ok::<_, Error>(
+                (!rows.is_empty())
+                    .then(|| Table::from_json_objects(&format!("{name}, \"{key}\""), &rows))
+                    .transpose()?,
+            )
+        };
+        Ok(Self { delete: table(delete, "delete")?, insert: table(insert, "insert")? })
+    }
+}

@@ -1,0 +1,112 @@
+//! A batch in the index's own terms: its columns in their order, and their values read.
+
+use serde::{Deserialize, Serialize};
+use skyveil_catalog::{Catalog, Missing};
+use skyveil_table::{Decimal, Table, printable};
+
+use super::Batch;
+use crate::dataset::Values;
+use crate::{Error, Progress};
+
+/// What the first process sends to all.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Changes {
+    pub(super) deletes: Vec<Change>,
+    pub(super) inserts: Vec<Change>,
+    /// The rows given to insert, with those that are left out for a missing value. Each uses up a number.
+    pub(super) numbers_used: u64,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Change {
+    /// File and line, for messages.
+    pub(super) place: String,
+    /// Its position among the rows that were given.
+    pub(super) position: u64,
+    /// The text of every column; or, for a deletion by id, of that column alone.
+    pub(super) cells: Vec<String>,
+    /// The indexed columns' values in plain notation. Empty for a deletion by id or with a missing value.
+    values: Vec<String>,
+}
+
+impl Change {
+    pub(super) fn values(&self) -> Vec<Decimal> {
+        self.values.iter().filter_map(|value| value.parse().ok()).collect()
+    }
+}
+
+impl Changes {
+    pub(super) fn read(batch: &Batch, catalog: &Catalog, missing: Missing, progress: &Progress) -> Result<Self, Error> {
+        let mut changes = Self::default();
+        if let Some(table) = batch.delete.as_ref().filter(|table| !table.is_empty()) {
+            changes.deletes = match catalog.id_column {
+                Some(id) => ids(table, catalog, id as usize)?,
+                None => every_row(table, catalog)?,
+            };
+        }
+        if let Some(table) = batch.insert.as_ref().filter(|table| !table.is_empty()) {
+            changes.inserts = whole_rows(table, catalog, missing, progress)?;
+            changes.numbers_used = table.len() as u64;
+        }
+        Ok(changes)
+    }
+}
+
+/// Where each of the index's columns is in a table, which must have those columns and no others.
+pub(crate) fn align(table: &Table, catalog: &Catalog) -> Result<Vec<usize>, Error> {
+    let positions = match table.has_header() {
+        true => catalog.names.iter().map(|name| table.find(name)).collect::<Result<_, _>>()?,
+        false => (0..catalog.names.len()).collect(),
+    };
+    if table.names().len() != catalog.names.len() {
+        let (found, names) = (table.names().len(), printable(&catalog.names.join(", ")).into_owned());
+        let name = printable(table.name());
+        return Err(Error::Input(format!(
+            "{name} has {found} columns, and the index has {}: {names}",
+            catalog.names.len()
+        )));
+    }
+    Ok(positions)
+}
+
+/// The indexed columns of a table that has been aligned.
+pub(crate) fn indexed_values(
+    table: &Table,
+    positions: &[usize],
+    catalog: &Catalog,
+    missing: Missing,
+    progress: &Progress,
+) -> Result<Values, Error> {
+    let columns = catalog.columns.iter().map(|column| (positions[column.position as usize], Some(column.scale.kind)));
+    Values::read(table, &columns.collect::<Vec<_>>(), missing, progress)
+}
+
+fn change(table: &Table, row: usize, positions: &[usize], values: Vec<String>) -> Change {
+    let cells = positions.iter().map(|&column| table.cell(row, column).to_owned()).collect();
+    Change { place: table.place(row).to_string(), position: row as u64, cells, values }
+}
+
+fn whole_rows(table: &Table, catalog: &Catalog, missing: Missing, progress: &Progress) -> Result<Vec<Change>, Error> {
+    let positions = align(table, catalog)?;
+    let Values { rows, columns } = indexed_values(table, &positions, catalog, missing, progress)?;
+    let values = |member: usize| columns.iter().map(|(_, values)| values[member].to_string()).collect();
+    Ok(rows.iter().enumerate().map(|(member, &row)| change(table, row as usize, &positions, values(member))).collect())
+}
+
+/// A row with a missing value was never stored, so asking to delete it is an error like any other absent row.
+fn every_row(table: &Table, catalog: &Catalog) -> Result<Vec<Change>, Error> {
+    let mut whole = whole_rows(table, catalog, Missing::Skip, &Progress::new(|_| {}))?.into_iter().peekable();
+    let row = |row: usize| {
+        whole.next_if(|change| change.position == row as u64).unwrap_or_else(|| change(table, row, &[], Vec::new()))
+    };
+    Ok((0..table.len()).map(row).collect())
+}
+
+fn ids(table: &Table, catalog: &Catalog, id: usize) -> Result<Vec<Change>, Error> {
+    let column = match (table.has_header(), table.names().len()) {
+        (true, _) => table.find(&catalog.names[id])?,
+        (false, 1) => 0,
+        (false, _) => align(table, catalog)?[id],
+    };
+    Ok((0..table.len()).map(|row| change(table, row, &[column], Vec::new())).collect())
+}

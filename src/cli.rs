@@ -1,0 +1,88 @@
+//! The commands, each with an example.
+
+use clap::{ArgMatches, CommandFactory, Parser, Subcommand};
+
+use crate::commands::{build, demo, gc, generate, inspect, keygen, plan, query, update, verify};
+
+/// Exact dynamic skyline queries on an encrypted table, held by a provider who has no key.
+#[derive(Parser)]
+#[command(name = "skyveil", version, args_override_self = true, after_help = "Start with:\n  skyveil demo")]
+pub(crate) struct Cli {
+    #[command(subcommand)]
+    pub(crate) command: Command,
+    /// Print only results and errors
+    #[arg(short, long, global = true, display_order = 900)]
+    pub(crate) quiet: bool,
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// Build, serve and query a sample table, and show how to do the same with yours
+    #[command(after_help = "Example:\n  skyveil demo --out /tmp/try-skyveil")]
+    Demo(demo::Args),
+    /// Make a key
+    #[command(after_help = "Example:\n  skyveil keygen --out patients.key")]
+    Keygen(keygen::Args),
+    /// Estimate what an index would cost, without building it
+    #[command(after_help = "Example:\n  skyveil plan --input patients.csv --columns age,creatinine")]
+    Plan(build::Args),
+    /// Turn a table into an encrypted index, as a new snapshot of a store
+    #[command(after_help = "Examples:\n  \
+        skyveil build --input patients.csv --columns age,creatinine --store index --key patients.key\n  \
+        skyveil build job.toml -k 32")]
+    Build(build::Args),
+    /// Answer queries over HTTP, without a key
+    #[command(after_help = "Example:\n  skyveil serve --store index --listen 127.0.0.1:7878")]
+    Serve(skyveil_query_node::ServeOptions),
+    /// Find the rows closest to a point
+    #[command(after_help = "Examples:\n  \
+        skyveil query --store index --key patients.key --at age=61,creatinine=1.1\n  \
+        skyveil query --server https://node.example.org --key patients.key --points new.csv --format json")]
+    Query(query::Args),
+    /// Insert and delete rows, as a new snapshot that shares all else with the last
+    #[command(after_help = "Examples:\n  \
+        skyveil update --store index --key patients.key --insert admitted.csv --delete discharged.csv\n  \
+        echo '{\"insert\": [{\"age\": 61, \"creatinine\": 1.1}]}' | skyveil update --store index --key patients.key --follow")]
+    Update(update::Args),
+    /// Check every byte of the newest snapshot and, given the table, its answers
+    #[command(after_help = "Example:\n  skyveil verify --store index --key patients.key --input patients.csv")]
+    Verify(verify::Args),
+    /// Show what a store holds: as the provider sees it, or with the key
+    #[command(after_help = "Example:\n  skyveil inspect --store index --key patients.key")]
+    Inspect(inspect::Args),
+    /// Remove old snapshots and the remains of dead builds
+    #[command(after_help = "Example:\n  skyveil gc --store index --keep 2")]
+    Gc(gc::Args),
+    /// Write a synthetic table
+    #[command(after_help = "Example:\n  \
+        skyveil generate --rows 10000 --columns 2 --distribution uniform --seed 1 --out uniform.csv")]
+    Generate(generate::Args),
+    /// Print a shell's completions
+    #[command(after_help = "Example:\n  skyveil completions bash > ~/.local/share/bash-completion/completions/skyveil")]
+    Completions { shell: clap_complete::Shell },
+}
+
+impl Command {
+    /// `flags` are the command's own, which `build` and `plan` lay over a job file.
+    pub(crate) fn run(self, flags: &ArgMatches) -> anyhow::Result<()> {
+        match self {
+            Self::Demo(args) => demo::run(&args),
+            Self::Keygen(args) => keygen::run(&args),
+            Self::Plan(args) => plan::run(&args.job(flags)?),
+            Self::Build(args) => build::run(&args.job(flags)?),
+            Self::Serve(options) => Ok(skyveil_query_node::serve(options)?),
+            Self::Query(args) => query::run(&args),
+            Self::Update(args) => update::run(&args),
+            Self::Verify(args) => verify::run(&args),
+            Self::Inspect(args) => inspect::run(&args),
+            Self::Gc(args) => gc::run(&args),
+            Self::Generate(args) => generate::run(&args),
+            Self::Completions { shell } => {
+                // The generator panics on a closed pipe, so it writes to memory.
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Cli::command(), "skyveil", &mut script);
+                Ok(std::io::Write::write_all(&mut std::io::stdout(), &script)?)
+            }
+        }
+    }
+}

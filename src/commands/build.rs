@@ -1,0 +1,107 @@
+//! `skyveil build`.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Instant;
+
+use clap::ArgMatches;
+use skyveil_crypto::Key;
+use skyveil_index_format::{Layout, Store};
+use skyveil_pipeline::{Build, Dataset, Error, Job, Owner, Summary, build, leakage};
+
+use crate::console::{count, facts, notice, say_json, size, with_progress};
+use crate::processes::LocalCluster;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// A TOML file whose keys are the flags below; a flag wins
+    #[arg(value_name = "JOB.toml")]
+    file: Option<PathBuf>,
+    #[command(flatten)]
+    flags: Job,
+}
+
+impl Args {
+    pub(crate) fn job(self, flags: &ArgMatches) -> Result<Job, Error> {
+        self.file.map_or(Ok(self.flags), |file| Job::load(&file, flags))
+    }
+}
+
+pub(crate) fn run(job: &Job) -> anyhow::Result<()> {
+    let summary = execute(job)?;
+    report(&summary, job.json == Some(true))
+}
+
+pub(crate) fn execute(job: &Job) -> anyhow::Result<Summary> {
+    let started = Instant::now();
+    let (input, location) = (Job::need(job.input.as_ref(), "input")?, Job::need(job.store.as_ref(), "store")?);
+    job.column_names()?;
+    let key = Key::load(Job::need(job.key.as_ref(), "key")?)?;
+    if input == "-" && job.workers.processes.is_some_and(|count| count > 1) {
+        return Err(Error::Usage(
+            "with --processes every process reads the input, so it cannot be standard input".into(),
+        )
+        .into());
+    }
+    let (_others, workers) = LocalCluster::start(&job.workers)?;
+    workers.limit_threads();
+    with_progress(|progress| {
+        let dataset = Arc::new(Dataset::read(job, progress)?);
+        let mut cluster =
+            workers.join(&key, &[("command", "build".to_owned()), dataset.term(&key), job.tuning.term()])?;
+        let existed = Store::is_url(location) || std::fs::exists(location).unwrap_or(true);
+        let owner = Owner { store: Store::create(location)?, key, limits: job.limits, progress: progress.clone() };
+        let built = build(&mut cluster, &Build { owner: &owner, dataset: &dataset, tuning: &job.tuning, started });
+        if built.is_err() && !existed {
+            // This succeeds only if nothing was written, as when the job is refused.
+            let _ = std::fs::remove_dir(location);
+        }
+        // The process is about to end, which frees a large table faster than dropping it does.
+        std::mem::forget(dataset);
+        Ok(built?)
+    })
+}
+
+/// What `build` and `update` say of the snapshot that they have published.
+pub(crate) fn report(summary: &Summary, json: bool) -> anyhow::Result<()> {
+    let heading = format!(
+        "Published snapshot {} in {:.1} s, writing {}.",
+        summary.snapshot,
+        summary.seconds,
+        size(summary.bytes_written)
+    );
+    notice(&facts(&heading, &describe(summary)));
+    if json {
+        say_json(summary)?;
+    }
+    Ok(())
+}
+
+pub(crate) fn describe(summary: &Summary) -> Vec<(&'static str, String)> {
+    let Summary { rows, points, partitions, tiles, entries, corners, .. } = *summary;
+    let contents = match summary.layout {
+        Layout::Corners => count(corners, "corner"),
+        _ => {
+            format!("{}, {}, {}", count(partitions.into(), "partition"), count(tiles, "tile"), count(entries, "entry"))
+        }
+    };
+    vec![
+        (
+            "table",
+            format!("{} on {} of {}", count(rows, "row"), count(points.into(), "point"), summary.columns.join(", ")),
+        ),
+        ("settings", summary.settings.to_string()),
+        ("index", contents),
+        (
+            "size",
+            format!(
+                "{} in {}; a user first downloads {}",
+                size(summary.bytes),
+                count(summary.objects as u64, "object"),
+                size(summary.setup_bytes)
+            ),
+        ),
+        ("false hits", summary.false_hit_bound()),
+        ("the provider learns", leakage(summary.layout, summary.scheme)),
+    ]
+}

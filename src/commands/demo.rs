@@ -1,0 +1,103 @@
+//! `skyveil demo`: the real build, a real node and real queries, on a table of made-up measurements.
+
+use std::fmt::Write;
+use std::path::{Path, PathBuf};
+use std::{fs, io};
+
+use anyhow::{Context, bail};
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use skyveil_client::Connection;
+use skyveil_index_format::Store;
+use skyveil_pipeline::{Job, read_toml};
+use skyveil_query_node::{ServeOptions, Server};
+
+use super::build;
+use super::query::{Format, Printer};
+use crate::console::{count, facts, say, size};
+
+const ROWS: u64 = 20_000;
+const JOB: &str = include_str!("../../configs/demo.toml");
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The folder to leave the files in
+    #[arg(long, value_name = "FOLDER", default_value = "skyveil-demo")]
+    out: PathBuf,
+}
+
+pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
+    let (folder, job_file) = (&args.out, args.out.join("job.toml"));
+    prepare(folder, &job_file).with_context(|| format!("cannot set up the demo in {}", folder.display()))?;
+    let job = Job::from_keys(&read_toml(&job_file)?, &job_file)?;
+    let (store, key) = (Job::need(job.store.as_ref(), "store")?, Job::need(job.key.as_ref(), "key")?);
+    if !key.exists() {
+        skyveil_crypto::Key::generate().save(key)?;
+    }
+
+    say(&format!("1. The owner encrypts a synthetic table of {}.\n", count(ROWS, "patient")))?;
+    let summary = build::execute(&job)?;
+    say(&facts(&format!("Built in {:.1} s:", summary.seconds), &build::describe(&summary)))?;
+
+    let node = Server::start(Store::open(store)?, &ServeOptions::loopback())?;
+    say(&format!("\n2. The provider serves it at {}, with no key.", node.url()))?;
+    let client = Connection::servers([node.url()]).open(&skyveil_client::Key::load(key)?)?;
+    let queries = [
+        ("3. A doctor asks for the patients most like one of 61.5 years with a cholesterol of 7.94:", ["61.5", "7.94"]),
+        (
+            "4. With min and max it is the conventional skyline: the oldest, with the lowest cholesterol.",
+            ["max", "min"],
+        ),
+    ];
+    for (story, [age, cholesterol]) in queries {
+        say(&format!("\n{story}\n"))?;
+        let answer = client.query(&[("age", age), ("cholesterol", cholesterol)])?;
+        Printer::new(io::stdout(), Format::Table, false, true).print(&answer)?;
+        let (stats, points) = (answer.stats(), count(answer.stats().candidates, "point"));
+        say(&format!(
+            "\nThe node sent {}; the client decrypted {points} and kept these rows.",
+            size(stats.bytes_received)
+        ))?;
+    }
+
+    let (program, folder, key) =
+        (std::env::args().next().unwrap_or_else(|| "skyveil".to_owned()), folder.display(), key.display());
+    Ok(say(&format!(
+        "\nThe table, key, job file and index are in {folder}. Ask again:\n\n  \
+         {program} query --store {store} --key {key} --at age=40,cholesterol=5.2\n\n\
+         With your own table:\n\n  \
+         {program} keygen --out my.key\n  \
+         {program} build --input my.csv --columns a,b --store my-index --key my.key\n  \
+         {program} query --store my-index --key my.key --at a=1.5,b=min\n  \
+         {program} serve --store my-index --listen 127.0.0.1:7878"
+    ))?)
+}
+
+/// Writes the table and the job file, but never over files that are not the demo's own.
+fn prepare(folder: &Path, job_file: &Path) -> anyhow::Result<()> {
+    fs::create_dir_all(folder)?;
+    for (path, text) in [(job_file, JOB), (&folder.join("patients.csv"), &patients())] {
+        match fs::read(path) {
+            Ok(found) if found == text.as_bytes() => {}
+            Err(error) if error.kind() == io::ErrorKind::NotFound => fs::write(path, text)?,
+            _ => bail!("{} exists and is not as the demo left it; name another folder with --out", path.display()),
+        }
+    }
+    Ok(())
+}
+
+fn patients() -> String {
+    let mut random = ChaCha8Rng::seed_from_u64(1);
+    let mut table = "id,age,cholesterol,systolic,smoker\n".to_owned();
+    for id in 1..=ROWS {
+        // A sum of three dice is bell-shaped enough.
+        let mut bell = |spread: i32| (0..3).map(|_| random.random_range(-spread..=spread)).sum::<i32>();
+        let tenths_of_years = 560 + bell(125);
+        let hundredths = 400 + tenths_of_years / 4 + bell(100);
+        let systolic = 100 + tenths_of_years / 20 + bell(12);
+        let smoker = if bell(10) > 8 { "yes" } else { "no" };
+        let (age, cholesterol) = (f64::from(tenths_of_years) / 10.0, f64::from(hundredths) / 100.0);
+        let _ = writeln!(table, "P{id:05},{age:.1},{cholesterol:.2},{systolic},{smoker}");
+    }
+    table
+}

@@ -1,0 +1,12 @@
+//! One module for each command.
+
+pub(crate) mod build;
+pub(crate) mod demo;
+pub(crate) mod gc;
+pub(crate) mod generate;
+pub(crate) mod inspect;
+pub(crate) mod keygen;
+pub(crate) mod plan;
+pub(crate) mod query;
+pub(crate) mod update;
+pub(crate) mod verify;

@@ -1,0 +1,59 @@
+//! `skyveil plan`.
+
+use skyveil_pipeline::{Dataset, Job, Plan, leakage};
+
+use crate::console::{count, facts, notice, say, say_json, size, with_progress};
+
+pub(crate) fn run(job: &Job) -> anyhow::Result<()> {
+    job.workers.limit_threads();
+    let workers = (job.workers.process_count()?, job.workers.thread_count());
+    let Plan { settings, estimate, refusal, .. } = with_progress(|progress| {
+        Plan::new(&Dataset::read(job, progress)?, &job.tuning, &job.limits, workers, progress)
+    })?;
+    if let Some(refusal) = &refusal {
+        notice(&format!("warning: `build` would refuse this job: {refusal}"));
+    }
+    if job.json == Some(true) {
+        let mut fields = serde_json::json!({
+            "layout": settings.layout,
+            "scheme": settings.scheme,
+            "aggregation": settings.aggregation,
+            "l": settings.group_size,
+            "k": settings.max_false_hits,
+            "refusal": refusal,
+        });
+        if let (Some(fields), serde_json::Value::Object(more)) =
+            (fields.as_object_mut(), serde_json::to_value(&estimate)?)
+        {
+            fields.extend(more);
+        }
+        return Ok(say_json(&fields)?);
+    }
+    let queries = estimate.table_bytes.saturating_sub(estimate.setup_bytes) / estimate.bytes_per_query.max(1);
+    let verdict = match estimate.download_is_better {
+        true => "downloading the whole table is the better choice here, where users may keep a copy of it".to_owned(),
+        false => format!("as much as {}", count(queries, "query")),
+    };
+    let [returned, answer] =
+        [(estimate.candidates, "point"), (estimate.answer_rows, "row")].map(|(n, noun)| count(n, noun));
+    let lines = [
+        ("settings", settings.to_string()),
+        ("index", format!("{} in {}", size(estimate.bytes), count(estimate.partitions as u64, "partition"))),
+        (
+            "build",
+            format!(
+                "{:.1} s on {}, holding {}",
+                estimate.build_seconds,
+                count((workers.0 * workers.1) as u64, "worker"),
+                size(estimate.memory_bytes)
+            ),
+        ),
+        ("a user first downloads", size(estimate.setup_bytes)),
+        ("a query", format!("{}, {returned} returned, {answer} in the answer", size(estimate.bytes_per_query))),
+        ("downloading the table", format!("{}: {verdict}", size(estimate.table_bytes))),
+        ("the provider learns", leakage(settings.layout, settings.scheme)),
+    ];
+    let heading =
+        format!("Estimates for {} on {}:", count(estimate.rows as u64, "row"), count(estimate.points as u64, "point"));
+    Ok(say(&facts(&heading, &lines))?)
+}

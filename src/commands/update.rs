@@ -1,0 +1,113 @@
+//! `skyveil update`.
+
+use std::io::{self, BufRead, Read};
+use std::path::PathBuf;
+use std::sync::mpsc::{self, SyncSender};
+
+use skyveil_catalog::Snapshot;
+use skyveil_crypto::Key;
+use skyveil_index_format::{Store, block_on};
+use skyveil_pipeline::{Batch, Error, Limits, Owner, Summary, UpdateOptions, Workers, open_table, update};
+use skyveil_table::ReadOptions;
+
+use super::build::report;
+use crate::console::{count, notice, say_json, size, with_progress};
+use crate::processes::LocalCluster;
+
+/// The longest line of `--follow`.
+const MAX_LINE: u64 = 1 << 30;
+
+#[derive(clap::Args)]
+#[command(group = clap::ArgGroup::new("changes").required(true).multiple(true).args(["insert", "delete", "follow", "rebuild"]))]
+pub(crate) struct Args {
+    /// The index: a folder, or an s3://, gs:// or az:// URL
+    #[arg(long, value_name = "URL")]
+    store: String,
+    /// The key file
+    #[arg(long, value_name = "FILE")]
+    key: PathBuf,
+    /// A table of rows to add, with the columns of the first table
+    #[arg(long, value_name = "FILE")]
+    insert: Option<String>,
+    /// A table of rows to remove, one stored row for each; or of their ids, if the build named an id column
+    #[arg(long, value_name = "FILE")]
+    delete: Option<String>,
+    /// Publish a snapshot for each line of standard input: {"insert": [ROW, ...], "delete": [ROW, ...]}
+    #[arg(long, conflicts_with_all = ["insert", "delete", "rebuild"])]
+    follow: bool,
+    /// Print each result as one JSON object
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    options: UpdateOptions,
+    #[command(flatten)]
+    limits: Limits,
+    #[command(flatten)]
+    workers: Workers,
+    #[command(flatten)]
+    reading: ReadOptions,
+}
+
+pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
+    let (key, store) = (Key::load(&args.key)?, Store::open(&args.store)?);
+    let catalog = Snapshot::open(&key, block_on(store.latest())?)?.catalog;
+    let (_others, workers) = LocalCluster::start(&args.workers)?;
+    workers.limit_threads();
+    with_progress(|progress| {
+        let (sender, batches) = mpsc::sync_channel(usize::from(!args.follow));
+        match (workers.process.unwrap_or(0), args.follow) {
+            (0, true) => drop(std::thread::spawn(move || follow(&sender))),
+            (0, false) => {
+                let open = |input: &Option<String>, wanted: &[String]| {
+                    input.as_ref().map(|input| open_table(input, wanted, &args.reading, progress)).transpose()
+                };
+                let (indexed, id) =
+                    (catalog.column_names(), catalog.id_column.map(|id| vec![catalog.names[id as usize].clone()]));
+                let batch = Batch {
+                    delete: open(&args.delete, id.as_ref().unwrap_or(&indexed))?,
+                    insert: open(&args.insert, &indexed)?,
+                };
+                let _ = { sender }.send(Ok(batch));
+            }
+            // The first process hands its batches to the others.
+            _ => drop(sender),
+        }
+        let command = if args.options.rebuild { "update --rebuild" } else { "update" };
+        let mut cluster = workers.join(&key, &[("command", command.to_owned())])?;
+        let owner = Owner { store, key, limits: args.limits, progress: progress.clone() };
+        // A snapshot stands whether or not anybody is left to read of it.
+        Ok(update(&mut cluster, &owner, args.options, batches, &|summary| drop(announce(summary, args.json)))?)
+    })
+}
+
+fn announce(summary: &Summary, json: bool) -> anyhow::Result<()> {
+    if summary.full_build {
+        return report(summary, json);
+    }
+    let Summary { snapshot, seconds, rows, bytes, bytes_written, .. } = *summary;
+    let (rows, written, bytes) = (count(rows, "row"), size(bytes_written), size(bytes));
+    notice(&format!("Published snapshot {snapshot} in {seconds:.2} s: {rows}, writing {written} of {bytes}."));
+    Ok(if json { say_json(summary) } else { Ok(()) }?)
+}
+
+/// Sends each line of standard input as a batch, until the first that is wrong.
+fn follow(batches: &SyncSender<Result<Batch, Error>>) {
+    let (mut input, mut line) = (io::stdin().lock(), String::new());
+    for number in 1.. {
+        let name = format!("standard input, line {number}");
+        line.clear();
+        let batch = match input.by_ref().take(MAX_LINE).read_line(&mut line) {
+            Ok(0) => return,
+            Ok(read) if read as u64 == MAX_LINE => {
+                Err(Error::Input(format!("{name} is longer than 1 GiB; make smaller batches")))
+            }
+            Ok(_) if line.trim().is_empty() => continue,
+            Ok(_) => Batch::from_json(&line, &name),
+            Err(why) => Err(Error::Input(format!("{name}: {why}"))),
+        };
+        let wrong = batch.is_err();
+        if batches.send(batch).is_err() || wrong {
+            return;
+        }
+    }
+}

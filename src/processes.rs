@@ -1,0 +1,53 @@
+//! `--processes`: a cluster on this machine, made of copies of the running command.
+
+use std::io::Write;
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, Instant};
+
+use anyhow::Context;
+use skyveil_pipeline::Workers;
+use tempfile::NamedTempFile;
+
+/// The other processes. They are waited for, briefly, when this is dropped, so none outlives the command.
+pub(crate) struct LocalCluster {
+    children: Vec<Child>,
+    _hosts: Option<NamedTempFile>,
+}
+
+impl LocalCluster {
+    /// Starts the others if `workers` asks for any, and returns the settings that make this process the first.
+    pub(crate) fn start(workers: &Workers) -> anyhow::Result<(Self, Workers)> {
+        let mut cluster = Self { children: Vec::new(), _hosts: None };
+        let Some(processes) = workers.processes.filter(|&count| count > 1 && workers.hosts.is_none()) else {
+            return Ok((cluster, workers.clone()));
+        };
+        let mut hosts = NamedTempFile::new().context("cannot write a hosts file")?;
+        writeln!(hosts, "{}", skyveil_cluster::free_loopback_hosts(processes.into())?.join("\n"))?;
+        for process in 1..processes {
+            let mut command = Command::new(std::env::current_exe()?);
+            command
+                .args(std::env::args_os().skip(1))
+                .arg("--hosts")
+                .arg(hosts.path())
+                .arg(format!("--process={process}"));
+            // Their failures reach this process over the cluster's own connections.
+            let child = command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null()).spawn();
+            cluster.children.push(child.context("cannot start another process")?);
+        }
+        let workers = Workers { hosts: Some(hosts.path().to_owned()), process: Some(0), ..workers.clone() };
+        cluster._hosts = Some(hosts);
+        Ok((cluster, workers))
+    }
+}
+
+impl Drop for LocalCluster {
+    fn drop(&mut self) {
+        let deadline = Instant::now() + Duration::from_secs(2);
+        for child in &mut self.children {
+            while child.try_wait().is_ok_and(|status| status.is_none()) && Instant::now() < deadline {
+                std::thread::sleep(Duration::from_millis(5));
+            }
+            let _ = child.kill().and_then(|()| child.wait());
+        }
+    }
+}
