@@ -88,3 +88,57 @@ impl Transport for Http {
         self.current.fetch_add(1, Relaxed);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+
+    use skyveil_index_format::Store;
+    use skyveil_index_format::wire::{Ask, Probe};
+    use skyveil_query_node::{ServeOptions, Server};
+    use tempfile::TempDir;
+
+    use super::*;
+
+    /// A node on an empty store, and the folder with its `chain.pem` and `key.pem`.
+    fn node_certified_as(host: &str) -> (Server, TempDir) {
+        let (folder, made) = (TempDir::new().unwrap(), rcgen::generate_simple_self_signed([host.into()]).unwrap());
+        let [chain, key] = ["chain.pem", "key.pem"].map(|name| folder.path().join(name));
+        fs::write(&chain, made.cert.pem()).and_then(|()| fs::write(&key, made.signing_key.serialize_pem())).unwrap();
+        let options = ServeOptions { tls_cert: Some(chain), tls_key: Some(key), ..ServeOptions::loopback() };
+        (Server::start(Store::open(folder.path().to_str().unwrap()).unwrap(), &options).unwrap(), folder)
+    }
+
+    /// What comes of a request of about that many bytes.
+    fn outcome(connection: &Connection, bytes: usize) -> String {
+        let request = Request { snapshot: 7, ask: Ask::Search(vec![Probe { block: 0, token: vec![0; bytes].into() }]) };
+        format!("{:?}", Http::new(connection).and_then(|http| http.ask(&request)).unwrap_err())
+    }
+
+    #[test]
+    fn a_request_of_any_allowed_size_reaches_a_trusted_node_over_tls() {
+        let (node, folder) = node_certified_as("127.0.0.1");
+        let connection = Connection::servers([node.url()]).ca_file(folder.path().join("chain.pem"));
+        assert!(node.url().starts_with("https://"));
+        for (bytes, words) in [(1, "snapshot 7 is not"), (MAX_BODY - 16, "snapshot 7 is not"), (MAX_BODY, "TooLarge")] {
+            let outcome = outcome(&connection, bytes);
+            assert!(outcome.contains(words), "{outcome}");
+        }
+    }
+
+    #[test]
+    fn a_node_whose_certificate_is_not_trusted_or_is_another_hosts_is_not_asked() {
+        let [(node, folder), (misnamed, its_folder)] = ["127.0.0.1", "another.invalid"].map(node_certified_as);
+        let (to_node, its_chain) = (Connection::servers([node.url()]), its_folder.path().join("chain.pem"));
+        for (connection, words) in [
+            (to_node.clone(), "certificate"),
+            (to_node.clone().ca_file(&its_chain), "invalid peer certificate"),
+            (to_node.ca_file(folder.path().join("key.pem")), "no PEM certificate"),
+            (Connection::servers([misnamed.url()]).ca_file(&its_chain), "not valid for name"),
+            (Connection::servers([node.url().replace("https", "http")]), "need https://"),
+        ] {
+            let outcome = outcome(&connection, 1);
+            assert!(outcome.contains("Unavailable") && outcome.contains(words), "{outcome}");
+        }
+    }
+}

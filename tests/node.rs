@@ -1,0 +1,12 @@
+//! `skyveil serve` as a process, and the client on the other end of its sockets.
+#![cfg(unix)]
+
+mod common;
+mod node {
+    mod access;
+    mod client;
+    mod harness;
+    mod lifecycle;
+    mod limits;
+    mod socket;
+}
