@@ -1,0 +1,171 @@
+//! Small tied tables, indexes of them in memory, and an oracle that knows nothing of the lattice.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use object_store::memory::InMemory;
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+use skyveil_catalog::{Aggregation, Snapshot};
+use skyveil_client::Client;
+use skyveil_client::internal::{Internal, Local};
+use skyveil_cluster::Cluster;
+use skyveil_crypto::Key;
+use skyveil_index_format::{Layout, Scheme, Store, block_on};
+use skyveil_pipeline::{Build, Dataset, Job, Limits, Owner, Progress, Summary, Tuning, build};
+use skyveil_table::Table;
+
+pub(crate) fn seeded(cases: u32) -> ProptestConfig {
+    let rng_seed = RngSeed::Fixed(11);
+    ProptestConfig { cases, rng_seed, failure_persistence: None, max_shrink_iters: 100, ..ProptestConfig::default() }
+}
+
+/// A row's number, and its values in quarters.
+pub(crate) type Row = (u64, Vec<i64>);
+
+/// The largest value, in whole units, of a table with that many columns. Every cell of its lattice gets a query.
+pub(crate) fn span(columns: usize) -> i64 {
+    [0, 12, 4, 1, 1][columns]
+}
+
+pub(crate) fn values(columns: usize) -> impl Strategy<Value = Vec<i64>> + Clone {
+    prop::collection::vec((0..=span(columns)).prop_map(|units| 4 * units), columns)
+}
+
+/// A number of columns, and settings that apply to it.
+pub(crate) fn tunings() -> impl Strategy<Value = (usize, Tuning)> {
+    use prop::option::weighted;
+    use prop::sample::select;
+    let tiled = select(vec![
+        (1, Layout::Groups),
+        (2, Layout::Groups),
+        (2, Layout::Shapes),
+        (2, Layout::Shapes),
+        (3, Layout::Groups),
+    ]);
+    let aggregations =
+        select(vec![Aggregation::Greedy, Aggregation::Greedy, Aggregation::Widest, Aggregation::Dp, Aggregation::None]);
+    let schemes = select(vec![Scheme::Mope, Scheme::Pore, Scheme::Sealed]);
+    let tiles = (
+        tiled,
+        schemes,
+        aggregations,
+        1..20u32,
+        0..4u32,
+        weighted(0.4, 2..6u32),
+        weighted(0.2, Just(0.5)),
+        any::<bool>(),
+    );
+    let tiles = tiles.prop_map(|((columns, layout), scheme, aggregation, l, k, block_width, slack, pad)| {
+        let aggregation =
+            if columns == 3 && aggregation == Aggregation::Dp { Aggregation::Greedy } else { aggregation };
+        let inexact = aggregation != Aggregation::None;
+        let tuning = Tuning {
+            layout: Some(layout),
+            scheme: Some(scheme),
+            aggregation: Some(aggregation),
+            group_size: Some(l).filter(|_| layout == Layout::Groups),
+            max_false_hits: Some(k).filter(|_| inexact),
+            block_width,
+            slack: slack.filter(|_| inexact),
+            pad: Some(pad),
+            max_corners: None,
+        };
+        (columns, tuning)
+    });
+    let corners = (2..=3usize, select(vec![Scheme::Mope, Scheme::Pore]), weighted(0.3, 0..2u32)).prop_map(
+        |(columns, scheme, max_corners)| {
+            (columns, Tuning { layout: Some(Layout::Corners), scheme: Some(scheme), max_corners, ..Tuning::default() })
+        },
+    );
+    prop_oneof![4 => tiles, 1 => corners]
+}
+
+fn names(columns: usize) -> Vec<String> {
+    (1..=columns).map(|column| format!("c{column}")).collect()
+}
+
+fn text(quarters: i64) -> String {
+    (quarters as f64 / 4.0).to_string()
+}
+
+pub(crate) fn table<'a>(columns: usize, rows: impl IntoIterator<Item = &'a Vec<i64>>) -> Table {
+    Table::from_rows("table", names(columns), rows.into_iter().map(|row| row.iter().copied().map(text).collect()))
+        .unwrap()
+}
+
+pub(crate) struct Index {
+    pub(crate) owner: Owner,
+    pub(crate) columns: usize,
+    pub(crate) client: Client,
+}
+
+impl Index {
+    pub(crate) fn build(columns: usize, rows: &[Vec<i64>], tuning: &Tuning, threads: usize) -> (Self, Summary) {
+        let (store, progress) = (Store::new(Arc::new(InMemory::new()), "memory"), Arc::new(Progress::new(|_| {})));
+        let job = Job { columns: Some(names(columns).join(",")), ..Job::default() };
+        let dataset = Arc::new(Dataset::from_table(table(columns, rows), &job, &progress).unwrap());
+        let owner = Owner { store, key: Key::generate(), limits: Limits::default(), progress };
+        let job = Build { owner: &owner, dataset: &dataset, tuning, started: Instant::now() };
+        let summary = build(&mut Cluster::alone(threads), &job).unwrap();
+        let client = Client::over(Local::new(owner.store.clone(), 1 << 20), &owner.key).unwrap();
+        (Self { owner, columns, client }, summary)
+    }
+
+    /// Asks at every `step`-th quarter from below the table to above it: on values, on midpoints and in the gaps.
+    pub(crate) fn check(&self, rows: &[Row], step: usize) {
+        let Owner { store, key, .. } = &self.owner;
+        let snapshot = Snapshot::open(key, block_on(store.latest()).unwrap()).unwrap();
+        let leaves = leaves(&snapshot, store);
+        let cells = (0..self.columns).fold(vec![Vec::new()], |cells: Vec<Vec<i64>>, _| {
+            cells
+                .iter()
+                .flat_map(|cell| (-1..=4 * span(self.columns) + 1).map(move |at| [cell.as_slice(), &[at]].concat()))
+                .collect()
+        });
+        for query in cells.into_iter().step_by(step) {
+            let at: Vec<_> = names(self.columns).into_iter().zip(query.iter().copied().map(text)).collect();
+            let names: Vec<&str> = at.iter().map(|(name, _)| name.as_str()).collect();
+            let trace = self
+                .client
+                .trace(&names, |given, _| Ok(skyveil_table::Target::Value(at[given].1.parse().unwrap())))
+                .unwrap();
+            let got: Vec<_> = trace.answer.rows().iter().map(|row| (row.number(), row.values().to_vec())).collect();
+            let right: Vec<_> = answer(rows, &query)
+                .map(|(number, row)| (*number, row.iter().copied().map(text).collect::<Vec<_>>()))
+                .collect();
+            assert_eq!(got, right, "at {query:?}");
+
+            let settings = &snapshot.catalog.settings;
+            if settings.layout == Layout::Corners {
+                assert!(
+                    settings.max_corners.is_some() || trace.candidates.slots.len() == trace.slots.len(),
+                    "at {query:?}"
+                );
+                continue;
+            }
+            for (_, slots) in leaves.iter().filter(|(tile, _)| tile.contains(&trace.query)) {
+                let hits = slots.iter().filter(|slot| trace.slots.contains(slot)).count();
+                assert!(slots.len() - hits <= settings.rule(0).allowance(hits), "too many false hits at {query:?}");
+            }
+        }
+    }
+}
+
+fn leaves(snapshot: &Snapshot, store: &Store) -> Vec<(skyveil_stages::Extent, Vec<u32>)> {
+    let mut leaves = Vec::new();
+    for (number, shard) in (0..).zip(&snapshot.manifest().shards) {
+        let bytes = block_on(store.read_object(&shard.object)).unwrap();
+        snapshot.open_shard(number, &bytes, |_, tile, entries| leaves.push((*tile, entries.slots.clone()))).unwrap();
+    }
+    leaves
+}
+
+/// The definition.
+fn answer<'a>(rows: &'a [Row], query: &'a [i64]) -> impl Iterator<Item = &'a Row> {
+    let dominates = move |a: &[i64], b: &[i64]| {
+        let pairs = || (0..query.len()).map(|i| ((a[i] - query[i]).abs(), (b[i] - query[i]).abs()));
+        pairs().all(|(a, b)| a <= b) && pairs().any(|(a, b)| a < b)
+    };
+    rows.iter().filter(move |(_, row)| !rows.iter().any(|(_, other)| dominates(other, row)))
+}

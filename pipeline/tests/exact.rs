@@ -1,0 +1,79 @@
+//! Every layout, scheme and aggregation, from rows to decrypted answers, against the plain definition.
+
+mod common;
+
+use std::sync::mpsc;
+
+use common::{Index, Row, seeded, table, tunings, values};
+use proptest::prelude::*;
+use skyveil_client::Client;
+use skyveil_client::internal::{Internal, Local};
+use skyveil_cluster::Cluster;
+use skyveil_pipeline::{Batch, Summary, Tuning, UpdateOptions, update};
+
+fn numbered(rows: &[Vec<i64>]) -> Vec<Row> {
+    (1..).zip(rows.iter().cloned()).collect()
+}
+
+fn builds() -> impl Strategy<Value = (usize, Tuning, Vec<Vec<i64>>)> {
+    tunings()
+        .prop_flat_map(|(columns, tuning)| (Just(columns), Just(tuning), prop::collection::vec(values(columns), 1..24)))
+}
+
+/// Which of the rows to delete, and the rows to insert.
+type Changes = (Vec<prop::sample::Index>, Vec<Vec<i64>>);
+
+fn histories() -> impl Strategy<Value = ((usize, Tuning, Vec<Vec<i64>>), Vec<Changes>)> {
+    builds().prop_flat_map(|build| {
+        // Now and then a value has a decimal, which the lattice has no room for.
+        let row = (values(build.0), prop::bool::weighted(0.03)).prop_map(|(mut row, finer)| {
+            row[0] += 2 * i64::from(finer);
+            row
+        });
+        let changes = (prop::collection::vec(any::<prop::sample::Index>(), 0..5), prop::collection::vec(row, 0..4));
+        (Just(build), prop::collection::vec(changes, 1..5))
+    })
+}
+
+proptest! {
+    #![proptest_config(seeded(48))]
+
+    #[test]
+    fn every_cell_has_the_right_answer_and_few_false_hits((columns, tuning, rows) in builds(), threads in 1..4usize) {
+        Index::build(columns, &rows, &tuning, threads).0.check(&numbered(&rows), 1);
+    }
+
+    #[test]
+    fn the_tiles_do_not_depend_on_the_number_of_workers((columns, tuning, rows) in builds()) {
+        let [one, three] = [1, 3].map(|threads| Index::build(columns, &rows, &tuning, threads).1);
+        prop_assert_eq!((one.tiles, one.entries, one.corners), (three.tiles, three.entries, three.corners));
+    }
+
+    #[test]
+    fn after_any_updates_the_answers_are_right_and_the_bound_holds(((columns, tuning, first), history) in histories(), threads in 1..4usize) {
+        let (mut index, _) = Index::build(columns, &first, &tuning, threads);
+        let (mut rows, mut last_row) = (numbered(&first), first.len() as u64);
+        let (owner, (batches, coming), (published, summaries)) = (index.owner.clone(), mpsc::channel(), mpsc::channel::<Summary>());
+        let follower = std::thread::spawn(move || {
+            update(&mut Cluster::alone(threads), &owner, UpdateOptions::default(), coming, &|summary| published.send(summary.clone()).unwrap())
+        });
+        for (picks, inserts) in &history {
+            let mut deletes = Vec::new();
+            // One row stays, since a full build needs one.
+            for pick in picks.iter().take(rows.len() - 1) {
+                deletes.push(pick.get(&rows).1.clone());
+                rows.remove(rows.iter().position(|(_, row)| Some(row) == deletes.last()).unwrap());
+            }
+            rows.extend((last_row + 1..).zip(inserts.iter().cloned()));
+            last_row += inserts.len() as u64;
+            batches.send(Ok(Batch { delete: Some(table(columns, &deletes)), insert: Some(table(columns, inserts)) })).unwrap();
+            let Ok(summary) = summaries.recv() else { panic!("{:?}", follower.join()) };
+            prop_assert_eq!(summary.rows, rows.len() as u64);
+            index.client = Client::over(Local::new(index.owner.store.clone(), 1 << 20), &index.owner.key).unwrap();
+            index.check(&rows, 5);
+        }
+        index.check(&rows, 1);
+        drop(batches);
+        follower.join().unwrap().unwrap();
+    }
+}
