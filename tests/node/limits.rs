@@ -93,14 +93,16 @@ fn a_client_that_is_slow_to_ask_is_cut_off() {
 
 #[test]
 fn a_client_that_does_not_read_its_reply_is_cut_off() {
-    let site = Site::built();
+    let site = Site::empty();
+    site.publish(1, "--layout groups -l 20 -m 100000 -k 0");
     let node = site.serve("--client-timeout 1s");
     // More than the sockets' buffers hold.
     let len = first_shard_len(&site);
     let items = (32 << 20) / len as usize + 1;
     let body = request(Ask::Read(vec![read(0, 0, len); items]));
     let mut socket = node.connect();
-    assert!(socket.announce(body.len(), "").send(&body).head().starts_with("http/1.1 200"));
+    let head = socket.announce(body.len(), "").send(&body).head();
+    assert!(head.starts_with("http/1.1 200"), "{items} reads of {len} bytes: {head}");
     eventually("the node to give up", || (node.metric("requests_in_flight") == 0.0).then_some(()));
     assert!(socket.rest().len() < items * len as usize);
 }

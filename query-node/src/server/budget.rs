@@ -6,7 +6,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use skyveil_index_format::wire::{self, Ask, Request};
+use skyveil_index_format::wire::{self, Ask, Reply, Request};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::timeout;
 
@@ -51,7 +51,7 @@ impl Budget {
                     allowance = allowance.saturating_mul(GROWTH);
                 }
                 reply => {
-                    let reply = wire::encode(&reply?);
+                    let reply = encode(&reply?);
                     if let Some(share) = &mut share {
                         drop(share.split(share.num_permits().saturating_sub(reply.len())));
                     }
@@ -70,4 +70,11 @@ impl Budget {
             _ => Err(Refusal::Busy("other large replies take up the memory that is set aside for them")),
         }
     }
+}
+
+/// A buffer that grew by doubling would take up to three times the reply's size on the way.
+fn encode(reply: &Reply) -> Vec<u8> {
+    let mut bytes = Vec::with_capacity(wire::encoded_len(reply));
+    postcard::to_io(reply, &mut bytes).expect("a vector has room");
+    bytes
 }

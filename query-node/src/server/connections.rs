@@ -14,6 +14,7 @@ use tokio::sync::{Semaphore, watch};
 use tokio::time::{sleep, timeout};
 
 use super::deadline::WriteDeadline;
+use super::in_place::in_place;
 use super::refusal::{Refusal, TEXT};
 use super::routes::Service;
 
@@ -53,7 +54,7 @@ pub(super) async fn accept(listener: TcpListener, service: Arc<Service>, stop: i
         let (service, stopping) = (service.clone(), stopping.subscribe());
         tokio::spawn(async move {
             service.metrics.connections.inc();
-            Connection { service: &service, surplus, stopping }.serve(stream).await;
+            in_place(Connection { service: &service, surplus, stopping }.serve(stream)).await;
             drop(place);
             service.metrics.connections.dec();
         });

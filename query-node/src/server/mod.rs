@@ -5,6 +5,7 @@ mod budget;
 mod connections;
 mod deadline;
 mod error;
+mod in_place;
 mod metrics;
 mod options;
 mod process;
