@@ -1,0 +1,61 @@
+//! The benchmarks. Each prints its figures, and where there is a target, the ratio that the target is about.
+
+mod five;
+mod load;
+mod million;
+mod peers;
+mod report;
+mod rig;
+mod sizes;
+mod slow_store;
+mod updates;
+
+use std::path::PathBuf;
+
+use clap::{Parser, ValueEnum};
+
+/// Runs the `skyveil` binary that lies beside this one. `bench/run` builds both and calls this.
+#[derive(Parser)]
+struct Args {
+    /// Which benchmarks to run [default: all]
+    benchmarks: Vec<Benchmark>,
+    /// A Python that has moocore
+    #[arg(long)]
+    python: PathBuf,
+    /// The rows of the large tables
+    #[arg(long, default_value_t = 1_000_000)]
+    rows: usize,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Benchmark {
+    /// Size, build and query on uniform rows, beside moocore, a plain scan and a download
+    Million,
+    /// The same on correlated and anticorrelated rows
+    Distributions,
+    /// The corners layout on 10,000 rows of five columns
+    Five,
+    /// The paper's layout at the paper's sizes, and the planner's estimates
+    Sizes,
+    /// Updates, beside a full build
+    Updates,
+    /// 64 clients across a snapshot change, and a cold query on a slow store
+    Load,
+}
+
+fn main() -> anyhow::Result<()> {
+    let args = Args::parse();
+    let chosen = if args.benchmarks.is_empty() { Benchmark::value_variants() } else { &args.benchmarks };
+    for benchmark in chosen {
+        let rig = rig::Rig::new(&args.python)?;
+        match benchmark {
+            Benchmark::Million => million::uniform(&rig, args.rows),
+            Benchmark::Distributions => million::distributions(&rig, args.rows),
+            Benchmark::Five => five::run(&rig),
+            Benchmark::Sizes => sizes::run(&rig),
+            Benchmark::Updates => updates::run(&rig, args.rows),
+            Benchmark::Load => load::run(&rig, args.rows),
+        }?;
+    }
+    Ok(())
+}

@@ -1,0 +1,61 @@
+//! The other ways to an answer: moocore and our own scan on the plain table, and downloading the encrypted table.
+
+use std::io::{Read, Write};
+use std::net::{TcpListener, TcpStream};
+use std::process::{Command, Stdio};
+
+use anyhow::{Context, Result, ensure};
+use skyveil_crypto::Key;
+
+use crate::report::{median, timed};
+use crate::rig::{Rig, Table};
+
+/// The median seconds of one moocore call. Its answers must be those of our scan, which checks the index's.
+pub(crate) fn moocore(rig: &Rig, table: &Table, queries: &[Vec<u64>]) -> Result<f64> {
+    let mut command = Command::new(&rig.python);
+    command.arg("-c").arg(include_str!("../moocore_peer.py")).arg(rig.path(&table.file));
+    let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().context("cannot start Python")?;
+    let lines: String =
+        queries.iter().map(|query| query.iter().map(|value| format!("{value} ")).collect::<String>() + "\n").collect();
+    child.stdin.take().context("no input")?.write_all(lines.as_bytes())?;
+    let printed = String::from_utf8(child.wait_with_output()?.stdout)?;
+    let mut seconds = Vec::new();
+    for (line, query) in printed.lines().zip(queries) {
+        let mut words = line.split(' ');
+        seconds.push(words.next().unwrap_or_default().parse()?);
+        ensure!(
+            words.map(str::parse).collect::<Result<Vec<u64>, _>>()? == table.scan(query),
+            "moocore and the scan differ at {query:?}"
+        );
+    }
+    ensure!(seconds.len() == queries.len(), "moocore did not answer every query");
+    Ok(median(seconds))
+}
+
+pub(crate) fn scan(table: &Table, queries: &[Vec<u64>]) -> f64 {
+    median(queries.iter().map(|query| timed(|| table.scan(query)).1))
+}
+
+/// The median seconds to fetch the table over loopback, decrypt it and scan it, and its bytes. This is the peer at its
+/// best: four bytes a value, no text, one AES-GCM message, bare TCP.
+pub(crate) fn download(table: &Table, queries: &[Vec<u64>]) -> Result<(f64, usize)> {
+    let sealer = Key::generate().sealer(&skyveil_crypto::random());
+    let mut sealed: Vec<u8> = table.sites.iter().flat_map(|&at| (at as u32).to_le_bytes()).collect();
+    sealer.seal(&mut sealed, 0, &[]);
+    let (listener, bytes, count) = (TcpListener::bind("127.0.0.1:0")?, sealed.len(), queries.len());
+    let address = listener.local_addr()?;
+    std::thread::spawn(move || listener.incoming().take(count).try_for_each(|stream| stream?.write_all(&sealed)));
+
+    let (mut received, mut copy) =
+        (Vec::with_capacity(bytes), Table { file: String::new(), columns: table.columns, sites: Vec::new() });
+    let mut fetch = |query: &Vec<u64>| -> Result<Vec<u64>> {
+        received.clear();
+        TcpStream::connect(address)?.read_to_end(&mut received)?;
+        let plain = sealer.open(&mut received, 0, &[]).context("the download does not decrypt")?;
+        copy.sites.clear();
+        copy.sites.extend(plain.as_chunks().0.iter().map(|&at| u64::from(u32::from_le_bytes(at))));
+        Ok(copy.scan(query))
+    };
+    let seconds = queries.iter().map(|query| timed(|| fetch(query))).map(|(answer, seconds)| answer.map(|_| seconds));
+    Ok((median(seconds.collect::<Result<Vec<_>>>()?), bytes))
+}

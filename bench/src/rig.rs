@@ -1,0 +1,171 @@
+//! A scratch folder, and the real binary run in it.
+
+use std::io::Read;
+use std::net::{TcpListener, TcpStream};
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use serde_json::Value;
+use skyveil_client::{Answer, Client, Connection, Key};
+use skyveil_stages::{Coord, site, skyline};
+use tempfile::TempDir;
+use wait4::Wait4;
+
+/// Generated values lie below this.
+pub(crate) const RANGE: u64 = 100_000_000;
+
+pub(crate) struct Rig {
+    folder: TempDir,
+    binary: PathBuf,
+    pub(crate) python: PathBuf,
+}
+
+/// A finished command.
+pub(crate) struct Run {
+    pub(crate) seconds: f64,
+    pub(crate) peak_bytes: f64,
+    pub(crate) json: Value,
+}
+
+impl Run {
+    pub(crate) fn get(&self, key: &str) -> f64 {
+        self.json[key].as_f64().unwrap_or(f64::NAN)
+    }
+}
+
+/// A generated table.
+pub(crate) struct Table {
+    pub(crate) file: String,
+    pub(crate) columns: usize,
+    /// Row after row, on the lattice, as a plain scan wants them.
+    pub(crate) sites: Vec<Coord>,
+}
+
+impl Table {
+    pub(crate) fn rows(&self) -> usize {
+        self.sites.len() / self.columns
+    }
+
+    /// Seeded queries, each near a random row, so that they follow the table's distribution.
+    pub(crate) fn queries(&self, count: usize, seed: u64) -> Vec<Vec<u64>> {
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
+        let mut query = || {
+            let row = self.sites.chunks(self.columns).nth(random.random_range(0..self.rows())).unwrap_or_default();
+            row.iter().map(|&at| (at / 4 + random.random_range(0..RANGE / 25)).saturating_sub(RANGE / 50)).collect()
+        };
+        (0..count).map(|_| query()).collect()
+    }
+
+    /// The numbers of the rows in the answer, by our fastest plain scan.
+    pub(crate) fn scan(&self, query: &[u64]) -> Vec<u64> {
+        let cell: Vec<Coord> = query.iter().copied().map(site).collect();
+        skyline(&self.sites, &cell).into_iter().map(|row| u64::from(row) + 1).collect()
+    }
+}
+
+pub(crate) fn ask(client: &Client, query: &[u64]) -> Result<Answer> {
+    Ok(client.query(
+        &(1..).zip(query).map(|(column, value)| (format!("c{column}"), value.to_string())).collect::<Vec<_>>(),
+    )?)
+}
+
+pub(crate) fn numbers(answer: &Answer) -> Vec<u64> {
+    answer.rows().iter().map(skyveil_client::Row::number).collect()
+}
+
+impl Rig {
+    pub(crate) fn new(python: &Path) -> Result<Self> {
+        let binary = std::env::current_exe()?.with_file_name("skyveil");
+        let rig = Self { folder: TempDir::new()?, binary, python: std::path::absolute(python)? };
+        rig.run("keygen --out key")?;
+        Ok(rig)
+    }
+
+    pub(crate) fn path(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    pub(crate) fn command(&self, words: &str) -> Command {
+        let mut command = Command::new(&self.binary);
+        command.arg("--quiet").args(words.split_whitespace()).current_dir(&self.folder);
+        command
+    }
+
+    pub(crate) fn run(&self, words: &str) -> Result<Run> {
+        let (start, mut printed) = (Instant::now(), String::new());
+        let mut child = self.command(words).stdout(Stdio::piped()).spawn()?;
+        child.stdout.take().context("no output")?.read_to_string(&mut printed)?;
+        let ended = child.wait4()?;
+        ensure!(ended.status.success(), "`skyveil {words}` failed");
+        let json = serde_json::from_str(&printed).unwrap_or_default();
+        Ok(Run { seconds: start.elapsed().as_secs_f64(), peak_bytes: ended.rusage.maxrss as f64, json })
+    }
+
+    pub(crate) fn generate(&self, rows: usize, columns: usize, distribution: &str) -> Result<Table> {
+        let file = format!("{distribution}-{rows}-{columns}.csv");
+        self.run(&format!(
+            "generate --rows {rows} --columns {columns} --distribution {distribution} --seed 1 --out {file}"
+        ))?;
+        let text = std::fs::read_to_string(self.path(&file))?;
+        let sites = text.lines().skip(1).flat_map(|line| line.split(',')).map(|value| value.parse().map(site));
+        Ok(Table { file, columns, sites: sites.collect::<Result<_, _>>()? })
+    }
+
+    /// Runs `build` or `plan` on all columns of a table.
+    pub(crate) fn job(&self, command: &str, table: &Table, flags: &str) -> Result<Run> {
+        let columns: Vec<String> = (1..=table.columns).map(|column| format!("c{column}")).collect();
+        self.run(&format!(
+            "{command} --input {} --columns {} --store store --key key --json {flags}",
+            table.file,
+            columns.join(",")
+        ))
+    }
+
+    /// Builds into an empty store.
+    pub(crate) fn build(&self, table: &Table, flags: &str) -> Result<Run> {
+        if self.path("store").exists() {
+            std::fs::remove_dir_all(self.path("store"))?;
+        }
+        self.job("build", table, flags)
+    }
+
+    /// Starts a node on the store, in a process of its own.
+    pub(crate) fn serve(&self, flags: &str) -> Result<Node> {
+        let address = TcpListener::bind("127.0.0.1:0")?.local_addr()?;
+        let child =
+            self.command(&format!("serve --store store --listen {address} {flags}")).stderr(Stdio::null()).spawn()?;
+        let node = Node { child, url: format!("http://{address}") };
+        let up = (0..500).any(|_| {
+            TcpStream::connect(address).inspect_err(|_| std::thread::sleep(Duration::from_millis(10))).is_ok()
+        });
+        ensure!(up, "the node did not start");
+        Ok(node)
+    }
+
+    pub(crate) fn connect(&self, url: &str) -> Result<Client> {
+        Ok(Connection::servers([url]).open(&Key::load(self.path("key"))?)?)
+    }
+}
+
+pub(crate) struct Node {
+    child: Child,
+    pub(crate) url: String,
+}
+
+impl Node {
+    pub(crate) fn peak_bytes(&self) -> Result<f64> {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", self.child.id()))?;
+        let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).context("no peak memory in /proc")?;
+        Ok(1024.0 * peak.trim_end_matches("kB").trim().parse::<f64>()?)
+    }
+}
+
+impl Drop for Node {
+    fn drop(&mut self) {
+        let _ = self.child.kill().and_then(|()| self.child.wait());
+    }
+}
