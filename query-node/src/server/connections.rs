@@ -1,13 +1,15 @@
 //! Accepting connections, and seeing each through from its handshake to its close. Each is one task.
 
-use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::Duration;
 
-use http_body_util::Full;
+use axum::Router;
+use hyper::Request;
+use hyper::body::Incoming;
 use hyper::server::conn::http1;
-use hyper::service::service_fn;
+use hyper::service::{Service as _, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::service::TowerToHyperService;
 use tokio::io::{self, AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{Semaphore, watch};
@@ -16,7 +18,7 @@ use tokio::time::{sleep, timeout};
 use super::deadline::WriteDeadline;
 use super::in_place::in_place;
 use super::refusal::{Refusal, TEXT};
-use super::routes::Service;
+use super::routes::{Service, Surplus, router};
 
 /// The connections beyond the limit that are told so. Still more are closed at once.
 const SURPLUS: usize = 64;
@@ -31,6 +33,7 @@ const AFTER_FAILED_ACCEPT: Duration = Duration::from_millis(100);
 pub(super) async fn accept(listener: TcpListener, service: Arc<Service>, stop: impl Future) {
     let (stopping, _) = watch::channel(false);
     let [places, spare] = [service.options.max_connections as usize, SURPLUS].map(Semaphore::new).map(Arc::new);
+    let router = router(service.clone());
     tokio::pin!(stop);
     loop {
         let accepted = tokio::select! {
@@ -51,10 +54,10 @@ pub(super) async fn accept(listener: TcpListener, service: Arc<Service>, stop: i
         let place = places.clone().try_acquire_owned();
         let surplus = place.is_err();
         let Ok(place) = place.or_else(|_| spare.clone().try_acquire_owned()) else { continue };
-        let (service, stopping) = (service.clone(), stopping.subscribe());
+        let (service, router, stopping) = (service.clone(), router.clone(), stopping.subscribe());
         tokio::spawn(async move {
             service.metrics.connections.inc();
-            in_place(Connection { service: &service, surplus, stopping }.serve(stream)).await;
+            in_place(Connection { service: &service, router, surplus, stopping }.serve(stream)).await;
             drop(place);
             service.metrics.connections.dec();
         });
@@ -67,6 +70,7 @@ pub(super) async fn accept(listener: TcpListener, service: Arc<Service>, stop: i
 
 struct Connection<'a> {
     service: &'a Service,
+    router: Router,
     surplus: bool,
     /// The server waits until the last of these is dropped.
     stopping: watch::Receiver<bool>,
@@ -94,11 +98,14 @@ impl Connection<'_> {
     }
 
     async fn speak_http(mut self, stream: impl AsyncRead + AsyncWrite + Unpin) {
-        let (service, surplus, patience) = (self.service, self.surplus, self.patience());
-        let respond =
-            service_fn(
-                |request| async move { Ok::<_, Infallible>(service.respond(request, surplus).await.map(Full::new)) },
-            );
+        let (routes, surplus, patience) =
+            (TowerToHyperService::new(self.router.clone()), self.surplus, self.patience());
+        let respond = service_fn(|mut request: Request<Incoming>| {
+            if surplus {
+                request.extensions_mut().insert(Surplus);
+            }
+            routes.call(request)
+        });
         let mut http = http1::Builder::new()
             .timer(TokioTimer::new())
             .header_read_timeout(patience)

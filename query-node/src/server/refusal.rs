@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use humantime::format_duration;
-use hyper::header::{ALLOW, CONNECTION, CONTENT_TYPE, HeaderValue, RETRY_AFTER, WWW_AUTHENTICATE};
+use hyper::header::{CONNECTION, CONTENT_TYPE, HeaderValue, RETRY_AFTER, WWW_AUTHENTICATE};
 use hyper::{Response, StatusCode};
 use skyveil_index_format as format;
 
@@ -17,8 +17,8 @@ pub(super) const TEXT: &str = "text/plain; charset=utf-8";
 pub(super) enum Refusal {
     #[error("this is a skyveil query node, and it has no such route")]
     NoRoute,
-    #[error("this route takes only {0}")]
-    Method(&'static str),
+    #[error("this route does not take that method")]
+    Method,
     #[error("this node needs a valid bearer token (--token-file)")]
     Token,
     #[error("a request's body may have at most {MAX_BODY} bytes")]
@@ -55,7 +55,7 @@ impl Refusal {
             Self::Node(Error::BadRequest(_)) => StatusCode::BAD_REQUEST,
             Self::Token => StatusCode::UNAUTHORIZED,
             Self::NoRoute => StatusCode::NOT_FOUND,
-            Self::Method(_) => StatusCode::METHOD_NOT_ALLOWED,
+            Self::Method => StatusCode::METHOD_NOT_ALLOWED,
             Self::SlowClient(_) => StatusCode::REQUEST_TIMEOUT,
             Self::Node(Error::Gone(_)) => StatusCode::GONE,
             Self::BodyTooLarge | Self::Node(Error::TooManyItems | Error::ReplyTooLarge { .. }) => {
@@ -85,7 +85,6 @@ impl Refusal {
         let headers = response.headers_mut();
         let value = HeaderValue::from_static;
         match self {
-            Self::Method(allowed) => headers.insert(ALLOW, value(allowed)),
             Self::Token => headers.insert(WWW_AUTHENTICATE, value("Bearer")),
             Self::Busy(_) => headers.insert(RETRY_AFTER, value("1")),
             Self::Node(Error::Store(format::Error::Damaged { .. } | format::Error::Missing { .. })) => {

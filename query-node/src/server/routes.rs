@@ -3,11 +3,15 @@
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
 use std::time::{Duration, Instant};
 
+use axum::Router;
+use axum::body::{Body, HttpBody};
+use axum::extract::{Request, State};
+use axum::routing::{get, post};
 use bytes::Bytes;
+use futures::future::BoxFuture;
 use http_body_util::BodyExt;
-use hyper::body::{Body, Incoming};
+use hyper::Response;
 use hyper::header::AUTHORIZATION;
-use hyper::{Method, Request, Response};
 use skyveil_index_format::Store;
 use skyveil_index_format::wire::{MANIFEST_ROUTE, QUERY_ROUTE};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
@@ -26,28 +30,39 @@ const FRESH_MANIFEST: Duration = Duration::from_secs(2);
 /// A store that is down fails every request, and the log must stay readable.
 const BETWEEN_WARNINGS: Duration = Duration::from_secs(1);
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Route {
-    Query,
-    Manifest,
-    Health,
-    Ready,
-    Metrics,
-    Other,
+/// Marks a request on a connection beyond the limit. It may still ask how the node is.
+#[derive(Clone, Copy)]
+pub(super) struct Surplus;
+
+type Shared = State<Arc<Service>>;
+
+pub(super) fn router(service: Arc<Service>) -> Router {
+    let query = |State(node): Shared, request: Request| async move {
+        let turn = node.admit(&request);
+        let reply = async { Ok(data(turn?, node.query(request.into_body()).await?)) };
+        node.respond("query", reply).await
+    };
+    let manifest = |State(node): Shared, request: Request| async move {
+        let turn = node.admit(&request);
+        node.respond("manifest", async { Ok(data(turn?, (node.manifest().await?, None))) }).await
+    };
+    Router::new()
+        .route(QUERY_ROUTE, post(query))
+        .route(MANIFEST_ROUTE, get(manifest))
+        .route("/healthz", get(at_once("healthz", |_| Ok(response(TEXT, "ok\n")))))
+        .route("/readyz", get(at_once("readyz", Service::readiness)))
+        .route("/metrics", get(at_once("metrics", Service::report)))
+        .method_not_allowed_fallback(at_once("other", |_| Err(Refusal::Method)))
+        .fallback(at_once("other", |_| Err(Refusal::NoRoute)))
+        .with_state(service)
 }
 
-impl Route {
-    /// The route, and its name for logs and metrics. A path is the client's text, so it goes into neither.
-    fn of(path: &str) -> (Self, &'static str) {
-        match path {
-            QUERY_ROUTE => (Self::Query, "query"),
-            MANIFEST_ROUTE => (Self::Manifest, "manifest"),
-            "/healthz" => (Self::Health, "healthz"),
-            "/readyz" => (Self::Ready, "readyz"),
-            "/metrics" => (Self::Metrics, "metrics"),
-            _ => (Self::Other, "other"),
-        }
-    }
+/// A route that waits for nothing.
+fn at_once(
+    name: &'static str,
+    reply: fn(&Service) -> Result<Response<Bytes>, Refusal>,
+) -> impl Fn(Shared) -> BoxFuture<'static, Response<Body>> + Clone {
+    move |State(node)| Box::pin(async move { node.respond(name, async { reply(&node) }).await })
 }
 
 /// A reply's bytes. They count against the node's limits until the socket has taken the last of them.
@@ -95,10 +110,14 @@ impl Service {
         *self.access.write().unwrap_or_else(PoisonError::into_inner) = Arc::new(access);
     }
 
-    /// A `surplus` connection is one beyond the limit. It may still ask how the node is.
-    pub(super) async fn respond(&self, request: Request<Incoming>, surplus: bool) -> Response<Bytes> {
-        let (start, (route, name)) = (Instant::now(), Route::of(request.uri().path()));
-        let response = self.route(route, request, surplus).await.unwrap_or_else(|refusal| {
+    /// `name` is the route's, for logs and metrics. A path is the client's text, so it goes into neither.
+    async fn respond(
+        &self,
+        name: &'static str,
+        reply: impl Future<Output = Result<Response<Bytes>, Refusal>>,
+    ) -> Response<Body> {
+        let start = Instant::now();
+        let response = reply.await.unwrap_or_else(|refusal| {
             if refusal.is_fault() && self.may_warn() {
                 tracing::warn!("a request failed: {refusal}");
             }
@@ -106,11 +125,11 @@ impl Service {
         });
         let (took, status, bytes) = (start.elapsed(), response.status(), response.body().len());
         self.metrics.answered(name, status, bytes);
-        if route == Route::Query {
+        if name == "query" {
             self.metrics.queried(took);
         }
         tracing::debug!(route = name, status = status.as_u16(), bytes, ?took, "answered");
-        response
+        response.map(Body::from)
     }
 
     pub(super) fn may_warn(&self) -> bool {
@@ -118,36 +137,28 @@ impl Service {
         warned.is_none_or(|at| at.elapsed() >= BETWEEN_WARNINGS).then(|| *warned = Some(Instant::now())).is_some()
     }
 
-    async fn route(&self, route: Route, request: Request<Incoming>, surplus: bool) -> Result<Response<Bytes>, Refusal> {
-        let method = request.method();
-        match route {
-            Route::Other => Err(Refusal::NoRoute),
-            Route::Query if method != Method::POST => Err(Refusal::Method("POST")),
-            Route::Query => Ok(data(self.admit(&request, surplus)?, self.query(request.into_body()).await?)),
-            _ if method != Method::GET && method != Method::HEAD => Err(Refusal::Method("GET, HEAD")),
-            Route::Manifest => Ok(data(self.admit(&request, surplus)?, (self.manifest().await?, None))),
-            Route::Health => Ok(response(TEXT, "ok\n")),
-            Route::Ready => self.node.latest().map(|_| response(TEXT, "ready\n")).ok_or(Refusal::NotReady),
-            Route::Metrics => {
-                let in_flight = self.options.max_requests as usize - self.turns.available_permits();
-                Ok(response(metrics::CONTENT_TYPE, self.metrics.render(&self.node, in_flight)))
-            }
-        }
+    fn readiness(&self) -> Result<Response<Bytes>, Refusal> {
+        self.node.latest().map(|_| response(TEXT, "ready\n")).ok_or(Refusal::NotReady)
+    }
+
+    fn report(&self) -> Result<Response<Bytes>, Refusal> {
+        let in_flight = self.options.max_requests as usize - self.turns.available_permits();
+        Ok(response(metrics::CONTENT_TYPE, self.metrics.render(&self.node, in_flight)))
     }
 
     /// Decides from the headers alone.
-    fn admit(&self, request: &Request<Incoming>, surplus: bool) -> Result<OwnedSemaphorePermit, Refusal> {
+    fn admit(&self, request: &Request) -> Result<OwnedSemaphorePermit, Refusal> {
         if !self.access().admits(request.headers().get(AUTHORIZATION)) {
             return Err(Refusal::Token);
         }
-        if surplus {
+        if request.extensions().get::<Surplus>().is_some() {
             return Err(Refusal::Busy("it has as many connections as it may (--max-connections)"));
         }
         let turn = self.turns.clone().try_acquire_owned();
         turn.map_err(|_| Refusal::Busy("it has as many requests in flight as it may (--max-requests)"))
     }
 
-    async fn query(&self, body: Incoming) -> Result<(Bytes, Share), Refusal> {
+    async fn query(&self, body: Body) -> Result<(Bytes, Share), Refusal> {
         let ServeOptions { client_timeout, store_timeout, .. } = self.options;
         let body = timeout(client_timeout, read(body)).await.map_err(|_| Refusal::SlowClient(client_timeout))??;
         let answer = timeout(store_timeout, self.budget.answer(&self.node, &body)).await;
@@ -172,7 +183,7 @@ fn data(turn: OwnedSemaphorePermit, (bytes, share): (Bytes, Share)) -> Response<
     response("application/octet-stream", Bytes::from_owner(Sending { bytes, _turn: turn, _share: share }))
 }
 
-async fn read(mut body: Incoming) -> Result<Vec<u8>, Refusal> {
+async fn read(mut body: Body) -> Result<Vec<u8>, Refusal> {
     let declared = body.size_hint().lower();
     if declared > MAX_BODY as u64 {
         return Err(Refusal::BodyTooLarge);
