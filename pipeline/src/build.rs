@@ -221,7 +221,7 @@ impl Build<'_> {
         resumed.raise_capacities(finished);
         let (slots, kept) = (world.clone(), finished.iter().map(|written| u64::from(written.object().len)).sum());
         Work {
-            points: if shards.is_empty() { Vec::new() } else { (0..points).collect() },
+            points: if shards.is_empty() { Vec::new() } else { dataset.geometry.arranged((0..points).collect()) },
             shards,
             packs,
             records: Box::new(move |slot, bytes| {

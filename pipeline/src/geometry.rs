@@ -85,6 +85,12 @@ impl Geometry {
         })
     }
 
+    /// Puts points that are in order into the order in which their border points are found fastest.
+    pub(crate) fn arranged(&self, mut points: Vec<u32>) -> Vec<u32> {
+        BorderIndex::arrange(&self.points, &mut points);
+        points
+    }
+
     pub(crate) fn batch_len(&self) -> usize {
         (BORDER_POINTS_PER_BATCH / self.mean_border_points() as usize).clamp(1, 512)
     }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use skyveil_catalog::Design;
 use skyveil_index_format::Layout;
-use skyveil_stages::{Coord, Piece, Points};
+use skyveil_stages::{Coord, Extent, Piece, Points};
 
 use crate::Geometry;
 
@@ -53,9 +53,20 @@ impl World {
     /// Calls `visit` with each stored block that each piece belongs in.
     #[inline]
     pub(crate) fn route(&self, layout: Layout, design: &Design, pieces: &[Piece], mut visit: impl FnMut(u32, &Piece)) {
-        let mut send = |(partition, piece): (usize, &Piece)| {
-            let partition = &design.partitions[partition];
-            partition.grid.route(&piece.extent, |cell| visit(partition.blocks[cell], piece));
+        // Neighbouring pieces mostly lie inside the same block.
+        let mut last: Option<(usize, u32, Extent)> = None;
+        let mut send = |(number, piece): (usize, &Piece)| {
+            let partition = &design.partitions[number];
+            if !last.is_some_and(|(of, _, bounds)| of == number && bounds.holds(&piece.extent)) {
+                last = partition
+                    .grid
+                    .block_around(&piece.extent)
+                    .map(|(cell, bounds)| (number, partition.blocks[cell], bounds));
+            }
+            match last {
+                Some((_, block, _)) => visit(block, piece),
+                None => partition.grid.route(&piece.extent, |cell| visit(partition.blocks[cell], piece)),
+            }
         };
         match layout {
             Layout::Shapes => {

@@ -44,15 +44,24 @@ impl Extent {
         Self { lo: [0; MAX_TILED_AXES], hi: std::array::from_fn(|axis| ends.get(axis).copied().unwrap_or(1)) }
     }
 
+    #[inline]
     pub fn contains(&self, cell: &[Coord]) -> bool {
         (self.lo.iter().zip(&self.hi).zip(cell)).all(|((lo, hi), at)| lo <= at && at < hi)
     }
 
+    #[inline]
     pub fn overlaps(&self, other: &Self) -> bool {
         (0..MAX_TILED_AXES).all(|axis| self.lo[axis] < other.hi[axis] && other.lo[axis] < self.hi[axis])
     }
 
+    #[inline]
+    pub fn holds(&self, other: &Self) -> bool {
+        (0..MAX_TILED_AXES)
+            .fold(true, |all, axis| all & (self.lo[axis] <= other.lo[axis]) & (other.hi[axis] <= self.hi[axis]))
+    }
+
     /// The same box, reaching from `lo` to `hi` on one axis.
+    #[inline]
     pub fn with(mut self, axis: usize, lo: Coord, hi: Coord) -> Self {
         (self.lo[axis], self.hi[axis]) = (lo, hi);
         self

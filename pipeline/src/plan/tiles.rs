@@ -215,7 +215,7 @@ impl<'a> Specimens<'a> {
 
         let mut trial_of: Vec<Vec<Option<usize>>> = grids.iter().map(|grid| vec![None; grid.blocks()]).collect();
         trials.iter().enumerate().for_each(|(index, trial)| trial_of[trial.specimen][trial.cell] = Some(index));
-        let thinned: Vec<u32> = thin(self.members.iter().copied(), 1.0 / t).collect();
+        let thinned = self.geometry.arranged(thin(self.members.iter().copied(), 1.0 / t).collect());
         let (pieces, seconds) = self.sort_into(&thinned, self.count, trials.len(), |specimen, piece, keep| {
             grids[specimen]
                 .route(&piece.extent, |cell| trial_of[specimen][cell].into_iter().for_each(|trial| keep(trial, piece)));

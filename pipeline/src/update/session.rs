@@ -112,7 +112,7 @@ impl<'a> Session<'a> {
             world: step.after.clone(),
             draft: step.draft.clone(),
             shards,
-            points,
+            points: step.after.geometry.arranged(points),
             packs,
             records: Box::new(move |slot, bytes| {
                 bytes.extend_from_slice(&records.packs[&(slot / slots)][(slot % slots) as usize])

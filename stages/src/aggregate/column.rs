@@ -1,6 +1,7 @@
 //! The last axis of a greedy tiling: one column of tiles, each as tall as the bound allows.
 //!
-//! A point that *covers* a tile is a true hit everywhere in it, so the points that only *touch* it bound its false hits.
+//! A tile lists the points that *touch* it. In each of its rows, the points that *cover* the column's whole width are
+//! true hits, so the row with the fewest of those bounds the false hits of every cell.
 
 use super::{Rule, Tiling};
 use crate::{Coord, Extent, Piece};
@@ -20,7 +21,9 @@ pub(super) struct Column {
     touches: Vec<Span>,
     covers: Vec<Span>,
     touching: Vec<Span>,
-    covering: Vec<Span>,
+    /// Where the covers begin and end, each in order.
+    cover_starts: Vec<Coord>,
+    cover_ends: Vec<Coord>,
     points: Vec<u32>,
     /// For each owner, the last tile that listed it.
     listed_in: Vec<u32>,
@@ -38,31 +41,29 @@ impl Column {
         rule: &Rule,
     ) -> Option<Tiling> {
         self.project(regions, column, axis);
-        let Self { touches, covers, touching, covering, points, listed_in, members } = self;
+        let Self { touches, touching, cover_starts, cover_ends, points, listed_in, members, .. } = self;
         touching.clear();
-        covering.clear();
         listed_in.clear();
         listed_in.resize(points.len(), 0);
 
         let mut tiling = Tiling::default();
-        let (mut touches, mut covers) = (&touches[..], &covers[..]);
+        let (mut touches, mut covers) = (&touches[..], Depth { starts: cover_starts, ends: cover_ends });
+        let within_bound = |listed: usize, sure: usize| listed - sure <= rule.allowance(sure);
         let (mut bottom, end) = (column.lo[axis], column.hi[axis]);
         while bottom < end && tiling.size() <= rule.max_size {
             advance(touching, &mut touches, bottom);
-            advance(covering, &mut covers, bottom);
-            let within_bound = |listed: usize, sure: usize| listed - sure <= rule.allowance(sure);
-            if !within_bound(touching.len(), covering.len()) {
+            let mut sure = covers.at(bottom);
+            if !within_bound(touching.len(), sure) {
                 return None;
             }
             let tile = tiling.len() as u32 + 1;
             members.clear();
             members.extend(touching.iter().map(|span| span.owner));
             members.iter().for_each(|&owner| listed_in[owner as usize] = tile);
-            covering.sort_unstable_by_key(|span| span.hi);
 
-            let (mut arriving, mut sure) = (touches, &covering[..]);
+            let mut arriving = touches;
             let top = loop {
-                let at = arriving.first().map_or(end, |span| span.lo).min(sure.first().map_or(end, |span| span.hi));
+                let at = arriving.first().map_or(end, |span| span.lo).min(covers.ends.first().copied().unwrap_or(end));
                 if at >= end {
                     break end;
                 }
@@ -73,10 +74,10 @@ impl Column {
                     }
                     arriving = rest;
                 }
-                while let Some((_, rest)) = sure.split_first().filter(|(span, _)| span.hi == at) {
-                    sure = rest;
+                if covers.ends.first() == Some(&at) {
+                    sure = sure.min(covers.at(at));
                 }
-                if !within_bound(members.len(), sure.len()) {
+                if !within_bound(members.len(), sure) {
                     members.truncate(listed);
                     break at;
                 }
@@ -87,43 +88,73 @@ impl Column {
         Some(tiling)
     }
 
-    /// Fills `touches` and `covers`, by where they begin.
+    /// Finds where each point touches and covers the column, and sorts those places.
     fn project<'a>(&mut self, regions: impl Iterator<Item = &'a [Piece]>, column: &Extent, axis: usize) {
-        let Self { touches, covers, points, .. } = self;
-        touches.clear();
-        covers.clear();
-        points.clear();
+        self.touches.clear();
+        self.covers.clear();
+        self.points.clear();
         for region in regions {
-            let owner = points.len() as u32;
-            points.push(region[0].point);
-            let (first_touch, first_cover) = (touches.len(), covers.len());
-            let mut add = |extent: &Extent| {
-                if extent.overlaps(column) {
-                    let span = Span { lo: extent.lo[axis], hi: extent.hi[axis], owner };
-                    extend(touches, span);
-                    if (0..axis).all(|axis| extent.lo[axis] <= column.lo[axis] && column.hi[axis] <= extent.hi[axis]) {
-                        extend(covers, span);
-                    }
-                }
-            };
-            for piece in region {
-                // A notch matters only to a column that begins or ends in it.
-                let (left, right) = (piece.extent.lo[0], piece.extent.hi[0]);
-                let (start, end) = (column.lo[0], column.hi[0]);
-                if (left == start) | (left + 1 == end) | (right == end) | (right - 1 == start) {
-                    piece.boxes().for_each(|extent| add(&extent));
-                } else {
-                    add(&piece.extent);
-                }
-            }
-            // Slices come from the bottom up and are merged by now. Boxes in three columns come in any order.
-            if axis > 1 {
-                merge(touches, first_touch);
-                merge(covers, first_cover);
+            match axis {
+                1 => self.project_region::<1>(region, column),
+                _ => self.project_region::<2>(region, column),
             }
         }
-        touches.sort_unstable_by_key(|span| span.lo);
-        covers.sort_unstable_by_key(|span| span.lo);
+        self.touches.sort_unstable_by_key(|span| span.lo);
+        (self.cover_starts, self.cover_ends) = self.covers.iter().map(|span| (span.lo, span.hi)).unzip();
+        self.cover_starts.sort_unstable();
+        self.cover_ends.sort_unstable();
+    }
+
+    #[inline]
+    fn project_region<const AXIS: usize>(&mut self, region: &[Piece], column: &Extent) {
+        let (owner, first_touch, first_cover) = (self.points.len() as u32, self.touches.len(), self.covers.len());
+        self.points.push(region[0].point);
+        let (start, end) = (column.lo[0], column.hi[0]);
+        for piece in region {
+            // A notch matters only to a column that begins or ends in it.
+            let (left, right) = (piece.extent.lo[0], piece.extent.hi[0]);
+            if (left == start) | (left + 1 == end) | (right == end) | (right - 1 == start) {
+                piece.boxes().for_each(|part| self.add::<AXIS>(&part, column, owner));
+            } else {
+                self.add::<AXIS>(&piece.extent, column, owner);
+            }
+        }
+        // Slices come from the bottom up and are merged by now. Boxes in three columns come in any order.
+        if AXIS > 1 {
+            merge(&mut self.touches, first_touch);
+            merge(&mut self.covers, first_cover);
+        }
+    }
+
+    #[inline(always)]
+    fn add<const AXIS: usize>(&mut self, part: &Extent, column: &Extent, owner: u32) {
+        if (0..=AXIS)
+            .fold(true, |all, axis| all & (part.lo[axis] < column.hi[axis]) & (column.lo[axis] < part.hi[axis]))
+        {
+            let span = Span { lo: part.lo[AXIS], hi: part.hi[AXIS], owner };
+            extend(&mut self.touches, span);
+            if (0..AXIS)
+                .fold(true, |all, axis| all & (part.lo[axis] <= column.lo[axis]) & (column.hi[axis] <= part.hi[axis]))
+            {
+                extend(&mut self.covers, span);
+            }
+        }
+    }
+}
+
+/// The number of spans over a cell, for cells that are asked for from the bottom up.
+struct Depth<'a> {
+    starts: &'a [Coord],
+    ends: &'a [Coord],
+}
+
+impl Depth<'_> {
+    #[inline]
+    fn at(&mut self, cell: Coord) -> usize {
+        for edges in [&mut self.starts, &mut self.ends] {
+            *edges = &edges[edges.iter().take_while(|&&edge| edge <= cell).count()..];
+        }
+        self.ends.len() - self.starts.len()
     }
 }
 

@@ -4,6 +4,11 @@ use super::column::Column;
 use super::{Method, Rule, Tiling, TooLarge};
 use crate::{Coord, Extent, Piece};
 
+/// A slab with fewer sampled edges than this is measured too roughly to be compared with another.
+const FINE_ENOUGH: usize = 32;
+/// The most slabs in a row that take the same width without a look at others.
+const REST: usize = 4;
+
 pub(super) fn aggregate(pieces: &[Piece], block: Extent, axes: usize, rule: &Rule) -> Result<Tiling, TooLarge> {
     let regions = pieces.chunk_by(|a, b| a.point == b.point);
     let mut greedy = Greedy { axes, rule, column: Column::default() };
@@ -83,6 +88,16 @@ impl Sweep<'_> {
     }
 }
 
+/// What the choice of one slab's width passes on to the next.
+#[derive(Default)]
+struct Climb {
+    width: usize,
+    /// The side that was last tried, the tiles of the slab that won, and for how many more slabs its width is kept.
+    wider: bool,
+    tiles: usize,
+    rest: usize,
+}
+
 /// A slab that keeps the bound.
 struct Slab {
     width: usize,
@@ -102,7 +117,7 @@ impl Greedy<'_> {
             return self.column.cut(regions, extent, axis, self.rule);
         }
         let reach = |pieces: &'a [Piece]| {
-            let inside = pieces.iter().map(|piece| &piece.extent).filter(|part| part.overlaps(extent));
+            let inside = pieces.iter().map(|piece| &piece.extent).filter(|part| axis == 0 || part.overlaps(extent));
             let (lo, hi) =
                 inside.map(|part| (part.lo[axis], part.hi[axis])).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))?;
             Some(Region { lo, hi, pieces })
@@ -121,20 +136,21 @@ impl Greedy<'_> {
         sweep.move_to(sweep.extent.lo[sweep.axis]);
 
         let mut tiling = Tiling::default();
-        let (mut width, mut slabs) = (self.rule.max_false_hits as usize + 1, 0);
+        let mut climb = Climb { width: self.rule.max_false_hits as usize + 1, ..Climb::default() };
         while sweep.remaining() > 0 && tiling.size() <= self.rule.max_size {
-            let slab = if balanced { self.balanced(&sweep, width, slabs) } else { self.widest(&sweep, width) };
-            let Some(slab) = slab else {
-                if std::mem::replace(&mut one_in, 1) == 1 {
-                    return None;
-                }
+            let slab = if balanced { self.balanced(&sweep, &mut climb) } else { self.widest(&sweep, climb.width) };
+            let width = slab.as_ref().map_or(0, |slab| slab.width);
+            if one_in > 1 && width < FINE_ENOUGH.min(sweep.remaining() / 2).max(1) {
+                let coarse = one_in;
+                one_in = (coarse * width / (2 * FINE_ENOUGH)).max(1);
+                climb = Climb { width: width.max(1) * coarse / one_in, ..Climb::default() };
                 sweep.sample_ends(one_in);
                 continue;
-            };
-            tiling.append(&slab.tiling);
-            sweep.taken += slab.width;
+            }
+            tiling.append(&slab?.tiling);
+            sweep.taken += width;
             sweep.move_to(sweep.ends[sweep.taken - 1]);
-            (width, slabs) = (slab.width, slabs + 1);
+            climb.width = width;
         }
         Some(tiling)
     }
@@ -163,12 +179,12 @@ impl Greedy<'_> {
     }
 
     /// Climbs from the last slab's width towards the fewest entries per unit of width. The optimum is flat and moves
-    /// slowly, so after the first slab one look to one side is enough.
-    fn balanced(&mut self, sweep: &Sweep<'_>, guess: usize, slabs_before: usize) -> Option<Slab> {
+    /// slowly, so a width that has proved itself is kept for a while, as long as its slabs stay alike.
+    fn balanced(&mut self, sweep: &Sweep<'_>, climb: &mut Climb) -> Option<Slab> {
         let remaining = sweep.remaining();
-        // Near the end, widths divide what remains evenly, so that no sliver is left.
-        let even = |width: usize| remaining.div_ceil(((remaining + width / 2) / width).max(1));
-        let mut width = even(guess);
+        // Widths divide what remains evenly, so that no sliver is left at the end.
+        let slabs = |width: usize| ((remaining + width / 2) / width.max(1)).max(1);
+        let mut width = remaining.div_ceil(slabs(climb.width));
         let mut best = loop {
             match self.slab(sweep, width) {
                 Some(slab) => break slab,
@@ -176,17 +192,20 @@ impl Greedy<'_> {
                 None => width /= 2,
             }
         };
-        let turns = if slabs_before == 0 { &[true, false][..] } else { &[slabs_before % 2 == 1] };
-        for &wider in turns {
+        let alike = 3 * best.tiling.len().abs_diff(climb.tiles) <= climb.tiles;
+        if alike && climb.rest > 0 {
+            climb.rest -= 1;
+            return Some(best);
+        }
+        for _ in 0..if alike { 1 } else { 2 } {
+            climb.wider = !climb.wider;
             let start = best.width;
             loop {
-                let slabs = remaining.div_ceil(best.width);
-                let width = match wider {
-                    true => even(best.width * 4 / 3 + 1).max(remaining.div_ceil((slabs - 1).max(1))),
-                    false => even((best.width * 3 / 4).max(1)).min(remaining.div_ceil(slabs + 1)),
-                };
-                let other = if width == best.width { None } else { self.slab(sweep, width) };
-                match other {
+                let width = remaining.div_ceil(match climb.wider {
+                    true => slabs(best.width * 4 / 3 + 1).min(slabs(best.width) - 1).max(1),
+                    false => slabs(best.width * 3 / 4).max(slabs(best.width) + 1),
+                });
+                match (width != best.width).then(|| self.slab(sweep, width)).flatten() {
                     Some(slab) if slab.cheaper_than(&best) => best = slab,
                     _ => break,
                 }
@@ -195,6 +214,8 @@ impl Greedy<'_> {
                 break;
             }
         }
+        // With a tight bound each slab is a case of its own.
+        (climb.tiles, climb.rest) = (best.tiling.len(), (self.rule.max_false_hits as usize / 16).min(REST));
         Some(best)
     }
 }

@@ -40,8 +40,10 @@ impl Rule {
     }
 
     /// The false hits allowed beside a number of true hits.
+    #[inline]
     pub fn allowance(&self, true_hits: usize) -> usize {
-        (self.max_false_hits as usize).saturating_add((self.slack * true_hits as f64) as usize)
+        let more = if self.slack > 0.0 { (self.slack * true_hits as f64) as usize } else { 0 };
+        more.saturating_add(self.max_false_hits as usize)
     }
 }
 

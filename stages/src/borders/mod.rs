@@ -7,7 +7,12 @@
 mod plane;
 mod space;
 
+use rayon::prelude::*;
+
 use crate::{Coord, Points};
+
+/// The points of a strip, whose sites and ranks fit in a core's own cache.
+const STRIP: u32 = 8192;
 
 /// Which of the points next to a point are wanted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,6 +38,13 @@ impl BorderIndex {
             2 => Index::Plane(Box::new(plane::Plane::new(points))),
             _ => Index::Space(space::Space::new(points)),
         })
+    }
+
+    /// Orders points so that the searches for their border points read much the same memory one after another: in
+    /// strips of the first axis, and within each along the second.
+    pub fn arrange(points: &Points, sorted: &mut [u32]) {
+        let strips = sorted.par_chunk_by_mut(|a, b| a / STRIP == b / STRIP);
+        strips.for_each(|strip| strip.sort_by_cached_key(|&point| points.site(point)[1]));
     }
 
     /// The border points of each of the given points.

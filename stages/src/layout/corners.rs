@@ -16,13 +16,12 @@ impl Corners {
     /// Keeps at most `max_corners` in each orthant. Leaving one out can only add false hits.
     pub fn new(points: &Points, rulers: &[Ruler], border: &Border<'_>, max_corners: usize) -> Self {
         let site = points.site(border.point);
-        let mut knots = vec![0; site.len()];
         let orthant = |orthant: usize| {
             let corner = move |reach: &[Coord], axis: usize| shift(site[axis], reach[axis], orthant, axis);
             let mut by_cover: Vec<(f64, &[Coord])> = (border.reaches(orthant))
                 .map(|reach| {
-                    let beyond = rulers.iter().zip(&mut knots).enumerate().map(|(axis, (ruler, knot))| {
-                        let below = ruler.below(corner(reach, axis), knot);
+                    let beyond = rulers.iter().enumerate().map(|(axis, ruler)| {
+                        let below = ruler.below(corner(reach, axis));
                         1.0 + f64::from(if orthant >> axis & 1 == 1 { ruler.total() - below } else { below })
                     });
                     (beyond.product(), reach)

@@ -89,11 +89,26 @@ impl Grid {
 
     pub fn extent(&self, block: usize, space: &Extent) -> Extent {
         let strip = self.firsts.partition_point(|&first| first <= block) - 1;
+        self.cell(strip, block - self.firsts[strip], space)
+    }
+
+    #[inline]
+    fn cell(&self, strip: usize, band: usize, space: &Extent) -> Extent {
         let between = |extent: Extent, axis: usize, lines: &[Coord], cell: usize| {
             let lo = cell.checked_sub(1).map_or(space.lo[axis], |before| lines[before]);
             extent.with(axis, lo, lines.get(cell).copied().unwrap_or(space.hi[axis]))
         };
-        between(between(*space, 0, &self.verticals, strip), 1, &self.horizontals[strip], block - self.firsts[strip])
+        between(between(*space, 0, &self.verticals, strip), 1, &self.horizontals[strip], band)
+    }
+
+    /// The one block that holds all of a box, if there is one, with its bounds on the first two axes.
+    #[inline]
+    pub fn block_around(&self, extent: &Extent) -> Option<(usize, Extent)> {
+        let (strip, everything) =
+            (self.verticals.partition_point(|&line| line <= extent.lo[0]), Extent::whole(&[Coord::MAX; 3]));
+        let band = self.horizontals[strip].partition_point(|&line| line <= extent.lo[1]);
+        let bounds = self.cell(strip, band, &everything);
+        bounds.holds(extent).then_some((self.firsts[strip] + band, bounds))
     }
 
     /// Calls `visit` with each block that a box overlaps.

@@ -3,6 +3,7 @@
 use crate::{Coord, Points};
 
 const KNOTS: usize = 256;
+const SIGNPOST_BITS: u32 = 11;
 const SAMPLE: usize = 16 * KNOTS;
 
 /// An estimate of how many points lie below a coordinate: straight lines between quantiles.
@@ -13,6 +14,9 @@ pub struct Ruler {
     knots: Vec<(Coord, u32)>,
     /// Points per cell after each knot, with 64 bits after the point.
     slopes: Vec<u128>,
+    /// The last knot at or before each multiple of `1 << shift`, which spares most of the search for one.
+    signposts: Vec<u32>,
+    shift: u32,
 }
 
 impl Ruler {
@@ -43,7 +47,10 @@ impl Ruler {
         }
         let slope =
             |pair: &[(Coord, u32)]| (u128::from(pair[1].1 - pair[0].1) << 64) / u128::from(pair[1].0 - pair[0].0);
-        Some(Self { slopes: knots.windows(2).map(slope).chain([0]).collect(), knots })
+        let shift = (Coord::BITS - knots[knots.len() - 1].0.leading_zeros()).saturating_sub(SIGNPOST_BITS);
+        let signpost = |post: u128| knots.partition_point(|knot| u128::from(knot.0) <= post << shift) as u32 - 1;
+        let signposts = (0..=1 << SIGNPOST_BITS).map(signpost).collect();
+        Some(Self { slopes: knots.windows(2).map(slope).chain([0]).collect(), signposts, shift, knots })
     }
 
     pub fn knots(&self) -> &[(Coord, u32)] {
@@ -55,13 +62,16 @@ impl Ruler {
         self.knots[self.knots.len() - 1].1
     }
 
-    /// The points below `at`. `knot` is where to look first, and is left where `at` was found.
+    /// The points below `at`.
     #[inline]
-    pub(super) fn below(&self, at: Coord, knot: &mut usize) -> u32 {
-        if at < self.knots[*knot].0 || self.knots.get(*knot + 1).is_some_and(|next| at >= next.0) {
-            *knot = self.knots.partition_point(|knot| knot.0 <= at) - 1;
-        }
-        let (start, below) = self.knots[*knot];
-        below + ((u128::from(at - start) * self.slopes[*knot]) >> 64) as u32
+    pub(super) fn below(&self, at: Coord) -> u32 {
+        let post = (at >> self.shift).min((1 << SIGNPOST_BITS) - 1) as usize;
+        let (first, last) = (self.signposts[post] as usize, self.signposts[post + 1] as usize);
+        let knot = match last - first {
+            0 | 1 => first + usize::from((first < last) & (self.knots[last].0 <= at)),
+            _ => first + self.knots[first + 1..=last].partition_point(|knot| knot.0 <= at),
+        };
+        let (start, below) = self.knots[knot];
+        below + ((u128::from(at - start) * self.slopes[knot]) >> 64) as u32
     }
 }

@@ -40,17 +40,16 @@ impl Shapes {
         slices: &'a [Piece],
     ) -> impl Iterator<Item = usize> + use<'a> {
         let (side, width) = (i32::from(self.classes_a_side), i32::from(self.class_width.max(1)));
-        let [mut left, mut right, mut level, mut far] = [0; 4];
         let mut own = (u32::MAX, 0, 0);
         slices.iter().map(move |slice| {
             if own.0 != slice.point {
                 let y = points.site(slice.point)[1];
-                own = (slice.point, y, rulers[1].below(y, &mut level));
+                own = (slice.point, y, rulers[1].below(y));
             }
             let (lo, hi) = (slice.extent.lo, slice.extent.hi);
-            let across = rulers[0].below(hi[0], &mut right) - rulers[0].below(lo[0], &mut left);
+            let across = rulers[0].below(hi[0]) - rulers[0].below(lo[0]);
             let far_edge = if hi[1].abs_diff(own.1) > lo[1].abs_diff(own.1) { hi[1] } else { lo[1] };
-            let up = rulers[1].below(far_edge, &mut far).abs_diff(own.2);
+            let up = rulers[1].below(far_edge).abs_diff(own.2);
             let ratio = log2(u64::from(across) + 1) - log2(u64::from(up) + 1);
             ((ratio + width / 2 + side * width).max(0) / width).min(2 * side) as usize
         })

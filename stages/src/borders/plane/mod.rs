@@ -1,12 +1,15 @@
 //! Border points in two columns: each quadrant's staircase, walked from both of its ends.
 //!
 //! The steps near the vertical axis are found by scanning the points in x order, and those near the horizontal axis by
-//! scanning them in y order. On even data the two scans meet after about `√n` points, which are tested sixteen at a
+//! scanning them in y order. On even data the two scans meet after about `√n` points, which are tested 32 at a
 //! time. Any point can be asked for on its own, which is what plans and updates need.
+
+mod scan;
 
 use std::ops::Range;
 
 use rayon::prelude::*;
+use scan::Scan;
 
 use super::{Lists, Wanted};
 use crate::{Coord, Points};
@@ -87,6 +90,8 @@ fn ranks(sorted: &[[Coord; 2]]) -> Vec<u32> {
 struct Lane {
     /// `[along, across]`, sorted.
     sites: Vec<[Coord; 2]>,
+    /// One bit for each position: whether another has the same value. Far smaller than `sites`, it stays in cache.
+    tied: Vec<u64>,
     forwards: Scan,
     backwards: Scan,
 }
@@ -94,7 +99,11 @@ struct Lane {
 impl Lane {
     fn new(sites: Vec<[Coord; 2]>, ranks: Vec<u32>) -> Self {
         let backwards = Scan::new(ranks.iter().rev().copied().collect());
-        Self { sites, forwards: Scan::new(ranks), backwards }
+        let mut tied = vec![0; sites.len() / 64 + 1];
+        for position in (1..sites.len()).filter(|&position| sites[position - 1][0] == sites[position][0]) {
+            [position - 1, position].iter().for_each(|position| tied[position / 64] |= 1 << (position % 64));
+        }
+        Self { sites, tied, forwards: Scan::new(ranks), backwards }
     }
 
     fn rank(&self, position: usize) -> u32 {
@@ -116,23 +125,21 @@ impl Lane {
 
     /// The first position whose own rank is at least `rank`.
     fn first_with(&self, rank: usize) -> usize {
-        match (self.sites.get(rank.wrapping_sub(1)), self.sites.get(rank)) {
-            (Some(before), Some(at)) if before[0] == at[0] => self.equals(rank).end,
-            _ => rank,
-        }
+        let equals = self.equals(rank);
+        if equals.start == rank { rank } else { equals.end }
     }
 
     /// The positions that share their value with `position`.
     #[inline]
     fn equals(&self, position: usize) -> Range<usize> {
+        if self.tied[position / 64] >> (position % 64) & 1 == 0 {
+            return position..position + 1;
+        }
         let value = self.sites[position][0];
         let same = |position: usize| self.sites.get(position).is_some_and(|site| site[0] == value);
         let mut gallop = 1;
         while same(position + gallop) || same(position.wrapping_sub(gallop)) {
             gallop *= 2;
-        }
-        if gallop == 1 {
-            return position..position + 1;
         }
         let start = position.saturating_sub(gallop);
         let near = &self.sites[start..self.sites.len().min(position + gallop)];
@@ -174,55 +181,5 @@ impl Lane {
             }
             at = turn(equals).end;
         }
-    }
-}
-
-const AT_ONCE: usize = 16;
-const SHORT_SKIP: usize = 512;
-const LONG_SKIP: usize = 16_384;
-
-/// Finds the first rank that lies in a window. Stretches that lie wholly to one side of it are skipped, so that an
-/// empty quadrant of correlated data costs little.
-struct Scan {
-    ranks: Vec<u32>,
-    short: Vec<(u32, u32)>,
-    long: Vec<(u32, u32)>,
-}
-
-impl Scan {
-    fn new(mut ranks: Vec<u32>) -> Self {
-        let join = |a: (u32, u32), b: (u32, u32)| (a.0.min(b.0), a.1.max(b.1));
-        let short: Vec<_> =
-            ranks.chunks(SHORT_SKIP).map(|part| part.iter().map(|&r| (r, r)).fold((u32::MAX, 0), join)).collect();
-        let long = short.chunks(LONG_SKIP / SHORT_SKIP).map(|part| part.iter().copied().fold((u32::MAX, 0), join));
-        ranks.extend([u32::MAX; AT_ONCE]);
-        Self { ranks, long: long.collect(), short }
-    }
-
-    #[inline]
-    fn first(&self, positions: Range<usize>, window: &Range<u32>) -> Option<usize> {
-        let misses = |(min, max): (u32, u32)| max < window.start || min >= window.end;
-        let inside = |rank: u32| rank.wrapping_sub(window.start) < window.end - window.start;
-        let mut at = positions.start;
-        while at < positions.end {
-            if misses(self.long[at / LONG_SKIP]) {
-                at = (at + 1).next_multiple_of(LONG_SKIP);
-                continue;
-            }
-            let stop = (at + 1).next_multiple_of(SHORT_SKIP).min(positions.end);
-            if misses(self.short[at / SHORT_SKIP]) {
-                at = stop;
-            }
-            while at < stop {
-                let ranks = &self.ranks[at..at + AT_ONCE];
-                if ranks.iter().fold(false, |any, &rank| any | inside(rank)) {
-                    let mask =
-                        ranks.iter().enumerate().fold(0u32, |mask, (i, &rank)| mask | u32::from(inside(rank)) << i);
-                    return Some(at + mask.trailing_zeros() as usize).filter(|&hit| hit < positions.end);
-                }
-                at += AT_ONCE;
-            }
-        }
-        None
     }
 }
