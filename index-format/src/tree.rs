@@ -72,8 +72,10 @@ impl<'a> Page<'a> {
         Ok(Self { order, bytes, stride, children })
     }
 
+    /// Each child once, though a page may be filled up with repeats of its last.
     pub fn children(&self) -> impl Iterator<Item = Span> {
-        (0..self.children).map(|index| self.child(index))
+        let is_new = |&index: &usize| index == 0 || self.child(index) != self.child(index - 1);
+        (0..self.children).take_while(is_new).map(|index| self.child(index))
     }
 
     fn child(&self, index: usize) -> Span {

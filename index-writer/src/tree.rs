@@ -29,10 +29,12 @@ impl ShardWriter<'_> {
                 self.draft.seal(Context::Leaf { block }, |bytes| self.leaves.put_leaf(bytes, tile, points, capacity));
                 continue;
             }
-            let children = spans[row - 1].chunks(FAN_OUT).nth(index).expect("a page has children");
-            let first_tile = |child: usize| (index * FAN_OUT + child) * FAN_OUT.pow(row as u32 - 1);
+            let mut children = spans[row - 1].chunks(FAN_OUT).nth(index).expect("a page has children").to_vec();
+            let last = children.len() - 1;
+            children.resize(self.stored_children(children.len(), spans[row - 1].len()), children[last]);
+            let first_tile = |child: usize| (index * FAN_OUT + child.min(last)) * FAN_OUT.pow(row as u32 - 1);
             let split = |child: usize| &splits[(first_tile(child) - 1) * per_split..][..per_split];
-            let page = |bytes: &mut Vec<u8>| tree::put_page(bytes, &self.order, children, split);
+            let page = |bytes: &mut Vec<u8>| tree::put_page(bytes, &self.order, &children, split);
             if self.order.scheme == Scheme::Sealed {
                 self.draft.seal(Context::Page { block }, page);
             } else {
@@ -43,6 +45,12 @@ impl ShardWriter<'_> {
         self.entries += tiling.entries() as u64;
         self.blocks.push(Block { leaves: tiling.len() as u32, root: spans[spans.len() - 1][0], mapping });
         Ok(())
+    }
+
+    /// The children that a page is written with, when `own` of the `all` parts in the row below are its own. Under
+    /// `sealed` a tier's last page is filled up, or its length would tell that a query lies at the end of the block.
+    fn stored_children(&self, own: usize, all: usize) -> usize {
+        if self.order.scheme == Scheme::Sealed { all.min(FAN_OUT) } else { own }
     }
 
     /// The encrypted split before each tile but the first, one after another, and where the mapping is.
@@ -68,9 +76,9 @@ impl ShardWriter<'_> {
         let leaf_len = |points: &[u32]| self.leaves.leaf_len(points.len().max(capacity)) + TAG_LEN;
         let mut lengths: Vec<Vec<usize>> = vec![tiling.tiles().map(|(_, points)| leaf_len(points)).collect()];
         for tier in 0..tree::tiers(tiling.len() as u32) as usize {
-            let pages =
-                lengths[tier].chunks(FAN_OUT).map(|children| tree::page_len(&self.order, children.len()) + trailer);
-            lengths.push(pages.collect());
+            let children =
+                lengths[tier].chunks(FAN_OUT).map(|own| self.stored_children(own.len(), lengths[tier].len()));
+            lengths.push(children.map(|children| tree::page_len(&self.order, children) + trailer).collect());
         }
         let mut order: Vec<(usize, usize)> = lengths
             .iter()
