@@ -70,16 +70,19 @@ impl Client {
     }
 
     /// Moves to the newest snapshot. Returns whether that is another than `tried`.
-    fn move_on(&self, tried: &Arc<View>) -> bool {
-        if Arc::ptr_eq(tried, &self.view())
-            && let Ok(snapshot) = fetch(&*self.transport, &self.key)
-        {
-            let mut view = self.view.write().unwrap_or_else(PoisonError::into_inner);
-            if snapshot.manifest().number > view.snapshot.manifest().number {
-                *view = Arc::new(View::new(snapshot, Some(&view)));
+    fn move_on(&self, tried: &Arc<View>) -> Result<bool, Error> {
+        match Arc::ptr_eq(tried, &self.view()).then(|| fetch(&*self.transport, &self.key)) {
+            Some(Ok(snapshot)) => {
+                let mut view = self.view.write().unwrap_or_else(PoisonError::into_inner);
+                if snapshot.manifest().number > view.snapshot.manifest().number {
+                    *view = Arc::new(View::new(snapshot, Some(&view)));
+                }
             }
+            // Any other failure may pass. This one would leave the client answering from an old table for good.
+            Some(Err(error)) if error.kind() == ErrorKind::Version => return Err(error),
+            Some(Err(_)) | None => {}
         }
-        !Arc::ptr_eq(tried, &self.view())
+        Ok(!Arc::ptr_eq(tried, &self.view()))
     }
 
     /// One try on one snapshot. Also returns the newest snapshot that the node spoke of.
@@ -182,14 +185,14 @@ impl Internal for Client {
             match self.attempt(&view, locate(&view, names, &target)?, &mut stats) {
                 // A client that has been idle must not answer from last week. Once is enough: under a stream of updates
                 // there may always be a newer one.
-                Ok((trace, latest)) if latest > trace.answer.snapshot && restarts == 0 && self.move_on(&view) => {
+                Ok((trace, latest)) if latest > trace.answer.snapshot && restarts == 0 && self.move_on(&view)? => {
                     restarts += 1
                 }
                 Ok((mut trace, _)) => {
                     trace.answer.stats.micros = start.elapsed().as_micros() as u64;
                     return Ok(trace);
                 }
-                Err(_) if restarts < RESTARTS && self.move_on(&view) => restarts += 1,
+                Err(_) if restarts < RESTARTS && self.move_on(&view)? => restarts += 1,
                 Err(error) if error.kind() == ErrorKind::Integrity && other_nodes > 0 => {
                     other_nodes -= 1;
                     self.transport.fail_over();
