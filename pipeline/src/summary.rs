@@ -124,16 +124,15 @@ impl Summary {
 /// What the provider can learn. `docs/security.md` has it in full.
 pub fn leakage(layout: Layout, scheme: Scheme) -> String {
     let order = match (layout, scheme) {
-        (_, Scheme::Sealed) => "no order",
+        (_, Scheme::Sealed) => "which parts are neighbours once it has seen many queries; the store shows no order",
         (Layout::Corners, Scheme::Mope) => {
-            "the order of points, corners and queries, from which it can estimate the values"
+            "the order of points, corners and queries, from which it can estimate the indexed values"
         }
         (Layout::Corners, Scheme::Pore) => {
-            "the order and first differing bit of points, corners and queries, from which it can estimate the values"
+            "the order and leading bits of points, corners and queries: the indexed values, up to shift and scale"
         }
         (_, Scheme::Mope) => "the order of each block's split values and a query's rank among them",
-        (_, Scheme::Pore) => "the order and first differing bit among each tree level's split values and the queries",
+        (_, Scheme::Pore) => "the order and many leading bits of each block's split values and of the queries",
     };
-    let joint = if scheme == Scheme::Sealed { "but" } else { "and" };
-    format!("sizes, which parts each query reads (so repeats show), {joint} {order}")
+    format!("sizes, which parts each query reads (so repeats show), and {order}")
 }
