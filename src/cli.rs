@@ -2,7 +2,7 @@
 
 use clap::{ArgMatches, CommandFactory, Parser, Subcommand};
 
-use crate::commands::{build, demo, gc, generate, inspect, keygen, plan, query, update, verify};
+use crate::commands::{build, demo, gc, generate, inspect, keygen, plan, query, sweep, update, verify};
 
 /// Exact dynamic skyline queries on an encrypted table, held by a provider who has no key.
 #[derive(Parser)]
@@ -48,11 +48,16 @@ pub(crate) enum Command {
     #[command(after_help = "Example:\n  skyveil verify --store index --key patients.key --input patients.csv")]
     Verify(verify::Args),
     /// Show what a store holds: as the provider sees it, or with the key
-    #[command(after_help = "Example:\n  skyveil inspect --store index --key patients.key")]
+    #[command(after_help = "Examples:\n  \
+        skyveil inspect --store index\n  \
+        skyveil inspect --store index --key patients.key --plot tiles.svg --partition 1")]
     Inspect(inspect::Args),
     /// Remove old snapshots and the remains of dead builds
     #[command(after_help = "Example:\n  skyveil gc --store index --keep 2")]
     Gc(gc::Args),
+    /// Build and measure every setting of a grid, and report the best
+    #[command(after_help = "Example:\n  skyveil sweep configs/sweep.toml --out sweep-results")]
+    Sweep(sweep::Args),
     /// Write a synthetic table
     #[command(after_help = "Example:\n  \
         skyveil generate --rows 10000 --columns 2 --distribution uniform --seed 1 --out uniform.csv")]
@@ -63,7 +68,7 @@ pub(crate) enum Command {
 }
 
 impl Command {
-    /// `flags` are the command's own, which `build` and `plan` lay over a job file.
+    /// `flags` are the command's own, which `build`, `plan` and `sweep` lay over a file's keys.
     pub(crate) fn run(self, flags: &ArgMatches) -> anyhow::Result<()> {
         match self {
             Self::Demo(args) => demo::run(&args),
@@ -76,6 +81,7 @@ impl Command {
             Self::Verify(args) => verify::run(&args),
             Self::Inspect(args) => inspect::run(&args),
             Self::Gc(args) => gc::run(&args),
+            Self::Sweep(args) => sweep::run(&args, flags),
             Self::Generate(args) => generate::run(&args),
             Self::Completions { shell } => {
                 // The generator panics on a closed pipe, so it writes to memory.

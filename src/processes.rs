@@ -1,5 +1,6 @@
 //! `--processes`: a cluster on this machine, made of copies of the running command.
 
+use std::ffi::OsStr;
 use std::io::Write;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
@@ -17,6 +18,11 @@ pub(crate) struct LocalCluster {
 impl LocalCluster {
     /// Starts the others if `workers` asks for any, and returns the settings that make this process the first.
     pub(crate) fn start(workers: &Workers) -> anyhow::Result<(Self, Workers)> {
+        Self::start_with(workers, &[])
+    }
+
+    /// As [`LocalCluster::start`], with further `flags` for the others.
+    pub(crate) fn start_with(workers: &Workers, flags: &[&OsStr]) -> anyhow::Result<(Self, Workers)> {
         let mut cluster = Self { children: Vec::new(), _hosts: None };
         let Some(processes) = workers.processes.filter(|&count| count > 1 && workers.hosts.is_none()) else {
             return Ok((cluster, workers.clone()));
@@ -27,6 +33,7 @@ impl LocalCluster {
             let mut command = Command::new(std::env::current_exe()?);
             command
                 .args(std::env::args_os().skip(1))
+                .args(flags)
                 .arg("--hosts")
                 .arg(hosts.path())
                 .arg(format!("--process={process}"));

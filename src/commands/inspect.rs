@@ -8,6 +8,7 @@ use skyveil_index_format::{Envelope, Store, block_on, frame, tree};
 use skyveil_pipeline::{Summary, leakage};
 
 use super::build::describe;
+use super::plot;
 use crate::console::{count, facts, say, say_json, size};
 
 #[derive(clap::Args)]
@@ -21,6 +22,12 @@ pub(crate) struct Args {
     /// Print the result as one JSON object
     #[arg(long)]
     json: bool,
+    /// Draw the tiles of one partition, if they are few enough to see
+    #[arg(long, value_name = "FILE.svg", requires = "key", value_parser = plot::svg_path)]
+    plot: Option<PathBuf>,
+    /// The partition to draw, from 0
+    #[arg(long, value_name = "N", default_value_t = 0, requires = "plot")]
+    partition: u32,
 }
 
 pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
@@ -31,6 +38,9 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     let Some(key) = &args.key else { return public(&heading, &envelope, args.json) };
 
     let snapshot = Snapshot::open(&Key::load(key)?, envelope)?;
+    if let Some(path) = &args.plot {
+        plot::partition(path, &store, &snapshot, args.partition)?;
+    }
     let (summary, catalog) = (Summary::of(&snapshot), &snapshot.catalog);
     if args.json {
         return Ok(say_json(&summary)?);

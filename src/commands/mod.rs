@@ -7,6 +7,8 @@ pub(crate) mod generate;
 pub(crate) mod inspect;
 pub(crate) mod keygen;
 pub(crate) mod plan;
+mod plot;
 pub(crate) mod query;
+pub(crate) mod sweep;
 pub(crate) mod update;
 pub(crate) mod verify;

@@ -6,7 +6,7 @@ use std::io::{self, BufWriter, IsTerminal};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::Context;
+use anyhow::{Context, ensure};
 use bytesize::ByteSize;
 pub(crate) use output::{Format, Printer};
 use skyveil_client::internal::Internal;
@@ -14,6 +14,7 @@ use skyveil_client::{Client, Connection, Key};
 use skyveil_pipeline::{Error, Progress, open_table};
 use skyveil_table::{ReadOptions, Target};
 
+use super::plot;
 use crate::console::notice;
 
 const NODES: &str = "Through query nodes";
@@ -37,6 +38,9 @@ pub(crate) struct Args {
     /// How to print the answers
     #[arg(long, value_enum, default_value_t = Format::Table)]
     format: Format,
+    /// Draw the query, its answer and its false hits; with --points, the first query
+    #[arg(long, value_name = "FILE.svg", value_parser = plot::svg_path)]
+    plot: Option<PathBuf>,
     /// The most memory for index pages
     #[arg(long, value_name = "SIZE", default_value = "256MB")]
     cache: ByteSize,
@@ -68,8 +72,16 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
         Some(points) => {
             let (names, columns) = (client.columns(), read_points(points, &client, &args.reading)?);
             let names: Vec<&str> = names.iter().map(String::as_str).collect();
+            ensure!(args.plot.is_none() || !columns[0].is_empty(), "{points} has no query to draw");
             for query in 0..columns[0].len() {
-                printer.print(&client.trace(&names, |axis, _| Ok(columns[axis][query].clone()))?.answer)?;
+                let trace = client.trace(&names, |axis, _| Ok(columns[axis][query].clone()))?;
+                if let Some(path) = args.plot.as_ref().filter(|_| query == 0) {
+                    if columns[0].len() > 1 {
+                        notice("--plot draws only the first query");
+                    }
+                    plot::answer(path, &client, &first_in_words(&client, &columns), &trace)?;
+                }
+                printer.print(&trace.answer)?;
             }
         }
         None => {
@@ -77,7 +89,11 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
             let value = |given: usize, kind| {
                 Target::parse(&at[given].1, kind, &args.reading.notation()).map_err(|why| why.to_string())
             };
-            printer.print(&client.trace(&names, value)?.answer)?;
+            let trace = client.trace(&names, value)?;
+            if let Some(path) = &args.plot {
+                plot::answer(path, &client, &at, &trace)?;
+            }
+            printer.print(&trace.answer)?;
         }
     }
     Ok(printer.finish()?)
@@ -134,6 +150,16 @@ fn read_points(input: &str, client: &Client, reading: &ReadOptions) -> anyhow::R
     Ok((0..names.len())
         .map(|axis| table.targets(position(axis)?, columns[axis].scale.kind))
         .collect::<Result<_, _>>()?)
+}
+
+/// The first query of such a table, as `--at` would give it.
+fn first_in_words(client: &Client, columns: &[Vec<Target>]) -> Vec<(String, String)> {
+    let values = client.scales().into_iter().zip(columns).map(|(column, targets)| match &targets[0] {
+        Target::Min => "min".to_owned(),
+        Target::Max => "max".to_owned(),
+        Target::Value(value) => column.scale.kind.format(value),
+    });
+    client.columns().into_iter().zip(values).collect()
 }
 
 #[cfg(test)]

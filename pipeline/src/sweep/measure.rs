@@ -1,0 +1,154 @@
+//! What is measured of one setting: its build, and then its answers.
+
+use std::time::Instant;
+
+use serde::{Deserialize, Serialize};
+use skyveil_catalog::Settings;
+use skyveil_client::Client;
+use skyveil_client::internal::{Internal, Local, Trace};
+use skyveil_index_format::Layout;
+
+use super::results::Outcome;
+use crate::{Checker, Error, Owner, Stage, Summary};
+
+/// What `serve` has by default.
+const NODE_CACHE: u64 = 256_000_000;
+
+/// A setting that was built, and whose answers were all right.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Measured {
+    /// With nothing left open.
+    pub settings: Settings,
+    pub rows: u64,
+    pub figures: Figures,
+    /// By [`Stage`], summed over all workers. The table is read once, and all its settings show that time.
+    pub stage_seconds: [f64; Stage::ALL.len()],
+}
+
+/// Each is a column of `results.csv`. Those of a query are means, unless their names say otherwise.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Figures {
+    pub points: u64,
+    pub partitions: u64,
+    pub tiles: u64,
+    pub entries: u64,
+    pub corners: u64,
+    pub bytes: u64,
+    pub setup_bytes: u64,
+    pub answers_checked: usize,
+    pub answer_rows: f64,
+    pub false_hits_mean: f64,
+    pub false_hits_max: u64,
+    pub query_p50_micros: f64,
+    pub query_p99_micros: f64,
+    pub query_bytes: f64,
+    pub query_round_trips: f64,
+    /// In the first pass, while the client's cache of pages was filling.
+    pub first_pass_query_bytes: f64,
+    pub workers: usize,
+    /// By the clock, from the table in memory to the published snapshot.
+    pub build_seconds: f64,
+    /// The points whose border points, and regions, this build had to compute.
+    pub borders_computed: u64,
+    pub regions_computed: u64,
+}
+
+/// One process's part in a build.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Effort {
+    pub(super) threads: usize,
+    pub(super) stage_seconds: Vec<f64>,
+    pub(super) computed: (u64, u64),
+}
+
+impl Measured {
+    /// The stages whose results this build took, in whole or in part, from an earlier setting of its table.
+    pub fn shared_stages(&self) -> Vec<Stage> {
+        let Figures { points, borders_computed, regions_computed, .. } = self.figures;
+        let regions = self.settings.layout != Layout::Corners && regions_computed < points;
+        [(borders_computed < points).then_some(Stage::Borders), regions.then_some(Stage::Regions)]
+            .into_iter()
+            .flatten()
+            .collect()
+    }
+}
+
+/// A finished build, whose snapshot is in the owner's store.
+pub(super) struct Built<'a> {
+    pub(super) summary: Summary,
+    pub(super) efforts: Vec<Effort>,
+    pub(super) read_seconds: f64,
+    pub(super) owner: &'a Owner,
+}
+
+impl Built<'_> {
+    /// Asks each query twice, and checks both answers. The first pass warms the caches, and the second is timed.
+    pub(super) fn measure(self, checker: &Checker, count: usize) -> Result<Measured, Outcome> {
+        let client = Client::over(Local::new(self.owner.store.clone(), NODE_CACHE), &self.owner.key);
+        let (client, queries) = (client.map_err(Error::from)?, checker.queries(count, 0));
+        let pass = || -> Result<Vec<Cost>, Outcome> {
+            let ask = |query: &Vec<_>| {
+                let started = Instant::now();
+                let trace = checker.ask(&client, query)?;
+                let cost = Cost::new(&trace, started);
+                checker.compare(query, &trace).map_err(|wrong| Outcome::Wrong(wrong.to_string()))?;
+                Ok(cost)
+            };
+            queries.iter().map(ask).collect()
+        };
+        let (first, mut warm) = (pass()?, pass()?);
+        warm.sort_unstable_by_key(|cost| cost.nanos);
+        let percentile = |percent: usize| warm[(count * percent).div_ceil(100) - 1].nanos as f64 / 1e3;
+        let mean = |costs: &[Cost], of: fn(&Cost) -> u64| costs.iter().map(of).sum::<u64>() as f64 / count as f64;
+
+        let Self { summary, efforts, read_seconds, .. } = self;
+        let figures = Figures {
+            points: summary.points.into(),
+            partitions: summary.partitions.into(),
+            tiles: summary.tiles,
+            entries: summary.entries,
+            corners: summary.corners,
+            bytes: summary.bytes,
+            setup_bytes: summary.setup_bytes,
+            answers_checked: count,
+            answer_rows: mean(&warm, |cost| cost.rows),
+            false_hits_mean: mean(&warm, |cost| cost.false_hits),
+            false_hits_max: warm.iter().map(|cost| cost.false_hits).max().unwrap_or(0),
+            query_p50_micros: percentile(50),
+            query_p99_micros: percentile(99),
+            query_bytes: mean(&warm, |cost| cost.bytes),
+            query_round_trips: mean(&warm, |cost| cost.round_trips),
+            first_pass_query_bytes: mean(&first, |cost| cost.bytes),
+            workers: efforts.iter().map(|effort| effort.threads).sum(),
+            build_seconds: summary.seconds,
+            borders_computed: efforts.iter().map(|effort| effort.computed.0).sum(),
+            regions_computed: efforts.iter().map(|effort| effort.computed.1).sum(),
+        };
+        let stage_seconds = Stage::ALL.map(|stage| match stage {
+            Stage::Read => read_seconds,
+            _ => efforts.iter().map(|effort| effort.stage_seconds[stage as usize]).sum(),
+        });
+        Ok(Measured { settings: summary.settings, rows: summary.rows, figures, stage_seconds })
+    }
+}
+
+struct Cost {
+    nanos: u64,
+    bytes: u64,
+    round_trips: u64,
+    rows: u64,
+    false_hits: u64,
+}
+
+impl Cost {
+    fn new(trace: &Trace, started: Instant) -> Self {
+        let stats = trace.answer.stats();
+        Self {
+            nanos: started.elapsed().as_nanos() as u64,
+            bytes: stats.bytes_sent + stats.bytes_received,
+            round_trips: stats.round_trips,
+            rows: trace.answer.rows().len() as u64,
+            false_hits: stats.candidates - trace.slots.len() as u64,
+        }
+    }
+}

@@ -1,0 +1,194 @@
+//! Sweeps: every setting of a grid is built, measured and removed again.
+
+mod file;
+mod folder;
+mod grid;
+mod measure;
+mod results;
+mod scratch;
+mod source;
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Instant;
+
+use file::Setting;
+pub use file::Sweep;
+use folder::Folder;
+use measure::{Built, Effort};
+pub use measure::{Figures, Measured};
+pub use results::{Outcome, Results, Trial};
+use scratch::Scratch;
+use skyveil_cluster::Cluster;
+use skyveil_crypto::Key;
+use source::Source;
+
+use crate::dataset::digest_of;
+use crate::owner::{everywhere, gather, led};
+use crate::{Build, Checker, Dataset, Error, Owner, Progress, Stage, build};
+
+/// Border points and regions are remembered in up to this part of `--max-memory`, on top of what a build holds.
+const REMEMBERED_PART: u64 = 4;
+
+impl Sweep {
+    /// Runs the settings that the folder `out` has no figures for. All processes of the cluster call this, and the
+    /// first gets the results. The indexes are built inside `store`, or else inside `out`.
+    pub fn run(
+        &self,
+        out: &Path,
+        store: Option<&str>,
+        key: &Key,
+        progress: &Arc<Progress>,
+    ) -> Result<Option<Results>, Error> {
+        let mut cluster = self.join(key)?;
+        let leads = cluster.process() == 0;
+        let folder = everywhere(&mut cluster, || leads.then(|| Folder::open(out)).transpose())?;
+        let scratch = Scratch::open(&mut cluster, store, folder.as_ref())?;
+        led(&mut cluster, || folder.iter().try_for_each(Folder::remove_jobs))?;
+        let tables = self.tables.iter().map(|(source, _)| source.name()).collect();
+        let results = Results { axes: self.axes.clone(), tables, trials: Vec::new() };
+        let mut run = Run { sweep: self, key, progress, cluster, scratch, folder, results };
+        (0..self.tables.len()).try_for_each(|table| run.table(table))?;
+        Ok(leads.then_some(run.results))
+    }
+
+    fn join(&self, key: &Key) -> Result<Cluster, Error> {
+        let asked = |setting: &Setting| (setting.job.tuning.term().1, setting.queries);
+        let all: Vec<Vec<_>> = self.tables.iter().map(|(_, settings)| settings.iter().map(asked).collect()).collect();
+        let settings = format!("{} settings, digest {}", self.len(), hex::encode(&digest_of(&all)[..8]));
+        self.workers.join(key, &[("command", "sweep".to_owned()), ("sweep file", settings)])
+    }
+
+    fn len(&self) -> usize {
+        self.tables.iter().map(|(_, settings)| settings.len()).sum()
+    }
+
+    /// All that a setting's figures depend on. A limit counts only as an axis, so raising one repeats nothing.
+    fn fingerprint(&self, dataset: &Dataset, setting: &Setting) -> String {
+        let limit = |key: &&String| ["max-size", "max-memory"].contains(&key.as_str());
+        let limits: Vec<_> = self.axes.iter().filter(limit).map(|key| setting.keys.get(key)).collect();
+        let asked = (setting.job.tuning.term().1, setting.queries, format!("{limits:?}"));
+        hex::encode(&digest_of(&(env!("CARGO_PKG_VERSION"), dataset.digest, asked))[..16])
+    }
+}
+
+struct Run<'a> {
+    sweep: &'a Sweep,
+    /// One key and an empty store give every setting the same shuffles, and so the same blocks of corners.
+    key: &'a Key,
+    progress: &'a Arc<Progress>,
+    cluster: Cluster,
+    scratch: Scratch,
+    /// Only the first process has one.
+    folder: Option<Folder>,
+    results: Results,
+}
+
+impl Run<'_> {
+    fn table(&mut self, table: usize) -> Result<(), Error> {
+        let (source, settings) = &self.sweep.tables[table];
+        let read = self.read(source, &settings[0]);
+        let read_seconds = self.progress.take_times()[Stage::Read as usize].as_secs_f64();
+        let dataset = match read {
+            Ok(dataset) => Arc::new(dataset),
+            Err(lost @ Error::Cluster(_)) => return Err(lost),
+            Err(error) => {
+                let outcome = Outcome::from(error);
+                return settings.iter().try_for_each(|setting| self.record(table, setting, outcome.clone(), None));
+            }
+        };
+        dataset.geometry().remember(settings[0].job.limits.memory().bytes / REMEMBERED_PART);
+        let mut checker = None;
+        for setting in settings {
+            let fingerprint = self.sweep.fingerprint(&dataset, setting);
+            let finished = self.folder.as_ref().and_then(|folder| folder.finished(&fingerprint)).cloned();
+            let skipped = led(&mut self.cluster, || Ok(finished.is_some()))?;
+            let (store, key, limits) = (self.scratch.store.clone(), self.key.clone(), setting.job.limits);
+            let owner = Owner { store, key, limits, progress: self.progress.clone() };
+            let built = if skipped { None } else { Some(self.build(&owner, &dataset, setting, read_seconds)?) };
+            let measure =
+                |built: Built| built.measure(checker.get_or_insert_with(|| Checker::new(&dataset)), setting.queries);
+            let measured = finished.map(Ok).or(built.filter(|_| self.folder.is_some()).map(|it| it.and_then(measure)));
+            match measured {
+                Some(Ok(measured)) => {
+                    let fresh = (!skipped).then_some(fingerprint.as_str());
+                    self.record(table, setting, Outcome::Measured(measured.into()), fresh)?;
+                }
+                Some(Err(outcome)) => self.record(table, setting, outcome, None)?,
+                // The others wait while the first process measures and records.
+                None => everywhere(&mut self.cluster, || Ok(()))?,
+            }
+        }
+        Ok(())
+    }
+
+    fn read(&mut self, source: &Source, first: &Setting) -> Result<Dataset, Error> {
+        let dataset = everywhere(&mut self.cluster, || source.read(&first.job, self.folder.as_ref(), self.progress))?;
+        let all = gather(&mut self.cluster, &dataset.term(self.key).1)?;
+        match all.iter().position(|term| *term != all[0]) {
+            Some(process) => Err(Error::Input(format!("process {process} has another table than process 0"))),
+            None => Ok(dataset),
+        }
+    }
+
+    /// The outer error ends the sweep, and the inner only the setting.
+    fn build<'o>(
+        &mut self,
+        owner: &'o Owner,
+        dataset: &Arc<Dataset>,
+        setting: &Setting,
+        read_seconds: f64,
+    ) -> Result<Result<Built<'o>, Outcome>, Error> {
+        let (before, tuning) = (dataset.geometry().computed(), &setting.job.tuning);
+        let built = build(&mut self.cluster, &Build { owner, dataset, tuning, started: Instant::now() });
+        // A build that failed has left its counters running.
+        self.progress.take_times();
+        // A dataflow that fails takes the connections down with it, in every process.
+        if self.cluster.all_gather(&[]).is_err() {
+            self.cluster = Cluster::alone(1);
+            self.cluster = self.sweep.join(self.key)?;
+        }
+        let after = dataset.geometry().computed();
+        let effort = built.as_ref().map_err(|error| (matches!(error, Error::TooLarge(_)), error.to_string()));
+        let effort = effort.map(|summary| Effort {
+            threads: self.cluster.threads(),
+            stage_seconds: summary.stage_seconds.iter().map(|&(_, seconds)| seconds).collect(),
+            computed: (after.0 - before.0, after.1 - before.1),
+        });
+        let all = gather(&mut self.cluster, &effort)?;
+        // Only the process that reached a limit knows that this was the cause.
+        if let Some((_, why)) = all.iter().filter_map(|effort| effort.as_ref().err()).find(|(too_large, _)| *too_large)
+        {
+            return Ok(Err(Outcome::TooLarge(why.clone())));
+        }
+        let efforts = all.into_iter().collect::<Result<_, _>>().map_err(|(_, why)| Outcome::Failed(why));
+        Ok(efforts.and_then(|efforts| Ok(Built { summary: built?, efforts, read_seconds, owner })))
+    }
+
+    /// Saves what became of a setting, and removes its index. Figures that are new come with their `fingerprint`.
+    fn record(
+        &mut self,
+        table: usize,
+        setting: &Setting,
+        outcome: Outcome,
+        fingerprint: Option<&str>,
+    ) -> Result<(), Error> {
+        let Self { sweep, cluster, scratch, folder, results, progress, .. } = self;
+        everywhere(cluster, || {
+            let Some(folder) = folder else { return Ok(()) };
+            // First, since an index that filled the disk leaves no room for its own failure.
+            scratch.empty()?;
+            let source = &sweep.tables[table].0;
+            let mut trial = Trial::new(results.trials.len() + 1, table, setting, source.job_keys(folder), outcome);
+            match trial.measured().zip(fingerprint) {
+                Some((measured, fingerprint)) => folder.finish(fingerprint, measured)?,
+                None => trial.skipped = trial.measured().is_some(),
+            }
+            let label =
+                Some(trial.label(&sweep.axes)).filter(|label| !label.is_empty()).unwrap_or_else(|| source.name());
+            progress.notice(format!("[{}/{}] {label}: {}", trial.number, sweep.len(), trial.verdict()));
+            results.push(trial);
+            folder.save(results)
+        })
+    }
+}

@@ -1,0 +1,95 @@
+//! The stretch of a column that a plot shows, with ticks at round values or dates.
+
+use jiff::SignedDuration;
+use jiff::civil::Date;
+use skyveil_stages::{Coord, site};
+use skyveil_table::{Kind, Scale};
+
+use crate::axis::Axis;
+use crate::canvas::shown;
+
+const EPOCH: Date = Date::constant(1970, 1, 1);
+const DAY: i128 = 86_400;
+const SECONDS: [i128; 14] = [1, 2, 5, 15, 30, 60, 300, 900, 3600, 3 * 3600, 6 * 3600, DAY, 2 * DAY, 7 * DAY];
+
+/// It counts in whole numbers, since a column may have more digits than a float.
+pub(crate) struct Window<'a> {
+    name: &'a str,
+    scale: &'a Scale,
+    from: i128,
+    to: i128,
+}
+
+impl<'a> Window<'a> {
+    /// Around these lattice coordinates, with a margin of `percent` on each side.
+    pub(crate) fn around(name: &'a str, scale: &'a Scale, cells: impl Iterator<Item = Coord>, percent: i128) -> Self {
+        let (least, most) = cells.fold((Coord::MAX, 0), |(least, most), cell| (cell.min(least), cell.max(most)));
+        let (least, most) = (i128::from(least.min(most)), i128::from(most));
+        let margin = ((most - least) * percent / 100).max(percent.min(4));
+        Self { name, scale, from: least - margin, to: most + margin }
+    }
+
+    /// From 0 at one end of the window to 1 at the other.
+    pub(crate) fn place(&self, cell: impl Into<i128>) -> f64 {
+        ((cell.into() - self.from) as f64 / (self.to - self.from) as f64).clamp(0.0, 1.0)
+    }
+
+    /// With as many ticks as have room side by side in `pixels`.
+    pub(crate) fn axis(&self, pixels: u32) -> Axis {
+        let fits = |axis: &Axis| axis.ticks.len() as u32 * (axis.label_width() + 24) <= pixels;
+        (2..=8).rev().map(|most| self.with_ticks(most)).find(fits).unwrap_or_else(|| self.with_ticks(2))
+    }
+
+    /// With about `most` ticks, or fewer.
+    pub(crate) fn with_ticks(&self, most: i128) -> Axis {
+        let (origin, unit) = (i128::from(site(0)), i128::from(site(1) - site(0)));
+        let units = |cell: i128| self.scale.min.saturating_add((cell - origin).div_euclid(unit));
+        let (first, last) = (units(self.from + unit - 1), units(self.to));
+        let least_step = (last - first) / most + 1;
+        let ticks = self.dates(first, last, least_step).unwrap_or_else(|| multiples(first, last, round(least_step)));
+        let tick = |units: i128| {
+            let value = Scale { min: units, ..self.scale.clone() }.value(0);
+            (self.place((units - self.scale.min) * unit + origin), shown(&self.scale.kind.format(&value), 30))
+        };
+        let ticks = ticks.into_iter().map(tick).collect();
+        Axis { name: self.name.to_owned(), range: 0.0..1.0, logarithmic: false, ticks }
+    }
+
+    /// Ticks by the clock or the calendar, for dates that are at least a second apart.
+    fn dates(&self, first: i128, last: i128, least_step: i128) -> Option<Vec<i128>> {
+        let second = 10i128.checked_pow(self.scale.decimals.try_into().ok()?)?;
+        if self.scale.kind != Kind::Time || least_step < second {
+            return None;
+        }
+        if let Some(step) = SECONDS.iter().find(|&&step| step >= least_step / second) {
+            return Some(multiples(first, last, step.checked_mul(second)?));
+        }
+        let least_months = least_step / second / (31 * DAY) + 1;
+        let step = [1, 2, 3, 6].into_iter().find(|&months| months >= least_months);
+        let month_of = |units: i128| {
+            let date = EPOCH.checked_add(SignedDuration::from_secs((units / second).try_into().ok()?)).ok()?;
+            Some(i128::from(date.year()) * 12 + i128::from(date.month()) - 1)
+        };
+        let start_of = |month: i128| {
+            let date = Date::new(month.div_euclid(12) as i16, month.rem_euclid(12) as i8 + 1, 1).ok()?;
+            i128::from(date.duration_since(EPOCH).as_secs()).checked_mul(second)
+        };
+        let months = multiples(month_of(first)?, month_of(last)?, step.unwrap_or(12 * round((least_months + 11) / 12)));
+        Some(months.into_iter().filter_map(start_of).filter(|&units| units >= first).collect())
+    }
+}
+
+/// The y axis of a table with one column.
+pub(crate) fn no_axis() -> Axis {
+    Axis { name: String::new(), range: 0.0..1.0, logarithmic: false, ticks: Vec::new() }
+}
+
+/// The next of 1, 2, 5, 10, 20 and so on.
+fn round(least: i128) -> i128 {
+    let power = 10i128.pow(least.ilog10());
+    [1, 2, 5].into_iter().map(|lead| lead * power).find(|&step| step >= least).unwrap_or(10 * power)
+}
+
+fn multiples(first: i128, last: i128, step: i128) -> Vec<i128> {
+    ((first - 1).div_euclid(step) + 1..=last.div_euclid(step)).map(|times| times * step).collect()
+}

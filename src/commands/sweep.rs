@@ -1,0 +1,78 @@
+//! `skyveil sweep`.
+
+use std::path::PathBuf;
+
+use anyhow::{Context, bail};
+use clap::ArgMatches;
+use skyveil_crypto::Key;
+use skyveil_pipeline::{Error, Limits, Outcome, Results, Sweep, Workers};
+use skyveil_report::sweep_report;
+use tempfile::TempDir;
+
+use crate::console::{count, facts, say, with_progress};
+use crate::processes::LocalCluster;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// A job file without a store or a key, in which each list makes an axis
+    #[arg(value_name = "SWEEP.toml")]
+    file: PathBuf,
+    /// Where results.csv, report.html and the job files go; the settings that are finished there are skipped
+    #[arg(long, value_name = "FOLDER")]
+    out: PathBuf,
+    /// Where each index is built and then removed; all processes must share it [default: inside --out]
+    #[arg(long, value_name = "URL")]
+    store: Option<String>,
+    /// The key file by which the processes of --hosts know each other [default: a key that is thrown away]
+    #[arg(long, value_name = "FILE")]
+    key: Option<PathBuf>,
+    // These two are read from the matches, which tell what was given from what was left open.
+    #[command(flatten)]
+    _limits: Limits,
+    #[command(flatten)]
+    _workers: Workers,
+}
+
+pub(crate) fn run(args: &Args, flags: &ArgMatches) -> anyhow::Result<()> {
+    let mut sweep = Sweep::load(&args.file, flags)?;
+    let key = match (&args.key, &sweep.workers.hosts) {
+        (Some(path), _) => Key::load(path)?,
+        (None, None) => Key::generate(),
+        (None, Some(_)) => bail!(Error::Usage("--hosts needs --key, by which the processes know each other".into())),
+    };
+    // The processes that this one starts get its key through a file.
+    let lent = (args.key.is_none() && sweep.workers.process_count()? > 1).then(TempDir::new).transpose()?;
+    let key_file = lent.as_ref().map(|folder| folder.path().join("sweep.key"));
+    key_file.iter().try_for_each(|path| key.save(path))?;
+    let key_flag: Vec<_> = key_file.iter().flat_map(|path| ["--key".as_ref(), path.as_os_str()]).collect();
+    let _others;
+    (_others, sweep.workers) = LocalCluster::start_with(&sweep.workers, &key_flag)?;
+    sweep.workers.limit_threads();
+    let results = with_progress(|progress| sweep.run(&args.out, args.store.as_deref(), &key, progress))?;
+    results.map_or(Ok(()), |results| report(args, &results))
+}
+
+fn report(args: &Args, results: &Results) -> anyhow::Result<()> {
+    let (page, title) = (args.out.join("report.html"), args.file.file_name().unwrap_or_default().to_string_lossy());
+    std::fs::write(&page, sweep_report(&title, results)).with_context(|| format!("cannot write {}", page.display()))?;
+
+    let trials = || results.trials.iter();
+    let measured = trials().filter(|trial| trial.measured().is_some()).count();
+    let wrong = trials().find(|trial| matches!(trial.outcome, Outcome::Wrong(_)));
+    if let Some(trial) = wrong.or(trials().next().filter(|_| measured == 0)) {
+        let what = if wrong.is_some() { "an index gave a wrong answer" } else { "no setting could run" };
+        bail!("{what}; {} has them all. Setting {}: {}", page.display(), trial.number, trial.outcome.reason());
+    }
+    let skipped = match trials().filter(|trial| trial.skipped).count() {
+        0 => String::new(),
+        skipped => format!(", {skipped} of them by an earlier run"),
+    };
+    let all = count(results.trials.len() as u64, "setting");
+    let best: Vec<String> = trials().filter(|trial| trial.best).map(|trial| trial.number.to_string()).collect();
+    let lines = [
+        ("no other beats", best.join(", ")),
+        ("figures", args.out.join("results.csv").display().to_string()),
+        ("report", page.display().to_string()),
+    ];
+    Ok(say(&facts(&format!("{measured} of {all} measured{skipped}; every answer was right."), &lines))?)
+}
