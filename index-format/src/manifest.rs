@@ -171,6 +171,7 @@ impl Manifest {
         let sound = self.blocks_per_shard > 0
             && (1..=crate::pack::MAX_SLOTS).contains(&self.slots_per_pack)
             && self.shards.iter().rev().skip(1).all(full)
+            && self.shards.last().is_none_or(|last| last.blocks.len() <= self.blocks_per_shard as usize)
             && self.shards.iter().all(inside)
             && (self.layout, self.order.scheme) != (Layout::Corners, Scheme::Sealed);
         if sound { Ok(()) } else { Err(Malformed("its parts do not fit together")) }
@@ -193,8 +194,13 @@ impl Envelope {
     }
 
     pub fn decode(bytes: Bytes, object: &str) -> Result<Self, Error> {
-        let body = frame::body(Kind::Manifest, &bytes, object)?;
         let end = bytes.len().saturating_sub(size_of::<Checksum>()).max(frame::HEADER_LEN);
+        let ours = || frame::checksum(&[&frame::header(Kind::Manifest), &bytes[frame::HEADER_LEN..end]].concat());
+        let body = match frame::body(Kind::Manifest, &bytes, object) {
+            // No upgrade would help with a manifest whose checksum was made for this version.
+            Err(Error::Newer { .. }) if bytes[end..] == ours() => Err(Malformed("its version was altered").of(object)),
+            body => body,
+        }?;
         if bytes[end..] != frame::checksum(&bytes[..end]) {
             return Err(Malformed("it does not match its checksum").of(object));
         }

@@ -3,12 +3,14 @@
 use std::collections::HashSet;
 use std::time::{Duration, SystemTime};
 
-use futures::{StreamExt, stream};
+use futures::{StreamExt, TryStreamExt, stream};
 use object_store::path::Path;
+use object_store::{ObjectMeta, ObjectStoreExt};
+use skyveil_index_format::frame::{HEADER_LEN, Kind, header};
 use skyveil_index_format::{Error, OBJECTS, SNAPSHOTS, Store, snapshot_name};
 
-use crate::journal::JOURNALS;
-use crate::lease::Writer;
+use crate::journal::{JOURNALS, READS_AT_ONCE};
+use crate::lease::{LEASES, Writer};
 
 /// What `gc` did.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -29,12 +31,15 @@ pub struct Collected {
 pub async fn collect(store: &Store, keep: usize, grace: Duration) -> Result<Collected, Error> {
     let started = SystemTime::now();
     let mut objects = store.list(OBJECTS).await?;
-    objects.retain(|meta| meta.location.parts().count() == 2 && meta.location.filename().is_some_and(is_random_name));
+    objects.retain(|meta| is_ours(&meta.location));
     let listed = store.snapshots().await?;
+    if listed.is_empty() {
+        objects = with_our_header(store, objects).await?;
+    }
     let mut writers = Writer::running(store, grace).await?;
     if writers.is_empty() {
         let receipts = store.list(JOURNALS).await?.into_iter().map(|meta| meta.location);
-        delete(store, receipts.filter(|path| path.filename().is_some_and(is_random_name)).collect()).await?;
+        delete(store, receipts.filter(is_ours).collect()).await?;
         // A build that resumed just now either found no receipts, or has its lease by now.
         writers = Writer::running(store, grace).await?;
     }
@@ -63,27 +68,56 @@ pub async fn collect(store: &Store, keep: usize, grace: Duration) -> Result<Coll
     Ok(collected)
 }
 
-/// Files that somebody else put in the store are not ours to remove.
-fn is_random_name(name: &str) -> bool {
-    name.len() == 32 && name.bytes().all(|byte| byte.is_ascii_hexdigit())
+/// Whether a path is that of an object, a lease or a receipt. What somebody else put there is not ours to remove.
+pub(crate) fn is_ours(path: &Path) -> bool {
+    match *path.as_ref().split('/').collect::<Vec<_>>() {
+        [OBJECTS | LEASES, name] => is_random_name(name),
+        [JOURNALS, job, name] => is_random_name(job) && is_random_name(name),
+        _ => false,
+    }
 }
 
-async fn named_by(store: &Store, snapshot: u64) -> Result<Vec<Path>, Error> {
+/// A place with no snapshot may be no store at all, and other programs too name files by 32 digits.
+async fn with_our_header(store: &Store, objects: Vec<ObjectMeta>) -> Result<Vec<ObjectMeta>, Error> {
+    let look = |meta: ObjectMeta| async move {
+        match store.objects().get_range(&meta.location, 0..HEADER_LEN as u64).await {
+            Ok(start) => Ok([Kind::Shard, Kind::Pack].iter().any(|&kind| start == header(kind)).then_some(meta)),
+            Err(object_store::Error::NotFound { .. }) => Ok(None),
+            Err(error) => Err(Error::storage("read", &meta.location)(error)),
+        }
+    };
+    let long_enough = objects.into_iter().filter(|meta| meta.size >= HEADER_LEN as u64);
+    let ours: Vec<_> = stream::iter(long_enough).map(look).buffer_unordered(READS_AT_ONCE).try_collect().await?;
+    Ok(ours.into_iter().flatten().collect())
+}
+
+fn is_random_name(name: &str) -> bool {
+    name.len() == 32 && name.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'a'..=b'f'))
+}
+
+pub(crate) async fn named_by(store: &Store, snapshot: u64) -> Result<Vec<Path>, Error> {
     Ok(store.manifest(snapshot).await?.manifest.objects().map(|object| Path::from(object.id.to_string())).collect())
 }
 
 /// A write to a folder that is cut off leaves `name#1` behind, which listings do not show.
 fn remove_half_written(root: &std::path::Path, before: SystemTime, collected: &mut Collected) {
     let entries = |folder: &std::path::Path| std::fs::read_dir(folder).into_iter().flatten().flatten();
-    let journals: Vec<_> = entries(&root.join(JOURNALS)).map(|entry| entry.path()).collect();
+    let journals: Vec<_> = entries(&root.join(JOURNALS))
+        .filter(|entry| entry.file_name().to_str().is_some_and(is_random_name))
+        .map(|entry| entry.path())
+        .collect();
     // File times are coarser than the clock, so a writer that started just now may seem to have started before.
     let before = before - Duration::from_millis(20);
-    for entry in
-        [OBJECTS, SNAPSHOTS].map(|name| root.join(name)).iter().chain(&journals).flat_map(|folder| entries(folder))
+    for entry in [OBJECTS, SNAPSHOTS, LEASES]
+        .map(|name| root.join(name))
+        .iter()
+        .chain(&journals)
+        .flat_map(|folder| entries(folder))
     {
         let staged =
             entry.file_name().to_str().and_then(|name| name.split_once('#')).is_some_and(|(name, try_number)| {
-                (is_random_name(name) || name.parse::<u64>().is_ok()) && try_number.parse::<u32>().is_ok()
+                (is_random_name(name) || (name.len() == 20 && name.parse::<u64>().is_ok()))
+                    && try_number.parse::<u32>().is_ok()
             });
         if let Some(file) =
             entry.metadata().ok().filter(|file| staged && file.modified().is_ok_and(|time| time < before))

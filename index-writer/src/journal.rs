@@ -14,7 +14,7 @@ use crate::gc::delete;
 
 /// The folder of all journals.
 pub(crate) const JOURNALS: &str = "journals";
-const READS_AT_ONCE: usize = 16;
+pub(crate) const READS_AT_ONCE: usize = 16;
 
 /// The sealed list of the objects that one job has finished, in as many parts as it took.
 #[derive(Clone)]

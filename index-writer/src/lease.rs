@@ -8,15 +8,17 @@ use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use bytes::Bytes;
+use object_store::Error::{AlreadyExists, NotFound, NotImplemented, Precondition};
 use object_store::path::Path;
-use object_store::{ObjectMeta, ObjectStoreExt};
+use object_store::{ObjectMeta, ObjectStoreExt, PutMode, UpdateVersion};
 use skyveil_index_format::frame::{self, Kind};
 use skyveil_index_format::{self as format, Store, block_on, runtime};
 use tokio::task::JoinHandle;
 
 use crate::Error;
+use crate::gc::{delete, is_ours};
 
-const LEASES: &str = "leases";
+pub(crate) const LEASES: &str = "leases";
 const RENEWAL: Duration = Duration::from_secs(10);
 
 /// A running build or update.
@@ -49,16 +51,14 @@ impl Lease {
         let mut tries = 0;
         let held = loop {
             let path = Path::from(format!("{LEASES}/{}", hex::encode(skyveil_crypto::random::<16>())));
-            store
-                .objects()
-                .put(&path, bytes.clone().into())
-                .await
-                .map_err(format::Error::storage("write to", store))?;
-            let file = file_of(store, &path).inspect(|file| _ = file.lock());
-            let held = Held { store: store.clone(), path, bytes: bytes.clone(), file };
-            match held.check().await {
+            let mut held = Held { store: store.clone(), path, bytes: bytes.clone(), file: None };
+            match held.begin().await {
+                Ok(()) => break Arc::new(held),
                 Err(Error::LeaseLost) if tries < 3 => tries += 1,
-                checked => break checked.map(|()| Arc::new(held))?,
+                Err(error) => {
+                    held.end().await;
+                    return Err(error);
+                }
             }
         };
         let renewed = held.clone();
@@ -81,37 +81,82 @@ impl Lease {
     pub(crate) async fn renew(&self) -> Result<(), Error> {
         self.held.renew().await
     }
+
+    /// Whether `gc` is known to have removed the lease.
+    pub(crate) async fn is_lost(&self) -> bool {
+        matches!(self.held.version().await, Err(Error::LeaseLost))
+    }
+
+    /// Whether the store has any lease but the one of that name.
+    pub(crate) async fn any_but(store: &Store, name: &str) -> Result<bool, format::Error> {
+        Ok(leases(store).await?.iter().any(|meta| meta.location.as_ref() != name))
+    }
 }
 
 impl Drop for Lease {
     fn drop(&mut self) {
         self.renewals.abort();
         let _ = block_on(&mut self.renewals);
-        // If this fails, the lease is that of a dead writer, which `gc` removes.
-        let _ = block_on(self.held.store.objects().delete(&self.held.path));
+        block_on(self.held.end());
     }
 }
 
 impl Held {
-    async fn check(&self) -> Result<(), Error> {
-        match self.store.get(self.path.as_ref()).await {
-            Err(format::Error::Missing { .. }) => Err(Error::LeaseLost),
-            found => Ok(found.map(drop)?),
+    async fn put(&self, mode: PutMode) -> object_store::Result<()> {
+        self.store.objects().put_opts(&self.path, self.bytes.clone().into(), mode.into()).await.map(drop)
+    }
+
+    async fn begin(&mut self) -> Result<(), Error> {
+        let failed = || format::Error::storage("write to", self.store.clone());
+        self.put(PutMode::Overwrite).await.map_err(failed())?;
+        if self.store.folder().is_some() {
+            self.file = file_of(&self.store, &self.path).inspect(|file| _ = file.lock());
+            return self.version().await.map(drop);
+        }
+        // Publishing rests on create-if-absent, which some stores that speak S3 accept and ignore.
+        for _ in 0..2 {
+            match self.put(PutMode::Create).await {
+                Err(AlreadyExists { .. } | Precondition { .. }) => return Ok(()),
+                // The first may succeed because a `gc` with no grace has just removed the lease.
+                created => created.map_err(failed())?,
+            }
+        }
+        Err(Error::Overwrites(self.store.to_string()))
+    }
+
+    /// If this fails, the lease is that of a dead writer, which `gc` removes.
+    async fn end(&self) {
+        let _ = self.store.objects().delete(&self.path).await;
+    }
+
+    async fn version(&self) -> Result<UpdateVersion, Error> {
+        match self.store.objects().get(&self.path).await {
+            Ok(found) => Ok(UpdateVersion { e_tag: found.meta.e_tag, version: found.meta.version }),
+            Err(NotFound { .. }) => Err(Error::LeaseLost),
+            Err(error) => Err(format::Error::storage("read", &self.path)(error).into()),
         }
     }
 
     async fn renew(&self) -> Result<(), Error> {
-        self.check().await?;
-        match &self.file {
+        let version = self.version().await?;
+        if let Some(file) = &self.file {
             // Writing it anew would leave the lock behind on the old file.
-            Some(file) => _ = file.set_modified(SystemTime::now()),
-            None => {
-                let put = self.store.objects().put(&self.path, self.bytes.clone().into()).await;
-                put.map_err(format::Error::storage("write", &self.path))?;
-            }
+            let _ = file.set_modified(SystemTime::now());
+            return Ok(());
         }
-        Ok(())
+        // On a condition, so that a lease which `gc` has removed since does not come back.
+        let put = match self.put(PutMode::Update(version)).await {
+            Err(NotImplemented { .. }) => self.put(PutMode::Overwrite).await,
+            // Either it is gone, or another renewal was quicker.
+            Err(Precondition { .. } | NotFound { .. } | AlreadyExists { .. }) => return self.version().await.map(drop),
+            put => put,
+        };
+        Ok(put.map_err(format::Error::storage("write", &self.path))?)
     }
+}
+
+async fn leases(store: &Store) -> Result<Vec<ObjectMeta>, format::Error> {
+    Ok(store.list(LEASES).await?.into_iter().filter(|meta| is_ours(&meta.location)).collect())
 }
 
 fn file_of(store: &Store, path: &Path) -> Option<File> {
@@ -122,7 +167,7 @@ impl Writer {
     /// The writers that are at work. The leases of dead ones are removed.
     pub(crate) async fn running(store: &Store, grace: Duration) -> Result<Vec<Self>, format::Error> {
         let mut writers = Vec::new();
-        for meta in store.list(LEASES).await? {
+        for meta in leases(store).await? {
             // Held until the lease is gone, so that a writer that is just starting notices.
             let file = file_of(store, &meta.location);
             let alive = match file.as_ref().map(File::try_lock) {
@@ -131,7 +176,7 @@ impl Writer {
                 Some(Err(TryLockError::Error(_))) | None => age(&meta) <= grace,
             };
             if !alive {
-                crate::gc::delete(store, vec![meta.location]).await?;
+                delete(store, vec![meta.location]).await?;
                 continue;
             }
             match store.get(meta.location.as_ref()).await {

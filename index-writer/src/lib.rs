@@ -29,6 +29,13 @@ pub enum Error {
     ObjectTooLarge,
     #[error("this run was silent for so long that `gc` took it for dead; nothing was published, so run it again")]
     LeaseLost,
+    #[error(
+        "snapshot {snapshot} may or may not have been published: {why}; \
+         before an update is repeated, look at the store with `skyveil inspect`"
+    )]
+    Unconfirmed { snapshot: u64, why: String },
+    #[error("{0} ignores create-if-absent (If-None-Match), so jobs could overwrite each other; use another store")]
+    Overwrites(String),
     #[error(transparent)]
     Store(#[from] skyveil_index_format::Error),
 }

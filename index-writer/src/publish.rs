@@ -1,12 +1,19 @@
 //! The one step that makes a snapshot visible.
 
+use std::collections::HashSet;
+
+use bytes::Bytes;
 use object_store::PutMode;
 use object_store::path::Path;
 use skyveil_catalog::{Catalog, Snapshot};
 use skyveil_crypto::Key;
-use skyveil_index_format::{self as format, Envelope, Manifest, Store, snapshot_name};
+use skyveil_index_format::{self as format, Envelope, Manifest, OBJECTS, Store, snapshot_name};
 
+use crate::gc::delete;
 use crate::{Error, Lease};
+
+/// The store's client does not repeat a create-if-absent that timed out or met another, since it cannot tell whose won.
+const TRIES: usize = 3;
 
 /// Writes a manifest under its number. Returns `None` if another writer took that number first.
 pub async fn publish(
@@ -16,15 +23,53 @@ pub async fn publish(
     manifest: &mut Manifest,
     catalog: &Catalog,
 ) -> Result<Option<Envelope>, Error> {
-    let name = snapshot_name(manifest.number);
     let bytes = Snapshot::seal(key, manifest, catalog);
-    let envelope = Envelope::decode(bytes.clone(), &name)?;
+    let envelope = Envelope::decode(bytes.clone(), &snapshot_name(manifest.number))?;
     lease.renew().await?;
-    let put = store.objects().put_opts(&Path::from(name.as_str()), bytes.clone().into(), PutMode::Create.into()).await;
-    let Err(error) = put else { return Ok(Some(envelope)) };
-    // A write may have succeeded although its reply was lost, and its retry then finds the name taken.
-    match store.get(&name).await {
-        Ok(found) => Ok((found == bytes).then_some(envelope)),
-        Err(_) => Err(format::Error::storage("write", name)(error).into()),
+    if !create(store, manifest.number, bytes).await? {
+        return Ok(None);
+    }
+    // A `gc` that removes the lease after this reads the manifests after that, and so keeps this one's objects.
+    if lease.is_lost().await {
+        vet(store, manifest).await?;
+    }
+    Ok(Some(envelope))
+}
+
+/// Whether the manifest of that number is now this one.
+async fn create(store: &Store, snapshot: u64, bytes: Bytes) -> Result<bool, Error> {
+    let (name, mut tries) = (snapshot_name(snapshot), 0);
+    loop {
+        let (path, mode) = (Path::from(name.as_str()), PutMode::Create);
+        let Err(error) = store.objects().put_opts(&path, bytes.clone().into(), mode.into()).await else {
+            return Ok(true);
+        };
+        tries += 1;
+        // A write may have succeeded although its reply was lost, and its retry then finds the name taken.
+        match store.get(&name).await {
+            Ok(found) => return Ok(found == bytes),
+            Err(_) if tries < TRIES => {}
+            Err(format::Error::Missing { .. }) => return Err(format::Error::storage("write", name)(error).into()),
+            Err(why) => return Err(Error::Unconfirmed { snapshot, why: why.to_string() }),
+        }
+    }
+}
+
+/// For a writer that stalled at the moment of publishing, for so long that `gc` took it for dead.
+async fn vet(store: &Store, manifest: &Manifest) -> Result<(), Error> {
+    let snapshot = manifest.number;
+    let unconfirmed = |why: String| Error::Unconfirmed { snapshot, why };
+    let failed = |error: format::Error| unconfirmed(error.to_string());
+    let present: HashSet<String> =
+        store.list(OBJECTS).await.map_err(failed)?.into_iter().map(|meta| meta.location.into()).collect();
+    let snapshots = store.snapshots().await.map_err(failed)?;
+    // `gc` removes a manifest before its objects, so this one came too late for it, and the one before was kept.
+    if snapshots.contains(&snapshot) && manifest.objects().any(|object| !present.contains(&object.id.to_string())) {
+        delete(store, vec![Path::from(snapshot_name(snapshot))]).await.map_err(failed)?;
+        return Err(Error::LeaseLost);
+    }
+    match snapshots.last() == Some(&snapshot) {
+        true => Ok(()),
+        false => Err(unconfirmed("this run stalled, and other jobs have published since".to_owned())),
     }
 }

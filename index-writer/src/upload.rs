@@ -1,5 +1,6 @@
 //! Uploads in the background, with a bound on what waits in memory.
 
+use std::collections::HashSet;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use bytes::Bytes;
@@ -9,8 +10,8 @@ use object_store::{ObjectStore, ObjectStoreExt};
 use skyveil_index_format::{Error, ObjectId, Store, block_on, runtime};
 use tokio::sync::Semaphore;
 
-use crate::gc::delete;
-use crate::{Journal, Sealed, Written};
+use crate::gc::{delete, named_by};
+use crate::{Journal, Lease, Sealed, Written};
 
 /// Objects above twice this size go up in parts of this size.
 const PART: usize = 8 << 20;
@@ -71,12 +72,35 @@ impl Uploader {
         Ok(std::mem::take(&mut state.finished))
     }
 
-    /// Removes all that was uploaded, as far as the store allows; `gc` takes the rest.
+    /// Removes all that an uploader with no journal has uploaded, as far as the store allows; `gc` takes the rest.
     pub fn discard(&self) {
+        debug_assert!(self.0.journal.is_none(), "another run may have taken over what a journal lists");
+        let _ = block_on(delete(&self.0.store, self.take_begun()));
+    }
+
+    /// Removes the journal, and then all that was uploaded for `snapshot` under `lease`, unless another run of the
+    /// same job may have taken it over from the journal. `gc` takes the rest.
+    pub fn abandon(&self, lease: &str, snapshot: u64) {
+        let (store, mut paths) = (&self.0.store, self.take_begun());
+        // In this order: a run that has read the journal either still has its lease, or has published or failed.
+        let _ = block_on(async {
+            if let Some(journal) = &self.0.journal {
+                journal.remove().await?;
+            }
+            if Lease::any_but(store, lease).await? {
+                return Ok(());
+            }
+            for number in store.snapshots().await?.into_iter().filter(|&number| number >= snapshot) {
+                let named: HashSet<Path> = named_by(store, number).await?.into_iter().collect();
+                paths.retain(|path| !named.contains(path));
+            }
+            delete(store, paths).await
+        });
+    }
+
+    fn take_begun(&self) -> Vec<Path> {
         let _ = self.finish();
-        let paths = self.0.state().begun.drain(..).map(|id| Path::from(id.to_string())).collect();
-        let _ = block_on(delete(&self.0.store, paths));
-        let _ = self.0.journal.as_ref().map(|journal| block_on(journal.remove()));
+        self.0.state().begun.drain(..).map(|id| Path::from(id.to_string())).collect()
     }
 }
 
@@ -96,7 +120,11 @@ impl Shared {
         let Some(journal) = self.journal.as_ref().filter(|_| !someone_records) else { return Ok(()) };
         // One receipt covers all that finished while the last was being written.
         while let Some(unrecorded) = self.take_unrecorded() {
-            journal.record(&unrecorded).await?;
+            journal.record(&unrecorded).await.inspect_err(|_| {
+                // The next upload to finish tries these again.
+                let mut state = self.state();
+                (state.recorded, state.recording) = (state.recorded - unrecorded.len(), false);
+            })?;
         }
         Ok(())
     }

@@ -17,7 +17,7 @@ use skyveil_index_writer::{Journal, Lease, Uploader, Written, publish};
 use crate::dataflow::{self, Meters, Work};
 use crate::dataset::digest_of;
 use crate::draft::Draft;
-use crate::owner::{everywhere, gather, led};
+use crate::owner::{check_same_store, everywhere, gather, led};
 use crate::plan::Room;
 use crate::world::World;
 use crate::{Dataset, Error, Owner, Plan, Summary, Tuning};
@@ -57,12 +57,7 @@ impl Build<'_> {
         let Owner { store, key, progress, .. } = self.owner;
         let (workers, mut lease) = ((cluster.processes(), cluster.threads()), None);
         let Start { mut draft, lease: lease_name, finished } = led(cluster, || self.start(workers, base, &mut lease))?;
-        everywhere(cluster, || match block_on(store.get(&lease_name)) {
-            Err(format::Error::Missing { .. }) => Err(Error::Usage(format!(
-                "{store} is not the store that process 0 writes to; all processes need the same one"
-            ))),
-            found => Ok(found.map(drop)?),
-        })?;
+        check_same_store(cluster, store, &lease_name)?;
 
         let journal = self.journal(&draft);
         let work = Arc::new(self.work(&draft, &finished, Uploader::new(store, Some(journal.clone()))));
@@ -70,7 +65,7 @@ impl Build<'_> {
         // Whatever was on its way is still worth having when the same command comes again.
         let mine = work.uploader.finish();
         if let Err(error) = ran {
-            return Err(give_up(&work, error.into()));
+            return Err(give_up(&work, &lease_name, error.into()));
         }
         let mine = everywhere(cluster, || Ok(mine?))?;
         let written = gather(cluster, &mine)?.concat();
@@ -78,13 +73,13 @@ impl Build<'_> {
         draft.fill(finished.into_iter().chain(written));
         let others = lengths.iter().map(|&len| u64::from(len)).sum::<u64>()
             - mine.iter().map(|w| u64::from(w.object().len)).sum::<u64>();
-        everywhere(cluster, || work.meters.write(others)).map_err(|error| give_up(&work, error))?;
+        everywhere(cluster, || work.meters.write(others)).map_err(|error| give_up(&work, &lease_name, error))?;
 
         let published = led(cluster, || {
             self.publish(lease.as_ref().expect("the first process has one"), draft, base.is_some(), &journal)
         })?;
         let Some(manifest) = published else {
-            work.uploader.discard();
+            work.uploader.abandon(&lease_name, work.draft.manifest.number);
             return Ok(None);
         };
         let snapshot = Snapshot::open(key, Envelope::decode(manifest, "the new manifest")?)?;
@@ -275,10 +270,10 @@ impl Build<'_> {
 }
 
 /// A build that is too large would be so again, so what it wrote is of no use to anybody.
-fn give_up(work: &Work, error: Error) -> Error {
+fn give_up(work: &Work, lease: &str, error: Error) -> Error {
     if !work.meters.tripped() {
         return error;
     }
-    work.uploader.discard();
+    work.uploader.abandon(lease, work.draft.manifest.number);
     Error::TooLarge(error.to_string())
 }

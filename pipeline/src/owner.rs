@@ -6,7 +6,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use skyveil_cluster::Cluster;
 use skyveil_crypto::Key;
-use skyveil_index_format::{Store, wire};
+use skyveil_index_format::{self as format, Store, block_on, wire};
 
 use crate::{Error, Limits, Progress};
 
@@ -35,6 +35,17 @@ pub(crate) fn everywhere<T>(cluster: &mut Cluster, work: impl FnOnce() -> Result
         Some((process, why)) => Err(Error::Unsound(format!("process {process} stopped: {why}"))),
         None => Ok(mine),
     }
+}
+
+/// Fails unless every process sees the first one's lease. Otherwise its manifest would name objects that lie elsewhere.
+pub(crate) fn check_same_store(cluster: &mut Cluster, store: &Store, lease: &str) -> Result<(), Error> {
+    let leads = cluster.process() == 0;
+    everywhere(cluster, || match (!leads).then(|| block_on(store.get(lease))).transpose() {
+        Err(format::Error::Missing { .. }) => Err(Error::Usage(format!(
+            "{store} is not the store that process 0 writes to; all processes need the same one"
+        ))),
+        found => Ok(found.map(drop)?),
+    })
 }
 
 /// The first process decides, and all get its decision or its failure.

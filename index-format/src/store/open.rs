@@ -5,16 +5,21 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use object_store::aws::AmazonS3Builder;
-use object_store::azure::MicrosoftAzureBuilder;
-use object_store::gcp::GoogleCloudStorageBuilder;
+use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
+use object_store::azure::{AzureConfigKey, MicrosoftAzureBuilder};
+use object_store::gcp::{GoogleCloudStorageBuilder, GoogleConfigKey};
 use object_store::local::LocalFileSystem;
+use object_store::path::Path;
 use object_store::prefix::PrefixStore;
-use object_store::{ObjectStore, ObjectStoreScheme, RetryConfig};
+use object_store::{ClientConfigKey, ObjectStore, ObjectStoreScheme, RetryConfig};
 use url::Url;
 
 use super::Store;
 use crate::Error;
+
+/// Unless the environment says otherwise. Silence is what shows a fault: a large download may rightly take long.
+const TIME_LIMITS: [(ClientConfigKey, &str); 2] =
+    [(ClientConfigKey::ReadTimeout, "30s"), (ClientConfigKey::Timeout, "1h")];
 
 impl Store {
     /// Whether `location` is a URL and not a path.
@@ -35,7 +40,9 @@ impl Store {
     /// The bytes of the one object that a URL names.
     pub async fn download(url: &str) -> Result<Bytes, Error> {
         let (folder, name) = url.rsplit_once('/').unwrap_or((url, ""));
-        Self::open(folder)?.get(name).await.map_err(|error| match error {
+        // Escapes such as %20 mean in the name what they mean in the rest of the URL.
+        let name = Path::from_url_path(name).map_or_else(|_| name.to_owned(), String::from);
+        Self::open(folder)?.get(&name).await.map_err(|error| match error {
             Error::Missing { .. } => Error::Open { url: url.to_owned(), why: "there is no such object".to_owned() },
             error => error,
         })
@@ -63,13 +70,24 @@ fn folder(path: PathBuf, create: bool) -> Opened {
 
 fn from_url(location: &str, create: bool) -> Opened {
     let url = Url::parse(location)?;
-    // Long enough to ride out a restart of the storage service, short enough to hear soon of a wrong endpoint.
-    let retry = RetryConfig { max_retries: 8, retry_timeout: Duration::from_secs(30), ..RetryConfig::default() };
+    // Enough to ride out a restart of the service or a stalled request, few enough to hear soon of a wrong endpoint.
+    let retry = RetryConfig { max_retries: 8, retry_timeout: Duration::from_secs(120), ..RetryConfig::default() };
+    macro_rules! bucket {
+        ($builder:ident, $key:ident, $prefix:literal) => {{
+            let mut builder = $builder::from_env().with_url(location).with_retry(retry);
+            for (key, limit) in TIME_LIMITS {
+                if std::env::var_os(format!("{}_{}", $prefix, key.as_ref().to_uppercase())).is_none() {
+                    builder = builder.with_config($key::Client(key), limit);
+                }
+            }
+            Arc::new(builder.build()?)
+        }};
+    }
     let bucket: Arc<dyn ObjectStore> = match url.scheme() {
         "file" => return folder(url.to_file_path().map_err(|()| "it is not a path on this machine")?, create),
-        "s3" => Arc::new(AmazonS3Builder::from_env().with_url(location).with_retry(retry).build()?),
-        "gs" => Arc::new(GoogleCloudStorageBuilder::from_env().with_url(location).with_retry(retry).build()?),
-        "az" => Arc::new(MicrosoftAzureBuilder::from_env().with_url(location).with_retry(retry).build()?),
+        "s3" => bucket!(AmazonS3Builder, AmazonS3ConfigKey, "AWS"),
+        "gs" => bucket!(GoogleCloudStorageBuilder, GoogleConfigKey, "GOOGLE"),
+        "az" => bucket!(MicrosoftAzureBuilder, AzureConfigKey, "AZURE"),
         _ => return Err("a store is a folder, or an s3://, gs:// or az:// URL".into()),
     };
     let (_, prefix) = ObjectStoreScheme::parse(&url)?;

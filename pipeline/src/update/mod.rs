@@ -25,7 +25,7 @@ use skyveil_index_format::{Layout, block_on};
 use skyveil_index_writer::Lease;
 
 use crate::job::one_of;
-use crate::owner::{everywhere, led};
+use crate::owner::{check_same_store, everywhere, led};
 use crate::{Build, Error, Owner, Stage, Summary, Tuning};
 
 #[derive(Clone, Copy, Debug, Default, clap::Args)]
@@ -88,10 +88,11 @@ pub fn update(
             if queue.ended {
                 return Ok(None);
             }
-            lease = Some(block_on(Lease::take(store))?);
-            Ok(Some(block_on(store.latest())?.manifest.number))
+            let name = lease.insert(block_on(Lease::take(store))?).name().to_owned();
+            Ok(Some((block_on(store.latest())?.manifest.number, name)))
         })?;
-        let Some(base) = base else { return Ok(()) };
+        let Some((base, lease_name)) = base else { return Ok(()) };
+        check_same_store(cluster, store, &lease_name)?;
         let ledger = everywhere(cluster, || progress.whole(Stage::Read, || Ledger::load(owner, base)))?;
         drop(lease);
 

@@ -200,14 +200,20 @@ impl Hand<'_, '_> {
             // From here on a manifest may name the new objects, whatever becomes of this process.
             let uploaders = std::mem::take(&mut *lock(&session.unpublished));
             self.gather::<()>(Vec::new())?;
+            let mut landed = false;
             let manifest = self.led(|| {
                 let (Owner { store, key, .. }, mut draft) = (session.owner, step.draft.clone());
                 draft.fill(written.iter().cloned());
                 let lease = lease.as_ref().expect("the first worker has one");
-                Ok(block_on(publish(store, lease, key, &mut draft.manifest, &draft.catalog))?
-                    .map(|new| new.bytes().clone()))
-            })?;
-            let Some(manifest) = manifest else {
+                let new = block_on(publish(store, lease, key, &mut draft.manifest, &draft.catalog))?;
+                landed = new.is_some();
+                Ok(new.map(|new| new.bytes().clone()))
+            });
+            if landed && manifest.is_err() {
+                let number = step.draft.manifest.number;
+                session.owner.progress.notice(format!("warning: snapshot {number} holds this batch; do not repeat it"));
+            }
+            let Some(manifest) = manifest? else {
                 uploaders.iter().for_each(Uploader::discard);
                 return Ok(Ending::Overtaken);
             };
