@@ -6,7 +6,7 @@ use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
 use anyhow::Context;
-use skyveil_pipeline::Workers;
+use skyveil_pipeline::{Error, Workers};
 use tempfile::NamedTempFile;
 
 /// The other processes. They are waited for, briefly, when this is dropped, so none outlives the command.
@@ -27,6 +27,11 @@ impl LocalCluster {
         let Some(processes) = workers.processes.filter(|&count| count > 1 && workers.hosts.is_none()) else {
             return Ok((cluster, workers.clone()));
         };
+        if workers.process.is_some() {
+            return Err(
+                Error::Usage("--process goes with --hosts; --processes numbers its processes itself".into()).into()
+            );
+        }
         let mut hosts = NamedTempFile::new().context("cannot write a hosts file")?;
         writeln!(hosts, "{}", skyveil_cluster::free_loopback_hosts(processes.into())?.join("\n"))?;
         for process in 1..processes {

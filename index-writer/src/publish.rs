@@ -1,13 +1,11 @@
 //! The one step that makes a snapshot visible.
 
-use std::collections::HashSet;
-
 use bytes::Bytes;
 use object_store::PutMode;
 use object_store::path::Path;
 use skyveil_catalog::{Catalog, Snapshot};
 use skyveil_crypto::Key;
-use skyveil_index_format::{self as format, Envelope, Manifest, OBJECTS, Store, snapshot_name};
+use skyveil_index_format::{self as format, Envelope, Manifest, Store, snapshot_name};
 
 use crate::gc::delete;
 use crate::{Error, Lease};
@@ -60,11 +58,10 @@ async fn vet(store: &Store, manifest: &Manifest) -> Result<(), Error> {
     let snapshot = manifest.number;
     let unconfirmed = |why: String| Error::Unconfirmed { snapshot, why };
     let failed = |error: format::Error| unconfirmed(error.to_string());
-    let present: HashSet<String> =
-        store.list(OBJECTS).await.map_err(failed)?.into_iter().map(|meta| meta.location.into()).collect();
+    let broken = store.lacks(manifest).await.map_err(failed)?.is_some();
     let snapshots = store.snapshots().await.map_err(failed)?;
     // `gc` removes a manifest before its objects, so this one came too late for it, and the one before was kept.
-    if snapshots.contains(&snapshot) && manifest.objects().any(|object| !present.contains(&object.id.to_string())) {
+    if broken && snapshots.contains(&snapshot) {
         delete(store, vec![Path::from(snapshot_name(snapshot))]).await.map_err(failed)?;
         return Err(Error::LeaseLost);
     }

@@ -11,7 +11,7 @@ use rand_chacha::ChaCha12Rng;
 use serde::{Deserialize, Serialize};
 use skyveil_catalog::{self as catalog, Catalog, Snapshot};
 use skyveil_cluster::Cluster;
-use skyveil_index_format::{self as format, Envelope, Layout, Manifest, OBJECTS, Order, block_on};
+use skyveil_index_format::{self as format, Envelope, Layout, Manifest, Order, block_on};
 use skyveil_index_writer::{Journal, Lease, Uploader, Written, publish};
 
 use crate::dataflow::{self, Meters, Work};
@@ -242,12 +242,9 @@ impl Build<'_> {
     ) -> Result<Option<Bytes>, Error> {
         let Owner { store, key, progress, .. } = self.owner;
         // Objects of an earlier attempt were another run's to remove.
-        let present: HashSet<String> =
-            block_on(store.list(OBJECTS))?.into_iter().map(|meta| meta.location.into()).collect();
-        if let Some(gone) = draft.manifest.objects().find(|object| !present.contains(&object.id.to_string())) {
+        if let Some(gone) = block_on(store.lacks(&draft.manifest))? {
             return Err(Error::Unsound(format!(
-                "{} was removed while the build ran; nothing was published, so run it again",
-                gone.id
+                "{gone} was removed while the build ran; nothing was published, so run it again"
             )));
         }
         loop {

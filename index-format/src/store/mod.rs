@@ -3,6 +3,7 @@
 mod open;
 mod page_cache;
 
+use std::collections::HashSet;
 use std::fmt;
 use std::path::{Path as FilePath, PathBuf};
 use std::sync::Arc;
@@ -12,7 +13,7 @@ use futures::TryStreamExt;
 use object_store::path::Path;
 use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
 
-use crate::{Envelope, Error, Malformed, Object, Span, frame};
+use crate::{Envelope, Error, Malformed, Manifest, Object, ObjectId, Span, frame};
 
 /// The folder of the manifests.
 pub const SNAPSHOTS: &str = "snapshots";
@@ -94,6 +95,12 @@ impl Store {
                 result => return result,
             }
         }
+    }
+
+    /// One of a manifest's objects that is not in the store, if there is any.
+    pub async fn lacks(&self, manifest: &Manifest) -> Result<Option<ObjectId>, Error> {
+        let present: HashSet<String> = self.list(OBJECTS).await?.into_iter().map(|meta| meta.location.into()).collect();
+        Ok(manifest.objects().map(|object| object.id).find(|id| !present.contains(&id.to_string())))
     }
 
     pub async fn get(&self, name: &str) -> Result<Bytes, Error> {
