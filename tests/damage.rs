@@ -1,0 +1,138 @@
+//! Damaged objects: never a wrong answer or a panic, and `verify` names the object.
+
+mod common;
+mod trials;
+
+use std::fs;
+
+use rand::seq::IndexedRandom;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use skyveil_client::internal::{Internal, Local};
+use skyveil_client::{Client, ErrorKind};
+use skyveil_index_format::frame::HEADER_LEN;
+use skyveil_index_format::{Layout, Scheme, block_on, snapshot_name};
+use skyveil_pipeline::{Checker, Error, Tuning};
+use trials::running::{BUILD, Site, UPDATE};
+use trials::{Index, csv, dataset};
+
+const ROWS: u64 = 20;
+
+/// A flipped bit, in the header more often than by chance, or a cut.
+fn damage(mut bytes: Vec<u8>, random: &mut ChaCha8Rng) -> Vec<u8> {
+    let kind = random.random_range(0..8);
+    let at = random.random_range(0..if kind % 4 == 0 { HEADER_LEN } else { bytes.len() });
+    match kind {
+        0 | 1 => bytes.truncate(at),
+        _ => bytes[at] ^= 1 << random.random_range(0..8),
+    }
+    bytes
+}
+
+/// Returns how many queries were answered, and how many refused.
+fn damage_125_times(layout: Layout, scheme: Scheme) -> [usize; 2] {
+    let tiled = layout != Layout::Corners;
+    let tuning = Tuning {
+        layout: Some(layout),
+        scheme: Some(scheme),
+        group_size: Some(10).filter(|_| layout == Layout::Groups),
+        max_false_hits: Some(2).filter(|_| tiled),
+        ..Tuning::default()
+    };
+    let (index, table) = (Index { tuning, ..Index::in_memory() }, csv(0..ROWS));
+    // An older snapshot is at hand, whose answers would be wrong ones.
+    index.build(&csv(0..3)).unwrap();
+    index.build(&table).unwrap();
+    let (checker, manifest) = (Checker::new(&dataset(&table)), block_on(index.store.latest()).unwrap().manifest);
+    let kinds: [Vec<String>; 3] = [
+        manifest.shards.iter().map(|shard| shard.object.id.to_string()).collect(),
+        manifest.packs.iter().map(|pack| pack.id.to_string()).collect(),
+        vec![snapshot_name(2)],
+    ];
+    let (mut random, mut outcomes) = (ChaCha8Rng::seed_from_u64(3 * layout as u64 + scheme as u64), [0; 2]);
+    for trial in 0..125 {
+        let path = kinds[[0, 1, 0, 1, 2][trial % 5]].choose(&mut random).unwrap();
+        let (whole, when) = (index.get(path), format!("{layout}, {scheme}, trial {trial}"));
+        index.put(path, damage(whole.clone(), &mut random));
+        let fault = index.verify(None).expect_err(&when).to_string();
+        assert!(fault.contains(&format!("{path} is damaged")), "{when}: {fault}");
+
+        let client = Client::over(Local::new(index.store.clone(), 1 << 20), &index.key);
+        let results: Vec<_> = match client {
+            Ok(client) => {
+                checker.queries(8, trial as u64).iter().map(|at| checker.check(&client, at).map(drop)).collect()
+            }
+            Err(error) => vec![Err(error.into())],
+        };
+        for result in results {
+            match result {
+                Ok(()) => outcomes[0] += 1,
+                Err(Error::Client(error)) if error.kind() == ErrorKind::Integrity => {
+                    assert!(error.to_string().contains(path), "{when}: {error}");
+                    outcomes[1] += 1;
+                }
+                Err(error) => panic!("{when}: {error}"),
+            }
+        }
+        index.put(path, whole);
+    }
+    index.assert_holds(&table, "when mended");
+    outcomes
+}
+
+#[test]
+fn a_thousand_flips_and_cuts_give_no_wrong_answer_and_verify_names_the_object() {
+    for layout in [Layout::Groups, Layout::Shapes, Layout::Corners] {
+        for scheme in [Scheme::Mope, Scheme::Pore, Scheme::Sealed] {
+            if (layout, scheme) != (Layout::Corners, Scheme::Sealed) {
+                let [answered, refused] = damage_125_times(layout, scheme);
+                assert!(answered > 50 && refused > 50, "{layout}, {scheme}: {answered} answered, {refused} refused");
+            }
+        }
+    }
+}
+
+#[test]
+fn every_flipped_bit_of_a_header_is_damage_and_no_newer_version() {
+    let index = Index::in_memory();
+    index.build(&csv(0..4)).unwrap();
+    for path in index.paths() {
+        let whole = index.get(&path);
+        for bit in 0..8 * HEADER_LEN {
+            let mut bytes = whole.clone();
+            bytes[bit / 8] ^= 1 << (bit % 8);
+            index.put(&path, bytes);
+            let fault = index.verify(None).unwrap_err().to_string();
+            assert!(fault.contains(&format!("{path} is damaged")), "bit {bit}: {fault}");
+        }
+        index.put(&path, whole);
+    }
+}
+
+#[test]
+fn verify_names_objects_that_are_missing_longer_or_swapped() {
+    let Site { sandbox, index } = Site::new();
+    let paths: Vec<String> = index.paths().into_iter().take(4).collect();
+    fs::remove_file(sandbox.path(&format!("store/{}", paths[0]))).unwrap();
+    index.put(&paths[1], [index.get(&paths[1]), vec![0]].concat());
+    let swapped = [3, 2].map(|other| index.get(&paths[other]));
+    paths[2..].iter().zip(swapped).for_each(|(path, bytes)| index.put(path, bytes));
+    let named: Vec<&str> = paths.iter().map(String::as_str).chain(["4 objects", "missing"]).collect();
+    sandbox.fails("verify --store store --key key", 1, &named);
+}
+
+#[test]
+fn an_update_does_not_build_on_damage_and_a_build_mends_it() {
+    for of_pack in [true, false] {
+        let Site { sandbox, index } = Site::new();
+        let pack = block_on(index.store.latest()).unwrap().manifest.packs[0].id.to_string();
+        let path = if of_pack { pack } else { snapshot_name(1) };
+        index.put(&path, index.get(&path)[..40].to_vec());
+        sandbox.write("table.csv", csv(20..30));
+        let before = sandbox.files("store");
+        sandbox.fails(&format!("{UPDATE} --insert table.csv"), 1, &[&path, "damaged"]);
+        assert_eq!(sandbox.files("store"), before);
+        sandbox.ok(BUILD);
+        index.assert_holds(&csv(20..30), path);
+    }
+}

@@ -1,0 +1,156 @@
+//! Each call of a job to its store fails in turn, or is late.
+
+use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex, OnceLock};
+use std::time::Duration;
+
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use skyveil_pipeline::{Error, Summary};
+
+use crate::trials::hooked::{Call, Fate, INJECTED};
+use crate::trials::{Index, csv};
+
+const OLD: u64 = 16;
+
+#[derive(Clone, Copy, Debug)]
+enum Fault {
+    /// One call has this fate.
+    Once(Fate),
+    /// One call has this fate, and all later ones are refused, as if the process had died.
+    Outage(Fate),
+    /// One call is overtaken by those that run beside it.
+    Late(Duration),
+}
+
+fn old_index() -> Index {
+    let index = Index::in_memory();
+    index.build(&csv(0..OLD)).unwrap();
+    index
+}
+
+/// Runs a job with a fault at its n-th call. Returns that call, unless the job made fewer.
+fn run_with(
+    index: &Index,
+    job: impl Fn(&Index) -> Result<Summary, Error>,
+    number: usize,
+    fault: Fault,
+) -> Option<(Call, Result<Summary, Error>)> {
+    let (met, torn) = (Arc::new(OnceLock::new()), Arc::new(Mutex::new(Vec::new())));
+    let (plain, meeting, tearing) = (index.clone(), met.clone(), torn.clone());
+    let result = job(&index.hooked(move |call| {
+        if !plain.paths_of(plain.newest()).is_subset(&plain.paths()) {
+            tearing.lock().unwrap().push(call.clone());
+        }
+        if call.number != number {
+            return if call.number > number && matches!(fault, Fault::Outage(_)) { Fate::Refused } else { Fate::Pass };
+        }
+        meeting.get_or_init(|| call.clone());
+        match fault {
+            Fault::Once(fate) | Fault::Outage(fate) => fate,
+            Fault::Late(delay) => {
+                std::thread::sleep(delay);
+                Fate::Pass
+            }
+        }
+    }));
+    assert!(torn.lock().unwrap().is_empty(), "the newest snapshot lacked an object at {torn:?}");
+    Some((met.get()?.clone(), result))
+}
+
+/// Tries every fault at every call. Returns the kinds of call that were met, and the most objects that a rerun reused.
+fn survives(base: &Index, job: impl Fn(&Index) -> Result<Summary, Error>, new: &str) -> (BTreeSet<String>, usize) {
+    let (mut random, mut kinds, mut reused) = (ChaCha8Rng::seed_from_u64(5), BTreeSet::new(), 0);
+    for number in 0.. {
+        let late = Fault::Late(Duration::from_millis(random.random_range(1..20)));
+        let outage = Fault::Outage(if random.random() { Fate::Refused } else { Fate::ReplyLost });
+        for fault in [Fault::Once(Fate::Refused), Fault::Once(Fate::ReplyLost), outage, late] {
+            let index = base.fork();
+            let Some((call, result)) = run_with(&index, &job, number, fault) else { return (kinds, reused) };
+            kinds.insert(format!("{} {}", call.verb, call.path.split('/').next().unwrap()));
+            let when = (fault, &call);
+            if let Err(error) = result.map_err(|error| error.to_string()) {
+                assert!(!matches!(fault, Fault::Late(_)) && error.contains(INJECTED), "{when:?}: {error}");
+                if index.newest() == 1 {
+                    index.assert_holds(&csv(0..OLD), when);
+                    reused = reused.max(job(&index).unwrap().objects_reused);
+                } else {
+                    assert!(error.contains("may or may not have been published"), "{when:?}: {error}");
+                }
+            }
+            assert_eq!(index.snapshots(), [1, 2], "{when:?}");
+            index.gc(Duration::ZERO);
+            index.assert_tidy();
+            index.assert_holds(new, when);
+        }
+    }
+    unreachable!("a job makes only so many calls")
+}
+
+#[track_caller]
+fn assert_met(kinds: &BTreeSet<String>, wanted: &[&str]) {
+    assert!(wanted.iter().all(|&kind| kinds.contains(kind)), "{kinds:?}");
+}
+
+#[test]
+fn a_build_survives_a_fault_at_every_call_and_its_rerun_reuses_what_was_finished() {
+    let new = csv(5..25);
+    let (kinds, reused) = survives(&old_index(), |index| index.build(&new), &new);
+    assert_met(
+        &kinds,
+        &["put leases", "put objects", "put journals", "list objects", "put snapshots", "delete journals"],
+    );
+    assert!(reused >= 5, "{reused}");
+}
+
+#[test]
+fn a_resumed_build_survives_a_fault_at_every_call() {
+    let (base, new) = (old_index(), csv(5..13));
+    base.nearly_build(&new);
+    let (kinds, _) = survives(&base, |index| index.build(&new), &new);
+    assert_met(&kinds, &["get journals", "get objects", "put snapshots"]);
+    assert!(!kinds.contains("put objects"), "a finished object was built twice");
+}
+
+#[test]
+fn an_update_survives_a_fault_at_every_call_and_is_applied_once() {
+    let new = csv((0..OLD).filter(|&id| id != 7).chain([40]));
+    let (kinds, _) = survives(&old_index(), |index| index.update(&[40], &[7]), &new);
+    assert_met(&kinds, &["put leases", "get objects", "put objects", "put snapshots", "delete leases"]);
+}
+
+#[test]
+fn a_resumed_build_makes_anew_what_was_damaged_meanwhile() {
+    let (base, new) = (old_index(), csv(5..25));
+    base.nearly_build(&new);
+    let published = base.paths_of(1);
+    for path in base.paths().difference(&published) {
+        let (index, mut bytes) = (base.fork(), base.get(path));
+        let middle = bytes.len() / 2;
+        bytes[middle] ^= 4;
+        index.put(path, bytes);
+        let summary = index.build(&new).unwrap();
+        assert!(summary.objects_reused < summary.objects, "{path}");
+        index.assert_holds(&new, path);
+    }
+}
+
+#[test]
+fn another_table_or_other_settings_reuse_nothing() {
+    let mut index = old_index();
+    index.nearly_build(&csv(5..25));
+    assert_eq!(index.fork().build(&csv(5..25).replace("patient-9.", "visitor-9.")).unwrap().objects_reused, 0);
+    index.tuning.max_false_hits = Some(2);
+    assert_eq!(index.build(&csv(5..25)).unwrap().objects_reused, 0);
+}
+
+#[test]
+fn a_store_that_ignores_create_if_absent_is_refused_and_left_as_it_was() {
+    let index = old_index();
+    let careless = index.hooked(|_| Fate::Unconditional);
+    for result in [careless.build(&csv(5..25)), careless.update(&[40], &[])] {
+        assert!(result.unwrap_err().to_string().contains("ignores create-if-absent"));
+    }
+    assert_eq!(index.snapshots(), [1]);
+    index.assert_tidy();
+}

@@ -1,0 +1,262 @@
+//! `gc` removes all that is not needed, and nothing that is.
+
+mod common;
+mod trials;
+
+use std::collections::BTreeSet;
+use std::fs::{self, File};
+use std::time::{Duration, SystemTime};
+
+use common::Sandbox;
+use skyveil_catalog::Snapshot;
+use skyveil_index_format::{Layout, Scheme, block_on};
+use skyveil_index_writer::collect;
+use skyveil_pipeline::Tuning;
+use skyveil_table::Target;
+use trials::hooked::Fate;
+use trials::running::{BUILD, Site, UPDATE};
+use trials::sweep::before_each_call;
+use trials::{GRACE, Index, csv, point};
+
+const GC: &str = "gc --store store";
+const NAME: &str = "0123456789abcdef0123456789abcdef";
+
+/// Two snapshots, the newer of rows 0 to 12, and the remains of a build of rows 0 to 15 that failed at its last step.
+fn untidy() -> Index {
+    let index = Index::in_memory();
+    index.build(&csv(0..12)).unwrap();
+    index.update(&[12], &[]).unwrap();
+    index.nearly_build(&csv(0..16));
+    index
+}
+
+fn plant(sandbox: &Sandbox, name: &str, bytes: &[u8]) {
+    let path = sandbox.path(name);
+    fs::create_dir_all(path.parent().unwrap()).unwrap();
+    fs::write(&path, bytes).unwrap();
+    File::options().write(true).open(path).unwrap().set_modified(SystemTime::now() - 2 * GRACE).unwrap();
+}
+
+#[test]
+fn the_newest_snapshots_are_kept_with_all_that_they_share() {
+    let Site { sandbox, index } = Site::new();
+    (12..15).for_each(|id| drop(index.update(&[id], &[]).unwrap()));
+    let before = index.paths();
+    assert!(sandbox.ok(&format!("{GC} --keep 9")).stdout.contains("Removed 0 snapshots and 0 objects"));
+    assert_eq!(index.paths(), before);
+
+    assert!(sandbox.ok(&format!("{GC} --keep 2")).stdout.contains("Removed 2 snapshots"));
+    assert_eq!(index.paths(), &index.paths_of(3) | &index.paths_of(4));
+    sandbox.ok(GC);
+    index.assert_tidy();
+    index.assert_holds(&csv(0..15), "after gc");
+    sandbox.fails(&format!("{GC} --keep 0"), 2, &["--keep"]);
+}
+
+#[test]
+fn a_stopped_build_in_a_folder_is_alive_whatever_the_grace() {
+    let (site, mut builds) = Site::mid_build(|site| vec![site.start(BUILD)]);
+    let before = site.index.paths();
+    assert!(site.sandbox.ok(&format!("{GC} --grace 0")).stderr.contains("1 job may be writing"));
+    assert!(before.is_subset(&site.index.paths()));
+    builds[0].signal("CONT");
+    builds.remove(0).ok();
+    site.index.assert_holds(&csv(0..Site::NEW), "after gc");
+}
+
+#[test]
+fn the_remains_of_a_dead_build_go_with_its_half_written_files() {
+    let (Site { sandbox, index }, builds) = Site::mid_build(|site| vec![site.start(BUILD)]);
+    drop(builds);
+    let staged = ["objects", "leases", &format!("journals/{NAME}")].map(|folder| format!("{folder}/{NAME}#1"));
+    for name in staged.into_iter().chain([format!("snapshots/{:020}#1", 2)]) {
+        plant(&sandbox, &format!("store/{name}"), b"half");
+    }
+    // A file that is being written at the moment when `gc` starts is spared.
+    std::thread::sleep(Duration::from_millis(30));
+    sandbox.ok(GC);
+    let files: BTreeSet<String> = sandbox.files("store").into_keys().map(|path| path.display().to_string()).collect();
+    assert_eq!(files, index.paths_of(1));
+    assert_eq!(fs::read_dir(sandbox.path("store/journals")).unwrap().count(), 0);
+    index.assert_holds(&csv(0..Site::OLD), "after gc");
+}
+
+#[test]
+fn foreign_files_stay_and_disturb_nothing() {
+    let Site { sandbox, index } = Site::new();
+    let nested = ["objects/old", "leases/old", "journals", "journals/old", "backup"].map(|at| format!("{at}/{NAME}"));
+    let plain = ["README", "objects/notes#1", "objects/2024#1", "snapshots/7", "snapshots/latest", "leases/flat 3.pdf"];
+    let foreign: Vec<String> = nested.iter().map(String::as_str).chain(plain).map(|at| format!("store/{at}")).collect();
+    foreign.iter().for_each(|name| plant(&sandbox, name, b"not skyveil's"));
+    assert_eq!(index.update(&[12], &[]).unwrap().snapshot, 2);
+    assert_eq!(sandbox.ok(GC).stderr, "");
+    assert_eq!(index.snapshots(), [2]);
+    foreign.iter().for_each(|name| assert!(sandbox.path(name).exists(), "{name} was removed"));
+    index.assert_holds(&csv(0..13), "after gc");
+}
+
+#[test]
+fn where_there_is_no_snapshot_only_what_skyveil_wrote_is_removed() {
+    let index = Index::in_memory();
+    index.nearly_build(&csv(0..12));
+    index.put(&format!("objects/{NAME}"), b"another program's file".into());
+    assert!(index.gc(GRACE).objects > 0);
+    assert_eq!(index.paths(), [format!("objects/{NAME}")].into());
+}
+
+#[test]
+fn a_damaged_manifest_stops_gc_if_it_is_kept_and_goes_if_it_is_not() {
+    let index = untidy();
+    index.put(&format!("snapshots/{:020}", 1), b"rubbish".into());
+    let objects = || index.paths().into_iter().filter(|path| path.starts_with("objects")).count();
+    let before = objects();
+    let error = block_on(collect(&index.store, 2, GRACE)).unwrap_err().to_string();
+    assert!(error.contains("01 is damaged") && objects() == before, "{error}");
+    index.gc(GRACE);
+    index.assert_tidy();
+}
+
+#[test]
+fn a_lease_that_cannot_be_read_protects_everything_until_it_is_old() {
+    let index = untidy();
+    index.put(&format!("leases/{NAME}"), b"rubbish".into());
+    let before = index.paths();
+    assert_eq!((index.gc(GRACE).writers, index.paths()), (1, before));
+    index.gc(Duration::ZERO);
+    index.assert_tidy();
+}
+
+#[test]
+fn gc_at_any_moment_of_a_job_takes_nothing_that_it_needs() {
+    let (base, gc) = (untidy(), |index: &Index| index.gc(GRACE));
+    // The first of these builds resumes the failed one.
+    for rows in [16, 18] {
+        before_each_call(
+            &base,
+            |index| index.build(&csv(0..rows)),
+            gc,
+            |index, call, result, _| {
+                assert_eq!(result.unwrap().snapshot, 3, "{call:?}");
+                index.assert_holds(&csv(0..rows), call);
+            },
+        );
+    }
+    before_each_call(
+        &base,
+        |index| index.update(&[13], &[]),
+        gc,
+        |index, call, result, _| {
+            assert_eq!(result.unwrap().snapshot, 3, "{call:?}");
+            index.assert_holds(&csv(0..14), call);
+        },
+    );
+}
+
+#[test]
+fn a_job_at_any_moment_of_gc_loses_nothing() {
+    let (base, gc) = (untidy(), |index: &Index| index.gc(GRACE));
+    before_each_call(
+        &base,
+        gc,
+        |index| index.build(&csv(0..16)).unwrap(),
+        |index, call, _, _| index.assert_holds(&csv(0..16), call),
+    );
+    before_each_call(
+        &base,
+        gc,
+        |index| index.update(&[13], &[]).unwrap(),
+        |index, call, _, _| index.assert_holds(&csv(0..14), call),
+    );
+}
+
+#[test]
+fn an_update_is_not_lost_under_a_number_that_gc_has_freed() {
+    let overtake = |index: &Index| {
+        [20, 21].into_iter().for_each(|id| drop(index.update(&[id], &[]).unwrap()));
+        index.gc(GRACE)
+    };
+    before_each_call(
+        &untidy(),
+        |index| index.update(&[13], &[]),
+        overtake,
+        |index, call, result, _| {
+            result.unwrap();
+            index.assert_holds(&csv((0..14).chain([20, 21])), call);
+        },
+    );
+}
+
+#[test]
+fn a_writer_that_gc_took_for_dead_publishes_a_whole_snapshot_or_none() {
+    let (base, gc, mut refused) = (untidy(), |index: &Index| index.gc(Duration::ZERO), 0);
+    for job in [|index: &Index| index.build(&csv(0..14)), |index: &Index| index.update(&[13], &[])] {
+        before_each_call(&base, job, gc, |index, call, result, _| {
+            if let Err(error) = &result {
+                assert!(error.to_string().contains("nothing was published"), "{call:?}: {error}");
+                refused += 1;
+            }
+            index.assert_holds(&csv(0..13 + u64::from(result.is_ok())), call);
+        });
+    }
+    assert!(refused > 0);
+}
+
+#[test]
+fn gc_that_is_cut_off_at_any_call_leaves_every_snapshot_whole() {
+    let base = untidy();
+    for last in 0.. {
+        let index = base.fork();
+        let failing = index.hooked(move |call| if call.number < last { Fate::Pass } else { Fate::Refused });
+        let finished = block_on(collect(&failing.store, 1, GRACE)).is_ok();
+        assert!(index.snapshots().into_iter().all(|number| index.paths_of(number).is_subset(&index.paths())));
+        index.gc(GRACE);
+        index.assert_tidy();
+        if finished {
+            return assert!(last > 10);
+        }
+    }
+}
+
+/// Whether any snapshot has the row's text in a record, and whether any has its point in a leaf.
+fn traces_of(index: &Index, id: u64) -> [bool; 2] {
+    let (name, mut found) = (format!("patient-{id}."), [false; 2]);
+    for number in index.snapshots() {
+        let snapshot = Snapshot::open(&index.key, block_on(index.store.manifest(number)).unwrap()).unwrap();
+        for (pack, object) in (0..).zip(&snapshot.manifest().packs) {
+            let records = snapshot.open_pack(pack, index.get(&object.id.to_string()).into()).unwrap();
+            found[0] |= records.iter().any(|record| String::from_utf8_lossy(record).contains(&name));
+        }
+        let at = |axis: usize| Target::Value(point(id)[axis].to_string().parse().unwrap());
+        let site = [0, 1].map(|axis| snapshot.catalog.columns[axis].scale.locate(&at(axis)));
+        for (shard, stored) in (0..).zip(&snapshot.manifest().shards) {
+            let bytes = index.get(&stored.object.id.to_string());
+            snapshot
+                .open_shard(shard, &bytes, |_, _, leaf| found[1] |= leaf.sites.chunks(2).any(|own| own == site))
+                .unwrap();
+        }
+    }
+    found
+}
+
+#[test]
+fn after_gc_a_deleted_row_is_in_no_stored_object() {
+    for (layout, scheme) in
+        [(Layout::Groups, Scheme::Mope), (Layout::Shapes, Scheme::Sealed), (Layout::Corners, Scheme::Pore)]
+    {
+        let sandbox = Sandbox::new();
+        let block_width = Some(24).filter(|_| layout != Layout::Corners);
+        let tuning = Tuning { layout: Some(layout), scheme: Some(scheme), block_width, ..Tuning::default() };
+        let index = Index { tuning, ..Index::of(&sandbox) };
+        index.build(&csv(0..40)).unwrap();
+        // A failed build leaves copies of every row behind.
+        index.nearly_build(&csv(0..41));
+        sandbox.write("gone.csv", csv([17]));
+        assert_eq!(sandbox.ok(&format!("{UPDATE} --delete gone.csv")).json()["full_build"], false);
+        assert_eq!(traces_of(&index, 17), [true; 2], "{layout}");
+
+        sandbox.ok(GC);
+        assert_eq!(sandbox.files("store").len(), index.paths_of(2).len());
+        index.assert_tidy();
+        assert_eq!([17, 18].map(|id| traces_of(&index, id)), [[false; 2], [true; 2]], "{layout}");
+    }
+}

@@ -1,0 +1,164 @@
+//! What the tests of faults share: small tables, jobs run in this process, and processes caught in the act.
+#![allow(dead_code, reason = "each test binary uses a part")]
+
+pub(crate) mod hooked;
+pub(crate) mod running;
+pub(crate) mod sweep;
+
+use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex, mpsc};
+use std::time::{Duration, Instant};
+
+use futures::TryStreamExt;
+use object_store::memory::InMemory;
+use object_store::{ObjectStore, ObjectStoreExt};
+use skyveil_catalog::Snapshot;
+use skyveil_cluster::Cluster;
+use skyveil_crypto::Key;
+use skyveil_index_format::{Layout, Store, block_on, snapshot_name};
+use skyveil_index_writer::{Collected, collect};
+use skyveil_pipeline::{
+    Batch, Build, Dataset, Error, Job, Limits, Owner, Progress, Summary, Tuning, UpdateOptions, build, update, verify,
+};
+use skyveil_table::{ReadOptions, Table};
+
+use crate::common::Sandbox;
+
+/// What `gc` allows by default.
+pub(crate) const GRACE: Duration = Duration::from_secs(600);
+
+/// The values of a row. Rows 0 and 1 span those of all others, so an update of a table that has them is incremental.
+pub(crate) fn point(id: u64) -> [u64; 2] {
+    if id < 2 { [1010 * id; 2] } else { [7919, 104_729].map(|prime| (id * id + 31 * id) % 1013 * prime % 1009) }
+}
+
+pub(crate) fn csv(ids: impl IntoIterator<Item = u64>) -> String {
+    let row = |id| format!("patient-{id}.,{},{}\n", point(id)[0], point(id)[1]);
+    ["name,a,b\n".to_owned()].into_iter().chain(ids.into_iter().map(row)).collect()
+}
+
+fn table(csv: &str) -> Table {
+    Table::parse("table.csv", csv.into(), &["a".into(), "b".into()], &ReadOptions::default()).unwrap()
+}
+
+pub(crate) fn dataset(csv: &str) -> Dataset {
+    let job = Job { columns: Some("a,b".into()), ..Job::default() };
+    Dataset::from_table(table(csv), &job, &Progress::new(|_| {})).unwrap()
+}
+
+/// A store and its key, worked on in this process.
+#[derive(Clone)]
+pub(crate) struct Index {
+    pub(crate) store: Store,
+    pub(crate) key: Key,
+    pub(crate) tuning: Tuning,
+    pub(crate) limits: Limits,
+    pub(crate) notices: Arc<Mutex<String>>,
+}
+
+impl Index {
+    fn new(store: Store, key: Key) -> Self {
+        // Small groups make many objects of a small table.
+        let tuning =
+            Tuning { layout: Some(Layout::Groups), group_size: Some(4), max_false_hits: Some(1), ..Tuning::default() };
+        Self { store, key, tuning, limits: Limits::default(), notices: Arc::default() }
+    }
+
+    pub(crate) fn in_memory() -> Self {
+        Self::new(Store::new(Arc::new(InMemory::new()), "memory"), Key::generate())
+    }
+
+    /// The sandbox's folder `store`.
+    pub(crate) fn of(sandbox: &Sandbox) -> Self {
+        let store = Store::create(sandbox.path("store").to_str().unwrap()).unwrap();
+        Self::new(store, Key::load(&sandbox.path("key")).unwrap())
+    }
+
+    pub(crate) fn on(&self, objects: Arc<dyn ObjectStore>) -> Self {
+        Self { store: Store::new(objects, "memory"), notices: Arc::default(), ..self.clone() }
+    }
+
+    /// A copy in memory.
+    pub(crate) fn fork(&self) -> Self {
+        let copy = self.on(Arc::new(InMemory::new()));
+        self.paths().iter().for_each(|path| copy.put(path, self.get(path)));
+        copy
+    }
+
+    pub(crate) fn get(&self, path: &str) -> Vec<u8> {
+        block_on(self.store.get(path)).unwrap().into()
+    }
+
+    pub(crate) fn put(&self, path: &str, bytes: Vec<u8>) {
+        block_on(self.store.objects().put(&path.into(), bytes.into())).unwrap();
+    }
+
+    pub(crate) fn paths(&self) -> BTreeSet<String> {
+        block_on(self.store.objects().list(None).map_ok(|meta| String::from(meta.location)).try_collect()).unwrap()
+    }
+
+    /// The paths of a snapshot's manifest and objects.
+    pub(crate) fn paths_of(&self, number: u64) -> BTreeSet<String> {
+        let manifest = block_on(self.store.manifest(number)).unwrap().manifest;
+        manifest.objects().map(|object| object.id.to_string()).chain([snapshot_name(number)]).collect()
+    }
+
+    pub(crate) fn snapshots(&self) -> Vec<u64> {
+        block_on(self.store.snapshots()).unwrap()
+    }
+
+    pub(crate) fn newest(&self) -> u64 {
+        self.snapshots().pop().unwrap_or(0)
+    }
+
+    fn owner(&self) -> Owner {
+        let notices = self.notices.clone();
+        let progress = Arc::new(Progress::new(move |notice| notices.lock().unwrap().push_str(notice)));
+        Owner { store: self.store.clone(), key: self.key.clone(), limits: self.limits, progress }
+    }
+
+    pub(crate) fn build(&self, csv: &str) -> Result<Summary, Error> {
+        let (owner, dataset) = (&self.owner(), &Arc::new(dataset(csv)));
+        build(&mut Cluster::alone(2), &Build { owner, dataset, tuning: &self.tuning, started: Instant::now() })
+    }
+
+    pub(crate) fn update(&self, insert: &[u64], delete: &[u64]) -> Result<Summary, Error> {
+        let [insert, delete] = [insert, delete].map(|ids| (!ids.is_empty()).then(|| table(&csv(ids.to_vec()))));
+        self.apply(Batch { insert, delete }, UpdateOptions::default())
+    }
+
+    pub(crate) fn rebuild(&self) -> Result<Summary, Error> {
+        self.apply(Batch::default(), UpdateOptions { rebuild: true, ..UpdateOptions::default() })
+    }
+
+    fn apply(&self, batch: Batch, options: UpdateOptions) -> Result<Summary, Error> {
+        let ((sender, batches), published) = (mpsc::channel(), Mutex::new(None));
+        { sender }.send(Ok(batch)).unwrap();
+        let note = |summary: &Summary| *published.lock().unwrap() = Some(summary.clone());
+        update(&mut Cluster::alone(2), &self.owner(), options, batches, &note)?;
+        Ok(published.into_inner().unwrap().expect("an update that succeeds publishes"))
+    }
+
+    pub(crate) fn gc(&self, grace: Duration) -> Collected {
+        block_on(collect(&self.store, 1, grace)).unwrap()
+    }
+
+    /// Checks every byte of the newest snapshot, and that its rows and answers are those of a table.
+    pub(crate) fn verify(&self, csv: Option<&str>) -> Result<(), Error> {
+        let snapshot = Snapshot::open(&self.key, block_on(self.store.latest())?)?;
+        verify(&self.store, &self.key, &snapshot, csv.map(table).as_ref(), 4).map(drop)
+    }
+
+    #[track_caller]
+    pub(crate) fn assert_holds(&self, csv: &str, when: impl std::fmt::Debug) {
+        if let Err(error) = self.verify(Some(csv)) {
+            panic!("{when:?}: {error}");
+        }
+    }
+
+    /// Asserts that the store holds the newest snapshot and nothing else.
+    #[track_caller]
+    pub(crate) fn assert_tidy(&self) {
+        assert_eq!(self.paths(), self.paths_of(self.newest()));
+    }
+}
