@@ -1,0 +1,140 @@
+//! The decoders that need no key, and so read whatever a provider or a stranger gives them.
+
+use std::hint::black_box;
+use std::sync::LazyLock;
+
+use bytes::Bytes;
+use skyveil_index_format::corners::{Head, put_block};
+use skyveil_index_format::frame::{self, HEADER_LEN, Kind};
+use skyveil_index_format::tree::{self, Page};
+use skyveil_index_format::wire::{self, Ask, Part, Probe, Read, Reply, Request};
+use skyveil_index_format::{Block, Envelope, Layout, Manifest, Object, ObjectId, Order, Scheme, Shard, Span, pack};
+
+use super::{choose, for_each};
+
+static ORDERS: LazyLock<[Order; 5]> = LazyLock::new(|| {
+    [
+        Order::new(Scheme::Mope, &[400, 400]),
+        Order::new(Scheme::Mope, &[400; 3]),
+        Order::new(Scheme::Pore, &[400, 1 << 20]),
+        Order::new(Scheme::Pore, &[1 << 62, 400, 400]),
+        Order::new(Scheme::Sealed, &[100, 1 << 62]),
+    ]
+});
+
+/// A manifest of two shards with two blocks each, and one pack.
+pub(crate) fn sample_manifest(layout: Layout, order: Order) -> Manifest {
+    let object = |id| Object { id: ObjectId([id; 16]), len: 5000, checksum: [id; 16] };
+    let block = Block { leaves: 70, root: Span { offset: 10, len: 900 }, mapping: Span { offset: 910, len: 90 } };
+    let shards = [1, 2].map(|id| Shard { object: object(id), blocks: vec![block.clone(); 2] }).into();
+    let (salt, packs) = ([7; 16], vec![object(3)]);
+    Manifest { number: 3, salt, layout, order, partitions: 1, blocks_per_shard: 2, shards, slots_per_pack: 64, packs }
+}
+
+pub(super) fn manifests() -> Vec<Vec<u8>> {
+    ORDERS.iter().map(|order| sample_manifest(Layout::Shapes, order.clone()).encode().split_off(HEADER_LEN)).collect()
+}
+
+pub(super) fn envelope(body: &[u8]) -> Option<Envelope> {
+    Envelope::decode(Envelope::close([&frame::header(Kind::Manifest), body].concat()), "a manifest").ok()
+}
+
+pub(super) fn manifest(input: &[u8]) -> Option<()> {
+    black_box(Envelope::decode(Bytes::copy_from_slice(input), "a manifest").is_ok());
+    let envelope = envelope(input)?;
+    let manifest = &envelope.manifest;
+    for (number, block) in (0..).zip(manifest.blocks()) {
+        let (shard, found) = manifest.block(number).expect("blocks are numbered in order");
+        assert!(found == block && manifest.shards[shard as usize].object.holds(block.root));
+        black_box(tree::token_len(&manifest.order, block.leaves));
+    }
+    black_box((manifest.block(u32::MAX), pack::directory(manifest.slots_per_pack), envelope.parts()));
+    assert!(envelope.total_bytes() > 0 && envelope.setup_bytes() > 0);
+    Some(())
+}
+
+/// A token of the right length, which a node checks before it searches.
+fn token(len: usize, input: &[u8]) -> Vec<u8> {
+    input.iter().rev().copied().chain([0]).cycle().take(len).collect()
+}
+
+pub(super) fn pages() -> Vec<Vec<u8>> {
+    let children: Vec<Span> = (0..5).map(|child| Span { offset: 100 * child, len: 100 }).collect();
+    let splits: Vec<Vec<u128>> = (0..5).map(|child| vec![1, 99, 7 * child, 99, child]).collect();
+    for_each(&*ORDERS, |order, bytes| tree::put_page(bytes, order, &children, |child| &splits[child]))
+}
+
+pub(super) fn page(input: &[u8]) -> Option<()> {
+    let (order, bytes) = choose(&*ORDERS, input)?;
+    black_box(frame::strip_crc(bytes).is_ok());
+    let page = Page::new(order, bytes).ok()?;
+    for leaves in [2, 64, 65, u32::MAX] {
+        let token = token(tree::token_len(order, leaves), input);
+        // A token of six levels or more is enough for any page of the lowest tier.
+        assert!(page.descend(0, &token).is_ok() || tree::height(leaves) < 6);
+        (1..8).for_each(|tier| _ = black_box(page.descend(tier, &token)));
+    }
+    assert!((1..=tree::FAN_OUT).contains(&page.children().count()));
+    Some(())
+}
+
+/// The second byte is the number of points, which a node has from the manifest.
+pub(super) fn heads() -> Vec<Vec<u8>> {
+    for_each(&ORDERS[..4], |order, bytes| {
+        let corners: Vec<u8> = (0..14 * order.point_len()).map(|byte| (byte * 37) as u8).collect();
+        let lists = (0..2 << order.axes()).map(|list| &corners[..[1, 0, 14, 2][list % 4] * order.point_len()]);
+        let mut block = Vec::new();
+        let head = put_block(&mut block, order, &corners[..2 * order.point_len()], lists, |out| out.extend([9; 48]));
+        bytes.push(2);
+        bytes.extend(frame::strip_crc(&block[head]).expect("it was just written"));
+    })
+}
+
+pub(super) fn corners(input: &[u8]) -> Option<()> {
+    let (order, rest) = choose(&ORDERS[..4], input)?;
+    let (&points, bytes) = rest.split_first()?;
+    assert!(Head::new(order, bytes, u32::MAX).is_err());
+    let (head, token) = (Head::new(order, bytes, points.into()).ok()?, token(order.point_len(), input));
+    for survivor in head.survivors(&token).ok()? {
+        black_box((head.admits(&survivor, input, &token), &bytes[head.leaf(survivor.point)]));
+    }
+    Some(())
+}
+
+pub(super) fn directories() -> Vec<Vec<u8>> {
+    let pack = pack::begin([48, 0, 0, 80, 48].into_iter());
+    vec![frame::strip_crc(&pack[pack::directory(5).range()]).expect("it was just written").to_vec()]
+}
+
+pub(super) fn directory(input: &[u8]) -> Option<()> {
+    assert!(pack::record(input, u32::MAX).is_err());
+    let slots = (input.len() as u32 / 4).checked_sub(1)?;
+    let spans: Vec<Span> = (0..slots).map(|slot| pack::record(input, slot).ok()).collect::<Option<_>>()?;
+    assert!(spans.is_sorted_by(|a, b| a.end() == u64::from(b.offset)));
+    Some(())
+}
+
+pub(super) fn messages() -> Vec<Vec<u8>> {
+    let bytes = Bytes::from_static(&[5; 12]);
+    let asks = [
+        Ask::Read(vec![Read { shard: 1, span: Span { offset: 10, len: 900 } }; 2]),
+        Ask::Search(vec![Probe { block: 300, token: bytes.clone() }; 2]),
+        Ask::Rows(vec![0, 70_000, 3]),
+    ];
+    let reply = wire::encode(&Reply { latest: 4, parts: vec![Part { item: 1, offset: 910, bytes }; 2] });
+    asks.into_iter().map(|ask| wire::encode(&Request { snapshot: 3, ask })).chain([reply]).collect()
+}
+
+pub(super) fn wire(input: &[u8]) -> Option<()> {
+    fn round_trip<T>(input: &[u8]) -> Option<()>
+    where
+        T: serde::Serialize + serde::de::DeserializeOwned + PartialEq + std::fmt::Debug,
+    {
+        let message: T = wire::decode(input).ok()?;
+        let encoded = wire::encode(&message);
+        assert!(encoded.len() == wire::encoded_len(&message) && encoded.len() <= input.len());
+        assert_eq!(wire::decode(&encoded), Ok(message));
+        Some(())
+    }
+    round_trip::<Request>(input).or(round_trip::<Reply>(input))
+}

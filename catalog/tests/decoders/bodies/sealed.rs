@@ -1,0 +1,159 @@
+//! The decoders of what only a key holder can have written, and of the key itself.
+
+use std::hint::black_box;
+use std::sync::LazyLock;
+
+use skyveil_catalog::{
+    Aggregation, Catalog, Column, Context, Design, Entries, LeafCodec, Mapping, Missing, Partition, Record,
+    RecordWriter, Settings, Snapshot,
+};
+use skyveil_crypto::Key;
+use skyveil_index_format::frame::HEADER_LEN;
+use skyveil_index_format::{Envelope, Layout, Order, Scheme};
+use skyveil_stages::{Coord, Extent, Grid, Ruler, Shapes, axis_end, site};
+use skyveil_table::{Kind, MAX_SPAN, Scale, Target};
+
+use super::public::{envelope, sample_manifest};
+use super::{choose, for_each};
+
+/// A key file for the 32 bytes 00, 01, 02, and so on.
+const KEY_FILE: &str =
+    "# A comment\nSKYVEIL-KEY-1-000102030405060708090a0b0c0d0e0f101112131415161718191a1b1c1d1e1f-630dcd29\n";
+
+static KEY: LazyLock<Key> = LazyLock::new(|| Key::parse(KEY_FILE, "the sample").expect("the sample is a key"));
+static ENDS: LazyLock<[Vec<Coord>; 3]> = LazyLock::new(|| {
+    [vec![100, 0], vec![70_000, MAX_SPAN], vec![9; 3]].map(|spans| spans.into_iter().map(axis_end).collect())
+});
+
+pub(super) fn leaves() -> Vec<Vec<u8>> {
+    for_each(&*ENDS, |ends, bytes| {
+        let point = vec![site(0); ends.len()];
+        LeafCodec::new(ends).put_leaf(bytes, &Extent::whole(ends), (0..3).map(|slot| (&point[..], slot)), 4);
+    })
+}
+
+pub(super) fn leaf(input: &[u8]) -> Option<()> {
+    let (ends, bytes) = choose(&*ENDS, input)?;
+    let (codec, mut entries) = (LeafCodec::new(ends), Entries::default());
+    black_box(codec.read_entries(bytes, 1, &mut entries).is_ok());
+    let tile = codec.read_leaf(bytes, &mut entries).ok()?;
+    assert_eq!(entries.sites.len(), entries.slots.len() * ends.len());
+    let query = vec![site(0) + 1; ends.len()];
+    black_box((tile.contains(&query), skyveil_stages::skyline(&entries.sites, &query)));
+    Some(())
+}
+
+pub(super) fn mappings() -> Vec<Vec<u8>> {
+    for_each(&*ENDS, |ends, bytes| ends.iter().for_each(|&end| drop(Mapping::put_axis(bytes, end, &[end, 1, 4, 1]))))
+}
+
+pub(super) fn mapping(input: &[u8]) -> Option<()> {
+    let (ends, bytes) = choose(&*ENDS, input)?;
+    let mapping = Mapping::decode(bytes.to_vec(), ends).ok()?;
+    for (axis, &end) in ends.iter().enumerate() {
+        // Bisection keeps order even in a mapping whose values do not rise.
+        assert!([0, 4, end].map(|value| mapping.rank(axis, value)).is_sorted());
+    }
+    Some(())
+}
+
+pub(super) fn records() -> Vec<Vec<u8>> {
+    for_each(&*ENDS, |ends, bytes| {
+        let mut record = RecordWriter::begin(bytes, &vec![site(0); ends.len()], 2, 2);
+        [17, 70_000].into_iter().for_each(|number| record.row(number, ["Zoë", "", "1.50"].into_iter()));
+    })
+}
+
+pub(super) fn record(input: &[u8]) -> Option<()> {
+    let (ends, bytes) = choose(&*ENDS, input)?;
+    let record = Record::decode(bytes, ends).ok()?;
+    assert!(record.site().iter().zip(ends).all(|(at, end)| at < end));
+    let rows = record.rows(3).ok()?;
+    assert!(record.row_count() == Ok(rows.len() as u64) && rows.iter().all(|row| row.cells.len() >= 3));
+    Some(())
+}
+
+/// A manifest's public part, then its plain catalog.
+pub(super) fn catalogs() -> Vec<Vec<u8>> {
+    let sample = |(layout, scheme)| {
+        let scale = Scale { kind: Kind::Number, decimals: 2, min: -150, span: 100, rounded: false };
+        let grid = Grid::new(vec![90], vec![vec![50], vec![70]]).expect("the lines rise");
+        let partition = Partition { grid, blocks: vec![2, 0, 3, 1], capacity: 0 };
+        let catalog = Catalog {
+            names: ["name", "a", "b"].map(String::from).into(),
+            columns: [1, 2].map(|position| Column { position, scale: scale.clone() }).into(),
+            id_column: Some(0),
+            missing: Missing::Skip,
+            settings: Settings {
+                layout,
+                scheme,
+                aggregation: Aggregation::Greedy,
+                group_size: None,
+                max_false_hits: 4,
+                block_width: None,
+                slack: 0.0,
+                max_corners: None,
+                pad: false,
+                planned: [false, true],
+            },
+            design: Design {
+                rulers: vec![Ruler::from_knots(vec![(0, 0), (200, 9), (400, 40)]).expect("the knots rise"); 2],
+                shapes: Shapes { classes_a_side: 0, class_width: 48 },
+                partitions: if layout == Layout::Corners { Vec::new() } else { vec![partition] },
+                slots_per_block: 16,
+            },
+            rows: 50,
+            points: 40,
+            last_row: 50,
+            record_unit: 32,
+            entries: vec![300, 400],
+            built_points: 40,
+            changed_points: 0,
+            updates: 0,
+        };
+        let public = sample_manifest(layout, Order::new(scheme, &catalog.ends())).encode().split_off(HEADER_LEN);
+        postcard::to_extend(&catalog, public).expect("a vector has room")
+    };
+    [(Layout::Shapes, Scheme::Sealed), (Layout::Groups, Scheme::Mope), (Layout::Corners, Scheme::Pore)]
+        .map(sample)
+        .into()
+}
+
+pub(super) fn catalog(input: &[u8]) -> Option<()> {
+    let plain = envelope(input)?;
+    let (public, catalog) = plain.parts();
+    let mut bytes = [public, catalog].concat();
+    KEY.sealer(&plain.manifest.salt).seal(&mut bytes, public.len(), public);
+    let sealed = Envelope::decode(Envelope::close(bytes), "a manifest").expect("its public part was decoded before");
+    let snapshot = Snapshot::open(&KEY, sealed).ok()?;
+
+    let Snapshot { catalog, ends, .. } = &snapshot;
+    black_box((catalog.column_names(), catalog.settings.to_string(), snapshot.leaves.leaf_len(1)));
+    let value = Target::Value("-0.25".parse().expect("it is a number"));
+    for target in [Target::Min, value, Target::Max] {
+        let mut query: Vec<Coord> = catalog.columns.iter().map(|column| column.scale.locate(&target)).collect();
+        query.resize(ends.len(), site(0));
+        for partition in catalog.design.partitions.iter().filter(|_| catalog.settings.layout != Layout::Corners) {
+            let block = partition.blocks[partition.grid.block_at(&query)];
+            assert!(snapshot.manifest().block(block).is_some());
+        }
+    }
+    for context in [Context::Leaf { block: 3 }, Context::Page { block: u32::MAX }, Context::Record { slot: 64 }] {
+        assert!(snapshot.open_owned(context, 10, input.to_vec()).is_err());
+    }
+    Some(())
+}
+
+pub(super) fn key_files() -> Vec<Vec<u8>> {
+    vec![KEY_FILE.into()]
+}
+
+pub(super) fn key_file(input: &[u8]) -> Option<()> {
+    match Key::parse(&String::from_utf8_lossy(input), "a file") {
+        Ok(_) => Some(()),
+        Err(error) => {
+            assert!(!error.to_string().contains("0a0b0c"), "a message quotes the key");
+            None
+        }
+    }
+}
