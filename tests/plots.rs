@@ -87,6 +87,7 @@ fn points_lie_where_their_values_say_even_beyond_the_digits_of_a_float() {
 fn an_axis_of_dates_has_ticks_by_the_calendar_or_the_clock() {
     for (first, last, tick) in [
         ("1965-03-04", "2021-11-20", "1980-01-01"),
+        ("1965-03-04", "9999-12-31", "4000-01-01"),
         ("2021-02-10", "2021-06-20", "2021-05-01"),
         ("2021-03-04 09:10", "2021-03-04 15:40", "2021-03-04T12:00:00"),
     ] {

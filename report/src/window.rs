@@ -6,10 +6,11 @@ use skyveil_stages::{Coord, site};
 use skyveil_table::{Kind, Scale};
 
 use crate::axis::Axis;
-use crate::canvas::shown;
 
 const EPOCH: Date = Date::constant(1970, 1, 1);
 const DAY: i128 = 86_400;
+/// The days since the epoch of the years 0 to 9999. A margin may reach beyond them.
+const CALENDAR: (i128, i128) = (-719_528, 2_932_896);
 const SECONDS: [i128; 14] = [1, 2, 5, 15, 30, 60, 300, 900, 3600, 3 * 3600, 6 * 3600, DAY, 2 * DAY, 7 * DAY];
 
 /// It counts in whole numbers, since a column may have more digits than a float.
@@ -49,7 +50,7 @@ impl<'a> Window<'a> {
         let ticks = self.dates(first, last, least_step).unwrap_or_else(|| multiples(first, last, round(least_step)));
         let tick = |units: i128| {
             let value = Scale { min: units, ..self.scale.clone() }.value(0);
-            (self.place((units - self.scale.min) * unit + origin), shown(&self.scale.kind.format(&value), 30))
+            (self.place((units - self.scale.min) * unit + origin), brief(self.scale.kind.format(&value)))
         };
         let ticks = ticks.into_iter().map(tick).collect();
         Axis { name: self.name.to_owned(), range: 0.0..1.0, logarithmic: false, ticks }
@@ -67,7 +68,8 @@ impl<'a> Window<'a> {
         let least_months = least_step / second / (31 * DAY) + 1;
         let step = [1, 2, 3, 6].into_iter().find(|&months| months >= least_months);
         let month_of = |units: i128| {
-            let date = EPOCH.checked_add(SignedDuration::from_secs((units / second).try_into().ok()?)).ok()?;
+            let days = (units / second).div_euclid(DAY).clamp(CALENDAR.0, CALENDAR.1);
+            let date = EPOCH.checked_add(SignedDuration::from_secs((days * DAY) as i64)).ok()?;
             Some(i128::from(date.year()) * 12 + i128::from(date.month()) - 1)
         };
         let start_of = |month: i128| {
@@ -82,6 +84,11 @@ impl<'a> Window<'a> {
 /// The y axis of a table with one column.
 pub(crate) fn no_axis() -> Axis {
     Axis { name: String::new(), range: 0.0..1.0, logarithmic: false, ticks: Vec::new() }
+}
+
+/// A number that is too long for an axis gets an exponent.
+fn brief(label: String) -> String {
+    label.parse::<f64>().ok().filter(|_| label.len() > 24).map_or(label, |number| format!("{number:e}"))
 }
 
 /// The next of 1, 2, 5, 10, 20 and so on.

@@ -22,7 +22,7 @@ pub(super) const ALL: [Metric; 10] = [
     SIZE,
     Metric { name: "tiles", of: |it| it.figures.tiles as f64, words: number },
     Metric { name: "entries", of: |it| it.figures.entries as f64, words: number },
-    Metric { name: "set-up", of: |it| it.figures.setup_bytes as f64, words: bytes },
+    Metric { name: "set\u{2011}up", of: |it| it.figures.setup_bytes as f64, words: bytes },
     FALSE_HITS,
     Metric { name: "worst", of: |it| it.figures.false_hits_max as f64, words: number },
     QUERY_TIME,

@@ -92,7 +92,8 @@ fn section(results: &Results, table: usize) -> Markup {
             .scroll {
                 table {
                     thead { tr {
-                        th.text colspan="2" { "setting" }
+                        th { "#" }
+                        @for key in &keys { th.text { (printable(key)) } }
                         @for metric in metric::ALL { th { (metric.name) } }
                     } }
                     tbody { @for trial in &trials { (row(trial, &keys)) } }
@@ -127,7 +128,7 @@ fn row(trial: &Trial, keys: &[&str]) -> Markup {
     html! {
         tr.best[trial.best] {
             td { @if trial.best { a href={ "#job-" (trial.number) } { "★ " (trial.number) } } @else { (trial.number) } }
-            td.text { (printable(&trial.label(keys))) }
+            @for key in keys { td.text { (printable(&trial.value(key))) } }
             @if let Some(measured) = trial.measured() {
                 @for metric in metric::ALL {
                     td {
