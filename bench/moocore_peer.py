@@ -7,7 +7,7 @@ then the 1-based numbers of the rows in the answer.
 import sys
 import time
 
-import moocore
+import moocore  # type: ignore[import-untyped]
 import numpy as np
 
 

@@ -48,8 +48,12 @@ impl Order {
         self.widths.iter().map(|&width| usize::from(width)).sum()
     }
 
+    #[inline]
     pub fn put(&self, bytes: &mut Vec<u8>, axis: usize, value: u128) {
-        bytes.extend_from_slice(&value.to_le_bytes()[..usize::from(self.widths[axis])]);
+        // A copy of fixed length is one instruction, and one of any other length a call.
+        let end = bytes.len() + usize::from(self.widths[axis]);
+        bytes.extend_from_slice(&value.to_le_bytes());
+        bytes.truncate(end);
     }
 
     /// Reads one value of an axis from bytes that hold one, and moves past it.

@@ -18,7 +18,7 @@ impl ShardWriter<'_> {
         let (encrypted, mapping) = self.encrypt(&(0..axes).map(axis).collect::<Vec<_>>(), false)?;
 
         let point_len = self.order.point_len();
-        let mut bytes = Vec::with_capacity(all.len() * point_len);
+        let mut bytes = Vec::with_capacity(all.len() * point_len + size_of::<u128>());
         for index in 0..all.len() {
             encrypted.iter().enumerate().for_each(|(axis, values)| self.order.put(&mut bytes, axis, values[index]));
         }

@@ -93,7 +93,7 @@ impl ShardWriter<'_> {
             spans[row][index] = span(offset..offset + lengths[row][index])?;
             offset += lengths[row][index];
         }
-        self.draft.bytes.reserve(offset + size_of::<u64>() - self.draft.bytes.len());
+        self.draft.bytes.reserve(offset + size_of::<u128>() - self.draft.bytes.len());
         Ok((order, spans))
     }
 }

@@ -64,7 +64,7 @@ impl Values {
         }
         let whole = |(kind, mut values): (Kind, Vec<Option<Decimal>>)| {
             left_out.iter().for_each(|&row| values[row as usize] = None);
-            (kind, values.into_iter().filter_map(std::convert::identity).collect())
+            (kind, values.into_iter().flatten().collect())
         };
         Ok(Self { rows, columns: read.into_par_iter().map(whole).collect() })
     }

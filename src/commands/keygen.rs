@@ -16,7 +16,7 @@ pub(crate) struct Args {
 pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     Key::generate().save(&args.out)?;
     notice(&format!(
-        "Wrote {}. Keep a copy, and give it only to those who may read the whole table.",
+        "Wrote {}. Keep a copy, use it for one store only, and give it only to those who may read the whole table.",
         args.out.display()
     ));
     Ok(())

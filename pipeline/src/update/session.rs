@@ -248,7 +248,10 @@ impl Hand<'_, '_> {
             if shards.len() == before {
                 return Ok(written);
             }
-            self.once_per_process::<()>(|| Ok(session.discard()).map(|()| Vec::new()))?;
+            self.once_per_process::<()>(|| {
+                session.discard();
+                Ok(Vec::new())
+            })?;
             points = (0..step.after.geometry.points.len() as u32).collect();
         }
     }

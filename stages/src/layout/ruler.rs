@@ -3,6 +3,8 @@
 use crate::{Coord, Points};
 
 const KNOTS: usize = 256;
+/// Knots are values of the table and outlive their rows, so even a small table gives only a few.
+const LEAST_BETWEEN_KNOTS: usize = 16;
 const SIGNPOST_BITS: u32 = 11;
 const SAMPLE: usize = 16 * KNOTS;
 
@@ -28,7 +30,7 @@ impl Ruler {
             let mut values: Vec<Coord> = sample.map(|point| points.site(point)[axis]).collect();
             values.sort_unstable();
             let mut knots = vec![(0, 0)];
-            for &value in values.iter().step_by(values.len().div_ceil(KNOTS).max(1)) {
+            for &value in values.iter().step_by(values.len().div_ceil(KNOTS).max(LEAST_BETWEEN_KNOTS)) {
                 // Half of the points on a value count as below it.
                 let twice = values.partition_point(|&v| v < value) + values.partition_point(|&v| v <= value);
                 knots.push((value, (twice as u64 * count as u64 / (2 * values.len() as u64)) as u32));
