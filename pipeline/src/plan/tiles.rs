@@ -204,8 +204,12 @@ impl<'a> Specimens<'a> {
     fn try_out(&self, grids: &[Grid], trials: &[Trial], per_point: f64) -> Vec<Sketch> {
         let (points, members, k) = (&self.geometry.points, self.members.len() as f64, self.settings.max_false_hits);
         let optimal = self.settings.aggregation == Aggregation::Dp;
-        let by_k =
-            if optimal { 1.0 } else { (f64::from(k) / f64::from(THINNED_K)).min(members / self.count as f64 / 250.0) };
+        // The widest slab is set by its fullest row, which chance makes fuller in a thinned block.
+        let by_k = if self.settings.aggregation != Aggregation::Greedy {
+            1.0
+        } else {
+            (f64::from(k) / f64::from(THINNED_K)).min(members / self.count as f64 / 250.0)
+        };
         let by_work = members * per_point / THINNED_PIECES;
         let thinned_k = (f64::from(k) / by_k.max(by_work).max(1.0)).round().max(f64::from(k.min(THINNED_K))) as u32;
         let t = if k == 0 { 1.0 } else { f64::from(k) / f64::from(thinned_k) }.max(by_work);

@@ -1,5 +1,7 @@
 //! Greedy aggregation: slab after slab, each chosen by trying a few widths.
 
+use std::ops::Range;
+
 use super::column::Column;
 use super::{Method, Rule, Tiling, TooLarge};
 use crate::{Coord, Extent, Piece};
@@ -138,7 +140,11 @@ impl Greedy<'_> {
         let mut tiling = Tiling::default();
         let mut climb = Climb { width: self.rule.max_false_hits as usize + 1, ..Climb::default() };
         while sweep.remaining() > 0 && tiling.size() <= self.rule.max_size {
-            let slab = if balanced { self.balanced(&sweep, &mut climb) } else { self.widest(&sweep, climb.width) };
+            let slab = if balanced {
+                self.balanced(&sweep, &mut climb)
+            } else {
+                self.widest(&sweep, 0..sweep.remaining() + 1, climb.width)
+            };
             let width = slab.as_ref().map_or(0, |slab| slab.width);
             if one_in > 1 && width < FINE_ENOUGH.min(sweep.remaining() / 2).max(1) {
                 let coarse = one_in;
@@ -164,10 +170,10 @@ impl Greedy<'_> {
         Some(Slab { width, tiling })
     }
 
-    /// The widest slab that keeps the bound. A slab that breaks it still breaks it when widened.
-    fn widest(&mut self, sweep: &Sweep<'_>, guess: usize) -> Option<Slab> {
-        let (mut best, mut too_wide) = (None, sweep.remaining() + 1);
-        let (mut fits, mut width) = (0, guess.min(sweep.remaining()));
+    /// The widest slab that keeps the bound, strictly `between` two widths. One that breaks it does so when widened too.
+    fn widest(&mut self, sweep: &Sweep<'_>, between: Range<usize>, guess: usize) -> Option<Slab> {
+        let (mut best, mut fits, mut too_wide) = (None, between.start, between.end);
+        let mut width = guess.min(too_wide - 1).max(fits + 1);
         while fits + 1 < too_wide {
             match self.slab(sweep, width) {
                 Some(slab) => (best, fits) = (Some(slab), width),
@@ -184,20 +190,16 @@ impl Greedy<'_> {
         let remaining = sweep.remaining();
         // Widths divide what remains evenly, so that no sliver is left at the end.
         let slabs = |width: usize| ((remaining + width / 2) / width.max(1)).max(1);
-        let mut width = remaining.div_ceil(slabs(climb.width));
-        let mut best = loop {
-            match self.slab(sweep, width) {
-                Some(slab) => break slab,
-                None if width == 1 => return None,
-                None => width /= 2,
-            }
-        };
+        let width = remaining.div_ceil(slabs(climb.width));
+        let mut best = self.slab(sweep, width).or_else(|| self.widest(sweep, 0..width, width / 2))?;
         let alike = 3 * best.tiling.len().abs_diff(climb.tiles) <= climb.tiles;
         if alike && climb.rest > 0 {
             climb.rest -= 1;
             return Some(best);
         }
-        for _ in 0..if alike { 1 } else { 2 } {
+        // With a tight bound each slab is a case of its own.
+        let rest = (self.rule.max_false_hits as usize / 16).min(REST);
+        for _ in 0..if alike && rest > 0 { 1 } else { 2 } {
             climb.wider = !climb.wider;
             let start = best.width;
             loop {
@@ -205,7 +207,10 @@ impl Greedy<'_> {
                     true => slabs(best.width * 4 / 3 + 1).min(slabs(best.width) - 1).max(1),
                     false => slabs(best.width * 3 / 4).max(slabs(best.width) + 1),
                 });
-                match (width != best.width).then(|| self.slab(sweep, width)).flatten() {
+                // Where the bound is tight, the best slab is often the last that keeps it.
+                let other = (width != best.width)
+                    .then(|| self.slab(sweep, width).or_else(|| self.widest(sweep, best.width..width, 0)));
+                match other.flatten() {
                     Some(slab) if slab.cheaper_than(&best) => best = slab,
                     _ => break,
                 }
@@ -214,8 +219,7 @@ impl Greedy<'_> {
                 break;
             }
         }
-        // With a tight bound each slab is a case of its own.
-        (climb.tiles, climb.rest) = (best.tiling.len(), (self.rule.max_false_hits as usize / 16).min(REST));
+        (climb.tiles, climb.rest) = (best.tiling.len(), rest);
         Some(best)
     }
 }
