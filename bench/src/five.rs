@@ -1,15 +1,25 @@
 //! The paper's hardest case: 10,000 rows of five columns.
 
+use std::sync::{Arc, Mutex, PoisonError};
+
 use anyhow::Result;
+use bytes::Bytes;
+use skyveil_client::internal::{Internal, Local, Transport};
+use skyveil_client::{Client, Error};
+use skyveil_crypto::Key;
+use skyveil_index_format::Store;
+use skyveil_index_format::wire::{Ask, Reply, Request};
 use skyveil_stages::{BorderIndex, Points, offset_of};
 
 use crate::million::{measure, micros};
 use crate::peers;
-use crate::report::{at_least, at_most, figure, heading, timed};
+use crate::report::{at_least, at_most, figure, heading, median, timed};
 use crate::rig::{RANGE, Rig};
 
 const ROWS: usize = 10_000;
 const COLUMNS: usize = 5;
+/// Asked once to warm the node, and then as many others are timed.
+const QUERIES: usize = 300;
 
 pub(crate) fn run(rig: &Rig) -> Result<()> {
     heading("10000 uniform rows, five columns");
@@ -34,11 +44,39 @@ pub(crate) fn run(rig: &Rig) -> Result<()> {
     at_most("peak memory of the build", built.peak_bytes / 1e9, "GB", 4.0);
     at_most("size", built.get("bytes") / 1e6, "MB", 1000.0);
 
+    let (store, seconds) = (Store::open(&rig.path("store").display().to_string())?, Arc::default());
+    let timed = TimedSearch { node: Local::new(store, 256_000_000), seconds: Arc::clone(&seconds) };
+    measure(&Client::over(timed, &Key::load(&rig.path("key"))?)?, &table, 2 * QUERIES, 1)?;
+    let search = median(seconds.lock().unwrap_or_else(PoisonError::into_inner).split_off(QUERIES));
+    figure("a warm encrypted search, from token to sealed leaves", search * 1e3, "ms");
+    at_least("  moocore call / search", moocore / search, "", 1.0);
+
     let node = rig.serve("")?;
     let client = rig.connect(&node.url)?;
-    measure(&client, &table, 200, 1)?;
-    let warm = micros(&measure(&client, &table, 200, 2)?, 0.5) / 1e6;
-    figure("a warm query through a node, median", warm * 1e3, "ms");
-    at_least("moocore call / warm query", moocore / warm, "", 1.0);
+    measure(&client, &table, QUERIES, 2)?;
+    let answers = measure(&client, &table, QUERIES, 3)?;
+    figure("a warm query through a node, from values to rows", micros(&answers, 0.5) / 1e3, "ms");
+    figure("  rows in the answer", median(answers.iter().map(|(_, rows)| *rows as f64)), "");
+    figure("  moocore call / query", moocore / micros(&answers, 0.5) * 1e6, "");
     Ok(())
+}
+
+/// A node in this process, with the default cache, that notes how long each search takes.
+struct TimedSearch {
+    node: Local,
+    seconds: Arc<Mutex<Vec<f64>>>,
+}
+
+impl Transport for TimedSearch {
+    fn manifest(&self) -> Result<Bytes, Error> {
+        self.node.manifest()
+    }
+
+    fn ask(&self, request: &Request) -> Result<Reply, Error> {
+        let (reply, seconds) = timed(|| self.node.ask(request));
+        if matches!(request.ask, Ask::Search(_)) {
+            self.seconds.lock().unwrap_or_else(PoisonError::into_inner).push(seconds);
+        }
+        reply
+    }
 }

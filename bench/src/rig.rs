@@ -128,7 +128,8 @@ impl Rig {
     /// Builds into an empty store.
     pub(crate) fn build(&self, table: &Table, flags: &str) -> Result<Run> {
         if self.path("store").exists() {
-            std::fs::remove_dir_all(self.path("store"))?;
+            // Some file systems are slow to make files just after many were deleted, so the old store is only moved.
+            std::fs::rename(self.path("store"), TempDir::new_in(&self.folder)?.keep())?;
         }
         self.job("build", table, flags)
     }

@@ -39,6 +39,7 @@ impl Order {
         if sound { Ok(()) } else { Err(Malformed("its ciphertexts have impossible widths")) }
     }
 
+    #[inline]
     pub fn axes(&self) -> usize {
         self.widths.len()
     }
@@ -57,7 +58,7 @@ impl Order {
     }
 
     /// Reads one value of an axis from bytes that hold one, and moves past it.
-    #[inline]
+    #[inline(always)]
     pub fn take(&self, bytes: &mut &[u8], axis: usize) -> u128 {
         match self.widths[axis] {
             16 => u128::from(packed::take(bytes, 8)) | u128::from(packed::take(bytes, 8)) << 64,

@@ -18,6 +18,8 @@ const PART: usize = 8 << 20;
 const PARTS_AT_ONCE: usize = 4;
 /// An upload takes one permit, and one more for each [`PART`] bytes.
 const PERMITS: u32 = 24;
+/// A receipt for each object would double the writes. A killed process forgets at most one finished object in this many.
+const UNRECORDED_SHARE: usize = 64;
 
 /// Shared by the workers of one process.
 #[derive(Clone)]
@@ -66,9 +68,13 @@ impl Uploader {
     /// Waits for all uploads, and returns those that finished since the last call.
     pub fn finish(&self) -> Result<Vec<Written>, Error> {
         let _all = block_on(self.0.room.acquire_many(PERMITS));
+        if let Some((journal, rest)) = self.0.journal.as_ref().zip(self.0.take_unrecorded(usize::MAX)) {
+            // Without this receipt they would only be built again.
+            let _ = block_on(journal.record(&rest));
+        }
         let mut state = self.0.state();
         state.failure.take().map_or(Ok(()), Err)?;
-        state.recorded = 0;
+        (state.recorded, state.recording) = (0, false);
         Ok(std::mem::take(&mut state.finished))
     }
 
@@ -119,7 +125,7 @@ impl Shared {
         };
         let Some(journal) = self.journal.as_ref().filter(|_| !someone_records) else { return Ok(()) };
         // One receipt covers all that finished while the last was being written.
-        while let Some(unrecorded) = self.take_unrecorded() {
+        while let Some(unrecorded) = self.take_unrecorded(UNRECORDED_SHARE) {
             journal.record(&unrecorded).await.inspect_err(|_| {
                 // The next upload to finish tries these again.
                 let mut state = self.state();
@@ -129,11 +135,12 @@ impl Shared {
         Ok(())
     }
 
-    fn take_unrecorded(&self) -> Option<Vec<Written>> {
+    /// The objects that are not in the journal, once they are more than one in `share` of all.
+    fn take_unrecorded(&self, share: usize) -> Option<Vec<Written>> {
         let mut state = self.state();
-        let unrecorded = state.finished[state.recorded..].to_vec();
-        (state.recorded, state.recording) = (state.finished.len(), !unrecorded.is_empty());
-        state.recording.then_some(unrecorded)
+        let (recorded, finished) = (state.recorded, state.finished.len());
+        state.recording = finished - recorded > finished / share;
+        state.recording.then(|| state.recorded = finished).map(|()| state.finished[recorded..].to_vec())
     }
 }
 

@@ -8,7 +8,7 @@ use futures::{StreamExt, TryStreamExt, stream};
 use skyveil_index_format::corners::Head;
 use skyveil_index_format::tree::{self, Page};
 use skyveil_index_format::wire::{Ask, Part, Probe, Read};
-use skyveil_index_format::{Block, Envelope, Layout, Object, Scheme, Span, pack};
+use skyveil_index_format::{Block, Envelope, Layout, Object, Scheme, Span, frame, pack};
 
 use crate::Error;
 use crate::reader::Reader;
@@ -111,10 +111,12 @@ impl Search {
         let survivors = head.survivors(&probe.token).map_err(|why| why.of(object.id))?;
         let (head, bytes, token) = (&head, &bytes, &probe.token);
         let parts = each(survivors, CORNERS_AT_ONCE, |_, survivor| async move {
-            if survivor.tail.len > 0
-                && !head.admits(&survivor, &self.reader.checked(object, survivor.tail).await?, token)
-            {
-                return Ok(None);
+            if survivor.tail.len > 0 {
+                // Tails are many and seldom read twice, so they are not kept where they would push out heads.
+                let tail = self.reader.raw(object, survivor.tail).await?;
+                if !head.admits(&survivor, frame::strip_crc(&tail).map_err(|why| why.of(object.id))?, token) {
+                    return Ok(None);
+                }
             }
             let leaf = head.leaf(survivor.point);
             self.spend(leaf.len() as u64)?;

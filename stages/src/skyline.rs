@@ -1,6 +1,6 @@
 //! The dynamic skyline of a list of sites: the plain definition, and a fast twin.
 
-use crate::Coord;
+use crate::{Coord, MAX_AXES};
 
 /// The definition, word for word, in quadratic time. `sites` holds `query.len()` coordinates for each row.
 pub fn plain_skyline(sites: &[Coord], query: &[Coord]) -> Vec<u32> {
@@ -16,7 +16,9 @@ pub fn plain_skyline(sites: &[Coord], query: &[Coord]) -> Vec<u32> {
 pub fn skyline(sites: &[Coord], query: &[Coord]) -> Vec<u32> {
     let mut answer = match *query {
         [x, y] => in_the_plane(sites, [x, y]),
-        _ => in_space(sites, query),
+        _ if query.len() <= 4 => in_space::<4>(sites, query),
+        _ if query.len() <= 6 => in_space::<6>(sites, query),
+        _ => in_space::<MAX_AXES>(sites, query),
     };
     answer.sort_unstable();
     answer
@@ -57,20 +59,29 @@ fn keep_staircase(distances: &mut Vec<(Coord, Coord, u32)>) {
     });
 }
 
-fn in_space(sites: &[Coord], query: &[Coord]) -> Vec<u32> {
-    let axes = query.len();
-    let distances: Vec<Coord> = sites.iter().zip(query.iter().cycle()).map(|(site, q)| site.abs_diff(*q)).collect();
-    let of = |row: u32| &distances[row as usize * axes..][..axes];
-    let mut order: Vec<(u128, u32)> =
-        (0..(sites.len() / axes) as u32).map(|row| (of(row).iter().map(|&d| u128::from(d)).sum(), row)).collect();
+fn in_space<const LANES: usize>(sites: &[Coord], query: &[Coord]) -> Vec<u32> {
+    let distances = |row: u32| -> [Coord; LANES] {
+        let site = &sites[row as usize * query.len()..];
+        std::array::from_fn(|axis| query.get(axis).map_or(0, |at| site[axis].abs_diff(*at)))
+    };
+    let sum = |row: u32| distances(row).iter().map(|&distance| u128::from(distance)).sum();
+    let mut order: Vec<(u128, u32)> = (0..(sites.len() / query.len()) as u32).map(|row| (sum(row), row)).collect();
     // A row can be dominated only by one with a smaller sum, so whatever is kept is final.
     order.sort_unstable();
-    let mut answer: Vec<(u128, u32)> = Vec::new();
-    for (sum, row) in order {
-        let within = |other: u32| of(other).iter().zip(of(row)).fold(true, |all, (a, b)| all & (a <= b));
-        if !answer.iter().any(|&(smaller, other)| smaller < sum && within(other)) {
-            answer.push((sum, row));
+    let (mut answer, mut kept) = (Vec::new(), Vec::<[Coord; LANES]>::new());
+    for equal_sums in order.chunk_by(|a, b| a.0 == b.0) {
+        let smaller = kept.len();
+        for &(_, row) in equal_sums {
+            let own = distances(row);
+            // Distances are below 2^63, so a difference has its top bit set where the other row is further.
+            let within = |other: &[Coord; LANES]| {
+                (0..LANES).fold(0, |any, axis| any | own[axis].wrapping_sub(other[axis])) >> 63 == 0
+            };
+            if !kept[..smaller].iter().any(within) {
+                kept.push(own);
+                answer.push(row);
+            }
         }
     }
-    answer.into_iter().map(|(_, row)| row).collect()
+    answer
 }

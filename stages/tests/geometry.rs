@@ -95,7 +95,7 @@ proptest! {
     }
 
     #[test]
-    fn the_fast_skyline_is_the_plain_one(sites in prop::collection::vec(0..40u64, 0..2400), query in prop::collection::vec(0..40u64, 1..5)) {
+    fn the_fast_skyline_is_the_plain_one(sites in prop::collection::vec(0..40u64, 0..2400), query in prop::collection::vec(0..40u64, 1..=8)) {
         let sites = &sites[..sites.len() / query.len() * query.len()];
         prop_assert_eq!(skyline(sites, &query), plain_skyline(sites, &query));
     }

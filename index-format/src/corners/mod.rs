@@ -3,13 +3,18 @@
 //! The *head* holds each point's encrypted site, its sealed leaf and the first few corners of each orthant, which turn
 //! away nearly every point. The rest of each list is a *tail*, read only for the points that the head lets through.
 
+mod cover;
+
 use std::ops::Range;
+
+use cover::View;
 
 use crate::frame::append_crc;
 use crate::{Malformed, Order, Span, packed};
 
 /// The corners of each orthant that go into the head.
 const IN_HEAD: usize = 12;
+const CACHE_LINE: usize = 64;
 const MISFIT: Malformed = Malformed("the parts of a block of corners do not fit together");
 
 /// Appends a block's tails and then its head, and returns the head. `sites` and `lists` hold encrypted points, with one
@@ -81,7 +86,7 @@ impl<'a> Head<'a> {
     /// `token` holds the encrypted query: [`Order::point_len`] bytes.
     pub fn survivors(&self, token: &[u8]) -> Result<Vec<Survivor>, Malformed> {
         let (order, query) = (self.order, self.order.point(token));
-        // All lists are located before any is read, so that the reads from memory overlap.
+        // All lists are located, and then touched, before any is tested, so that the waits for memory overlap.
         let mut lists = Vec::with_capacity(self.sites.len() / order.point_len());
         for (point, mut site) in self.sites.chunks_exact(order.point_len()).enumerate() {
             let side = |axis| usize::from(order.compare(query[axis], order.take(&mut site, axis)).is_ge()) << axis;
@@ -91,36 +96,17 @@ impl<'a> Head<'a> {
             let entry = |field| packed::u32_at(self.directory, 2 * ((point << order.axes()) + orthant) + field);
             let firsts = self.firsts.get(entry(0)? as usize..entry(2)? as usize)?;
             let tail = Span::of(entry(1)? as usize..entry(3)? as usize)?;
-            std::hint::black_box(firsts.first().copied());
             Some((Survivor { point, orthant, tail }, firsts))
         };
         let lists = lists.into_iter().map(locate).collect::<Option<Vec<_>>>().ok_or(MISFIT)?;
-        Ok(lists
-            .into_iter()
-            .filter(|(point, firsts)| !self.covered(point, firsts, &query))
-            .map(|list| list.0)
-            .collect())
+        let first_lines = lists.iter().flat_map(|(_, firsts)| firsts.iter().step_by(CACHE_LINE).take(3));
+        std::hint::black_box(first_lines.fold(0, |all, byte| all | byte));
+        Ok(lists.into_iter().filter(|(point, firsts)| self.admits(point, firsts, token)).map(|list| list.0).collect())
     }
 
-    /// Whether a survivor also passes the corners of its tail, given without their checksum.
-    pub fn admits(&self, survivor: &Survivor, tail: &[u8], token: &[u8]) -> bool {
-        !self.covered(survivor, tail, &self.order.point(token))
-    }
-
-    fn covered(&self, point: &Survivor, corners: &[u8], query: &[u128; Order::MAX_AXES]) -> bool {
-        let order = self.order;
-        let site = order.point(&self.sites[point.point * order.point_len()..]);
-        (0..corners.len() / order.point_len()).any(|index| {
-            let mut corner = &corners[index * order.point_len()..];
-            let (mut short, mut past) = (false, false);
-            for axis in 0..order.axes() {
-                let value = order.take(&mut corner, axis);
-                let outwards = order.compare(query[axis], value) as i8 * (2 * (point.orthant >> axis & 1) as i8 - 1);
-                short |= outwards < 0;
-                // Strict on one axis where the two points differ: at the midpoint itself neither dominates.
-                past |= (outwards > 0) & (value != site[axis]);
-            }
-            past && !short
-        })
+    /// Whether a point passes some of its corners: those of the head, or its tail without the checksum.
+    pub fn admits(&self, survivor: &Survivor, corners: &[u8], token: &[u8]) -> bool {
+        let site = &self.sites[survivor.point * token.len()..][..token.len()];
+        !View { order: self.order, query: token, site, orthant: survivor.orthant }.covered_by(corners)
     }
 }
