@@ -9,6 +9,7 @@ use skyveil_index_format::corners::Head;
 use skyveil_index_format::tree::{self, Page};
 use skyveil_index_format::wire::{Ask, Part, Probe, Read};
 use skyveil_index_format::{Block, Envelope, Layout, Object, Scheme, Span, frame, pack};
+use tokio::task::JoinSet;
 
 use crate::Error;
 use crate::reader::Reader;
@@ -39,14 +40,25 @@ impl Search {
             Ask::Read(reads) => each(reads, AT_ONCE, |item, read| self.read(item, read)).await,
             Ask::Rows(slots) => each(slots, AT_ONCE, |item, slot| self.record(item, slot)).await,
             Ask::Search(probes) if self.snapshot.manifest.layout == Layout::Corners => {
-                // Here the work is comparing, not waiting, so each block is a task that any core may take.
-                let search = Arc::new(self);
-                let parts = each(probes, CORNERS_AT_ONCE, |item, probe| {
-                    let search = search.clone();
-                    let task = tokio::spawn(async move { search.corners(item, probe).await });
-                    async { task.await.map_err(|_| Error::Stopping)? }
-                });
-                Ok(parts.await?.concat())
+                // Here the work is comparing, not waiting, so the blocks are dealt out to tasks that any core may take.
+                let (search, probes) = (Arc::new(self), Arc::new(probes));
+                let mut tasks = JoinSet::new();
+                for first in 0..CORNERS_AT_ONCE.min(probes.len()) {
+                    let (search, probes) = (search.clone(), probes.clone());
+                    tasks.spawn(async move {
+                        let mut parts = Vec::new();
+                        for item in (first..probes.len()).step_by(CORNERS_AT_ONCE) {
+                            parts.extend(search.corners(item as u32, &probes[item]).await?);
+                        }
+                        Ok::<_, Error>(parts)
+                    });
+                }
+                let mut parts = Vec::new();
+                while let Some(some) = tasks.join_next().await {
+                    parts.extend(some.map_err(|_| Error::Stopping)??);
+                }
+                parts.sort_by_key(|part| part.item);
+                Ok(parts)
             }
             Ask::Search(probes) => each(probes, AT_ONCE, |item, probe| self.walk(item, probe)).await,
         }
@@ -104,8 +116,8 @@ impl Search {
         self.part(item, object, span).await
     }
 
-    async fn corners(&self, item: u32, probe: Probe) -> Result<Vec<Part>, Error> {
-        let (object, block) = self.block(&probe)?;
+    async fn corners(&self, item: u32, probe: &Probe) -> Result<Vec<Part>, Error> {
+        let (object, block) = self.block(probe)?;
         let bytes = self.reader.checked(object, block.root).await?;
         let head = Head::new(&self.snapshot.manifest.order, &bytes, block.leaves).map_err(|why| why.of(object.id))?;
         let survivors = head.survivors(&probe.token).map_err(|why| why.of(object.id))?;

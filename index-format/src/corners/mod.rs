@@ -13,7 +13,7 @@ use crate::frame::append_crc;
 use crate::{Malformed, Order, Span, packed};
 
 /// The corners of each orthant that go into the head.
-const IN_HEAD: usize = 12;
+const IN_HEAD: usize = 16;
 const CACHE_LINE: usize = 64;
 const MISFIT: Malformed = Malformed("the parts of a block of corners do not fit together");
 

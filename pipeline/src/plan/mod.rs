@@ -187,6 +187,11 @@ impl Planner<'_> {
                 format!("{} (about {})", flags(&other.settings, own), ByteSize(other.estimate.bytes).display().si())
             })
             .collect();
+        let hopeless = if ways.is_empty() {
+            " No smaller index was found, so consider handing users the table itself."
+        } else {
+            ""
+        };
         let needs = if bytes == plan.estimate.bytes { "the index would take" } else { "the build would hold" };
         let enough = |flag: &str, bytes: u64, limit: Limit| {
             (bytes as f64 * MARGIN > limit.bytes as f64)
@@ -198,7 +203,7 @@ impl Planner<'_> {
         ];
         ways.push(format!("{} (if there is that much)", raised.into_iter().flatten().collect::<Vec<_>>().join(" ")));
         format!(
-            "{needs} about {}, which is more than {limit}. These would fit:\n  {}",
+            "{needs} about {}, which is more than {limit}.{hopeless} These would fit:\n  {}",
             ByteSize(bytes).display().si(),
             ways.join("\n  ")
         )

@@ -1,0 +1,84 @@
+//! Stores that released versions wrote. Every later version must open them, so they are never made anew.
+
+mod common;
+
+use std::fs;
+use std::path::Path;
+
+use common::Sandbox;
+
+/// The stores of format version 1, and the columns that they index.
+const STORES: [(&str, &str); 8] = [
+    ("groups-mope", "age,level"),
+    ("groups-pore", "age,level,seen"),
+    ("groups-sealed", "level"),
+    ("shapes-mope", "age,level"),
+    ("shapes-pore", "age,seen"),
+    ("shapes-sealed", "age,level"),
+    ("corners-mope", "age,level,seen"),
+    ("corners-pore", "age,level,seen"),
+];
+
+/// A sandbox with a copy of one store, its key and its table.
+fn copy_of(store: &str) -> Sandbox {
+    fn copy(from: &Path, to: &Path) {
+        if from.is_file() {
+            return drop(fs::copy(from, to).unwrap());
+        }
+        fs::create_dir(to).unwrap();
+        fs::read_dir(from)
+            .unwrap()
+            .map(Result::unwrap)
+            .for_each(|entry| copy(&entry.path(), &to.join(entry.file_name())));
+    }
+    let (sandbox, fixtures) = (Sandbox::new(), Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/v1"));
+    for (from, to) in [(store, "store"), ("public-test.key", "key"), ("table.csv", "table.csv")] {
+        copy(&fixtures.join(from), &sandbox.path(to));
+    }
+    sandbox
+}
+
+#[test]
+fn every_store_of_version_1_opens_whole_answers_rightly_and_takes_an_update() {
+    for (store, columns) in STORES {
+        let sandbox = copy_of(store);
+        let summary = sandbox.ok("inspect --store store --key key --json").json();
+        assert_eq!(format!("{}-{}", summary["layout"].as_str().unwrap(), summary["scheme"].as_str().unwrap()), store);
+        assert_eq!(summary["columns"], serde_json::json!(columns.split(',').collect::<Vec<_>>()));
+        sandbox.ok("verify --store store --key key --input table.csv");
+
+        // An update must cut regions into the very pieces that the old version did, or its blocks would not fit theirs.
+        let table = fs::read_to_string(sandbox.path("table.csv")).unwrap();
+        let (header, rows) = table.split_once('\n').unwrap();
+        let (first, rest) = rows.split_once('\n').unwrap();
+        let new = "new,47,3.25,2024-03-09";
+        sandbox.write("gone.csv", format!("{header}\n{first}\n"));
+        sandbox.write("new.csv", format!("{header}\n{new}\n"));
+        sandbox.write("now.csv", format!("{header}\n{rest}{new}\n"));
+        assert_eq!(
+            sandbox.ok("update --store store --key key --insert new.csv --delete gone.csv --json").json()["full_build"],
+            false
+        );
+        sandbox.ok("verify --store store --key key --input now.csv");
+    }
+}
+
+#[test]
+fn a_newer_format_is_refused_with_advice_and_left_alone() {
+    let sandbox = copy_of("shapes-sealed");
+    let (name, mut manifest) = sandbox.files("store/snapshots").pop_last().unwrap();
+    manifest[8] = 2;
+    sandbox.write(&format!("store/snapshots/{}", name.display()), manifest);
+    let before = sandbox.files("store");
+    for command in [
+        "query --store store --key key --at age=1,level=1",
+        "verify --store store --key key",
+        "inspect --store store",
+        "gc --store store",
+        "update --store store --key key --rebuild",
+        "build --store store --key key --input table.csv --columns age",
+    ] {
+        sandbox.fails(command, 1, &["version 2", "upgrade"]);
+    }
+    assert_eq!(sandbox.files("store"), before);
+}
