@@ -23,7 +23,8 @@ const STORES: [(&str, &str); 8] = [
 fn copy_of(store: &str) -> Sandbox {
     fn copy(from: &Path, to: &Path) {
         if from.is_file() {
-            return drop(fs::copy(from, to).unwrap());
+            fs::copy(from, to).unwrap();
+            return;
         }
         fs::create_dir(to).unwrap();
         fs::read_dir(from)
@@ -68,6 +69,8 @@ fn a_newer_format_is_refused_with_advice_and_left_alone() {
     let sandbox = copy_of("shapes-sealed");
     let (name, mut manifest) = sandbox.files("store/snapshots").pop_last().unwrap();
     manifest[8] = 2;
+    manifest.truncate(manifest.len() - size_of::<skyveil_index_format::frame::Checksum>());
+    let manifest = skyveil_index_format::Envelope::close(manifest);
     sandbox.write(&format!("store/snapshots/{}", name.display()), manifest);
     let before = sandbox.files("store");
     for command in [

@@ -198,7 +198,9 @@ impl Envelope {
         let ours = || frame::checksum(&[&frame::header(Kind::Manifest), &bytes[frame::HEADER_LEN..end]].concat());
         let body = match frame::body(Kind::Manifest, &bytes, object) {
             // No upgrade would help with a manifest whose checksum was made for this version.
-            Err(Error::Newer { .. }) if bytes[end..] == ours() => Err(Malformed("its version was altered").of(object)),
+            Err(Error::Newer { .. }) if bytes[end..] == ours() => {
+                Err(Malformed("it claims a newer format version, but has the checksum of this one").of(object))
+            }
             body => body,
         }?;
         if bytes[end..] != frame::checksum(&bytes[..end]) {

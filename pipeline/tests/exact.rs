@@ -15,7 +15,10 @@ fn numbered(rows: &[Vec<i64>]) -> Vec<Row> {
     (1..).zip(rows.iter().cloned()).collect()
 }
 
-fn builds() -> impl Strategy<Value = (usize, Tuning, Vec<Vec<i64>>)> {
+/// A number of columns, settings, and rows.
+type Job = (usize, Tuning, Vec<Vec<i64>>);
+
+fn builds() -> impl Strategy<Value = Job> {
     tunings()
         .prop_flat_map(|(columns, tuning)| (Just(columns), Just(tuning), prop::collection::vec(values(columns), 1..24)))
 }
@@ -23,7 +26,7 @@ fn builds() -> impl Strategy<Value = (usize, Tuning, Vec<Vec<i64>>)> {
 /// Which of the rows to delete, and the rows to insert.
 type Changes = (Vec<prop::sample::Index>, Vec<Vec<i64>>);
 
-fn histories() -> impl Strategy<Value = ((usize, Tuning, Vec<Vec<i64>>), Vec<Changes>)> {
+fn histories() -> impl Strategy<Value = (Job, Vec<Changes>)> {
     builds().prop_flat_map(|build| {
         // Now and then a value has a decimal, which the lattice has no room for.
         let row = (values(build.0), prop::bool::weighted(0.03)).prop_map(|(mut row, finer)| {

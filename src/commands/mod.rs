@@ -4,6 +4,7 @@ pub(crate) mod build;
 pub(crate) mod demo;
 pub(crate) mod gc;
 pub(crate) mod generate;
+mod index;
 pub(crate) mod inspect;
 pub(crate) mod keygen;
 pub(crate) mod plan;

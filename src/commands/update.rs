@@ -1,16 +1,14 @@
 //! `skyveil update`.
 
 use std::io::{self, BufRead, Read};
-use std::path::PathBuf;
 use std::sync::mpsc::{self, SyncSender};
 
 use skyveil_catalog::Snapshot;
-use skyveil_crypto::Key;
-use skyveil_index_format::{Store, block_on};
 use skyveil_pipeline::{Batch, Error, Limits, Owner, Summary, UpdateOptions, Workers, open_table, update};
 use skyveil_table::ReadOptions;
 
 use super::build::report;
+use super::index::Index;
 use crate::console::{count, notice, say_json, size, with_progress};
 use crate::processes::LocalCluster;
 
@@ -20,12 +18,8 @@ const MAX_LINE: u64 = 1 << 30;
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("changes").required(true).multiple(true).args(["insert", "delete", "follow", "rebuild"]))]
 pub(crate) struct Args {
-    /// The index: a folder, or an s3://, gs:// or az:// URL
-    #[arg(long, value_name = "URL")]
-    store: String,
-    /// The key file
-    #[arg(long, value_name = "FILE")]
-    key: PathBuf,
+    #[command(flatten)]
+    index: Index,
     /// A table of rows to add, with the columns of the first table
     #[arg(long, value_name = "FILE")]
     insert: Option<String>,
@@ -49,8 +43,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
-    let (key, store) = (Key::load(&args.key)?, Store::open(&args.store)?);
-    let catalog = Snapshot::open(&key, block_on(store.latest())?)?.catalog;
+    let (store, key, Snapshot { catalog, .. }) = args.index.open()?;
     let (_others, workers) = LocalCluster::start(&args.workers)?;
     workers.limit_threads();
     with_progress(|progress| {

@@ -1,23 +1,15 @@
 //! `skyveil verify`.
 
-use std::path::PathBuf;
-
-use skyveil_catalog::Snapshot;
-use skyveil_crypto::Key;
-use skyveil_index_format::{Store, block_on};
 use skyveil_pipeline::{Progress, open_table, verify};
 use skyveil_table::ReadOptions;
 
+use super::index::Index;
 use crate::console::{count, notice, say, size};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// The index: a folder, or an s3://, gs:// or az:// URL
-    #[arg(long, value_name = "URL")]
-    store: String,
-    /// The key file
-    #[arg(long, value_name = "FILE")]
-    key: PathBuf,
+    #[command(flatten)]
+    index: Index,
     /// The table that the index should hold now
     #[arg(long, value_name = "FILE")]
     input: Option<String>,
@@ -29,8 +21,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
-    let (key, store) = (Key::load(&args.key)?, Store::open(&args.store)?);
-    let snapshot = Snapshot::open(&key, block_on(store.latest())?)?;
+    let (store, key, snapshot) = args.index.open()?;
     let open =
         |input: &String| open_table(input, &snapshot.catalog.column_names(), &args.reading, &Progress::new(notice));
     let table = args.input.as_ref().map(open).transpose()?;

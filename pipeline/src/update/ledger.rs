@@ -6,17 +6,18 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use rayon::prelude::*;
-use skyveil_catalog::{Partition, Snapshot};
-use skyveil_index_format::{Layout, block_on};
-use skyveil_stages::{Coord, Grid, Points, offset_of, site};
-use skyveil_table::{Decimal, Table, printable};
+use skyveil_catalog::Snapshot;
+use skyveil_index_format::block_on;
+use skyveil_stages::{Coord, Points, offset_of, site};
+use skyveil_table::{Decimal, printable};
 
 use super::changes::{Change, Changes};
+use super::groups::Groups;
+use super::rebuild::Rebuild;
 use super::rows::{Edit, Edits, Rows};
-use crate::dataset::{Origin, Values};
 use crate::draft::Draft;
 use crate::world::World;
-use crate::{Dataset, Error, Geometry, Owner, Progress};
+use crate::{Error, Geometry, Owner};
 
 /// A batch with more new rows than this, and than the last full build had points, has outgrown that build's blocks.
 const ALWAYS_IN_PLACE: usize = 1000;
@@ -38,12 +39,6 @@ pub(super) struct Step {
     pub(super) gains: Vec<(u32, isize)>,
     /// The records of the packs that changed.
     pub(super) packs: BTreeMap<u32, Vec<Bytes>>,
-}
-
-/// A batch that needs a full build. Its deletions have been applied.
-pub(super) struct Rebuild {
-    pub(super) reason: String,
-    changes: Changes,
 }
 
 pub(super) enum Applied {
@@ -241,50 +236,6 @@ impl Ledger {
             edits.iter().map(|(&slot, edit)| (slot, edit.rows.len() as isize - edit.rows_before as isize)).collect();
         Step { base: self.snapshot.clone(), before, after: self.world.clone(), draft, gains, packs }
     }
-
-    /// The stored rows and the batch's new ones, as a table to build from.
-    pub(super) fn dataset(&self, Rebuild { changes, .. }: Rebuild, progress: &Progress) -> Result<Dataset, Error> {
-        let catalog = &self.snapshot.catalog;
-        let mut all: Vec<(u64, Vec<String>, Vec<Decimal>)> = Vec::new();
-        for slot in self.rows.slots_in_use() {
-            let Edit { site, rows, .. } = self.rows.edit(&self.snapshot, slot)?;
-            for (number, mut cells) in rows {
-                let exact = cells.split_off(catalog.names.len());
-                let value = |(axis, column): (usize, &skyveil_catalog::Column)| {
-                    exact
-                        .get(axis)
-                        .and_then(|text| text.parse().ok())
-                        .unwrap_or_else(|| column.scale.value(offset_of(site[axis])))
-                };
-                all.push((number, cells, catalog.columns.iter().enumerate().map(value).collect()));
-            }
-        }
-        all.par_sort_unstable_by_key(|row| row.0);
-        all.extend(
-            changes
-                .inserts
-                .iter()
-                .map(|change| (catalog.last_row + change.position + 1, change.cells.clone(), change.values())),
-        );
-
-        let column = |(axis, column): (usize, &skyveil_catalog::Column)| {
-            (column.scale.kind, all.iter().map(|row| row.2[axis].clone()).collect())
-        };
-        let values = Values {
-            rows: (0..all.len() as u32).collect(),
-            columns: catalog.columns.iter().enumerate().map(column).collect(),
-        };
-        let origin = Origin {
-            positions: catalog.columns.iter().map(|column| column.position as usize).collect(),
-            id_column: catalog.id_column,
-            missing: catalog.missing,
-            numbers: Some(all.iter().map(|row| row.0).collect()),
-            last_row: catalog.last_row + changes.numbers_used,
-            updates: catalog.updates + 1,
-        };
-        let table = Table::from_rows("the stored table", catalog.names.clone(), all.into_iter().map(|row| row.1))?;
-        Dataset::new(table, values, origin, progress)
-    }
 }
 
 /// Whether two cells say the same, though one may have been through a spreadsheet. `007` and `7` do not.
@@ -294,36 +245,4 @@ fn same_value(a: &str, b: &str) -> bool {
     a == b
         || ((fractional(a) || fractional(b))
             && a.parse::<Decimal>().is_ok_and(|a| b.parse().is_ok_and(|b: Decimal| a == b)))
-}
-
-/// The number of points in each group, for finding one with room.
-struct Groups {
-    sizes: Vec<u32>,
-    first_with_room: usize,
-}
-
-impl Groups {
-    fn new(world: &World, draft: &Draft) -> Self {
-        let mut sizes = vec![0; draft.catalog.design.partitions.len()];
-        if draft.manifest.layout == Layout::Groups {
-            world.groups.iter().for_each(|&group| sizes[group as usize] += 1);
-        }
-        Self { sizes, first_with_room: 0 }
-    }
-
-    /// The group of a new point. When all have `l` points, a new partition is added.
-    fn join(&mut self, draft: &mut Draft) -> u32 {
-        let Some(l) = draft.catalog.settings.group_size.filter(|_| draft.manifest.layout == Layout::Groups) else {
-            return 0;
-        };
-        self.first_with_room += self.sizes[self.first_with_room..].iter().take_while(|&&size| size >= l).count();
-        if self.first_with_room == self.sizes.len() {
-            let partitions = &mut draft.catalog.design.partitions;
-            let block = partitions.iter().map(|partition| partition.blocks.len() as u32).sum();
-            partitions.push(Partition { grid: Grid::whole(), blocks: vec![block], capacity: 0 });
-            self.sizes.push(0);
-        }
-        self.sizes[self.first_with_room] += 1;
-        self.first_with_room as u32
-    }
 }

@@ -6,7 +6,9 @@
 mod batch;
 mod changes;
 mod dirty;
+mod groups;
 mod ledger;
+mod rebuild;
 mod rows;
 mod session;
 
@@ -17,16 +19,17 @@ use std::time::{Duration, Instant};
 pub use batch::Batch;
 pub(crate) use changes::{align, indexed_values};
 use ledger::Ledger;
+use rebuild::as_asked;
 pub(crate) use rows::Rows;
 use session::{Ending, Session};
-use skyveil_catalog::{Missing, Settings, Snapshot};
+use skyveil_catalog::{Missing, Snapshot};
 use skyveil_cluster::Cluster;
-use skyveil_index_format::{Layout, block_on};
+use skyveil_index_format::block_on;
 use skyveil_index_writer::Lease;
 
 use crate::job::one_of;
 use crate::owner::{check_same_store, everywhere, led};
-use crate::{Build, Error, Owner, Stage, Summary, Tuning};
+use crate::{Build, Error, Owner, Stage, Summary};
 
 #[derive(Clone, Copy, Debug, Default, clap::Args)]
 pub struct UpdateOptions {
@@ -117,20 +120,5 @@ pub fn update(
                 }
             }
         }
-    }
-}
-
-/// The settings of the first build, with what the planner chose left open again.
-fn as_asked(settings: &Settings) -> Tuning {
-    Tuning {
-        layout: Some(settings.layout),
-        scheme: Some(settings.scheme),
-        aggregation: Some(settings.aggregation),
-        group_size: settings.group_size.filter(|_| !settings.planned[0] && settings.layout == Layout::Groups),
-        max_false_hits: Some(settings.max_false_hits).filter(|_| !settings.planned[1]),
-        block_width: settings.block_width,
-        slack: Some(settings.slack),
-        max_corners: settings.max_corners,
-        pad: Some(settings.pad),
     }
 }

@@ -15,7 +15,8 @@ use timely::worker::Worker;
 
 use super::changes::Changes;
 use super::dirty::Dirty;
-use super::ledger::{Applied, Ledger, Rebuild, Step};
+use super::ledger::{Applied, Ledger, Step};
+use super::rebuild::Rebuild;
 use super::{Queue, UpdateOptions, lock};
 use crate::dataflow::{self, Meters, Work, gather};
 use crate::{Error, Owner, Stage, Summary};
