@@ -52,7 +52,9 @@ impl Drop for Node {
 
 fn is_healthy(url: &str, trusted: &str) -> bool {
     let roots = RootCerts::new_with_certs(&[Certificate::from_pem(trusted.as_bytes()).unwrap()]);
-    let config = ureq::Agent::config_builder().proxy(None).tls_config(TlsConfig::builder().root_certs(roots).build());
+    let ciphers = rustls::crypto::aws_lc_rs::default_provider().into();
+    let tls = TlsConfig::builder().root_certs(roots).unversioned_rustls_crypto_provider(ciphers);
+    let config = ureq::Agent::config_builder().proxy(None).tls_config(tls.build());
     config.build().new_agent().get(format!("{url}/healthz")).call().is_ok()
 }
 

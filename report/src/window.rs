@@ -1,13 +1,11 @@
 //! The stretch of a column that a plot shows, with ticks at round values or dates.
 
-use jiff::SignedDuration;
-use jiff::civil::Date;
+use chrono::{Datelike, NaiveDate};
 use skyveil_stages::{Coord, site};
 use skyveil_table::{Kind, Scale};
 
 use crate::axis::Axis;
 
-const EPOCH: Date = Date::constant(1970, 1, 1);
 const DAY: i128 = 86_400;
 /// The days since the epoch of the years 0 to 9999. A margin may reach beyond them.
 const CALENDAR: (i128, i128) = (-719_528, 2_932_896);
@@ -69,12 +67,12 @@ impl<'a> Window<'a> {
         let step = [1, 2, 3, 6].into_iter().find(|&months| months >= least_months);
         let month_of = |units: i128| {
             let days = (units / second).div_euclid(DAY).clamp(CALENDAR.0, CALENDAR.1);
-            let date = EPOCH.checked_add(SignedDuration::from_secs((days * DAY) as i64)).ok()?;
-            Some(i128::from(date.year()) * 12 + i128::from(date.month()) - 1)
+            let date = NaiveDate::from_epoch_days(days as i32)?;
+            Some(i128::from(date.year()) * 12 + i128::from(date.month0()))
         };
         let start_of = |month: i128| {
-            let date = Date::new(month.div_euclid(12) as i16, month.rem_euclid(12) as i8 + 1, 1).ok()?;
-            i128::from(date.duration_since(EPOCH).as_secs()).checked_mul(second)
+            let date = NaiveDate::from_ymd_opt(month.div_euclid(12) as i32, month.rem_euclid(12) as u32 + 1, 1)?;
+            (i128::from(date.to_epoch_days()) * DAY).checked_mul(second)
         };
         let months = multiples(month_of(first)?, month_of(last)?, step.unwrap_or(12 * round((least_months + 11) / 12)));
         Some(months.into_iter().filter_map(start_of).filter(|&units| units >= first).collect())

@@ -1,13 +1,12 @@
 //! One date or timestamp as people write it, to and from seconds since 1970 UTC.
 
-use jiff::SignedDuration;
-use jiff::civil::{Date, DateTime, Time};
+use chrono::{DateTime, Datelike, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, Timelike};
 
 use crate::decimal::{Decimal, split_digits};
 use crate::error::Problem;
 use crate::notation::DateOrder;
 
-const EPOCH: DateTime = DateTime::constant(1970, 1, 1, 0, 0, 0, 0);
+const EPOCH: NaiveDateTime = DateTime::UNIX_EPOCH.naive_utc();
 const NANOS_PER_SECOND: i128 = 1_000_000_000;
 #[rustfmt::skip]
 const MONTHS: [&str; 12] = [
@@ -31,12 +30,12 @@ pub(crate) fn parse(text: &str, order: DateOrder) -> Result<Decimal, Problem> {
         (2, Ok(year)) => (1900 + year, year < 70),
         _ => return Err(Problem::NotADate),
     };
-    let date = Date::new(year, month, day).map_err(|_| Problem::NotADate)?;
+    let date = NaiveDate::from_ymd_opt(year, month, day).ok_or(Problem::NotADate)?;
     if in_doubt {
         return Err(Problem::Century);
     }
-    let since = date.to_datetime(time).duration_since(EPOCH) - offset;
-    Ok(Decimal::from_units(since.as_nanos(), 9))
+    let since = date.and_time(time) - EPOCH - offset;
+    Ok(Decimal::from_units(i128::from(since.num_seconds()) * NANOS_PER_SECOND + i128::from(since.subsec_nanos()), 9))
 }
 
 /// Whether the text is a date in any order.
@@ -53,21 +52,32 @@ pub(crate) fn is_dotted(text: &str) -> bool {
 }
 
 /// The calendar time that many nanoseconds after 1970, if its year has four digits.
-pub(crate) fn from_nanos(nanos: i128) -> Option<DateTime> {
-    let seconds = i64::try_from(nanos / NANOS_PER_SECOND).ok()?;
-    let since = SignedDuration::new(seconds, (nanos % NANOS_PER_SECOND) as i32);
-    EPOCH.checked_add(since).ok().filter(|moment| moment.year() >= 0)
+pub(crate) fn from_nanos(nanos: i128) -> Option<NaiveDateTime> {
+    let seconds = i64::try_from(nanos.div_euclid(NANOS_PER_SECOND)).ok()?;
+    let moment = DateTime::from_timestamp(seconds, nanos.rem_euclid(NANOS_PER_SECOND) as u32)?;
+    Some(moment.naive_utc()).filter(|moment| (0..=9999).contains(&moment.year()))
 }
 
 /// ISO 8601, without the time at midnight.
-pub(crate) fn format(moment: DateTime) -> String {
-    if moment.time() == Time::midnight() { moment.date().to_string() } else { moment.to_string() }
+pub(crate) fn format(moment: NaiveDateTime) -> String {
+    if moment.time() == NaiveTime::MIN { moment.date().to_string() } else { format_in_full(moment) }
+}
+
+/// ISO 8601, with the time even at midnight.
+pub(crate) fn format_in_full(moment: NaiveDateTime) -> String {
+    format!("{}T{}", moment.date(), format_clock(moment.time()))
+}
+
+/// `09:05:30.25`. chrono would fill the fraction up to 3, 6 or 9 digits.
+pub(crate) fn format_clock(time: NaiveTime) -> String {
+    let text = time.to_string();
+    if time.nanosecond() == 0 { text } else { text.trim_end_matches('0').to_owned() }
 }
 
 #[derive(Clone, Copy)]
 enum Field<'a> {
     Digits(&'a str),
-    Month(i8),
+    Month(u32),
     Absent,
 }
 
@@ -91,7 +101,7 @@ fn split_date(text: &str) -> Option<([Field<'_>; 3], &str)> {
             (gaps[index], rest) = (&rest[..rest.len() - after.len()], after);
         }
         (*field, rest) = match (split_digits(rest), split_letters(rest)) {
-            (("", _), (word, after)) => (Field::Month(position_of(word, &MONTHS)? as i8 + 1), after),
+            (("", _), (word, after)) => (Field::Month(position_of(word, &MONTHS)? as u32 + 1), after),
             ((digits, after), _) => {
                 let ordinal = ["st", "nd", "rd", "th"].iter().find_map(|ending| after.strip_prefix(ending));
                 (Field::Digits(digits), ordinal.unwrap_or(after))
@@ -110,7 +120,7 @@ fn split_date(text: &str) -> Option<([Field<'_>; 3], &str)> {
 }
 
 /// The year as written, the month and the day.
-fn arrange(fields: [Field<'_>; 3], order: DateOrder) -> Option<(&str, i8, i8)> {
+fn arrange(fields: [Field<'_>; 3], order: DateOrder) -> Option<(&str, u32, u32)> {
     use Field::{Absent, Digits, Month};
     let (year, month, day) = match (fields, order) {
         ([Digits(year), month, Absent] | [month, Digits(year), Absent], _) if year.len() == 4 => (year, month, "1"),
@@ -131,41 +141,41 @@ fn arrange(fields: [Field<'_>; 3], order: DateOrder) -> Option<(&str, i8, i8)> {
 }
 
 /// The time of day after a date, and its offset from UTC.
-fn parse_time(text: &str) -> Option<(Time, SignedDuration)> {
+fn parse_time(text: &str) -> Option<(NaiveTime, TimeDelta)> {
     if text.is_empty() {
-        return Some((Time::midnight(), SignedDuration::ZERO));
+        return Some((NaiveTime::MIN, TimeDelta::zero()));
     }
     let text = [" at ", ", ", " ", "T", "t", "_", ":"].iter().find_map(|gap| text.strip_prefix(gap))?.trim_start();
     let ([mut hour, minute, second], count, mut rest) = split_clock(text)?;
     let mut nanos = 0;
     if let (3, Some(fraction)) = (count, rest.strip_prefix(['.', ','])) {
         let (digits, after) = split_digits(fraction);
-        nanos = digits.parse::<i32>().ok()?.checked_mul(10_i32.pow(9_usize.checked_sub(digits.len())? as u32))?;
+        nanos = digits.parse::<u32>().ok()?.checked_mul(10_u32.pow(9_usize.checked_sub(digits.len())? as u32))?;
         rest = after;
     }
     let (word, after) = split_letters(rest.trim_start());
     if let Some(half) = ["am", "pm"].iter().position(|half| word.eq_ignore_ascii_case(half)) {
-        (hour, rest) = ((hour <= 12).then_some(hour % 12 + 12 * half as i8)?, after);
+        (hour, rest) = ((hour <= 12).then_some(hour % 12 + 12 * half as u32)?, after);
     } else if count == 1 {
         return None;
     }
-    Some((Time::new(hour, minute, second, nanos).ok()?, parse_offset(rest.trim_start())?))
+    Some((NaiveTime::from_hms_nano_opt(hour, minute, second, nanos)?, parse_offset(rest.trim_start())?))
 }
 
 /// Names of zones other than UTC are refused: `CST` and `IST` each stand for several.
-fn parse_offset(text: &str) -> Option<SignedDuration> {
+fn parse_offset(text: &str) -> Option<TimeDelta> {
     let (name, rest) = split_letters(text);
     ["", "z", "utc", "gmt"].iter().any(|utc| name.eq_ignore_ascii_case(utc)).then_some(())?;
     if rest.is_empty() {
-        return Some(SignedDuration::ZERO);
+        return Some(TimeDelta::zero());
     }
     let ([hours, minutes, seconds], _, after) = split_clock(rest.strip_prefix(['+', '-', '\u{2212}'])?)?;
-    let size = Time::new(hours, minutes, seconds, 0).ok()?.duration_since(Time::midnight());
+    let size = NaiveTime::from_hms_opt(hours, minutes, seconds)? - NaiveTime::MIN;
     after.is_empty().then_some(if rest.starts_with('+') { size } else { -size })
 }
 
 /// Hours, minutes and seconds from `9:05:30` or `090530`, how many of them were written, and the text after them.
-fn split_clock(text: &str) -> Option<([i8; 3], usize, &str)> {
+fn split_clock(text: &str) -> Option<([u32; 3], usize, &str)> {
     let (digits, mut rest) = split_digits(text);
     let mut parts = [0; 3];
     if matches!(digits.len(), 4 | 6) {
@@ -183,7 +193,7 @@ fn split_clock(text: &str) -> Option<([i8; 3], usize, &str)> {
     Some((parts, count, rest))
 }
 
-fn small(digits: &str) -> Option<i8> {
+fn small(digits: &str) -> Option<u32> {
     digits.parse().ok().filter(|_| digits.len() <= 2)
 }
 

@@ -6,6 +6,7 @@
 use std::fs;
 use std::net::IpAddr;
 use std::path::Path;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use ureq::config::Config;
@@ -29,11 +30,12 @@ const LATELY: Duration = Duration::from_secs(1);
 
 pub(super) fn agent(node: &Uri, connection: &Connection) -> Result<Agent, Error> {
     let roots = connection.ca_file.as_deref().map_or(Ok(RootCerts::PlatformVerifier), roots)?;
+    let ciphers = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
     let config = Agent::config_builder()
         .http_status_as_error(false)
         .max_redirects(0)
         .proxy(proxy(node)?)
-        .tls_config(TlsConfig::builder().root_certs(roots).build())
+        .tls_config(TlsConfig::builder().root_certs(roots).unversioned_rustls_crypto_provider(ciphers).build())
         .timeout_global(Some(connection.timeout.min(LONGEST)))
         .timeout_connect(Some(CONNECT))
         .max_idle_connections(KEPT_CONNECTIONS)

@@ -103,14 +103,8 @@ impl Limits {
     }
 
     pub(crate) fn memory(&self) -> Limit {
-        let of_machine = || {
-            let mut system = sysinfo::System::new();
-            system.refresh_memory();
-            let total =
-                system.cgroup_limits().map_or(u64::MAX, |limits| limits.total_memory).min(system.total_memory());
-            // A system that does not say gets the benefit of the doubt.
-            if total == 0 { 1 << 33 } else { total / 4 * 3 }
-        };
+        // A system that does not say gets the benefit of the doubt.
+        let of_machine = || super::memory::total().map_or(1 << 33, |total| total / 4 * 3);
         Limit { bytes: self.max_memory.map_or_else(of_machine, |size| size.0), name: "--max-memory" }
     }
 }

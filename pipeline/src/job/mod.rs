@@ -2,6 +2,7 @@
 
 mod file;
 mod machine;
+mod memory;
 
 use std::path::PathBuf;
 

@@ -118,9 +118,9 @@ impl Meaning {
         let text = match self {
             Self::Decimal { scale } => Some(decimal(value, scale)),
             Self::Date => time::from_nanos(value * NANOS_PER_DAY).map(time::format),
-            Self::Time { nanos } => time::from_nanos(value * nanos).map(|moment| moment.time().to_string()),
+            Self::Time { nanos } => time::from_nanos(value * nanos).map(|moment| time::format_clock(moment.time())),
             Self::Timestamp { nanos, utc } => {
-                time::from_nanos(value * nanos).map(|moment| format!("{moment}{}", if utc { "Z" } else { "" }))
+                time::from_nanos(value * nanos).map(|moment| time::format_in_full(moment) + if utc { "Z" } else { "" })
             }
             _ => Some(value.to_string()),
         };

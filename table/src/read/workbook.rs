@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::io::{self, Cursor, Read};
 
 use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx};
-use jiff::civil::DateTime;
+use chrono::{Datelike, NaiveDate, NaiveTime, TimeDelta};
 
 use super::grid::{Grid, Origin};
 use super::layout::{self, Shape};
@@ -132,9 +132,10 @@ fn time_text(moment: &ExcelDateTime) -> String {
     let days = moment.as_f64();
     if moment.is_datetime() && (1.0..END_OF_DATES).contains(&days) {
         let (year, month, day, ..) = moment.to_ymd_hms_milli();
-        let since_midnight = jiff::SignedDuration::from_millis((days.fract() * 86_400_000.0).round() as i64);
-        let midnight = DateTime::new(year as i16, month as i8, day as i8, 0, 0, 0, 0);
-        if let Ok(moment) = midnight.and_then(|midnight| midnight.checked_add(since_midnight)) {
+        let since_midnight = TimeDelta::milliseconds((days.fract() * 86_400_000.0).round() as i64);
+        let date = NaiveDate::from_ymd_opt(year.into(), month.into(), day.into());
+        let moment = date.map(|date| date.and_time(NaiveTime::MIN) + since_midnight);
+        if let Some(moment) = moment.filter(|moment| moment.year() <= 9999) {
             return time::format(moment);
         }
     }
