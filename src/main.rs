@@ -27,6 +27,12 @@ fn main() -> ExitCode {
     if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) {
         return ExitCode::SUCCESS;
     }
-    console::error(&format!("{error:#}"));
+    console::error(&with_causes(&error));
     ExitCode::from(if matches!(error.downcast_ref(), Some(skyveil_pipeline::Error::Usage(_))) { 2 } else { 1 })
+}
+
+/// An error and its causes. Many errors quote their cause, which is then not said again.
+fn with_causes(error: &anyhow::Error) -> String {
+    let causes = error.chain().skip(1).map(ToString::to_string);
+    causes.fold(error.to_string(), |text, cause| if text.contains(&cause) { text } else { format!("{text}: {cause}") })
 }

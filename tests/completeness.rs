@@ -9,8 +9,9 @@ use common::Sandbox;
 use skyveil_client::internal::{Internal, Local, Transport};
 use skyveil_client::{Client, Error, ErrorKind, Row};
 use skyveil_crypto::Key;
+use skyveil_index_format::Envelope;
 use skyveil_index_format::wire::{Ask, Part, Reply, Request};
-use skyveil_index_format::{Envelope, Store};
+use skyveil_store::Store;
 
 /// The row that the update adds, and so the only answer at that point afterwards.
 const NEW_ROW: [u32; 2] = [500, 500];

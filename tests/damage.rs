@@ -11,8 +11,9 @@ use rand_chacha::ChaCha8Rng;
 use skyveil_client::internal::{Internal, Local};
 use skyveil_client::{Client, ErrorKind};
 use skyveil_index_format::frame::HEADER_LEN;
-use skyveil_index_format::{Layout, Scheme, block_on, snapshot_name};
+use skyveil_index_format::{Layout, Scheme, snapshot_name};
 use skyveil_pipeline::{Checker, Error, Tuning};
+use skyveil_store::block_on;
 use trials::running::{BUILD, Site, UPDATE};
 use trials::{Index, csv, dataset};
 

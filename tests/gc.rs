@@ -9,9 +9,10 @@ use std::time::{Duration, SystemTime};
 
 use common::Sandbox;
 use skyveil_catalog::Snapshot;
-use skyveil_index_format::{Layout, Scheme, block_on};
+use skyveil_index_format::{Layout, Scheme};
 use skyveil_index_writer::collect;
 use skyveil_pipeline::Tuning;
+use skyveil_store::block_on;
 use skyveil_table::Target;
 use trials::hooked::Fate;
 use trials::running::{BUILD, Site, UPDATE};

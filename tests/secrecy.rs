@@ -11,7 +11,8 @@ use rand_chacha::ChaCha8Rng;
 use skyveil_catalog::{Context, Snapshot};
 use skyveil_crypto::Key;
 use skyveil_index_format::tree::Page;
-use skyveil_index_format::{Scheme, Span, Store, block_on, frame};
+use skyveil_index_format::{Scheme, Span, frame};
+use skyveil_store::{Store, block_on};
 
 const TILED: [&str; 6] = [
     "--layout groups --scheme mope",

@@ -7,9 +7,9 @@ use bytes::Bytes;
 use skyveil_client::internal::{Internal, Local, Transport};
 use skyveil_client::{Client, Error};
 use skyveil_crypto::Key;
-use skyveil_index_format::Store;
 use skyveil_index_format::wire::{Ask, Reply, Request};
 use skyveil_stages::{BorderIndex, Points, offset_of};
+use skyveil_store::Store;
 
 use crate::million::{measure, micros};
 use crate::peers;

@@ -5,9 +5,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
-use skyveil_index_format::Store;
 use skyveil_query_node::{ServeOptions, Server};
 use skyveil_stages::site;
+use skyveil_store::Store;
 
 use crate::report::{at_least, at_most, figure, heading, median, quantile, timed};
 use crate::rig::{Rig, Table, ask, numbers};

@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use skyveil_index_format::Store;
+use skyveil_store::Store;
 
 use crate::http::Http;
 use crate::transport::{Local, Transport};

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use skyveil_index_format as format;
+use skyveil_store as store;
 
 /// Why a call failed. Its text says what, where and what to do.
 #[derive(Debug)]
@@ -41,10 +41,11 @@ impl Error {
         self.kind
     }
 
-    pub(crate) fn of_store(error: format::Error) -> Self {
+    pub(crate) fn of_store(error: impl Into<store::Error>) -> Self {
+        let error = error.into();
         let kind = match error {
-            format::Error::Damaged { .. } | format::Error::Missing { .. } => ErrorKind::Integrity,
-            format::Error::Newer { .. } => ErrorKind::Version,
+            _ if error.is_damage() => ErrorKind::Integrity,
+            store::Error::Newer { .. } => ErrorKind::Version,
             _ => ErrorKind::Unavailable,
         };
         Self::new(kind, error)

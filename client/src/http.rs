@@ -93,9 +93,9 @@ impl Transport for Http {
 mod tests {
     use std::fs;
 
-    use skyveil_index_format::Store;
     use skyveil_index_format::wire::{Ask, Probe};
     use skyveil_query_node::{ServeOptions, Server};
+    use skyveil_store::Store;
     use tempfile::TempDir;
 
     use super::*;

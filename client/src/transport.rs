@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use skyveil_index_format::wire::{Reply, Request};
-use skyveil_index_format::{Store, block_on};
 use skyveil_query_node::{self as node, Node};
+use skyveil_store::{Store, block_on};
 
 use crate::{Error, ErrorKind};
 

@@ -1,4 +1,4 @@
-//! What can go wrong with a store.
+//! What can go wrong with stored bytes.
 
 /// Bytes that do not follow the format. Whoever knows where they came from names the object.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -13,12 +13,6 @@ impl Malformed {
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
-    #[error("cannot open {url}: {why}")]
-    Open { url: String, why: String },
-    #[error("{store} holds no index; `skyveil build` makes one")]
-    Empty { store: String },
-    #[error("{object} is missing from the store")]
-    Missing { object: String },
     #[error("{object} is damaged: {why}")]
     Damaged { object: String, why: &'static str },
     #[error(
@@ -26,16 +20,4 @@ pub enum Error {
         crate::frame::VERSION
     )]
     Newer { object: String, version: u16 },
-    #[error("cannot {action} {object}: {why}")]
-    Storage { action: &'static str, object: String, why: String },
-}
-
-impl Error {
-    /// Names the object that a call to the store failed on.
-    pub fn storage(action: &'static str, object: impl ToString) -> impl FnOnce(object_store::Error) -> Self {
-        move |error| match error {
-            object_store::Error::NotFound { .. } if action == "read" => Self::Missing { object: object.to_string() },
-            error => Self::Storage { action, object: object.to_string(), why: error.to_string() },
-        }
-    }
 }

@@ -25,6 +25,11 @@ pub fn header(kind: Kind) -> Vec<u8> {
     [&MAGIC[..], &[kind as u8], &VERSION.to_le_bytes()].concat()
 }
 
+/// Whether bytes begin as those of an object do, of whatever kind and version.
+pub fn has_header(bytes: &[u8]) -> bool {
+    bytes.len() >= HEADER_LEN && bytes.starts_with(MAGIC)
+}
+
 /// What follows the header of an object.
 pub fn body<'a>(kind: Kind, bytes: &'a [u8], object: &str) -> Result<&'a [u8], Error> {
     let Some((&[ref magic @ .., found, low, high], body)) = bytes.split_first_chunk::<HEADER_LEN>() else {

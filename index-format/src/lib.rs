@@ -9,13 +9,11 @@ mod manifest;
 mod order;
 pub mod pack;
 pub mod packed;
-mod runtime;
-mod store;
+mod paths;
 pub mod tree;
 pub mod wire;
 
 pub use error::{Error, Malformed};
 pub use manifest::{Block, Envelope, Layout, Manifest, Object, ObjectId, Pack, Scheme, Shard, Span};
 pub use order::Order;
-pub use runtime::{block_on, runtime};
-pub use store::{OBJECTS, SNAPSHOTS, Store, snapshot_name};
+pub use paths::{OBJECTS, SNAPSHOTS, snapshot_name};

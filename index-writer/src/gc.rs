@@ -7,7 +7,8 @@ use futures::{StreamExt, TryStreamExt, stream};
 use object_store::path::Path;
 use object_store::{ObjectMeta, ObjectStoreExt};
 use skyveil_index_format::frame::{HEADER_LEN, Kind, header};
-use skyveil_index_format::{Error, OBJECTS, SNAPSHOTS, Store, snapshot_name};
+use skyveil_index_format::{OBJECTS, SNAPSHOTS, snapshot_name};
+use skyveil_store::{Error, Store};
 
 use crate::journal::{JOURNALS, READS_AT_ONCE};
 use crate::lease::{LEASES, Writer};

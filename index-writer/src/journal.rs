@@ -6,8 +6,9 @@ use futures::{StreamExt, TryStreamExt, stream};
 use object_store::ObjectStoreExt;
 use object_store::path::Path;
 use skyveil_crypto::Key;
+use skyveil_index_format::OBJECTS;
 use skyveil_index_format::frame::{self, Kind};
-use skyveil_index_format::{Error, OBJECTS, Store};
+use skyveil_store::{Error, Store};
 
 use crate::Written;
 use crate::gc::delete;

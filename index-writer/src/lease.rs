@@ -12,7 +12,7 @@ use object_store::Error::{AlreadyExists, NotFound, NotImplemented, Precondition}
 use object_store::path::Path;
 use object_store::{ObjectMeta, ObjectStoreExt, PutMode, UpdateVersion};
 use skyveil_index_format::frame::{self, Kind};
-use skyveil_index_format::{self as format, Store, block_on, runtime};
+use skyveil_store::{self as store, Store, block_on, runtime};
 use tokio::task::JoinHandle;
 
 use crate::Error;
@@ -88,7 +88,7 @@ impl Lease {
     }
 
     /// Whether the store has any lease but the one of that name.
-    pub(crate) async fn any_but(store: &Store, name: &str) -> Result<bool, format::Error> {
+    pub(crate) async fn any_but(store: &Store, name: &str) -> Result<bool, store::Error> {
         Ok(leases(store).await?.iter().any(|meta| meta.location.as_ref() != name))
     }
 }
@@ -107,7 +107,7 @@ impl Held {
     }
 
     async fn begin(&mut self) -> Result<(), Error> {
-        let failed = || format::Error::storage("write to", self.store.clone());
+        let failed = || store::Error::storage("write to", self.store.clone());
         self.put(PutMode::Overwrite).await.map_err(failed())?;
         if self.store.folder().is_some() {
             self.file = file_of(&self.store, &self.path).inspect(|file| _ = file.lock());
@@ -133,7 +133,7 @@ impl Held {
         match self.store.objects().get(&self.path).await {
             Ok(found) => Ok(UpdateVersion { e_tag: found.meta.e_tag, version: found.meta.version }),
             Err(NotFound { .. }) => Err(Error::LeaseLost),
-            Err(error) => Err(format::Error::storage("read", &self.path)(error).into()),
+            Err(error) => Err(store::Error::storage("read", &self.path)(error).into()),
         }
     }
 
@@ -151,11 +151,11 @@ impl Held {
             Err(Precondition { .. } | NotFound { .. } | AlreadyExists { .. }) => return self.version().await.map(drop),
             put => put,
         };
-        Ok(put.map_err(format::Error::storage("write", &self.path))?)
+        Ok(put.map_err(store::Error::storage("write", &self.path))?)
     }
 }
 
-async fn leases(store: &Store) -> Result<Vec<ObjectMeta>, format::Error> {
+async fn leases(store: &Store) -> Result<Vec<ObjectMeta>, store::Error> {
     Ok(store.list(LEASES).await?.into_iter().filter(|meta| is_ours(&meta.location)).collect())
 }
 
@@ -165,7 +165,7 @@ fn file_of(store: &Store, path: &Path) -> Option<File> {
 
 impl Writer {
     /// The writers that are at work. The leases of dead ones are removed.
-    pub(crate) async fn running(store: &Store, grace: Duration) -> Result<Vec<Self>, format::Error> {
+    pub(crate) async fn running(store: &Store, grace: Duration) -> Result<Vec<Self>, store::Error> {
         let mut writers = Vec::new();
         for meta in leases(store).await? {
             // Held until the lease is gone, so that a writer that is just starting notices.
@@ -180,7 +180,7 @@ impl Writer {
                 continue;
             }
             match store.get(meta.location.as_ref()).await {
-                Err(format::Error::Missing { .. }) => {}
+                Err(store::Error::Missing { .. }) => {}
                 bytes => {
                     // A lease that cannot be understood protects everything.
                     let bytes = bytes?;

@@ -37,5 +37,5 @@ pub enum Error {
     #[error("{0} ignores create-if-absent (If-None-Match), so jobs could overwrite each other; use another store")]
     Overwrites(String),
     #[error(transparent)]
-    Store(#[from] skyveil_index_format::Error),
+    Store(#[from] skyveil_store::Error),
 }

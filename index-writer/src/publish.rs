@@ -5,7 +5,8 @@ use object_store::PutMode;
 use object_store::path::Path;
 use skyveil_catalog::{Catalog, Snapshot};
 use skyveil_crypto::Key;
-use skyveil_index_format::{self as format, Envelope, Manifest, Store, snapshot_name};
+use skyveil_index_format::{Envelope, Manifest, snapshot_name};
+use skyveil_store::{self as store, Store};
 
 use crate::gc::delete;
 use crate::{Error, Lease};
@@ -22,7 +23,7 @@ pub async fn publish(
     catalog: &Catalog,
 ) -> Result<Option<Envelope>, Error> {
     let bytes = Snapshot::seal(key, manifest, catalog);
-    let envelope = Envelope::decode(bytes.clone(), &snapshot_name(manifest.number))?;
+    let envelope = Envelope::decode(bytes.clone(), &snapshot_name(manifest.number)).map_err(store::Error::from)?;
     lease.renew().await?;
     if !create(store, manifest.number, bytes).await? {
         return Ok(None);
@@ -47,7 +48,7 @@ async fn create(store: &Store, snapshot: u64, bytes: Bytes) -> Result<bool, Erro
         match store.get(&name).await {
             Ok(found) => return Ok(found == bytes),
             Err(_) if tries < TRIES => {}
-            Err(format::Error::Missing { .. }) => return Err(format::Error::storage("write", name)(error).into()),
+            Err(store::Error::Missing { .. }) => return Err(store::Error::storage("write", name)(error).into()),
             Err(why) => return Err(Error::Unconfirmed { snapshot, why: why.to_string() }),
         }
     }
@@ -57,7 +58,7 @@ async fn create(store: &Store, snapshot: u64, bytes: Bytes) -> Result<bool, Erro
 async fn vet(store: &Store, manifest: &Manifest) -> Result<(), Error> {
     let snapshot = manifest.number;
     let unconfirmed = |why: String| Error::Unconfirmed { snapshot, why };
-    let failed = |error: format::Error| unconfirmed(error.to_string());
+    let failed = |error: store::Error| unconfirmed(error.to_string());
     let broken = store.lacks(manifest).await.map_err(failed)?.is_some();
     let snapshots = store.snapshots().await.map_err(failed)?;
     // `gc` removes a manifest before its objects, so this one came too late for it, and the one before was kept.

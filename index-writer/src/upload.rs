@@ -7,7 +7,8 @@ use bytes::Bytes;
 use futures::{StreamExt, TryStreamExt, stream};
 use object_store::path::Path;
 use object_store::{ObjectStore, ObjectStoreExt};
-use skyveil_index_format::{Error, ObjectId, Store, block_on, runtime};
+use skyveil_index_format::ObjectId;
+use skyveil_store::{Error, Store, block_on, runtime};
 use tokio::sync::Semaphore;
 
 use crate::gc::{delete, named_by};

@@ -11,8 +11,9 @@ use rand_chacha::ChaCha12Rng;
 use serde::{Deserialize, Serialize};
 use skyveil_catalog::{self as catalog, Catalog, Snapshot};
 use skyveil_cluster::Cluster;
-use skyveil_index_format::{self as format, Envelope, Layout, Manifest, Order, block_on};
+use skyveil_index_format::{Envelope, Layout, Manifest, Order};
 use skyveil_index_writer::{Journal, Lease, Uploader, Written, publish};
+use skyveil_store::{self as store, block_on, number_after};
 
 use crate::dataflow::{self, Meters, Work};
 use crate::dataset::digest_of;
@@ -101,9 +102,9 @@ impl Build<'_> {
             return Err(Error::TooLarge(refusal));
         }
         let lease = lease.insert(block_on(Lease::take(store))?).name().to_owned();
-        let base = base.map_or_else(|| block_on(store.snapshots()).map(|mut all| all.pop().unwrap_or(0)), Ok)?;
+        let number = base.map_or_else(|| block_on(store.next_number()), number_after)?;
         let expected = plan.estimate.bytes;
-        let draft = self.draft(plan, base + 1);
+        let draft = self.draft(plan, number);
         let finished: BTreeMap<_, _> =
             block_on(self.journal(&draft).finished())?.into_iter().map(|written| (written.place(), written)).collect();
         let room = limits.size(Some(store), finished.values().map(|written| u64::from(written.object().len)).sum());
@@ -122,16 +123,19 @@ impl Build<'_> {
     /// A snapshot under another key would lock out everyone who uses this store.
     fn check_key(&self) -> Result<(), Error> {
         let Owner { store, key, progress, .. } = self.owner;
-        match block_on(store.latest()).map_err(catalog::Error::from).and_then(|latest| Snapshot::open(key, latest)) {
-            Ok(_) | Err(catalog::Error::Store(format::Error::Empty { .. })) => Ok(()),
-            Err(catalog::Error::Store(damage @ format::Error::Damaged { .. })) => {
+        match block_on(store.latest()).map_err(Error::from).and_then(|latest| Ok(Snapshot::open(key, latest)?)) {
+            Ok(_) | Err(Error::Store(store::Error::Empty { .. })) => Ok(()),
+            Err(
+                damage @ (Error::Store(store::Error::Damaged { .. })
+                | Error::Catalog(catalog::Error::Store(skyveil_index_format::Error::Damaged { .. }))),
+            ) => {
                 progress.notice(format!("warning: {damage}; the new snapshot will take its place"));
                 Ok(())
             }
-            Err(error @ catalog::Error::WrongKey(_)) => {
+            Err(error @ Error::Catalog(catalog::Error::WrongKey(_))) => {
                 Err(Error::Input(format!("{error}; to change keys, build into a new store")))
             }
-            Err(error) => Err(error.into()),
+            Err(error) => Err(error),
         }
     }
 
@@ -259,7 +263,7 @@ impl Build<'_> {
                     self.check_key()?;
                     let taken = draft.manifest.number;
                     progress.notice(format!("warning: another job published snapshot {taken} meanwhile; it stays in the store, and this build follows it"));
-                    draft.manifest.number += 1;
+                    draft.manifest.number = number_after(taken)?;
                 }
             }
         }

@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 use skyveil_catalog::{Column, Missing, RecordWriter};
-use skyveil_index_format::{Store, block_on};
 use skyveil_stages::{MAX_AXES, Points};
+use skyveil_store::{Store, block_on};
 use skyveil_table::{Decimal, Kind, ReadOptions, Scale, Table, printable};
 
 use crate::{Error, Geometry, Job, Progress, Stage};

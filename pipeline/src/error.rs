@@ -17,7 +17,7 @@ pub enum Error {
     #[error(transparent)]
     Table(#[from] skyveil_table::Error),
     #[error(transparent)]
-    Store(#[from] skyveil_index_format::Error),
+    Store(#[from] skyveil_store::Error),
     #[error(transparent)]
     Catalog(#[from] skyveil_catalog::Error),
     #[error(transparent)]
@@ -26,6 +26,12 @@ pub enum Error {
     Cluster(#[from] skyveil_cluster::Error),
     #[error(transparent)]
     Client(#[from] skyveil_client::Error),
+}
+
+impl From<skyveil_index_format::Error> for Error {
+    fn from(error: skyveil_index_format::Error) -> Self {
+        Self::Store(error.into())
+    }
 }
 
 impl From<Error> for skyveil_cluster::Error {

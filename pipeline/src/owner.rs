@@ -6,7 +6,8 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use skyveil_cluster::Cluster;
 use skyveil_crypto::Key;
-use skyveil_index_format::{self as format, Store, block_on, wire};
+use skyveil_index_format::wire;
+use skyveil_store::{self as store, Store, block_on};
 
 use crate::{Error, Limits, Progress};
 
@@ -41,7 +42,7 @@ pub(crate) fn everywhere<T>(cluster: &mut Cluster, work: impl FnOnce() -> Result
 pub(crate) fn check_same_store(cluster: &mut Cluster, store: &Store, lease: &str) -> Result<(), Error> {
     let leads = cluster.process() == 0;
     everywhere(cluster, || match (!leads).then(|| block_on(store.get(lease))).transpose() {
-        Err(format::Error::Missing { .. }) => Err(Error::Usage(format!(
+        Err(store::Error::Missing { .. }) => Err(Error::Usage(format!(
             "{store} is not the store that process 0 writes to; all processes need the same one"
         ))),
         found => Ok(found.map(drop)?),

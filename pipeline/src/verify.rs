@@ -7,8 +7,9 @@ use skyveil_catalog::{Column, Missing, Snapshot};
 use skyveil_client::Client;
 use skyveil_client::internal::{Internal, Local, Trace};
 use skyveil_crypto::Key;
-use skyveil_index_format::{self as format, Object, Store, block_on};
+use skyveil_index_format::Object;
 use skyveil_stages::{Coord, offset_of, plain_skyline, site, skyline};
+use skyveil_store::{self as store, Store, block_on};
 use skyveil_table::{Scale, Table, Target, printable};
 
 use crate::update::{Rows, align, indexed_values};
@@ -57,12 +58,12 @@ pub fn verify(
 
 fn check_objects(store: &Store, snapshot: &Snapshot) -> Result<(), Error> {
     let manifest = snapshot.manifest();
-    let check = |(index, object): (usize, &Object)| -> Result<(), format::Error> {
+    let check = |(index, object): (usize, &Object)| -> Result<(), store::Error> {
         let bytes = block_on(store.read_object(object))?;
-        match index.checked_sub(manifest.shards.len()) {
+        Ok(match index.checked_sub(manifest.shards.len()) {
             None => snapshot.open_shard(index as u32, &bytes, |_, _, _| {}),
             Some(pack) => snapshot.open_pack(pack as u32, bytes).map(drop),
-        }
+        }?)
     };
     let objects: Vec<&Object> = manifest.objects().collect();
     let faults: Vec<String> = objects

@@ -5,8 +5,9 @@ use std::sync::{Arc, PoisonError, RwLock};
 use std::time::Instant;
 
 use quick_cache::sync::Cache;
+use skyveil_index_format::Envelope;
 use skyveil_index_format::wire::{MAX_ITEMS, Reply, Request};
-use skyveil_index_format::{self as format, Envelope, Store};
+use skyveil_store::{self as store, Store};
 
 use crate::reader::Reader;
 use crate::search::Search;
@@ -27,7 +28,13 @@ pub enum Error {
     #[error("the node is stopping")]
     Stopping,
     #[error(transparent)]
-    Store(#[from] format::Error),
+    Store(#[from] store::Error),
+}
+
+impl From<skyveil_index_format::Error> for Error {
+    fn from(error: skyveil_index_format::Error) -> Self {
+        Self::Store(error.into())
+    }
 }
 
 /// What a node has asked of its store, and what its cache has saved.
@@ -115,7 +122,7 @@ impl Node {
         let search = Search { reader: self.reader.clone(), snapshot, max_reply, spent: 0.into() };
         let parts = match search.answer(request.ask).await {
             // A missing object is damage only while its snapshot is still there.
-            Err(Error::Store(format::Error::Missing { .. })) if self.was_removed(request.snapshot).await => {
+            Err(Error::Store(store::Error::Missing { .. })) if self.was_removed(request.snapshot).await => {
                 return Err(Error::Gone(request.snapshot));
             }
             parts => parts?,
@@ -136,7 +143,7 @@ impl Node {
         // The client began elsewhere: before this node started, or on a node that is a step ahead.
         match Box::pin(self.reader.store.manifest(number)).await {
             Ok(envelope) => Ok(Arc::new(envelope)).inspect(|envelope| self.others.insert(number, envelope.clone())),
-            Err(format::Error::Missing { .. }) => Err(Error::Gone(number)),
+            Err(store::Error::Missing { .. }) => Err(Error::Gone(number)),
             Err(error) => Err(error.into()),
         }
     }

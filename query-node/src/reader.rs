@@ -7,7 +7,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use bytes::Bytes;
 use quick_cache::Weighter;
 use quick_cache::sync::Cache;
-use skyveil_index_format::{Error, Object, ObjectId, Span, Store, frame};
+use skyveil_index_format::{Object, ObjectId, Span, frame};
+use skyveil_store::{Error, Store};
 
 /// Well below the usual limit of 1,024 open files, which connections need too.
 const OPEN_FILES: usize = 256;

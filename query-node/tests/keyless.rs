@@ -30,3 +30,8 @@ fn a_node_links_no_code_that_handles_keys_or_plain_points() {
 fn the_client_library_links_the_search_but_not_the_server() {
     assert_links("skyveil-client", "skyveil-query-node", &["axum", "clap", "prometheus-client", "timely"]);
 }
+
+#[test]
+fn the_format_links_no_store_and_no_runtime() {
+    assert_links("skyveil-index-format", "postcard", &["object_store", "tokio"]);
+}

@@ -11,9 +11,10 @@ use object_store::memory::InMemory;
 use object_store::throttle::{ThrottleConfig, ThrottledStore};
 use skyveil_index_format::wire::{self, Ask, MANIFEST_ROUTE, QUERY_ROUTE, Reply, Request};
 use skyveil_index_format::{
-    Envelope, Layout, Manifest, Object, ObjectId, Order, SNAPSHOTS, Scheme, Store, block_on, frame, pack, snapshot_name,
+    Envelope, Layout, Manifest, Object, ObjectId, Order, SNAPSHOTS, Scheme, frame, pack, snapshot_name,
 };
 use skyveil_query_node::{ServeError, ServeOptions, Server};
+use skyveil_store::{Store, block_on};
 
 const SLOTS: u32 = 8;
 const RECORD: usize = 100_000;

@@ -6,8 +6,9 @@ use std::time::Instant;
 
 use clap::ArgMatches;
 use skyveil_crypto::Key;
-use skyveil_index_format::{Layout, Store};
+use skyveil_index_format::Layout;
 use skyveil_pipeline::{Build, Dataset, Error, Job, Owner, Summary, build, leakage};
+use skyveil_store::Store;
 
 use crate::console::{count, facts, notice, say_json, size, with_progress};
 use crate::processes::LocalCluster;

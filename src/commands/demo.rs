@@ -8,9 +8,9 @@ use anyhow::{Context, bail};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use skyveil_client::Connection;
-use skyveil_index_format::Store;
 use skyveil_pipeline::{Job, read_toml};
 use skyveil_query_node::{ServeOptions, Server};
+use skyveil_store::Store;
 
 use super::build;
 use super::query::{Format, Printer};

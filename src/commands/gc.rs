@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use clap::value_parser;
-use skyveil_index_format::{Store, block_on};
 use skyveil_index_writer::collect;
+use skyveil_store::{Store, block_on};
 
 use crate::console::{count, notice, say, size};
 

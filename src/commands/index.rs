@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use skyveil_catalog::Snapshot;
 use skyveil_crypto::Key;
-use skyveil_index_format::{Store, block_on};
+use skyveil_store::{Store, block_on};
 
 #[derive(clap::Args)]
 pub(super) struct Index {

@@ -4,8 +4,9 @@ use std::path::PathBuf;
 
 use skyveil_catalog::Snapshot;
 use skyveil_crypto::Key;
-use skyveil_index_format::{Envelope, Store, block_on, frame, tree};
+use skyveil_index_format::{Envelope, frame, tree};
 use skyveil_pipeline::{Summary, leakage};
+use skyveil_store::{Store, block_on};
 
 use super::build::describe;
 use super::plot;

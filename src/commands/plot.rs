@@ -7,9 +7,10 @@ use anyhow::{Context, bail, ensure};
 use skyveil_catalog::{Column, Snapshot};
 use skyveil_client::Client;
 use skyveil_client::internal::{Internal, Trace};
-use skyveil_index_format::{Layout, Store, block_on};
+use skyveil_index_format::Layout;
 use skyveil_pipeline::Error;
 use skyveil_report::{answer_plot, tiles_plot};
+use skyveil_store::{Store, block_on};
 use skyveil_table::Scale;
 
 use crate::console::{count, notice};

@@ -7,7 +7,7 @@ use object_store::ClientOptions;
 use object_store::azure::{AzureAccessKey, AzureAuthorizer, AzureCredential, MicrosoftAzureBuilder};
 use object_store::client::{HttpConnector, HttpRequestBody, ReqwestConnector};
 use skyveil_cluster::free_loopback_hosts;
-use skyveil_index_format::block_on;
+use skyveil_store::block_on;
 
 use super::bucket::{BUCKET, Bucket};
 use crate::trials::running::Running;

@@ -15,11 +15,12 @@ use object_store::{ObjectStore, ObjectStoreExt};
 use skyveil_catalog::Snapshot;
 use skyveil_cluster::Cluster;
 use skyveil_crypto::Key;
-use skyveil_index_format::{Layout, Store, block_on, snapshot_name};
+use skyveil_index_format::{Layout, snapshot_name};
 use skyveil_index_writer::{Collected, collect};
 use skyveil_pipeline::{
     Batch, Build, Dataset, Error, Job, Limits, Owner, Progress, Summary, Tuning, UpdateOptions, build, update, verify,
 };
+use skyveil_store::{Store, block_on};
 use skyveil_table::{ReadOptions, Table};
 
 use crate::common::Sandbox;

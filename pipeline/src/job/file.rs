@@ -4,7 +4,7 @@ use std::error::Error as _;
 use std::path::Path;
 
 use clap::{ArgMatches, Args, Command, FromArgMatches};
-use skyveil_index_format::Store;
+use skyveil_store::Store;
 use skyveil_table::printable;
 use toml::Value;
 

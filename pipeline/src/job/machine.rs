@@ -7,7 +7,7 @@ use bytesize::ByteSize;
 use clap::value_parser;
 use skyveil_cluster::{Cluster, Membership};
 use skyveil_crypto::Key;
-use skyveil_index_format::Store;
+use skyveil_store::Store;
 
 use crate::Error;
 

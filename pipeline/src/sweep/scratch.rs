@@ -2,7 +2,7 @@
 
 use futures::{StreamExt, TryStreamExt};
 use skyveil_cluster::Cluster;
-use skyveil_index_format::{self as format, Store, block_on};
+use skyveil_store::{self as store, Store, block_on};
 
 use super::folder::Folder;
 use crate::Error;
@@ -39,7 +39,7 @@ impl Scratch {
     pub(super) fn empty(&self) -> Result<(), Error> {
         let objects = self.store.objects();
         let removed = objects.delete_stream(objects.list(None).map_ok(|meta| meta.location).boxed());
-        Ok(block_on(removed.try_for_each(async |_| Ok(()))).map_err(format::Error::storage("empty", &self.store))?)
+        Ok(block_on(removed.try_for_each(async |_| Ok(()))).map_err(store::Error::storage("empty", &self.store))?)
     }
 }
 

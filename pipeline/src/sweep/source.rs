@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use skyveil_catalog::Missing;
-use skyveil_index_format::Store;
+use skyveil_store::Store;
 use skyveil_table::{Distribution, ReadOptions, Table, generate};
 
 use super::folder::Folder;

@@ -7,8 +7,8 @@ use std::sync::Arc;
 use bytes::Bytes;
 use rayon::prelude::*;
 use skyveil_catalog::Snapshot;
-use skyveil_index_format::block_on;
 use skyveil_stages::{Coord, Points, offset_of, site};
+use skyveil_store::block_on;
 use skyveil_table::{Decimal, printable};
 
 use super::changes::{Change, Changes};

@@ -24,8 +24,8 @@ pub(crate) use rows::Rows;
 use session::{Ending, Session};
 use skyveil_catalog::{Missing, Snapshot};
 use skyveil_cluster::Cluster;
-use skyveil_index_format::block_on;
 use skyveil_index_writer::Lease;
+use skyveil_store::block_on;
 
 use crate::job::one_of;
 use crate::owner::{check_same_store, everywhere, led};

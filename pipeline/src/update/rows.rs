@@ -5,8 +5,9 @@ use std::collections::{BTreeMap, HashMap};
 use bytes::Bytes;
 use rayon::prelude::*;
 use skyveil_catalog::{Context, Record, RecordWriter, Snapshot};
-use skyveil_index_format::{Malformed, Store, block_on};
+use skyveil_index_format::Malformed;
 use skyveil_stages::Coord;
+use skyveil_store::{Store, block_on};
 
 use crate::Error;
 
@@ -30,9 +31,9 @@ pub(super) type Edits = BTreeMap<u32, Edit>;
 
 impl Rows {
     pub(crate) fn load(store: &Store, snapshot: &Snapshot) -> Result<Self, Error> {
-        let load = |(number, pack)| snapshot.open_pack(number as u32, block_on(store.read_object(pack))?);
+        let load = |(number, pack)| Ok(snapshot.open_pack(number as u32, block_on(store.read_object(pack))?)?);
         let packs: Vec<Vec<Bytes>> =
-            snapshot.manifest().packs.par_iter().enumerate().map(load).collect::<Result<_, _>>()?;
+            snapshot.manifest().packs.par_iter().enumerate().map(load).collect::<Result<_, Error>>()?;
         Ok(Self { records: packs.into_iter().flatten().collect(), ids: None })
     }
 

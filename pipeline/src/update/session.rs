@@ -8,8 +8,9 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use skyveil_catalog::Snapshot;
 use skyveil_cluster::Halt;
-use skyveil_index_format::{Envelope, Layout, block_on};
+use skyveil_index_format::{Envelope, Layout};
 use skyveil_index_writer::{Lease, Uploader, Written, publish};
+use skyveil_store::block_on;
 use timely::ExchangeData;
 use timely::worker::Worker;
 

@@ -11,8 +11,9 @@ use skyveil_client::Client;
 use skyveil_client::internal::{Internal, Local};
 use skyveil_cluster::Cluster;
 use skyveil_crypto::Key;
-use skyveil_index_format::{Layout, Scheme, Store, block_on};
+use skyveil_index_format::{Layout, Scheme};
 use skyveil_pipeline::{Build, Dataset, Job, Limits, Owner, Progress, Summary, Tuning, build};
+use skyveil_store::{Store, block_on};
 use skyveil_table::Table;
 
 pub(crate) fn seeded(cases: u32) -> ProptestConfig {

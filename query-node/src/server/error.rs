@@ -3,7 +3,7 @@
 use std::io;
 use std::path::PathBuf;
 
-use skyveil_index_format as format;
+use skyveil_store as store;
 
 #[derive(Debug, thiserror::Error)]
 pub enum ServeError {
@@ -25,5 +25,5 @@ pub enum ServeError {
     #[error("stopped by a second signal, before all requests were finished")]
     Interrupted,
     #[error(transparent)]
-    Store(#[from] format::Error),
+    Store(#[from] store::Error),
 }

@@ -2,7 +2,7 @@
 
 use std::{env, io};
 
-use skyveil_index_format::Store;
+use skyveil_store::Store;
 use tokio::sync::oneshot;
 use tracing::Level;
 use tracing_subscriber::filter::Targets;

@@ -6,7 +6,7 @@ use bytes::Bytes;
 use humantime::format_duration;
 use hyper::header::{CONNECTION, CONTENT_TYPE, HeaderValue, RETRY_AFTER, WWW_AUTHENTICATE};
 use hyper::{Response, StatusCode};
-use skyveil_index_format as format;
+use skyveil_store as store;
 
 use crate::Error;
 use crate::protocol::{FAULT_DAMAGED, FAULT_HEADER, FAULT_NEWER, MAX_BODY};
@@ -61,9 +61,7 @@ impl Refusal {
             Self::BodyTooLarge | Self::Node(Error::TooManyItems | Error::ReplyTooLarge { .. }) => {
                 StatusCode::PAYLOAD_TOO_LARGE
             }
-            Self::Busy(_)
-            | Self::NotReady
-            | Self::Node(Error::Stopping | Error::Store(format::Error::Empty { .. })) => {
+            Self::Busy(_) | Self::NotReady | Self::Node(Error::Stopping | Error::Store(store::Error::Empty { .. })) => {
                 StatusCode::SERVICE_UNAVAILABLE
             }
             Self::Node(Error::Store(error)) if is_outage(error) => StatusCode::BAD_GATEWAY,
@@ -87,10 +85,8 @@ impl Refusal {
         match self {
             Self::Token => headers.insert(WWW_AUTHENTICATE, value("Bearer")),
             Self::Busy(_) => headers.insert(RETRY_AFTER, value("1")),
-            Self::Node(Error::Store(format::Error::Damaged { .. } | format::Error::Missing { .. })) => {
-                headers.insert(FAULT_HEADER, value(FAULT_DAMAGED))
-            }
-            Self::Node(Error::Store(format::Error::Newer { .. })) => headers.insert(FAULT_HEADER, value(FAULT_NEWER)),
+            Self::Node(Error::Store(error)) if error.is_damage() => headers.insert(FAULT_HEADER, value(FAULT_DAMAGED)),
+            Self::Node(Error::Store(store::Error::Newer { .. })) => headers.insert(FAULT_HEADER, value(FAULT_NEWER)),
             _ => None,
         };
         // The rest of these requests is never read, and a stranger may not keep a connection.
@@ -102,6 +98,6 @@ impl Refusal {
 }
 
 /// Whether the store could not be asked, as against having given a bad answer.
-pub(super) fn is_outage(error: &format::Error) -> bool {
-    matches!(error, format::Error::Storage { .. } | format::Error::Open { .. })
+pub(super) fn is_outage(error: &store::Error) -> bool {
+    matches!(error, store::Error::Storage { .. } | store::Error::Open { .. })
 }

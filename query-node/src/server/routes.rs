@@ -12,8 +12,8 @@ use futures::future::BoxFuture;
 use http_body_util::BodyExt;
 use hyper::Response;
 use hyper::header::AUTHORIZATION;
-use skyveil_index_format::Store;
 use skyveil_index_format::wire::{MANIFEST_ROUTE, QUERY_ROUTE};
+use skyveil_store::Store;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::timeout;
 

@@ -2,7 +2,8 @@
 
 use std::fs;
 
-use skyveil_index_format::{Error, Object, ObjectId, Span, Store, block_on, frame, snapshot_name};
+use skyveil_index_format::{Object, ObjectId, Span, frame, snapshot_name};
+use skyveil_store::{Error, Store, block_on};
 use tempfile::TempDir;
 
 fn store_with(files: &[(&str, &[u8])]) -> (TempDir, Store) {

@@ -14,8 +14,7 @@ use object_store::prefix::PrefixStore;
 use object_store::{ClientConfigKey, ObjectStore, ObjectStoreScheme, RetryConfig};
 use url::Url;
 
-use super::Store;
-use crate::Error;
+use crate::{Error, Store, Unopened};
 
 /// Unless the environment says otherwise. Silence is what shows a fault: a large download may rightly take long.
 const TIME_LIMITS: [(ClientConfigKey, &str); 2] =
@@ -43,27 +42,29 @@ impl Store {
         // Escapes such as %20 mean in the name what they mean in the rest of the URL.
         let name = Path::from_url_path(name).map_or_else(|_| name.to_owned(), String::from);
         Self::open(folder)?.get(&name).await.map_err(|error| match error {
-            Error::Missing { .. } => Error::Open { url: url.to_owned(), why: "there is no such object".to_owned() },
+            Error::Missing { .. } => Error::Open { url: url.to_owned(), source: Unopened::NoObject },
             error => error,
         })
     }
 
     fn open_or_create(location: &str, create: bool) -> Result<Self, Error> {
         let opened = if Self::is_url(location) { from_url(location, create) } else { folder(location.into(), create) };
-        let (objects, folder) = opened.map_err(|why| Error::Open { url: location.to_owned(), why: why.to_string() })?;
-        Ok(Self { objects, name: location.to_owned(), folder })
+        let (objects, folder) = opened.map_err(|source| Error::Open { url: location.to_owned(), source })?;
+        let mut store = Self::new(objects, location);
+        store.folder = folder;
+        Ok(store)
     }
 }
 
-type Opened = Result<(Arc<dyn ObjectStore>, Option<PathBuf>), Box<dyn std::error::Error>>;
+type Opened = Result<(Arc<dyn ObjectStore>, Option<PathBuf>), Unopened>;
 
 fn folder(path: PathBuf, create: bool) -> Opened {
     if path.exists() && !path.is_dir() {
-        return Err("it is a file, and a store is a folder".into());
+        return Err(Unopened::File);
     } else if create {
         std::fs::create_dir_all(&path)?;
     } else if !path.try_exists()? {
-        return Err("there is no such folder".into());
+        return Err(Unopened::NoFolder);
     }
     Ok((Arc::new(LocalFileSystem::new_with_prefix(&path)?.with_fsync(true)), Some(path.canonicalize()?)))
 }
@@ -84,12 +85,12 @@ fn from_url(location: &str, create: bool) -> Opened {
         }};
     }
     let bucket: Arc<dyn ObjectStore> = match url.scheme() {
-        "file" => return folder(url.to_file_path().map_err(|()| "it is not a path on this machine")?, create),
+        "file" => return folder(url.to_file_path().map_err(|()| Unopened::OtherHost)?, create),
         "s3" => bucket!(AmazonS3Builder, AmazonS3ConfigKey, "AWS"),
         "gs" => bucket!(GoogleCloudStorageBuilder, GoogleConfigKey, "GOOGLE"),
         "az" => bucket!(MicrosoftAzureBuilder, AzureConfigKey, "AZURE"),
-        _ => return Err("a store is a folder, or an s3://, gs:// or az:// URL".into()),
+        _ => return Err(Unopened::Scheme),
     };
-    let (_, prefix) = ObjectStoreScheme::parse(&url)?;
+    let (_, prefix) = ObjectStoreScheme::parse(&url).map_err(object_store::Error::from)?;
     Ok((Arc::new(PrefixStore::new(bucket, prefix)), None))
 }

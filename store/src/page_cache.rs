@@ -5,9 +5,9 @@
 use std::fs::File;
 
 use bytes::Bytes;
+use skyveil_index_format::{Object, Span};
 
-use super::Store;
-use crate::{Object, Span};
+use crate::Store;
 
 /// Larger copies would hold up the other requests of the calling thread.
 const MAX_LEN: u32 = 1 << 18;

@@ -1,8 +1,5 @@
 //! A store, and reading from it.
 
-mod open;
-mod page_cache;
-
 use std::collections::HashSet;
 use std::fmt;
 use std::path::{Path as FilePath, PathBuf};
@@ -12,25 +9,16 @@ use bytes::Bytes;
 use futures::TryStreamExt;
 use object_store::path::Path;
 use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
+use skyveil_index_format::{Malformed, Manifest, OBJECTS, Object, ObjectId, Span, frame};
 
-use crate::{Envelope, Error, Malformed, Manifest, Object, ObjectId, Span, frame};
-
-/// The folder of the manifests.
-pub const SNAPSHOTS: &str = "snapshots";
-/// The folder of the shards and packs.
-pub const OBJECTS: &str = "objects";
-
-/// The path of a snapshot's manifest.
-pub fn snapshot_name(number: u64) -> String {
-    format!("{SNAPSHOTS}/{number:020}")
-}
+use crate::Error;
 
 /// A folder or a prefix in a bucket.
 #[derive(Clone)]
 pub struct Store {
     objects: Arc<dyn ObjectStore>,
     name: String,
-    folder: Option<PathBuf>,
+    pub(crate) folder: Option<PathBuf>,
 }
 
 impl fmt::Display for Store {
@@ -45,6 +33,7 @@ impl Store {
         Self { objects, name: name.into(), folder: None }
     }
 
+    /// The client, for calls that this type has no method for.
     pub fn objects(&self) -> &Arc<dyn ObjectStore> {
         &self.objects
     }
@@ -54,47 +43,10 @@ impl Store {
         self.folder.as_deref()
     }
 
+    /// All that lies in a folder of the store, and below it.
     pub async fn list(&self, folder: &str) -> Result<Vec<ObjectMeta>, Error> {
         let listing = self.objects.list(Some(&Path::from(folder))).try_collect().await;
         listing.map_err(Error::storage("list", format!("{folder}/ in {self}")))
-    }
-
-    /// The numbers of the snapshots, oldest first.
-    pub async fn snapshots(&self) -> Result<Vec<u64>, Error> {
-        Ok(self.manifests().await?.into_iter().map(|(number, _)| number).collect())
-    }
-
-    /// The manifests, oldest first. Whatever else lies among them is not ours.
-    pub async fn manifests(&self) -> Result<Vec<(u64, ObjectMeta)>, Error> {
-        let numbered = |meta: ObjectMeta| {
-            let number = meta.location.filename()?.parse().ok()?;
-            (meta.location.as_ref() == snapshot_name(number)).then_some((number, meta))
-        };
-        let mut manifests: Vec<_> = self.list(SNAPSHOTS).await?.into_iter().filter_map(numbered).collect();
-        manifests.sort_unstable_by_key(|(number, _)| *number);
-        Ok(manifests)
-    }
-
-    pub async fn manifest(&self, number: u64) -> Result<Envelope, Error> {
-        let name = snapshot_name(number);
-        let envelope = Envelope::decode(self.get(&name).await?, &name)?;
-        if envelope.manifest.number != number {
-            return Err(Malformed("it is the manifest of another snapshot").of(name));
-        }
-        Ok(envelope)
-    }
-
-    /// The newest manifest. A damaged one is an error: an older answer would be a wrong answer.
-    pub async fn latest(&self) -> Result<Envelope, Error> {
-        let mut collected = None;
-        loop {
-            let number = self.snapshots().await?.pop().ok_or_else(|| Error::Empty { store: self.to_string() })?;
-            match self.manifest(number).await {
-                // A newer one was published, and this one removed, since the listing.
-                Err(Error::Missing { .. }) if collected.replace(number) != Some(number) => {}
-                result => return result,
-            }
-        }
     }
 
     /// One of a manifest's objects that is not in the store, if there is any.
@@ -103,9 +55,9 @@ impl Store {
         Ok(manifest.objects().map(|object| object.id).find(|id| !present.contains(&id.to_string())))
     }
 
+    /// A whole object, by its path.
     pub async fn get(&self, name: &str) -> Result<Bytes, Error> {
-        let path = Path::parse(name).map_err(|error| Error::Open { url: name.to_owned(), why: error.to_string() })?;
-        let read = async { self.objects.get(&path).await?.bytes().await };
+        let read = async { self.objects.get(&Path::parse(name)?).await?.bytes().await };
         read.await.map_err(Error::storage("read", name))
     }
 
@@ -113,10 +65,10 @@ impl Store {
     pub async fn read_object(&self, object: &Object) -> Result<Bytes, Error> {
         let bytes = self.get(&object.id.to_string()).await?;
         if bytes.len() != object.len as usize {
-            return Err(Malformed("it is not as long as its manifest says").of(object.id));
+            return Err(Malformed("it is not as long as its manifest says").of(object.id).into());
         }
         if frame::checksum(&bytes) != object.checksum {
-            return Err(Malformed("it does not match its checksum").of(object.id));
+            return Err(Malformed("it does not match its checksum").of(object.id).into());
         }
         Ok(bytes)
     }
@@ -124,13 +76,13 @@ impl Store {
     /// One range of an object.
     pub async fn read(&self, object: &Object, span: Span) -> Result<Bytes, Error> {
         if !object.holds(span) {
-            return Err(Malformed("it points beyond its own end").of(object.id));
+            return Err(Malformed("it points beyond its own end").of(object.id).into());
         }
         if span.len == 0 {
             return Ok(Bytes::new());
         }
         let path = Path::from(object.id.to_string());
-        let cut_short = || Malformed("it is not as long as its manifest says").of(object.id);
+        let cut_short = || Malformed("it is not as long as its manifest says").of(object.id).into();
         match self.objects.get_range(&path, u64::from(span.offset)..span.end()).await {
             Ok(bytes) if bytes.len() == span.len as usize => Ok(bytes),
             Ok(_) => Err(cut_short()),

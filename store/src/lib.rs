@@ -1,0 +1,26 @@
+//! Opening a store, which is a folder or a prefix in a bucket, and reading from it. No key is involved.
+//!
+//! This crate is internal to skyveil; programs link `skyveil-client`.
+//!
+//! ```
+//! use skyveil_store::{Error, Store, block_on};
+//!
+//! let folder = tempfile::tempdir()?;
+//! let store = Store::open(&folder.path().to_string_lossy())?;
+//! assert!(matches!(block_on(store.latest()), Err(Error::Empty { .. })));
+//! assert_eq!(block_on(store.next_number())?, 1);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+#![warn(missing_docs)]
+
+mod error;
+mod open;
+mod page_cache;
+mod runtime;
+mod snapshots;
+mod store;
+
+pub use error::{Error, Unopened};
+pub use runtime::{block_on, runtime};
+pub use snapshots::number_after;
+pub use store::Store;
