@@ -1,9 +1,13 @@
 //! Exact decimal numbers of any length.
 
+mod arithmetic;
+
 use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::fmt;
 use std::str::FromStr;
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use crate::error::{Problem, ValueError};
 
@@ -64,9 +68,25 @@ impl Decimal {
     const ZERO: Self = Self { digits: Digits::Short { high: 0, low: 0 }, exponent: 0, negative: false };
 
     /// The number `units · 10^-decimals`.
-    pub(crate) fn from_units(units: i128, decimals: i32) -> Self {
-        let exponent = -i64::from(decimals).clamp(-MAX_EXPONENT - 100, MAX_EXPONENT + 100);
-        Self::from_digits(units < 0, &units.unsigned_abs().to_string(), "", exponent)
+    pub fn from_units(units: i128, decimals: i32) -> Self {
+        let mut exponent = -i64::from(decimals).clamp(-MAX_EXPONENT - 100, MAX_EXPONENT + 100);
+        let mut digits = units.unsigned_abs();
+        if digits == 0 || digits >= POWERS_OF_TEN[SHORT_DIGITS] {
+            return Self::from_digits(units < 0, &digits.to_string(), "", exponent);
+        }
+        for zeros in [32, 16, 8, 4, 2, 1] {
+            if digits.trailing_zeros() >= zeros && digits.is_multiple_of(POWERS_OF_TEN[zeros as usize]) {
+                (digits, exponent) = (digits / POWERS_OF_TEN[zeros as usize], exponent + i64::from(zeros));
+            }
+        }
+        let digits = Digits::Short { high: (digits >> 64) as u64, low: digits as u64 };
+        Self { digits, exponent: exponent as i32, negative: units < 0 }
+    }
+
+    /// The inverse of [`Decimal::from_units`], with the fewest decimals. `None` for more than 37 digits.
+    pub fn to_units(&self) -> Option<(i128, i32)> {
+        let digits = self.short()? as i128;
+        Some((if self.negative { -digits } else { digits }, -self.exponent))
     }
 
     /// The number `whole.fraction · 10^exponent`, from ASCII digits. The final exponent must fit an `i32`.
@@ -272,5 +292,18 @@ impl fmt::Display for Decimal {
 impl fmt::Debug for Decimal {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         fmt::Display::fmt(self, f)
+    }
+}
+
+/// A number is stored as its text.
+impl Serialize for Decimal {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
+impl<'de> Deserialize<'de> for Decimal {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Self::parse_plain(&String::deserialize(deserializer)?).ok_or_else(|| de::Error::custom("not a number"))
     }
 }

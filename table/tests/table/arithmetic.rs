@@ -114,3 +114,39 @@ proptest! {
         prop_assert_eq!(is_exact, !scale.rounded);
     }
 }
+
+#[test]
+fn distances_compare_as_whole_numbers_do_at_any_length_and_exponent() {
+    let small = [-1001, -1000, -19, -10, -9, -1, 0, 1, 2, 9, 10, 11, 99, 500, 999, 1000, 2001_i64];
+    // Multiplying all by one long number, or by one power of ten, changes no comparison.
+    let long = |value: i64| format!("{value}{:050}", value.abs());
+    let spellings: [&dyn Fn(i64) -> String; 3] =
+        [&|value| value.to_string(), &long, &|value| format!("{value}e-900000000")];
+    for spell in spellings {
+        let numbers = small.map(|value| (value, decimal(&spell(value))));
+        for ((at, target), (a, first)) in numbers.iter().flat_map(|at| numbers.iter().map(move |a| (at, a))) {
+            for (b, second) in &numbers {
+                assert_eq!(
+                    target.compare_distances(first, second),
+                    a.abs_diff(*at).cmp(&b.abs_diff(*at)),
+                    "{at} {a} {b}"
+                );
+            }
+        }
+    }
+    let [at, tiny, twice] = ["1e900000000", "1e-900000000", "2e900000000"].map(decimal);
+    assert!(at.compare_distances(&tiny, &twice).is_lt() && at.compare_distances(&decimal("0"), &twice).is_eq());
+}
+
+#[test]
+fn float_bounds_hold_the_number_between_them() {
+    let long = "9".repeat(60);
+    for text in ["0", "0.1", "-7e-5", "1e22", "123456789e-320", "-1.7e308", "1e400", "-1e-400", &long] {
+        let ((below, above), number) = (decimal(text).float_bounds(), decimal(text));
+        let exactly = |float: f64| decimal(&format!("{float:.1100}"));
+        assert!(below == f64::NEG_INFINITY || exactly(below) <= number, "{text}");
+        assert!(above == f64::INFINITY || number <= exactly(above), "{text}");
+    }
+    let (below, above) = decimal("0.1").float_bounds();
+    assert!(above - below < 1e-14);
+}
