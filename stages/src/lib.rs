@@ -16,6 +16,7 @@
 
 mod aggregate;
 mod borders;
+mod front;
 mod lattice;
 mod layout;
 mod regions;
@@ -23,6 +24,7 @@ mod skyline;
 
 pub use aggregate::{Method, Rule, Tiling, TooLarge, aggregate, dp_steps};
 pub use borders::{Border, BorderIndex, Borders};
+pub use front::{Bounds, Front, Ranked, first_lanes, lanes_of};
 pub use lattice::{Coord, Extent, MAX_AXES, MAX_TILED_AXES, Points, axes_for, axis_end, offset_of, site};
 pub use layout::{Corners, Grid, Ruler, Shapes};
 pub use regions::{Notch, Piece, regions};

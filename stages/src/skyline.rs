@@ -1,6 +1,6 @@
 //! The dynamic skyline of a list of sites: the plain definition, and a fast twin.
 
-use crate::{Coord, MAX_AXES};
+use crate::{Bounds, Coord, Front, first_lanes, lanes_of};
 
 /// The definition, word for word, in quadratic time. `sites` holds `query.len()` coordinates for each row.
 pub fn plain_skyline(sites: &[Coord], query: &[Coord]) -> Vec<u32> {
@@ -16,9 +16,7 @@ pub fn plain_skyline(sites: &[Coord], query: &[Coord]) -> Vec<u32> {
 pub fn skyline(sites: &[Coord], query: &[Coord]) -> Vec<u32> {
     let mut answer = match *query {
         [x, y] => in_the_plane(sites, [x, y]),
-        _ if query.len() <= 4 => in_space::<4>(sites, query),
-        _ if query.len() <= 6 => in_space::<6>(sites, query),
-        _ => in_space::<MAX_AXES>(sites, query),
+        _ => in_space(sites, query),
     };
     answer.sort_unstable();
     answer
@@ -59,29 +57,23 @@ fn keep_staircase(distances: &mut Vec<(Coord, Coord, u32)>) {
     });
 }
 
-fn in_space<const LANES: usize>(sites: &[Coord], query: &[Coord]) -> Vec<u32> {
-    let distances = |row: u32| -> [Coord; LANES] {
-        let site = &sites[row as usize * query.len()..];
-        std::array::from_fn(|axis| query.get(axis).map_or(0, |at| site[axis].abs_diff(*at)))
-    };
-    let sum = |row: u32| distances(row).iter().map(|&distance| u128::from(distance)).sum();
-    let mut order: Vec<(u128, u32)> = (0..(sites.len() / query.len()) as u32).map(|row| (sum(row), row)).collect();
-    // A row can be dominated only by one with a smaller sum, so whatever is kept is final.
-    order.sort_unstable();
-    let (mut answer, mut kept) = (Vec::new(), Vec::<[Coord; LANES]>::new());
-    for equal_sums in order.chunk_by(|a, b| a.0 == b.0) {
-        let smaller = kept.len();
-        for &(_, row) in equal_sums {
-            let own = distances(row);
-            // Distances are below 2^63, so a difference has its top bit set where the other row is further.
-            let within = |other: &[Coord; LANES]| {
-                (0..LANES).fold(0, |any, axis| any | own[axis].wrapping_sub(other[axis])) >> 63 == 0
-            };
-            if !kept[..smaller].iter().any(within) {
-                kept.push(own);
-                answer.push(row);
-            }
+fn in_space(sites: &[Coord], query: &[Coord]) -> Vec<u32> {
+    const LANES: usize = 64;
+    let axes = query.len();
+    let distance = |row: u32, axis: usize| sites[row as usize * axes + axis].abs_diff(query[axis]);
+    let exact = |axis: usize, a: &u32, b: &u32| distance(*a, axis).cmp(&distance(*b, axis));
+    let (mut front, mut near) = (Front::new(axes, 1), vec![[0; LANES]; axes]);
+    for (first, rows) in (0..).step_by(LANES).zip(sites.chunks(LANES * axes)) {
+        for (axis, near) in near.iter_mut().enumerate() {
+            let lanes = near.iter_mut().zip(rows.chunks_exact(axes));
+            lanes.for_each(|(near, site)| *near = Bounds::of(site[axis].abs_diff(query[axis])).near);
+        }
+        for row in lanes_of(front.sift(&near, first_lanes(rows.len() / axes))).map(|lane| first + lane as u32) {
+            front.add((0..axes).map(|axis| Bounds::of(distance(row, axis))), row);
+        }
+        if front.is_due() {
+            front.rank(exact);
         }
     }
-    answer
+    front.finish(exact).into_iter().map(|point| point.item).collect()
 }
