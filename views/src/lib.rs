@@ -1,0 +1,52 @@
+//! The `views` layout, without encryption or I/O: how columns become keys, how points become trees of pages, and how
+//! a client searches those. This crate is internal to skyveil; programs link `skyveil-client`.
+//!
+//! A *view* is a balanced tree over all points, whose inner pages hold the tight box of each child. There is a *sorted
+//! view* for each indexed column, split on that column, and one *kd view*, split on whichever column is widest. A search
+//! reads the sorted views outwards from the query, until some view has few leaves left that could hold an answer.
+//!
+//! ```
+//! use std::sync::Arc;
+//!
+//! use skyveil_table::{Decimal, Target};
+//! use skyveil_views::{Coded, Column, InMemory, Question, Search};
+//!
+//! let column = |values: [i64; 4]| Column::indexed(&values.map(|value| Some(Decimal::from(value))));
+//! let table = Coded::new(vec![column([1, 2, 5, 6]), column([9, 4, 5, 1])], 2);
+//! let mut pages = [InMemory::build(Arc::new(table), 2)];
+//!
+//! let question = Question::plain([Target::Min, Target::Min]);
+//! let runs = [pages[0].run()];
+//! let mut search = Search::new(&runs, &question);
+//! search.read(&mut &pages[..])?;
+//! assert_eq!(Vec::from_iter(search.finish().slots().map(|(_, slot)| slot)), [0, 1, 3]);
+//! # Ok::<(), skyveil_views::Misfit>(())
+//! ```
+#![warn(missing_docs)]
+
+mod check;
+mod coded;
+mod column;
+mod forest;
+mod keys;
+mod memory;
+mod page;
+mod question;
+mod reference;
+mod search;
+mod trees;
+
+pub use check::check_trees;
+pub use coded::{Coded, Entries};
+pub use column::{Coding, Column, MAX_LISTED, TooManyValues, Value};
+pub use forest::{Forest, Part, Placement, Subtree};
+pub use keys::{Key, Keys, MISSING};
+pub use memory::InMemory;
+pub use page::{Codec, Inner, Leaf, Misfit, Range};
+pub use question::{Comparison, Condition, Question};
+pub use reference::Reference;
+pub use search::{Found, PageId, Pages, Place, Run, Search};
+pub use trees::{MAX_LEAF_SIZE, PageKind, Shape, Trees};
+
+/// The most filter columns that an index can have.
+pub const MAX_FILTERS: usize = 16;

@@ -1,0 +1,111 @@
+//! The groups that `--by` makes, each with its own fronts. Without it there is one.
+
+use std::collections::{HashMap, HashSet};
+
+use skyveil_stages::Front;
+
+use super::Run;
+use super::selection::Selection;
+use crate::{Inner, Key, MISSING, Value};
+
+/// A box that may hold more groups than this is taken to be open, which costs less than finding out.
+const MOST_GROUPS_IN_A_BOX: usize = 4096;
+
+/// An entry that has been added to a front.
+#[derive(Clone, Copy)]
+pub(super) struct Seen {
+    pub(super) run: u32,
+    pub(super) slot: u32,
+    /// Where its keys begin in the search's list of them.
+    pub(super) keys: usize,
+}
+
+pub(super) struct Group {
+    pub(super) front: Front<Seen>,
+    /// The run and the slot of all that were added. An entry comes once from each view that it is read in.
+    pub(super) added: HashSet<u64>,
+}
+
+/// Numbers the groups. One value has other keys in other runs, so they are known by their values.
+pub(super) struct Numbering<'a> {
+    runs: &'a [Run<'a>],
+    by: &'a [usize],
+    by_values: HashMap<Vec<Option<Value>>, usize>,
+    /// For each run, the keys that have been looked up.
+    by_keys: Vec<HashMap<Vec<Key>, usize>>,
+    keys: Vec<Key>,
+}
+
+impl<'a> Numbering<'a> {
+    pub(super) fn new(runs: &'a [Run<'a>], by: &'a [usize]) -> Self {
+        Self { runs, by, by_values: HashMap::new(), by_keys: vec![HashMap::new(); runs.len()], keys: Vec::new() }
+    }
+
+    /// The group of an entry or a row. A new group gets the next number.
+    #[inline]
+    pub(super) fn of(&mut self, run: usize, key: impl Fn(usize) -> Key) -> usize {
+        if self.by.is_empty() {
+            return 0;
+        }
+        self.keys.clear();
+        self.keys.extend(self.by.iter().map(|&column| key(column)));
+        self.known(run).unwrap_or_else(|| {
+            self.by_values.insert(self.values(run), self.by_values.len());
+            self.by_values.len() - 1
+        })
+    }
+
+    /// Whether `closed` holds for every group that a child of a page may hold. It does not for one that has no number.
+    pub(super) fn all_in(
+        &mut self,
+        run: usize,
+        (inner, child): (&Inner<'_>, usize),
+        selection: &Selection,
+        closed: impl Fn(usize) -> bool,
+    ) -> bool {
+        let mut choices = Vec::with_capacity(self.by.len());
+        for &column in self.by {
+            let range = inner.range(child, column);
+            if range.greatest.saturating_sub(range.least) >= MOST_GROUPS_IN_A_BOX as Key {
+                return false;
+            }
+            let missing = self.runs[run].columns[column].missing.then_some(MISSING);
+            let keys = missing.into_iter().chain(range.least.max(1)..=range.greatest);
+            choices.push(Vec::from_iter(keys.filter(|&key| range.may_hold(key) && selection.admits(column, key))));
+        }
+        let count = choices.iter().fold(1_usize, |count, keys| count.saturating_mul(keys.len()));
+        count <= MOST_GROUPS_IN_A_BOX
+            && (0..count).all(|mut combination| {
+                self.keys.clear();
+                for keys in &choices {
+                    self.keys.push(keys[combination % keys.len()]);
+                    combination /= keys.len();
+                }
+                self.known(run).is_some_and(&closed)
+            })
+    }
+
+    /// The place of each group in the order of their values, in which a missing value comes last.
+    pub(super) fn places(&self) -> Vec<u32> {
+        let mut groups: Vec<_> = self.by_values.iter().collect();
+        groups.sort_unstable_by(|a, b| {
+            let last = |value: &'_ Option<Value>| value.is_none();
+            a.0.iter().map(|own| (last(own), own)).cmp(b.0.iter().map(|own| (last(own), own)))
+        });
+        let mut places = vec![0; groups.len().max(1)];
+        (0..).zip(groups).for_each(|(place, (_, &group))| places[group] = place);
+        places
+    }
+
+    fn known(&mut self, run: usize) -> Option<usize> {
+        self.by_keys[run].get(&self.keys).copied().or_else(|| {
+            let group = *self.by_values.get(&self.values(run))?;
+            self.by_keys[run].insert(self.keys.clone(), group);
+            Some(group)
+        })
+    }
+
+    fn values(&self, run: usize) -> Vec<Option<Value>> {
+        self.by.iter().zip(&self.keys).map(|(&column, &key)| self.runs[run].columns[column].value(key)).collect()
+    }
+}

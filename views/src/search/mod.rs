@@ -1,0 +1,119 @@
+//! The client's search of the views of all runs at once. Each run's points close boxes in the others.
+//!
+//! It ends only when every run has a view with no open leaf. Every page is reached from its parent, so whoever can
+//! trust the pages has proved the answer complete.
+
+mod found;
+mod fronts;
+mod gauge;
+mod groups;
+mod selection;
+mod walk;
+
+use std::sync::Arc;
+
+pub use found::{Found, Place};
+use fronts::Fronts;
+use walk::Walk;
+
+use crate::{Column, Key, Misfit, PageKind, Question, Trees};
+
+/// One of the indexes that together hold a table.
+#[derive(Clone, Copy, Debug)]
+pub struct Run<'a> {
+    /// Its indexed columns, and then its filter columns.
+    pub columns: &'a [Column],
+    /// `None` if its candidates come from elsewhere, through [`Search::add`].
+    pub trees: Option<&'a Trees>,
+}
+
+/// Names a page.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct PageId {
+    /// Its run's place in the list of runs.
+    pub run: usize,
+    /// Its kind.
+    pub kind: PageKind,
+    /// Its place among the run's pages of that kind.
+    pub position: u32,
+}
+
+/// Where a search gets its pages.
+pub trait Pages {
+    /// Why a round failed.
+    type Error;
+
+    /// An inner page, if it is at hand.
+    fn cached(&self, id: PageId) -> Option<Arc<[u8]>>;
+
+    /// One round: calls `take` with the plain bytes of every page that is wanted, or fails.
+    fn read(
+        &mut self,
+        wanted: &[PageId],
+        take: &mut dyn FnMut(PageId, &[u8]) -> Result<(), Misfit>,
+    ) -> Result<(), Self::Error>;
+}
+
+/// One question, on its way to an answer.
+pub struct Search<'a> {
+    fronts: Fronts<'a>,
+    walks: Vec<Option<Walk<'a>>>,
+    entries_read: u64,
+}
+
+impl<'a> Search<'a> {
+    /// Reads nothing yet.
+    pub fn new(runs: &'a [Run<'a>], question: &'a Question) -> Self {
+        let fronts = Fronts::new(runs, question);
+        let walk = |(number, run): (usize, &Run<'a>)| Some(Walk::new(number, run.trees?, run.columns, &fronts));
+        Self { walks: runs.iter().enumerate().map(walk).collect(), fronts, entries_read: 0 }
+    }
+
+    /// Adds a candidate of a run that has no trees, given its key in each column.
+    pub fn add(&mut self, run: usize, slot: u32, key: impl Fn(usize) -> Key) {
+        self.fronts.take_entry(run, slot, key);
+    }
+
+    /// Reads until the answer is complete.
+    pub fn read<P: Pages>(&mut self, pages: &mut P) -> Result<(), P::Error> {
+        let mut wanted = Vec::new();
+        while self.walks.iter().flatten().any(|walk| !walk.is_done()) {
+            self.fronts.rank();
+            wanted.clear();
+            for walk in self.walks.iter_mut().flatten() {
+                walk.next_round(&mut self.fronts, &|id| pages.cached(id), &mut wanted);
+            }
+            // In stored order, a request does not say which view a page is of, nor which is nearer.
+            wanted.sort_unstable();
+            let mut taken = 0;
+            pages.read(&wanted, &mut |id, bytes| {
+                assert_eq!(wanted.get(taken), Some(&id), "pages come in the order in which they were asked for");
+                taken += 1;
+                self.take(id, bytes)
+            })?;
+            assert_eq!(taken, wanted.len(), "a round that succeeds gives every page");
+        }
+        Ok(())
+    }
+
+    fn take(&mut self, id: PageId, bytes: &[u8]) -> Result<(), Misfit> {
+        let walk = self.walks[id.run].as_mut().expect("only a walk asks for pages");
+        match id.kind {
+            PageKind::Inner => walk.take_inner(id.position, bytes),
+            PageKind::Leaf => walk.codec.leaf(bytes).map(|leaf| {
+                self.entries_read += leaf.count() as u64;
+                self.fronts.take_leaf(id.run, &leaf);
+            }),
+        }
+    }
+
+    /// The entries in all leaves that have been read.
+    pub fn entries_read(&self) -> u64 {
+        self.entries_read
+    }
+
+    /// The answer, once [`Search::read`] has succeeded.
+    pub fn finish(self) -> Found<'a> {
+        self.fronts.finish()
+    }
+}

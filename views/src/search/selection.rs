@@ -1,0 +1,107 @@
+//! Which keys of one run pass a question's conditions.
+
+use std::ops::Range as Interval;
+
+use skyveil_stages::{first_lanes, lanes_of};
+
+use crate::{Column, Comparison, Condition, Inner, Key, Leaf, MISSING, Question, Range, Value};
+
+/// The keys of one column that pass.
+struct Passing {
+    column: usize,
+    /// Rising, apart and not empty.
+    intervals: Vec<Interval<Key>>,
+    /// As in [`Range::set`].
+    set: u128,
+}
+
+impl Passing {
+    fn meets(&self, least: Key, greatest: Key) -> bool {
+        let first = self.intervals.partition_point(|interval| interval.end <= least);
+        self.intervals.get(first).is_some_and(|interval| interval.start <= greatest)
+    }
+}
+
+/// The tests that an entry must pass: the conditions, and having a value in each column that takes part.
+pub(super) struct Selection(Vec<Passing>);
+
+impl Selection {
+    pub(super) fn new(columns: &[Column], question: &Question) -> Self {
+        let passing = |(number, column): (usize, &Column)| {
+            let mut own = question.conditions.iter().filter(|condition| condition.column == number).peekable();
+            let takes_part = question.at.get(number).is_some_and(Option::is_some);
+            (own.peek().is_some() || (takes_part && column.missing)).then(|| {
+                let all = Vec::from_iter(Some(column.lowest..column.highest + 1).filter(|all| !all.is_empty()));
+                let intervals = own.fold(all, |so_far, condition| common(&so_far, &intervals(column, condition)));
+                let keys = intervals.iter().flat_map(|interval| interval.clone().take(u128::BITS as usize));
+                Passing { column: number, set: keys.fold(0, |set, key| set | Range::of(key).set), intervals }
+            })
+        };
+        Self(columns.iter().enumerate().filter_map(passing).collect())
+    }
+
+    /// Whether no entry can pass.
+    pub(super) fn is_empty(&self) -> bool {
+        self.0.iter().any(|passing| passing.intervals.is_empty())
+    }
+
+    /// Whether an entry or a row with these keys passes.
+    pub(super) fn passes(&self, key: impl Fn(usize) -> Key) -> bool {
+        self.0.iter().all(|passing| passing.meets(key(passing.column), key(passing.column)))
+    }
+
+    /// Whether a key passes the tests on its own column.
+    pub(super) fn admits(&self, column: usize, key: Key) -> bool {
+        self.0.iter().all(|passing| passing.column != column || passing.meets(key, key))
+    }
+
+    /// The entries of a leaf that pass.
+    #[inline]
+    pub(super) fn entries(&self, leaf: &Leaf<'_>) -> u64 {
+        self.0.iter().fold(first_lanes(leaf.count()), |mask, passing| {
+            let keys = leaf.keys(passing.column);
+            lanes_of(mask).map(|lane| u64::from(passing.meets(keys.get(lane), keys.get(lane))) << lane).sum()
+        })
+    }
+
+    /// The children of a page that may hold an entry that passes.
+    pub(super) fn children(&self, inner: &Inner<'_>) -> u64 {
+        self.0.iter().fold(first_lanes(inner.count()), |mask, passing| {
+            let may_pass = |&child: &usize| {
+                let Range { least, greatest, set } = inner.range(child, passing.column);
+                greatest != MISSING && set & passing.set != 0 && passing.meets(least, greatest)
+            };
+            lanes_of(mask).filter(may_pass).map(|child| 1 << child).sum()
+        })
+    }
+}
+
+/// The keys that pass one condition, rising and apart. Some intervals may be empty.
+fn intervals(column: &Column, condition: &Condition) -> Vec<Interval<Key>> {
+    let of = |value: &Value| column.first_key_not(|own| own < value)..column.first_key_not(|own| own <= value);
+    let mut equal: Vec<Interval<Key>> = condition.values.iter().map(of).collect();
+    equal.sort_unstable_by_key(|interval| (interval.start, interval.end));
+    equal.dedup();
+    let (starts, ends) = (equal.iter().map(|own| own.start), equal.iter().map(|own| own.end));
+    let up_to = |end: Option<Key>| Vec::from_iter(end.map(|end| MISSING..end));
+    let from = |start: Option<Key>| Vec::from_iter(start.map(|start| start..Key::MAX));
+    match condition.comparison {
+        Comparison::NotEqual => {
+            [MISSING].into_iter().chain(ends).zip(starts.chain([Key::MAX])).map(|(a, b)| a..b).collect()
+        }
+        Comparison::Less => up_to(starts.max()),
+        Comparison::AtMost => up_to(ends.max()),
+        Comparison::Greater => from(ends.min()),
+        Comparison::AtLeast => from(starts.min()),
+        Comparison::Equal => equal,
+    }
+}
+
+fn common(mut a: &[Interval<Key>], mut b: &[Interval<Key>]) -> Vec<Interval<Key>> {
+    let mut both = Vec::new();
+    while let ([first, rest_a @ ..], [second, rest_b @ ..]) = (a, b) {
+        both.extend(Some(first.start.max(second.start)..first.end.min(second.end)).filter(|own| !own.is_empty()));
+        if first.end <= second.end { a = rest_a } else { b = rest_b }
+    }
+    both
+}
