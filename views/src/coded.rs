@@ -65,9 +65,9 @@ impl Coded {
 /// What every view holds once: each point, with each combination of filter values that its rows have.
 #[derive(Debug)]
 pub struct Entries {
-    /// For each entry, a row that has its keys, and its point.
-    pub(crate) rows: Vec<u32>,
+    /// The point of each entry, and its key in each column.
     pub(crate) points: Vec<u32>,
+    pub(crate) keys: Vec<Keys>,
     /// For each indexed column and entry, the number of entries with a smaller key.
     pub(crate) ranks: Vec<Vec<u32>>,
 }
@@ -84,17 +84,18 @@ impl Entries {
             rows.extend(&own);
             points.resize(rows.len(), point);
         }
+        let keys: Vec<Keys> = table.keys.par_iter().map(|keys| keys.pick(&rows)).collect();
         let ranks = |keys: &Keys| match keys.width {
-            // Half the bytes to sort, for nearly every column that there is.
-            ..=4 => ranks(rows.iter().map(|&row| keys.get(row as usize) as u32)),
-            _ => ranks(rows.iter().map(|&row| keys.get(row as usize))),
+            // A quarter of the bytes to sort, for nearly every column that there is.
+            ..=4 => ranks((0..rows.len()).map(|entry| keys.get(entry) as u32)),
+            _ => ranks((0..rows.len()).map(|entry| keys.get(entry))),
         };
-        Self { ranks: table.keys[..table.indexed].iter().map(ranks).collect(), rows, points }
+        Self { ranks: keys[..table.indexed].par_iter().map(ranks).collect(), keys, points }
     }
 
     /// How many there are.
     pub fn count(&self) -> u32 {
-        self.rows.len() as u32
+        self.points.len() as u32
     }
 }
 

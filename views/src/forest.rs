@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use skyveil_stages::MAX_AXES;
 
-use crate::{Codec, Coded, Entries, PageKind, Range, Shape, Trees};
+use crate::{Codec, Column, Entries, Keys, PageKind, Range, Shape, Trees};
 
 /// A subtree under a page of this tier is one worker's task. With full leaves it has 131,072 entries.
 const TASK_TIER: u8 = 2;
@@ -38,6 +38,7 @@ pub struct Subtree {
     view: u8,
     tier: u8,
     index: u32,
+    /// Rising.
     entries: Vec<u32>,
 }
 
@@ -71,9 +72,8 @@ struct Ranked {
     entry: u32,
 }
 
-/// All views of one run. The same input gives the same pages, whoever builds which.
+/// All views of one run. The same input gives each page the same entries, whoever builds which.
 pub struct Forest {
-    table: Arc<Coded>,
     entries: Arc<Entries>,
     shape: Shape,
     codec: Codec,
@@ -84,15 +84,14 @@ pub struct Forest {
 impl Forest {
     /// `slot_of` says where the rows of each point are.
     pub fn new(
-        table: Arc<Coded>,
+        columns: &[Column],
         entries: Arc<Entries>,
         shape: Shape,
         placement: Placement,
         slot_of: impl Fn(u32) -> u32,
     ) -> Self {
-        let (codec, slots) =
-            (Codec::new(&shape, table.columns()), entries.points.iter().copied().map(slot_of).collect());
-        Self { table, entries, shape, codec, placement, slots }
+        let slots = entries.points.iter().copied().map(slot_of).collect();
+        Self { entries, shape, codec: Codec::new(&shape, columns), placement, slots }
     }
 
     /// Of every view.
@@ -107,26 +106,37 @@ impl Forest {
 
     /// Cuts a view into subtrees, and gives the pages above those.
     pub fn split(&self, view: usize, give: &mut dyn FnMut(Part<'_>)) {
-        let mut builder =
-            Builder { forest: self, view, leave: Some(self.shape.tiers.min(TASK_TIER)), bytes: Vec::new(), give };
+        let (keys, slots, leave) = (&self.entries.keys, &self.slots, Some(self.shape.tiers.min(TASK_TIER)));
+        let mut builder = Builder { forest: self, view, keys, slots, leave, bytes: Vec::new(), give };
         builder.siblings(self.shape.tiers, 0, &mut self.ranked(0..self.entries.count()), &mut Vec::new());
     }
 
     /// Gives the pages of a subtree.
-    pub fn finish(&self, subtree: Subtree, give: &mut dyn FnMut(Part<'_>)) {
-        let mut builder = Builder { forest: self, view: subtree.view.into(), leave: None, bytes: Vec::new(), give };
-        builder.page(subtree.tier, subtree.index, &mut self.ranked(subtree.entries.into_iter()));
+    pub fn finish(&self, Subtree { view, tier, index, entries }: Subtree, give: &mut dyn FnMut(Part<'_>)) {
+        // Leaves take their entries from all over the subtree, which as a copy fits the processor's cache.
+        let keys: &Vec<Keys> = &self.entries.keys.iter().map(|keys| keys.pick(&entries)).collect();
+        let slots: &Vec<u32> = &entries.iter().map(|&entry| self.slots[entry as usize]).collect();
+        let mut builder =
+            Builder { forest: self, view: view.into(), keys, slots, leave: None, bytes: Vec::new(), give };
+        builder.page(tier, index, &mut self.ranked(entries.into_iter()));
     }
 
+    /// Numbers the entries from 0, in the order in which they come.
     fn ranked(&self, entries: impl Iterator<Item = u32>) -> Vec<Ranked> {
         let rank = |entry: u32, axis: usize| self.entries.ranks.get(axis).map_or(0, |ranks| ranks[entry as usize]);
-        entries.map(|entry| Ranked { ranks: std::array::from_fn(|axis| rank(entry, axis)), entry }).collect()
+        entries
+            .zip(0..)
+            .map(|(own, entry)| Ranked { ranks: std::array::from_fn(|axis| rank(own, axis)), entry })
+            .collect()
     }
 }
 
 struct Builder<'a> {
     forest: &'a Forest,
     view: usize,
+    /// By [`Ranked::entry`].
+    keys: &'a [Keys],
+    slots: &'a [u32],
     /// The tier whose pages are left to others.
     leave: Option<u8>,
     bytes: Vec<u8>,
@@ -169,11 +179,11 @@ impl Builder<'_> {
 
     /// Builds one page and all under it, and returns its box.
     fn page(&mut self, tier: u8, index: u32, entries: &mut [Ranked]) -> Vec<Range> {
-        let Forest { table, entries: all, shape, codec, placement, slots } = self.forest;
-        let key = |own: &Ranked, column: usize| table.key(all.rows[own.entry as usize], column);
+        let (Forest { shape, codec, placement, .. }, keys, slots) = (self.forest, self.keys, self.slots);
+        let key = |own: &Ranked, column: usize| keys[column].get(own.entry as usize);
         if self.leave == Some(tier) {
-            entries.sort_unstable_by_key(|own| own.entry);
-            let own = entries.iter().map(|own| own.entry).collect();
+            let mut own: Vec<u32> = entries.iter().map(|own| own.entry).collect();
+            own.sort_unstable();
             (self.give)(Part::Subtree(Subtree { view: self.view as u8, tier, index, entries: own }));
             let range =
                 |column| entries.iter().map(|own| Range::of(key(own, column))).fold(Range::default(), Range::join);
@@ -181,7 +191,6 @@ impl Builder<'_> {
             return if tier == shape.tiers { Vec::new() } else { (0..codec.columns()).map(range).collect() };
         }
         let (kind, ranges) = if tier == 0 {
-            entries.sort_unstable_by_key(|own| own.entry);
             self.bytes.clear();
             let slot = |entry: usize| slots[entries[entry].entry as usize];
             codec.put_leaf(&mut self.bytes, entries.len(), slot, |entry, column| key(&entries[entry], column));

@@ -19,11 +19,27 @@ impl Keys {
         keys.for_each(|key| put(&mut bytes, key, width));
         Self { width, bytes }
     }
+
+    /// The keys at some indexes.
+    pub(crate) fn pick(&self, indexes: &[u32]) -> Self {
+        fn pick<const WIDTH: usize>(bytes: &[u8], indexes: &[u32]) -> Vec<u8> {
+            let keys = bytes.as_chunks::<WIDTH>().0;
+            indexes.iter().map(|&index| keys[index as usize]).collect::<Vec<_>>().into_flattened()
+        }
+        let pick = match self.width {
+            1 => pick::<1>,
+            2 => pick::<2>,
+            4 => pick::<4>,
+            8 => pick::<8>,
+            _ => pick::<16>,
+        };
+        Self { width: self.width, bytes: pick(&self.bytes, indexes) }
+    }
 }
 
 impl<B: AsRef<[u8]>> Keys<B> {
     /// The key at an index.
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, index: usize) -> Key {
         let bytes = self.bytes.as_ref();
         match self.width {

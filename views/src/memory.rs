@@ -25,7 +25,7 @@ impl InMemory {
         let backwards = |kind: PageKind| (0..shape.pages(kind) as u32).rev().collect();
         let placement = Placement { leaves: backwards(PageKind::Leaf), inner: backwards(PageKind::Inner) };
         let trees = placement.trees(shape);
-        let forest = Forest::new(table.clone(), entries.into(), shape, placement, |point| point);
+        let forest = Forest::new(table.columns(), entries.into(), shape, placement, |point| point);
         let of_view = |view: usize| {
             let mut pages = Vec::new();
             forest.split(view, &mut |part| keep(&forest, part, &mut pages));
