@@ -83,16 +83,34 @@ impl Node {
             return Ok(latest.clone());
         }
         let began = Instant::now();
-        let listed = self.reader.store.manifests().await?.pop();
+        let listed = self.newest_from(known.as_ref().map_or(0, |(latest, _)| latest.manifest.number)).await?;
         // The tag tells a store that was emptied and built again from one that has not changed.
-        let tag = listed.as_ref().and_then(|(_, meta)| meta.e_tag.clone());
-        let number = listed.map(|(number, _)| number);
+        let (number, tag) = listed.map_or((None, None), |(number, tag)| (Some(number), tag));
         let latest = match known {
             Some((latest, (_, known_tag))) if number == Some(latest.manifest.number) && tag == *known_tag => latest,
-            _ => self.adopt(self.reader.store.latest().await?),
+            _ => self.adopt(self.read_newest(number).await?),
         };
         *looked = Some((began, tag));
         Ok(latest)
+    }
+
+    /// The newest manifest's number and tag. The whole folder is listed only if nothing is left from `known` on, since
+    /// a store that is seldom collected may have very many.
+    async fn newest_from(&self, known: u64) -> Result<Option<(u64, Option<String>)>, Error> {
+        let mut listed = self.reader.store.manifests_from(known).await?;
+        if listed.is_empty() && known > 0 {
+            listed = self.reader.store.manifests_from(0).await?;
+        }
+        Ok(listed.pop().map(|(number, meta)| (number, meta.e_tag)))
+    }
+
+    async fn read_newest(&self, listed: Option<u64>) -> Result<Envelope, store::Error> {
+        let store = &self.reader.store;
+        match store.manifest(listed.ok_or_else(|| store::Error::Empty { store: store.to_string() })?).await {
+            // It may have been overtaken and removed since the listing, or be a stray file.
+            Err(fault) if fault.is_damage() => store.latest().await,
+            envelope => envelope,
+        }
     }
 
     fn adopt(&self, envelope: Envelope) -> Arc<Envelope> {
@@ -131,7 +149,8 @@ impl Node {
     }
 
     async fn was_removed(&self, number: u64) -> bool {
-        Box::pin(self.reader.store.snapshots()).await.is_ok_and(|kept| !kept.contains(&number))
+        let kept = Box::pin(self.reader.store.manifests_from(number)).await;
+        kept.is_ok_and(|kept| kept.first().is_none_or(|(first, _)| *first != number))
     }
 
     async fn snapshot(&self, number: u64) -> Result<Arc<Envelope>, Error> {

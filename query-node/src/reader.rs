@@ -1,17 +1,13 @@
 //! Range reads through a bounded cache. Objects never change, so nothing in it is ever out of date.
 
-use std::fs::File;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use bytes::Bytes;
 use quick_cache::Weighter;
 use quick_cache::sync::Cache;
 use skyveil_index_format::{Object, ObjectId, Span, frame};
-use skyveil_store::{Error, Store};
+use skyveil_store::{Error, OpenFiles, Store};
 
-/// Well below the usual limit of 1,024 open files, which connections need too.
-const OPEN_FILES: usize = 256;
 /// What a cached range costs beside its bytes: its key, its place in the cache and the allocator's rounding.
 const OVERHEAD: u64 = 192;
 
@@ -30,7 +26,7 @@ impl Weighter<Key, Bytes> for ByLength {
 pub(crate) struct Reader {
     pub(crate) store: Store,
     ranges: Cache<Key, Bytes, ByLength>,
-    files: Cache<ObjectId, Arc<File>>,
+    files: OpenFiles,
     pub(crate) store_reads: AtomicU64,
     pub(crate) cache_hits: AtomicU64,
 }
@@ -38,7 +34,7 @@ pub(crate) struct Reader {
 impl Reader {
     pub(crate) fn new(store: Store, cache_bytes: u64) -> Self {
         let ranges = Cache::with_weighter((cache_bytes / 4096).min(1 << 16) as usize, cache_bytes, ByLength);
-        Self { store, ranges, files: Cache::new(OPEN_FILES), store_reads: 0.into(), cache_hits: 0.into() }
+        Self { files: OpenFiles::new(&store), store, ranges, store_reads: 0.into(), cache_hits: 0.into() }
     }
 
     pub(crate) fn cached_bytes(&self) -> u64 {
@@ -47,7 +43,7 @@ impl Reader {
 
     /// Lets the disk have back the files that `gc` removes.
     pub(crate) fn close_files(&self) {
-        self.files.clear();
+        self.files.close();
     }
 
     /// A range as it is stored. What the operating system has cached is not cached again.
@@ -84,11 +80,7 @@ impl Reader {
     }
 
     fn if_ready(&self, object: &Object, span: Span) -> Option<Bytes> {
-        self.store.folder().filter(|_| object.holds(span))?;
-        let file = self.files.get(&object.id).or_else(|| {
-            self.store.file(object).map(Arc::new).inspect(|file| self.files.insert(object.id, file.clone()))
-        })?;
-        Store::read_if_ready(&file, span).inspect(|_| _ = self.store_reads.fetch_add(1, Relaxed))
+        self.files.read_if_ready(object, span).inspect(|_| _ = self.store_reads.fetch_add(1, Relaxed))
     }
 
     async fn fetch(&self, object: &Object, span: Span) -> Result<Bytes, Error> {

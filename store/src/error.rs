@@ -80,8 +80,28 @@ pub enum Unopened {
     #[error("there is no such folder")]
     NoFolder,
     /// Nothing is at the URL of an input.
-    #[error("there is no such object")]
-    NoObject,
+    #[error("there is no such object as \"{name}\"")]
+    NoObject {
+        /// The name that was looked for, with the URL's escapes decoded.
+        name: String,
+    },
+    /// The URL has parts that would be dropped or decoded.
+    #[error(
+        "it would be read as {meant}, since a URL is cut at # and ?, and escapes such as %3A are decoded; \
+         a store that was built under this URL lies there, so give that, or for a new store choose a plainer name"
+    )]
+    Ambiguous {
+        /// The plain spelling of the place that the URL comes to.
+        meant: String,
+    },
+    /// The limit on open files is too low for any work.
+    #[error("this process may have only {limit} files open, and needs {needed}; raise the limit with `ulimit -n`")]
+    FewHandles {
+        /// The process's limit.
+        limit: usize,
+        /// The least that will do.
+        needed: usize,
+    },
     /// A `file://` URL names another host.
     #[error("it is not a path on this machine")]
     OtherHost,

@@ -13,14 +13,20 @@
 //! ```
 #![warn(missing_docs)]
 
+mod bucket;
 mod error;
+mod limit;
+mod location;
 mod open;
-mod page_cache;
+mod open_files;
+mod patience;
 mod runtime;
 mod snapshots;
 mod store;
 
 pub use error::{Error, Unopened};
+pub use limit::spare_handles;
+pub use open_files::{OpenFiles, release_files};
 pub use runtime::{block_on, runtime};
 pub use snapshots::number_after;
 pub use store::Store;

@@ -19,16 +19,20 @@ pub fn number_after(number: u64) -> Result<u64, Error> {
 impl Store {
     /// The numbers of the snapshots, oldest first.
     pub async fn snapshots(&self) -> Result<Vec<u64>, Error> {
-        Ok(self.manifests().await?.into_iter().map(|(number, _)| number).collect())
+        Ok(self.manifests_from(0).await?.into_iter().map(|(number, _)| number).collect())
     }
 
-    /// The manifests, oldest first. Whatever else lies among them is not ours.
-    pub async fn manifests(&self) -> Result<Vec<(u64, ObjectMeta)>, Error> {
+    /// The manifests from a number on, oldest first. Whatever else lies among them is not ours.
+    pub async fn manifests_from(&self, first: u64) -> Result<Vec<(u64, ObjectMeta)>, Error> {
         let numbered = |meta: ObjectMeta| {
             let number = meta.location.filename()?.parse().ok()?;
             (meta.location.as_ref() == snapshot_name(number)).then_some((number, meta))
         };
-        let mut manifests: Vec<_> = self.list(SNAPSHOTS).await?.into_iter().filter_map(numbered).collect();
+        let listing =
+            self.list_after(SNAPSHOTS, first.checked_sub(1).map(|before| snapshot_name(before).into())).await?;
+        // Some servers ignore where a listing is to start.
+        let mut manifests: Vec<_> =
+            listing.into_iter().filter_map(numbered).filter(|(number, _)| *number >= first).collect();
         manifests.sort_unstable_by_key(|(number, _)| *number);
         Ok(manifests)
     }

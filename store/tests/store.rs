@@ -61,3 +61,12 @@ fn a_download_takes_its_name_from_the_url() {
         assert_eq!(block_on(Store::download(&url)).unwrap(), b"a,b"[..]);
     }
 }
+
+#[test]
+fn a_file_url_is_not_cut_short() {
+    let (folder, _) = store_with(&[("ward#1/a?.csv", b"a,b"), ("ward/other", b"")]);
+    let url = format!("file://{}/ward#1", folder.path().display());
+    let error = Store::open(&url).err().unwrap().to_string();
+    assert!(error.contains(&format!("read as {}/ward,", folder.path().display())), "{error}");
+    assert_eq!(block_on(Store::download(&format!("{url}/a?.csv"))).unwrap(), b"a,b"[..]);
+}

@@ -32,7 +32,11 @@ const AFTER_FAILED_ACCEPT: Duration = Duration::from_millis(100);
 /// Serves until `stop` is over, and then until the requests that have begun are answered.
 pub(super) async fn accept(listener: TcpListener, service: Arc<Service>, stop: impl Future) {
     let (stopping, _) = watch::channel(false);
-    let [places, spare] = [service.options.max_connections as usize, SURPLUS].map(Semaphore::new).map(Arc::new);
+    let (wanted, handles) = (service.options.max_connections as usize, skyveil_store::spare_handles());
+    if handles < wanted {
+        tracing::warn!("the limit on open files (ulimit -n) allows only {handles} of the {wanted} --max-connections");
+    }
+    let [places, spare] = [wanted.min(handles), SURPLUS.min(handles / 4)].map(Semaphore::new).map(Arc::new);
     let router = router(service.clone());
     tokio::pin!(stop);
     loop {
@@ -44,6 +48,7 @@ pub(super) async fn accept(listener: TcpListener, service: Arc<Service>, stop: i
         let stream = match accepted {
             Ok((stream, _)) => stream,
             Err(error) => {
+                skyveil_store::release_files();
                 if service.may_warn() {
                     tracing::warn!("cannot accept a connection: {error}");
                 }
