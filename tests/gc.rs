@@ -9,8 +9,8 @@ use std::time::{Duration, SystemTime};
 
 use common::Sandbox;
 use skyveil_catalog::Snapshot;
-use skyveil_index_format::{Layout, Scheme};
-use skyveil_index_writer::collect;
+use skyveil_index_format::{Layout, Scheme, snapshot_name};
+use skyveil_index_writer::{GcOptions, collect};
 use skyveil_pipeline::Tuning;
 use skyveil_store::block_on;
 use skyveil_table::Target;
@@ -97,24 +97,125 @@ fn foreign_files_stay_and_disturb_nothing() {
 }
 
 #[test]
-fn where_there_is_no_snapshot_only_what_skyveil_wrote_is_removed() {
-    let index = Index::in_memory();
+fn a_store_with_no_snapshot_is_cleared_only_on_request_and_only_of_what_skyveil_wrote() {
+    let sandbox = Sandbox::new();
+    let (index, foreign) = (Index::of(&sandbox), format!("objects/{NAME}"));
+    index.put(&foreign, b"another program's file".into());
+    assert!(sandbox.ok(GC).stdout.contains("Removed 0 snapshots and 0 objects"));
     index.nearly_build(&csv(0..12));
-    index.put(&format!("objects/{NAME}"), b"another program's file".into());
-    assert!(index.gc(GRACE).objects > 0);
-    assert_eq!(index.paths(), [format!("objects/{NAME}")].into());
+    index.put(&format!("objects/{}", NAME.replace('0', "f")), b"SKYVEILX\x09\0of a later format".into());
+    let before = index.paths();
+    sandbox.fails(GC, 1, &["nothing was removed", "no snapshot", "--clear-unpublished"]);
+    let lease = block_on(skyveil_index_writer::Lease::take(&index.store)).unwrap();
+    assert!(sandbox.ok(GC).stderr.contains("1 job may be writing"));
+    drop(lease);
+    assert_eq!(index.paths(), before);
+    sandbox.ok(&format!("{GC} --clear-unpublished"));
+    assert_eq!(index.paths(), [foreign].into());
+}
+
+/// Asserts that `gc` fails with all those words, in a dry run too, and leaves every file, even a dead job's lease.
+#[track_caller]
+fn assert_refused(index: &Index, keep: usize, words: &[&str]) {
+    index.put(&format!("leases/{NAME}"), b"a dead job's".into());
+    let before = index.paths();
+    for dry_run in [true, false] {
+        let options = GcOptions { keep, grace: Duration::ZERO, clear_unpublished: false, dry_run };
+        let error = block_on(collect(&index.store, options)).unwrap_err().to_string();
+        assert!(error.contains("nothing was removed") && words.iter().all(|word| error.contains(word)), "{error}");
+        assert_eq!(index.paths(), before);
+    }
+}
+
+/// Two snapshots that differ only in a pack, since the inserted row's point was there before.
+fn sharing() -> Index {
+    let index = Index::in_memory();
+    index.build(&csv(0..12)).unwrap();
+    index.update(&[3], &[]).unwrap();
+    index.nearly_build(&csv(0..4));
+    index
+}
+
+fn objects_of(index: &Index, snapshot: u64) -> BTreeSet<String> {
+    index.paths_of(snapshot).into_iter().filter(|path| path.starts_with("objects")).collect()
+}
+
+#[test]
+fn nothing_is_removed_if_an_object_of_the_kept_snapshot_is_gone_cut_short_or_altered() {
+    let base = sharing();
+    let (old, new) = (objects_of(&base, 1), objects_of(&base, 2));
+    assert!(!new.is_subset(&old) && !new.is_disjoint(&old));
+    for path in &new {
+        let (index, bytes) = (base.fork(), base.get(path));
+        let advice = if old.contains(path) { "or run `skyveil build`" } else { "--keep 2" };
+        index.remove(path);
+        assert_refused(&index, 1, &["snapshot 2 is not whole", path, "missing", advice]);
+        index.put(path, bytes[1..].into());
+        assert_refused(&index, 1, &[path, "not as long", advice]);
+        if !old.contains(path) {
+            // As a copy leaves it that sets a file's length first.
+            index.put(path, vec![0; bytes.len()]);
+            assert_refused(&index, 1, &[path, "checksum", advice]);
+        }
+    }
+}
+
+#[test]
+fn gc_reads_only_the_objects_that_the_removed_snapshots_do_without() {
+    let base = sharing();
+    let (index, calls) = base.watched();
+    let read = || {
+        index.gc(GRACE);
+        calls.lock().unwrap().drain(..).filter(|call| call.is("get", "objects")).map(|call| call.path).collect()
+    };
+    let written = &objects_of(&base, 2) - &objects_of(&base, 1);
+    let [first, second]: [BTreeSet<String>; 2] = [read(), read()];
+    assert_eq!((first, second), (written, BTreeSet::new()));
+}
+
+#[test]
+fn the_manifest_of_another_store_costs_this_one_nothing() {
+    let (Site { sandbox, index }, other) = (Site::new(), untidy());
+    index.put(&snapshot_name(2), other.get(&snapshot_name(2)));
+    let before = index.paths();
+    sandbox.fails(GC, 1, &["nothing was removed", "snapshot 2 is not whole", "--keep 2"]);
+    assert!(sandbox.ok(&format!("{GC} --keep 2")).stderr.contains("warning: snapshot 2 is not whole"));
+    assert_eq!(index.paths(), before);
+}
+
+#[test]
+fn a_copy_that_lacks_its_manifests_or_some_objects_loses_nothing() {
+    let base = untidy();
+    let (manifests, objects) = ([1, 2].map(snapshot_name), &objects_of(&base, 1) | &objects_of(&base, 2));
+    let copy = base.fork();
+    manifests.iter().for_each(|path| copy.remove(path));
+    assert_refused(&copy, 1, &["no snapshot"]);
+    let copy = base.fork();
+    objects.iter().skip(1).for_each(|path| copy.remove(path));
+    assert_refused(&copy, 9, &["snapshot 2 is not whole"]);
 }
 
 #[test]
 fn a_damaged_manifest_stops_gc_if_it_is_kept_and_goes_if_it_is_not() {
     let index = untidy();
-    index.put(&format!("snapshots/{:020}", 1), b"rubbish".into());
-    let objects = || index.paths().into_iter().filter(|path| path.starts_with("objects")).count();
-    let before = objects();
-    let error = block_on(collect(&index.store, 2, GRACE)).unwrap_err().to_string();
-    assert!(error.contains("01 is damaged") && objects() == before, "{error}");
-    index.gc(GRACE);
+    index.put(&snapshot_name(1), b"rubbish".into());
+    assert_refused(&index, 2, &["01 is damaged"]);
+    index.gc(Duration::ZERO);
     index.assert_tidy();
+}
+
+#[test]
+fn a_dry_run_changes_nothing_and_reports_what_the_real_one_does() {
+    let Site { sandbox, index } = Site::new();
+    index.update(&[12], &[]).unwrap();
+    index.nearly_build(&csv(0..16));
+    plant(&sandbox, &format!("store/leases/{NAME}"), b"a dead job's");
+    plant(&sandbox, &format!("store/objects/{NAME}#1"), b"half");
+    let before = sandbox.files("store");
+    let dry = sandbox.ok(&format!("{GC} --dry-run")).stdout;
+    assert!(dry.starts_with("Would remove 1 snapshot and") && sandbox.files("store") == before, "{dry}");
+    assert_eq!(sandbox.ok(GC).stdout, dry.replace("Would remove", "Removed").replace(", and keep", "; kept"));
+    assert_eq!(sandbox.files("store").len(), index.paths_of(2).len());
 }
 
 #[test]
@@ -208,7 +309,7 @@ fn gc_that_is_cut_off_at_any_call_leaves_every_snapshot_whole() {
     for last in 0.. {
         let index = base.fork();
         let failing = index.hooked(move |call| if call.number < last { Fate::Pass } else { Fate::Refused });
-        let finished = block_on(collect(&failing.store, 1, GRACE)).is_ok();
+        let finished = block_on(collect(&failing.store, GcOptions::default())).is_ok();
         assert!(index.snapshots().into_iter().all(|number| index.paths_of(number).is_subset(&index.paths())));
         index.gc(GRACE);
         index.assert_tidy();

@@ -1,4 +1,4 @@
-//! The whole job on buckets. Every client here has made-up static credentials and an endpoint on loopback.
+//! Buckets and folders. Every bucket's client here has made-up static credentials and an endpoint on loopback.
 
 mod common;
 mod trials;
@@ -6,6 +6,9 @@ mod trials;
 mod storage {
     pub(super) mod azure;
     pub(super) mod bucket;
+    #[cfg(unix)]
+    mod folders;
+    mod numbers;
     pub(super) mod s3;
 }
 
@@ -99,4 +102,45 @@ fn mistakes_with_a_bucket_get_clear_errors() {
     fails(build("table.csv", "s3://absent/index"), None, &["s3://absent/index", "NoSuchBucket"]);
     fails(build("table.csv", &store), Some("a-wrong-secret"), &[&store, "403"]);
     assert!(bucket.root.paths().is_empty());
+}
+
+#[test]
+fn an_endpoint_that_never_answers_is_not_waited_for() {
+    let server = s3::Server::start();
+    let bucket = server.bucket();
+    server.state.hangs_up.store(true, SeqCst);
+    let ran = Running::start(bucket.command(&format!("inspect --store {}", bucket.url("index")))).finish();
+    assert!(ran.code == Some(1) && ran.stderr.matches("has never answered").count() == 1, "{}", ran.stderr);
+}
+
+#[test]
+fn urls_that_differ_never_name_one_store() {
+    let server = s3::Server::start();
+    let bucket = server.bucket();
+    bucket.root.put("tables/#1?/a#b.csv", csv(0..8).into());
+    let input = bucket.url("tables/#1?/a#b.csv");
+    let build = |prefix: &str| {
+        let words = format!("build --input {input} --store {} --key key {SETTINGS}", bucket.url(prefix));
+        Running::start(bucket.command(&words)).finish()
+    };
+    for (prefix, place) in [("ward#1", "ward"), ("ward?2", "ward"), ("ward%3A3", "ward:3")] {
+        let ran = build(prefix);
+        assert!(ran.code == Some(1) && ran.stderr.contains(&format!("as {},", bucket.url(place))), "{}", ran.stderr);
+    }
+    assert_eq!(bucket.root.paths().len(), 1);
+    assert_eq!(build("ward%231").code, Some(0));
+    assert!(bucket.root.paths().contains(&format!("ward#1/snapshots/{:020}", 1)));
+}
+
+#[test]
+fn the_input_may_have_its_own_endpoint_and_credentials() {
+    let servers = [s3::Server::start(), s3::Server::with_secret("another-made-up-secret")];
+    let [store, source] = servers.each_ref().map(s3::Server::bucket);
+    source.root.put("table.csv", csv(0..8).into());
+    let (input, index) = (source.url("table.csv"), store.url("index"));
+    let mut build = store.command(&format!("build --input {input} --store {index} --key key {SETTINGS}"));
+    build.envs(source.environment.iter().map(|(name, value)| (format!("SKYVEIL_INPUT_{name}"), value)));
+    Running::start(build).ok();
+    store.index().assert_holds(&csv(0..8), "after the build");
+    assert_eq!(source.root.paths().len(), 1);
 }

@@ -3,19 +3,15 @@
 use std::collections::HashMap;
 
 use futures::{StreamExt, TryStreamExt, stream};
-use object_store::ObjectStoreExt;
+use object_store::PutMode;
 use object_store::path::Path;
 use skyveil_crypto::Key;
 use skyveil_index_format::OBJECTS;
 use skyveil_index_format::frame::{self, Kind};
 use skyveil_store::{Error, Store};
 
-use crate::Written;
-use crate::gc::delete;
-
-/// The folder of all journals.
-pub(crate) const JOURNALS: &str = "journals";
-pub(crate) const READS_AT_ONCE: usize = 16;
+use crate::paths::{JOURNALS, locations};
+use crate::{READS_AT_ONCE, Written};
 
 /// The sealed list of the objects that one job has finished, in as many parts as it took.
 #[derive(Clone)]
@@ -39,11 +35,9 @@ impl Journal {
         self.key.sealer(&salt).seal(&mut bytes, start, self.folder.as_bytes());
         let name = format!("{}/{}", self.folder, hex::encode(salt));
         self.store
-            .objects()
-            .put(&Path::from(name.as_str()), bytes.into())
+            .put(&Path::from(name.as_str()), &bytes.into(), PutMode::Overwrite)
             .await
-            .map_err(Error::storage("write", name))?;
-        Ok(())
+            .map_err(Error::storage("write", name))
     }
 
     /// What earlier attempts finished and is still there, undamaged. The rest is simply built again.
@@ -75,9 +69,9 @@ impl Journal {
         postcard::from_bytes(self.key.sealer(salt).open(&mut sealed, offset, self.folder.as_bytes())?).ok()
     }
 
+    /// Removes the receipts, and leaves the objects.
     pub async fn remove(&self) -> Result<(), Error> {
-        delete(&self.store, self.store.list(&self.folder).await?.into_iter().map(|meta| meta.location).collect())
-            .await?;
+        self.store.delete(locations(self.store.list(&self.folder).await?)).await?;
         if let Some(root) = self.store.folder() {
             // This fails, as it should, if another build has receipts there.
             let _ = std::fs::remove_dir(root.join(&self.folder));

@@ -4,6 +4,7 @@
 //! the lease, and counts as dead once it has not for a while.
 
 use std::fs::{File, TryLockError};
+use std::io;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
@@ -13,13 +14,15 @@ use object_store::path::Path;
 use object_store::{ObjectMeta, ObjectStoreExt, PutMode, UpdateVersion};
 use skyveil_index_format::frame::{self, Kind};
 use skyveil_store::{self as store, Store, block_on, runtime};
+use tokio::sync::Mutex;
 use tokio::task::JoinHandle;
 
 use crate::Error;
-use crate::gc::{delete, is_ours};
+use crate::paths::{LEASES, ours_in};
 
-pub(crate) const LEASES: &str = "leases";
 const RENEWAL: Duration = Duration::from_secs(10);
+/// Google Cloud Storage allows one write a second to an object. A lease that is younger than this needs none.
+const FRESH: Duration = Duration::from_secs(1);
 
 /// A running build or update.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,7 +32,14 @@ pub(crate) struct Writer {
     pub(crate) floor: u64,
 }
 
-/// Given up when dropped.
+/// What to do with the lease of a dead writer.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Dead {
+    Leave,
+    Remove,
+}
+
+/// Keeps `gc` from removing what a job writes or builds on. Given up when dropped.
 pub struct Lease {
     held: Arc<Held>,
     renewals: JoinHandle<()>,
@@ -40,19 +50,22 @@ struct Held {
     path: Path,
     bytes: Bytes,
     file: Option<File>,
+    /// When the last write of the lease ended, by the clock that goes on while the machine sleeps.
+    written: Mutex<SystemTime>,
 }
 
 impl Lease {
-    /// Whatever the writer builds on, it reads after this.
+    /// Whatever the writer builds on, it reads after this. Fails if the store is one that nothing can be published in.
     pub async fn take(store: &Store) -> Result<Self, Error> {
-        let floor = store.snapshots().await?.pop().unwrap_or(0);
+        let floor = store.next_number().await? - 1;
         let bytes = Bytes::from([frame::header(Kind::Lease), floor.to_le_bytes().to_vec()].concat());
         // Until a lease in a folder is locked, `gc` may take it for dead and remove it. Then it is taken again.
         let mut tries = 0;
         let held = loop {
             let path = Path::from(format!("{LEASES}/{}", hex::encode(skyveil_crypto::random::<16>())));
-            let mut held = Held { store: store.clone(), path, bytes: bytes.clone(), file: None };
-            match held.begin().await {
+            let written = SystemTime::UNIX_EPOCH.into();
+            let mut held = Held { store: store.clone(), path, bytes: bytes.clone(), file: None, written };
+            match if store.folder().is_some() { held.begin_in_folder().await } else { held.begin_in_bucket().await } {
                 Ok(()) => break Arc::new(held),
                 Err(Error::LeaseLost) if tries < 3 => tries += 1,
                 Err(error) => {
@@ -89,7 +102,7 @@ impl Lease {
 
     /// Whether the store has any lease but the one of that name.
     pub(crate) async fn any_but(store: &Store, name: &str) -> Result<bool, store::Error> {
-        Ok(leases(store).await?.iter().any(|meta| meta.location.as_ref() != name))
+        Ok(ours_in(store, LEASES).await?.iter().any(|meta| meta.location.as_ref() != name))
     }
 }
 
@@ -103,25 +116,40 @@ impl Drop for Lease {
 
 impl Held {
     async fn put(&self, mode: PutMode) -> object_store::Result<()> {
-        self.store.objects().put_opts(&self.path, self.bytes.clone().into(), mode.into()).await.map(drop)
+        self.store.put(&self.path, &self.bytes, mode).await
     }
 
-    async fn begin(&mut self) -> Result<(), Error> {
-        let failed = || store::Error::storage("write to", self.store.clone());
-        self.put(PutMode::Overwrite).await.map_err(failed())?;
-        if self.store.folder().is_some() {
-            self.file = file_of(&self.store, &self.path).inspect(|file| _ = file.lock());
-            return self.version().await.map(drop);
+    fn unwritable(&self) -> impl FnOnce(object_store::Error) -> store::Error {
+        store::Error::storage("write to", &self.store)
+    }
+
+    async fn begin_in_folder(&mut self) -> Result<(), Error> {
+        // Publishing rests on create-if-absent, which here is a hard link. Only a new name shows whether there are any.
+        match self.put(PutMode::Create).await {
+            Ok(()) | Err(AlreadyExists { .. }) => {}
+            Err(error) => {
+                self.put(PutMode::Overwrite).await.map_err(self.unwritable())?;
+                return Err(Error::NoHardLinks { store: self.store.to_string(), source: error.into() });
+            }
         }
+        // Shared, because on Windows an exclusive lock would keep `gc` and the job's other processes from reading it.
+        let file = file_of(&self.store, &self.path).await.map_err(self.unwritable())?;
+        self.file = file.inspect(|file| _ = file.lock_shared());
+        self.version().await.map(drop)
+    }
+
+    async fn begin_in_bucket(&mut self) -> Result<(), Error> {
+        self.put(PutMode::Overwrite).await.map_err(self.unwritable())?;
+        *self.written.get_mut() = SystemTime::now();
         // Publishing rests on create-if-absent, which some stores that speak S3 accept and ignore.
         for _ in 0..2 {
             match self.put(PutMode::Create).await {
                 Err(AlreadyExists { .. } | Precondition { .. }) => return Ok(()),
                 // The first may succeed because a `gc` with no grace has just removed the lease.
-                created => created.map_err(failed())?,
+                created => created.map_err(self.unwritable())?,
             }
         }
-        Err(Error::Overwrites(self.store.to_string()))
+        Err(Error::Overwrites { store: self.store.to_string() })
     }
 
     /// If this fails, the lease is that of a dead writer, which `gc` removes.
@@ -130,53 +158,69 @@ impl Held {
     }
 
     async fn version(&self) -> Result<UpdateVersion, Error> {
-        match self.store.objects().get(&self.path).await {
-            Ok(found) => Ok(UpdateVersion { e_tag: found.meta.e_tag, version: found.meta.version }),
+        match self.store.call(|| async { Ok(self.store.objects().get(&self.path).await?.meta) }).await {
+            Ok(meta) => Ok(UpdateVersion { e_tag: meta.e_tag, version: meta.version }),
             Err(NotFound { .. }) => Err(Error::LeaseLost),
             Err(error) => Err(store::Error::storage("read", &self.path)(error).into()),
         }
     }
 
     async fn renew(&self) -> Result<(), Error> {
+        let mut written = self.written.lock().await;
         let version = self.version().await?;
         if let Some(file) = &self.file {
             // Writing it anew would leave the lock behind on the old file.
             let _ = file.set_modified(SystemTime::now());
             return Ok(());
         }
+        if written.elapsed().is_ok_and(|age| age < FRESH) {
+            return Ok(());
+        }
         // On a condition, so that a lease which `gc` has removed since does not come back.
         let put = match self.put(PutMode::Update(version)).await {
             Err(NotImplemented { .. }) => self.put(PutMode::Overwrite).await,
-            // Either it is gone, or another renewal was quicker.
-            Err(Precondition { .. } | NotFound { .. } | AlreadyExists { .. }) => return self.version().await.map(drop),
+            // Either it is gone, or the client has repeated a write whose reply was lost.
+            Err(Precondition { .. } | NotFound { .. } | AlreadyExists { .. }) => {
+                self.version().await.map(|_| Ok(()))?
+            }
             put => put,
         };
-        Ok(put.map_err(store::Error::storage("write", &self.path))?)
+        put.map_err(store::Error::storage("write", &self.path))?;
+        *written = SystemTime::now();
+        Ok(())
     }
 }
 
-async fn leases(store: &Store) -> Result<Vec<ObjectMeta>, store::Error> {
-    Ok(store.list(LEASES).await?.into_iter().filter(|meta| is_ours(&meta.location)).collect())
-}
-
-fn file_of(store: &Store, path: &Path) -> Option<File> {
-    File::options().write(true).open(store.folder()?.join(path.as_ref())).ok()
+/// A lease's file, unless the store is a bucket or the lease is gone.
+async fn file_of(store: &Store, path: &Path) -> object_store::Result<Option<File>> {
+    let Some(folder) = store.folder() else { return Ok(None) };
+    // Over NFS, a shared lock needs a file that is open for reading, and an exclusive lock one open for writing.
+    let open = || async {
+        match File::options().read(true).write(true).open(folder.join(path.as_ref())) {
+            Ok(file) => Ok(Some(file)),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+            Err(error) => Err(object_store::Error::Generic { store: "LocalFileSystem", source: error.into() }),
+        }
+    };
+    store.call(open).await
 }
 
 impl Writer {
-    /// The writers that are at work. The leases of dead ones are removed.
-    pub(crate) async fn running(store: &Store, grace: Duration) -> Result<Vec<Self>, store::Error> {
+    /// The writers that are at work.
+    pub(crate) async fn running(store: &Store, grace: Duration, dead: Dead) -> Result<Vec<Self>, store::Error> {
         let mut writers = Vec::new();
-        for meta in leases(store).await? {
+        for meta in ours_in(store, LEASES).await? {
             // Held until the lease is gone, so that a writer that is just starting notices.
-            let file = file_of(store, &meta.location);
+            let file = file_of(store, &meta.location).await.ok().flatten();
             let alive = match file.as_ref().map(File::try_lock) {
                 Some(Ok(())) => false,
                 Some(Err(TryLockError::WouldBlock)) => true,
                 Some(Err(TryLockError::Error(_))) | None => age(&meta) <= grace,
             };
             if !alive {
-                delete(store, vec![meta.location]).await?;
+                if dead == Dead::Remove {
+                    store.delete(vec![meta.location]).await?;
+                }
                 continue;
             }
             match store.get(meta.location.as_ref()).await {

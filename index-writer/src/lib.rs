@@ -2,19 +2,45 @@
 //!
 //! Objects go up under random names and mean nothing until a manifest names them. The manifest is written last, with
 //! create-if-absent, so a reader sees the old snapshot or the new one. This crate is internal to skyveil.
+//!
+//! A job that uploads an object and ends without publishing leaves it to `gc`:
+//!
+//! ```
+//! use skyveil_crypto::Key;
+//! use skyveil_index_writer::{GcOptions, Lease, Uploader, collect, seal_pack};
+//! use skyveil_store::{Store, block_on};
+//!
+//! let folder = tempfile::tempdir()?;
+//! let store = Store::open(&folder.path().to_string_lossy())?;
+//! let gc = || block_on(collect(&store, GcOptions { clear_unpublished: true, ..GcOptions::default() }));
+//!
+//! let lease = block_on(Lease::take(&store))?;
+//! let uploader = Uploader::new(&store, None);
+//! uploader.put(seal_pack(&Key::generate(), 0, &[b"a record"], 32)?)?;
+//! uploader.finish()?;
+//! assert_eq!(gc()?.objects, 0);
+//!
+//! drop(lease);
+//! assert_eq!(gc()?.objects, 1);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+#![warn(missing_docs)]
 
 mod corners;
+mod error;
 mod gc;
 mod journal;
 mod lease;
 mod object;
+mod paths;
 mod publish;
 mod rows;
 mod shard;
 mod tree;
 mod upload;
 
-pub use gc::{Collected, collect};
+pub use error::Error;
+pub use gc::{Collected, GcOptions, collect};
 pub use journal::Journal;
 pub use lease::Lease;
 pub use object::{Sealed, Written};
@@ -23,19 +49,5 @@ pub use rows::seal_pack;
 pub use shard::ShardWriter;
 pub use upload::Uploader;
 
-#[derive(Debug, thiserror::Error)]
-pub enum Error {
-    #[error("one object would be larger than 4 GiB")]
-    ObjectTooLarge,
-    #[error("this run was silent for so long that `gc` took it for dead; nothing was published, so run it again")]
-    LeaseLost,
-    #[error(
-        "snapshot {snapshot} may or may not have been published: {why}; \
-         before an update is repeated, look at the store with `skyveil inspect`"
-    )]
-    Unconfirmed { snapshot: u64, why: String },
-    #[error("{0} ignores create-if-absent (If-None-Match), so jobs could overwrite each other; use another store")]
-    Overwrites(String),
-    #[error(transparent)]
-    Store(#[from] skyveil_store::Error),
-}
+/// How many objects are read at a time, where all of a list are needed.
+const READS_AT_ONCE: usize = 16;

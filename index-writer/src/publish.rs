@@ -8,7 +8,6 @@ use skyveil_crypto::Key;
 use skyveil_index_format::{Envelope, Manifest, snapshot_name};
 use skyveil_store::{self as store, Store};
 
-use crate::gc::delete;
 use crate::{Error, Lease};
 
 /// The store's client does not repeat a create-if-absent that timed out or met another, since it cannot tell whose won.
@@ -39,8 +38,7 @@ pub async fn publish(
 async fn create(store: &Store, snapshot: u64, bytes: Bytes) -> Result<bool, Error> {
     let (name, mut tries) = (snapshot_name(snapshot), 0);
     loop {
-        let (path, mode) = (Path::from(name.as_str()), PutMode::Create);
-        let Err(error) = store.objects().put_opts(&path, bytes.clone().into(), mode.into()).await else {
+        let Err(error) = store.put(&Path::from(name.as_str()), &bytes, PutMode::Create).await else {
             return Ok(true);
         };
         tries += 1;
@@ -49,7 +47,7 @@ async fn create(store: &Store, snapshot: u64, bytes: Bytes) -> Result<bool, Erro
             Ok(found) => return Ok(found == bytes),
             Err(_) if tries < TRIES => {}
             Err(store::Error::Missing { .. }) => return Err(store::Error::storage("write", name)(error).into()),
-            Err(why) => return Err(Error::Unconfirmed { snapshot, why: why.to_string() }),
+            Err(error) => return Err(Error::Unconfirmed { snapshot, source: Some(error) }),
         }
     }
 }
@@ -57,17 +55,16 @@ async fn create(store: &Store, snapshot: u64, bytes: Bytes) -> Result<bool, Erro
 /// For a writer that stalled at the moment of publishing, for so long that `gc` took it for dead.
 async fn vet(store: &Store, manifest: &Manifest) -> Result<(), Error> {
     let snapshot = manifest.number;
-    let unconfirmed = |why: String| Error::Unconfirmed { snapshot, why };
-    let failed = |error: store::Error| unconfirmed(error.to_string());
+    let failed = |error| Error::Unconfirmed { snapshot, source: Some(error) };
     let broken = store.lacks(manifest).await.map_err(failed)?.is_some();
     let snapshots = store.snapshots().await.map_err(failed)?;
     // `gc` removes a manifest before its objects, so this one came too late for it, and the one before was kept.
     if broken && snapshots.contains(&snapshot) {
-        delete(store, vec![Path::from(snapshot_name(snapshot))]).await.map_err(failed)?;
+        store.delete(vec![Path::from(snapshot_name(snapshot))]).await.map_err(failed)?;
         return Err(Error::LeaseLost);
     }
     match snapshots.last() == Some(&snapshot) {
         true => Ok(()),
-        false => Err(unconfirmed("this run stalled, and other jobs have published since".to_owned())),
+        false => Err(Error::Unconfirmed { snapshot, source: None }),
     }
 }

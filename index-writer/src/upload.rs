@@ -11,7 +11,7 @@ use skyveil_index_format::ObjectId;
 use skyveil_store::{Error, Store, block_on, runtime};
 use tokio::sync::Semaphore;
 
-use crate::gc::{delete, named_by};
+use crate::paths::named_by;
 use crate::{Journal, Lease, Sealed, Written};
 
 /// Objects above twice this size go up in parts of this size.
@@ -22,7 +22,7 @@ const PERMITS: u32 = 24;
 /// A receipt for each object would double the writes. A killed process forgets at most one finished object in this many.
 const UNRECORDED_SHARE: usize = 64;
 
-/// Shared by the workers of one process.
+/// Writes objects in the background. The workers of one process share one.
 #[derive(Clone)]
 pub struct Uploader(Arc<Shared>);
 
@@ -44,6 +44,7 @@ struct State {
 }
 
 impl Uploader {
+    /// With a journal, finished objects are recorded there, so that another run can take them over.
     pub fn new(store: &Store, journal: Option<Journal>) -> Self {
         let room = Arc::new(Semaphore::new(PERMITS as usize));
         Self(Arc::new(Shared { store: store.clone(), journal, room, state: Mutex::default() }))
@@ -82,7 +83,7 @@ impl Uploader {
     /// Removes all that an uploader with no journal has uploaded, as far as the store allows; `gc` takes the rest.
     pub fn discard(&self) {
         debug_assert!(self.0.journal.is_none(), "another run may have taken over what a journal lists");
-        let _ = block_on(delete(&self.0.store, self.take_begun()));
+        let _ = block_on(self.0.store.delete(self.take_begun()));
     }
 
     /// Removes the journal, and then all that was uploaded for `snapshot` under `lease`, unless another run of the
@@ -98,10 +99,10 @@ impl Uploader {
                 return Ok(());
             }
             for number in store.snapshots().await?.into_iter().filter(|&number| number >= snapshot) {
-                let named: HashSet<Path> = named_by(store, number).await?.into_iter().collect();
+                let named: HashSet<Path> = named_by(&store.manifest(number).await?.manifest).collect();
                 paths.retain(|path| !named.contains(path));
             }
-            delete(store, paths).await
+            store.delete(paths).await
         });
     }
 
@@ -118,7 +119,11 @@ impl Shared {
 
     async fn upload(&self, Sealed { written, bytes }: Sealed) -> Result<(), Error> {
         let id = written.object().id;
-        put(self.store.objects(), &Path::from(id.to_string()), bytes).await.map_err(Error::storage("write", id))?;
+        let path = Path::from(id.to_string());
+        self.store
+            .call(|| put(self.store.objects(), &path, bytes.clone()))
+            .await
+            .map_err(Error::storage("write", id))?;
         let someone_records = {
             let mut state = self.state();
             state.finished.push(written);

@@ -2,13 +2,14 @@
 
 use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex, OnceLock};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use skyveil_pipeline::{Error, Summary};
 
 use crate::trials::hooked::{Call, Fate, INJECTED};
+use crate::trials::sweep::calls_of;
 use crate::trials::{Index, csv};
 
 const OLD: u64 = 16;
@@ -29,21 +30,25 @@ fn old_index() -> Index {
     index
 }
 
-/// Runs a job with a fault at its n-th call. Returns that call, unless the job made fewer.
+/// Runs a job with a fault at the counterpart of a call. Returns that, unless this run did without it.
 fn run_with(
     index: &Index,
     job: impl Fn(&Index) -> Result<Summary, Error>,
-    number: usize,
+    aim: &Call,
     fault: Fault,
 ) -> Option<(Call, Result<Summary, Error>)> {
     let (met, torn) = (Arc::new(OnceLock::new()), Arc::new(Mutex::new(Vec::new())));
-    let (plain, meeting, tearing) = (index.clone(), met.clone(), torn.clone());
+    let (plain, meeting, tearing, aim) = (index.clone(), met.clone(), torn.clone(), aim.clone());
     let result = job(&index.hooked(move |call| {
         if !plain.paths_of(plain.newest()).is_subset(&plain.paths()) {
             tearing.lock().unwrap().push(call.clone());
         }
-        if call.number != number {
-            return if call.number > number && matches!(fault, Fault::Outage(_)) { Fate::Refused } else { Fate::Pass };
+        if !call.repeats(&aim) {
+            return if meeting.get().is_some() && matches!(fault, Fault::Outage(_)) {
+                Fate::Refused
+            } else {
+                Fate::Pass
+            };
         }
         meeting.get_or_init(|| call.clone());
         match fault {
@@ -61,13 +66,16 @@ fn run_with(
 /// Tries every fault at every call. Returns the kinds of call that were met, and the most objects that a rerun reused.
 fn survives(base: &Index, job: impl Fn(&Index) -> Result<Summary, Error>, new: &str) -> (BTreeSet<String>, usize) {
     let (mut random, mut kinds, mut reused) = (ChaCha8Rng::seed_from_u64(5), BTreeSet::new(), 0);
-    for number in 0.. {
+    for aim in calls_of(base, &job) {
         let late = Fault::Late(Duration::from_millis(random.random_range(1..20)));
         let outage = Fault::Outage(if random.random() { Fate::Refused } else { Fate::ReplyLost });
         for fault in [Fault::Once(Fate::Refused), Fault::Once(Fate::ReplyLost), outage, late] {
             let index = base.fork();
-            let Some((call, result)) = run_with(&index, &job, number, fault) else { return (kinds, reused) };
-            kinds.insert(format!("{} {}", call.verb, call.path.split('/').next().unwrap()));
+            let Some((call, result)) = run_with(&index, &job, &aim, fault) else {
+                assert!(aim.depends_on_timing(), "the job did not come to {aim:?}");
+                continue;
+            };
+            kinds.insert(call.kind());
             let when = (fault, &call);
             if let Err(error) = result.map_err(|error| error.to_string()) {
                 assert!(!matches!(fault, Fault::Late(_)) && error.contains(INJECTED), "{when:?}: {error}");
@@ -84,7 +92,7 @@ fn survives(base: &Index, job: impl Fn(&Index) -> Result<Summary, Error>, new: &
             index.assert_holds(new, when);
         }
     }
-    unreachable!("a job makes only so many calls")
+    (kinds, reused)
 }
 
 #[track_caller]
@@ -153,4 +161,27 @@ fn a_store_that_ignores_create_if_absent_is_refused_and_left_as_it_was() {
     }
     assert_eq!(index.snapshots(), [1]);
     index.assert_tidy();
+}
+
+#[test]
+fn a_lease_is_renewed_before_publishing_but_never_within_a_second_of_its_last_write() {
+    const SECOND: Duration = Duration::from_secs(1);
+    for slow in [false, true] {
+        let writes = Arc::new(Mutex::new(Vec::new()));
+        let seen = writes.clone();
+        let index = old_index().hooked(move |call| {
+            if call.is("put", "leases") {
+                seen.lock().unwrap().push((call.path.clone(), Instant::now()));
+            } else if slow && call.is("put", "objects") {
+                std::thread::sleep(SECOND);
+            }
+            Fate::Pass
+        });
+        index.build(&csv(0..4)).unwrap();
+        let mut writes = writes.lock().unwrap().clone();
+        // The second is the trial of create-if-absent, which the store refuses.
+        writes.remove(1);
+        assert!(writes.windows(2).all(|pair| pair[0].0 == pair[1].0 && pair[1].1 - pair[0].1 >= SECOND), "{writes:?}");
+        assert!(!slow || writes.len() > 1);
+    }
 }

@@ -17,7 +17,7 @@ pub(crate) struct Bucket {
     /// The whole bucket.
     pub(crate) root: Index,
     scheme: &'static str,
-    environment: Vec<(&'static str, String)>,
+    pub(crate) environment: Vec<(&'static str, String)>,
 }
 
 impl Bucket {

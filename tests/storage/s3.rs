@@ -30,33 +30,44 @@ pub(crate) struct State {
     /// Parts of multipart uploads.
     pub(crate) parts: AtomicUsize,
     pub(crate) moody: AtomicBool,
+    /// Whether it closes each connection unread.
+    pub(crate) hangs_up: AtomicBool,
     turn: RwLock<()>,
 }
 
 pub(crate) struct Server {
     pub(crate) state: Arc<State>,
     endpoint: String,
+    secret: &'static str,
     _runtime: Runtime,
     _folder: TempDir,
 }
 
 impl Server {
     pub(crate) fn start() -> Self {
+        Self::with_secret(SECRET)
+    }
+
+    pub(crate) fn with_secret(secret: &'static str) -> Self {
         let (runtime, folder, state) = (Runtime::new().unwrap(), TempDir::new().unwrap(), Arc::<State>::default());
         std::fs::create_dir(folder.path().join(BUCKET)).unwrap();
         let mut builder = S3ServiceBuilder::new(s3s_fs::FileSystem::new(folder.path()).unwrap());
-        builder.set_auth(SimpleAuth::from_single(ACCESS_KEY, SECRET));
+        builder.set_auth(SimpleAuth::from_single(ACCESS_KEY, secret));
         let (s3, shared) = (builder.build(), state.clone());
         let service = service_fn(move |request| answer(s3.clone(), shared.clone(), request));
         let listener = runtime.block_on(TcpListener::bind("127.0.0.1:0")).unwrap();
         let endpoint = format!("http://{}", listener.local_addr().unwrap());
+        let shared = state.clone();
         runtime.spawn(async move {
             while let Ok((socket, _)) = listener.accept().await {
+                if shared.hangs_up.load(SeqCst) {
+                    continue;
+                }
                 _ = socket.set_nodelay(true);
                 tokio::spawn(http1::Builder::new().serve_connection(TokioIo::new(socket), service.clone()));
             }
         });
-        Self { state, endpoint, _runtime: runtime, _folder: folder }
+        Self { state, endpoint, secret, _runtime: runtime, _folder: folder }
     }
 
     pub(crate) fn bucket(&self) -> Bucket {
@@ -65,7 +76,7 @@ impl Server {
             ("AWS_ALLOW_HTTP", "true".to_owned()),
             ("AWS_REGION", "us-east-1".to_owned()),
             ("AWS_ACCESS_KEY_ID", ACCESS_KEY.to_owned()),
-            ("AWS_SECRET_ACCESS_KEY", SECRET.to_owned()),
+            ("AWS_SECRET_ACCESS_KEY", self.secret.to_owned()),
         ];
         let builder = environment.iter().fold(AmazonS3Builder::new(), |builder, (name, value)| {
             builder.with_config(name.to_lowercase().parse().unwrap(), value)

@@ -1,8 +1,8 @@
 //! A store that asks a test what is to become of each call.
 
+use std::collections::HashMap;
 use std::fmt;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::sync::{Arc, Mutex};
 
 use futures::stream::{self, BoxStream, StreamExt, TryStreamExt};
 use object_store::path::Path;
@@ -19,6 +19,8 @@ pub(crate) const INJECTED: &str = "an injected fault";
 pub(crate) struct Call {
     /// From 0, in the order in which calls begin.
     pub(crate) number: usize,
+    /// The same, among the calls of its kind.
+    nth: usize,
     pub(crate) verb: &'static str,
     pub(crate) path: String,
 }
@@ -26,6 +28,22 @@ pub(crate) struct Call {
 impl Call {
     pub(crate) fn is(&self, verb: &str, folder: &str) -> bool {
         self.verb == verb && self.path.starts_with(folder)
+    }
+
+    /// Such as `put objects`.
+    pub(crate) fn kind(&self) -> String {
+        format!("{} {}", self.verb, self.path.split('/').next().unwrap())
+    }
+
+    /// Whether this is the counterpart of a call in another run. Their numbers may differ, as the runs' timing does.
+    pub(crate) fn repeats(&self, other: &Self) -> bool {
+        (self.kind(), self.nth) == (other.kind(), other.nth)
+    }
+
+    /// Whether another run of the job may do without it: how many receipts it writes, and how often it renews its
+    /// lease, depends on how fast it is.
+    pub(crate) fn depends_on_timing(&self) -> bool {
+        self.nth > 0 && (self.path.starts_with("journals") || self.path.starts_with("leases"))
     }
 }
 
@@ -38,6 +56,8 @@ pub(crate) enum Fate {
     ReplyLost,
     /// A write takes effect whatever its condition.
     Unconditional,
+    /// Create-if-absent fails as in a folder that has no hard links: it finds a name taken, but makes no new one.
+    NoHardLinks,
 }
 
 impl Index {
@@ -57,7 +77,8 @@ impl Index {
 struct Hooked {
     inner: Arc<dyn ObjectStore>,
     hook: Arc<dyn Fn(&Call) -> Fate + Send + Sync>,
-    calls: Arc<AtomicUsize>,
+    /// How many there have been of each kind.
+    calls: Arc<Mutex<HashMap<String, usize>>>,
 }
 
 impl fmt::Debug for Hooked {
@@ -77,24 +98,40 @@ impl Hooked {
     where
         F: Future<Output = Result<T>>,
     {
-        let (hook, call) =
-            (self.hook.clone(), Call { number: self.calls.fetch_add(1, SeqCst), verb, path: path.to_string() });
+        let (hook, mut call) = (self.hook.clone(), Call { number: 0, nth: 0, verb, path: path.to_string() });
+        {
+            let mut calls = self.calls.lock().unwrap();
+            (call.number, call.nth) = (calls.values().sum(), *calls.entry(call.kind()).or_default());
+            calls.insert(call.kind(), call.nth + 1);
+        }
         // A panic in the hook has been printed. As an error it could pass for an injected one, so it must not be one.
         let fate = tokio::task::spawn_blocking(move || hook(&call)).await.expect("the hook does not panic");
         match fate {
-            Fate::Pass | Fate::Unconditional => return effect(fate).await,
+            Fate::Pass | Fate::Unconditional | Fate::NoHardLinks => return effect(fate).await,
             Fate::ReplyLost => drop(effect(fate).await),
             Fate::Refused => {}
         }
-        Err(object_store::Error::Generic { store: "hooked", source: INJECTED.into() })
+        Err(injected())
     }
+}
+
+fn injected() -> object_store::Error {
+    object_store::Error::Generic { store: "hooked", source: INJECTED.into() }
 }
 
 #[async_trait::async_trait]
 impl ObjectStore for Hooked {
     async fn put_opts(&self, path: &Path, payload: PutPayload, options: PutOptions) -> Result<PutResult> {
-        let options = |fate| if fate == Fate::Unconditional { PutMode::Overwrite.into() } else { options };
-        self.call("put", path, |fate| self.inner.put_opts(path, payload, options(fate))).await
+        let put = |fate| async move {
+            match fate {
+                Fate::Unconditional => self.inner.put(path, payload).await,
+                Fate::NoHardLinks if options.mode == PutMode::Create && self.inner.head(path).await.is_err() => {
+                    Err(injected())
+                }
+                _ => self.inner.put_opts(path, payload, options).await,
+            }
+        };
+        self.call("put", path, put).await
     }
 
     async fn put_multipart_opts(&self, path: &Path, options: PutMultipartOptions) -> Result<Box<dyn MultipartUpload>> {
@@ -117,6 +154,14 @@ impl ObjectStore for Hooked {
     fn list(&self, prefix: Option<&Path>) -> BoxStream<'static, Result<ObjectMeta>> {
         let (this, prefix) = (self.clone(), prefix.cloned().unwrap_or_default());
         let listing = async move { this.call("list", &prefix, |_| async { Ok(this.inner.list(Some(&prefix))) }).await };
+        stream::once(listing).try_flatten().boxed()
+    }
+
+    fn list_with_offset(&self, prefix: Option<&Path>, after: &Path) -> BoxStream<'static, Result<ObjectMeta>> {
+        let (this, prefix, after) = (self.clone(), prefix.cloned(), after.clone());
+        let listing = async move {
+            this.call("list", &after, |_| async { Ok(this.inner.list_with_offset(prefix.as_ref(), &after)) }).await
+        };
         stream::once(listing).try_flatten().boxed()
     }
 

@@ -11,12 +11,13 @@ use std::time::{Duration, Instant};
 
 use futures::TryStreamExt;
 use object_store::memory::InMemory;
+use object_store::path::Path;
 use object_store::{ObjectStore, ObjectStoreExt};
 use skyveil_catalog::Snapshot;
 use skyveil_cluster::Cluster;
 use skyveil_crypto::Key;
 use skyveil_index_format::{Layout, snapshot_name};
-use skyveil_index_writer::{Collected, collect};
+use skyveil_index_writer::{Collected, GcOptions, collect};
 use skyveil_pipeline::{
     Batch, Build, Dataset, Error, Job, Limits, Owner, Progress, Summary, Tuning, UpdateOptions, build, update, verify,
 };
@@ -91,7 +92,11 @@ impl Index {
     }
 
     pub(crate) fn put(&self, path: &str, bytes: Vec<u8>) {
-        block_on(self.store.objects().put(&path.into(), bytes.into())).unwrap();
+        block_on(self.store.objects().put(&Path::parse(path).unwrap(), bytes.into())).unwrap();
+    }
+
+    pub(crate) fn remove(&self, path: &str) {
+        block_on(self.store.objects().delete(&path.into())).unwrap();
     }
 
     pub(crate) fn paths(&self) -> BTreeSet<String> {
@@ -141,7 +146,7 @@ impl Index {
     }
 
     pub(crate) fn gc(&self, grace: Duration) -> Collected {
-        block_on(collect(&self.store, 1, grace)).unwrap()
+        block_on(collect(&self.store, GcOptions { grace, ..GcOptions::default() })).unwrap()
     }
 
     /// Checks every byte of the newest snapshot, and that its rows and answers are those of a table.

@@ -1,11 +1,31 @@
 //! Trying something at every call that a job makes to its store.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use super::Index;
 use super::hooked::{Call, Fate};
 
-/// For n = 0, 1, and so on, runs `job` on a fresh copy of `base`, and `meddle` just before the job's n-th call.
+/// The calls of an undisturbed run of `job` on a copy of `base`.
+pub(crate) fn calls_of<T>(base: &Index, job: impl Fn(&Index) -> T) -> Vec<Call> {
+    let (index, calls) = base.fork().watched();
+    job(&index);
+    std::mem::take(&mut *calls.lock().unwrap())
+}
+
+impl Index {
+    /// The same store, and the list of the calls to it.
+    pub(crate) fn watched(&self) -> (Self, Arc<Mutex<Vec<Call>>>) {
+        let calls = Arc::new(Mutex::new(Vec::new()));
+        let seen = calls.clone();
+        let note = move |call: &Call| {
+            seen.lock().unwrap().push(call.clone());
+            Fate::Pass
+        };
+        (self.hooked(note), calls)
+    }
+}
+
+/// For each call of `job`, runs it on a fresh copy of `base`, and `meddle` just before that call.
 /// `judge` gets the store as the job left it, that call, the job's result and what `meddle` returned.
 pub(crate) fn before_each_call<T, M: Send + Sync + 'static>(
     base: &Index,
@@ -13,18 +33,20 @@ pub(crate) fn before_each_call<T, M: Send + Sync + 'static>(
     meddle: fn(&Index) -> M,
     mut judge: impl FnMut(&Index, &Call, T, &M),
 ) {
-    for number in 0.. {
+    let calls = calls_of(base, &job);
+    assert!(calls.len() > 5, "the job made only these calls: {calls:?}");
+    for aim in calls {
         let (index, met) = (base.fork(), Arc::new(OnceLock::new()));
-        let (plain, meeting) = (index.clone(), met.clone());
+        let (plain, meeting, wanted) = (index.clone(), met.clone(), aim.clone());
         let result = job(&index.hooked(move |call| {
-            if call.number == number {
+            if call.repeats(&wanted) {
                 meeting.get_or_init(|| (call.clone(), meddle(&plain)));
             }
             Fate::Pass
         }));
         match met.get() {
             Some((call, meddled)) => judge(&index, call, result, meddled),
-            None => return assert!(number > 5, "the job made only {number} calls"),
+            None => assert!(aim.depends_on_timing(), "the job did not come to {aim:?}"),
         }
     }
 }
