@@ -3,6 +3,7 @@
 mod cli;
 mod commands;
 mod console;
+mod key_file;
 mod processes;
 
 use std::io;

@@ -11,6 +11,7 @@ use skyveil_pipeline::{Build, Dataset, Error, Job, Owner, Summary, build, leakag
 use skyveil_store::Store;
 
 use crate::console::{count, facts, notice, say_json, size, with_progress};
+use crate::key_file::warn_if_exposed;
 use crate::processes::LocalCluster;
 
 #[derive(clap::Args)]
@@ -37,7 +38,9 @@ pub(crate) fn execute(job: &Job) -> anyhow::Result<Summary> {
     let started = Instant::now();
     let (input, location) = (Job::need(job.input.as_ref(), "input")?, Job::need(job.store.as_ref(), "store")?);
     job.column_names()?;
-    let key = Key::load(Job::need(job.key.as_ref(), "key")?)?;
+    let key_file = Job::need(job.key.as_ref(), "key")?;
+    let key = Key::load(key_file)?;
+    warn_if_exposed(key_file, Some(location));
     if input == "-" && job.workers.processes.is_some_and(|count| count > 1) {
         return Err(Error::Usage(
             "with --processes every process reads the input, so it cannot be standard input".into(),

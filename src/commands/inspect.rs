@@ -11,6 +11,7 @@ use skyveil_store::{Store, block_on};
 use super::build::describe;
 use super::plot;
 use crate::console::{count, facts, say, say_json, size};
+use crate::key_file::warn_if_exposed;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -39,6 +40,7 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     let Some(key) = &args.key else { return public(&heading, &envelope, args.json) };
 
     let snapshot = Snapshot::open(&Key::load(key)?, envelope)?;
+    warn_if_exposed(key, Some(&args.store));
     if let Some(path) = &args.plot {
         plot::partition(path, &store, &snapshot, args.partition)?;
     }

@@ -10,6 +10,7 @@ use skyveil_report::sweep_report;
 use tempfile::TempDir;
 
 use crate::console::{count, facts, say, with_progress};
+use crate::key_file::warn_if_exposed;
 use crate::processes::LocalCluster;
 
 #[derive(clap::Args)]
@@ -36,7 +37,7 @@ pub(crate) struct Args {
 pub(crate) fn run(args: &Args, flags: &ArgMatches) -> anyhow::Result<()> {
     let mut sweep = Sweep::load(&args.file, flags)?;
     let key = match (&args.key, &sweep.workers.hosts) {
-        (Some(path), _) => Key::load(path)?,
+        (Some(path), _) => Key::load(path).inspect(|_| warn_if_exposed(path, args.store.as_deref()))?,
         (None, None) => Key::generate(),
         (None, Some(_)) => bail!(Error::Usage("--hosts needs --key, by which the processes know each other".into())),
     };

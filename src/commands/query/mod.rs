@@ -16,6 +16,7 @@ use skyveil_table::{ReadOptions, Target};
 
 use super::plot;
 use crate::console::notice;
+use crate::key_file::warn_if_exposed;
 
 const NODES: &str = "Through query nodes";
 
@@ -101,6 +102,7 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
 
 fn connect(args: &Args) -> anyhow::Result<Client> {
     let key = Key::load(&args.key)?;
+    warn_if_exposed(&args.key, args.store.as_deref());
     let mut connection = args.store.as_ref().map_or_else(|| Connection::servers(&args.server), Connection::store);
     if let Some(file) = &args.token_file {
         let text =
