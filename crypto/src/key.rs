@@ -31,6 +31,7 @@ impl fmt::Debug for Key {
 }
 
 impl Key {
+    /// A new random key.
     pub fn generate() -> Self {
         Self(Zeroizing::new(random()))
     }

@@ -13,18 +13,43 @@ const PREFIX: &str = "SKYVEIL-KEY-";
 const COMMENT: &str = "# A skyveil key. Whoever has it can read the table; without it, nobody can.\n";
 const MAX_FILE_LEN: usize = 4096;
 
+/// Why a key cannot be saved or read. No message quotes a key's text.
 #[derive(Debug, thiserror::Error)]
 pub enum KeyFileError {
-    #[error("{} exists, and a key is never overwritten; choose another name", .0.display())]
-    Exists(PathBuf),
-    #[error("cannot {action} the key file {}: {why}", .path.display())]
-    Io { action: &'static str, path: PathBuf, why: io::Error },
-    #[error("{0} is not a skyveil key; `skyveil keygen` makes one")]
-    NotAKey(String),
-    #[error("{0} is a damaged key: it does not match its checksum")]
-    Damaged(String),
-    #[error("{0} is a key of a newer format than this skyveil reads; upgrade skyveil")]
-    Newer(String),
+    /// Something lies where the key was to be saved.
+    #[error("{} exists, and a key is never overwritten; choose another name", .path.display())]
+    Exists {
+        /// The place that is taken.
+        path: PathBuf,
+    },
+    /// The system refused.
+    #[error("cannot {action} the key file {}: {source}", .path.display())]
+    Io {
+        /// `read` or `write`.
+        action: &'static str,
+        /// The key file.
+        path: PathBuf,
+        /// The system's reason.
+        source: io::Error,
+    },
+    /// The text has no line with a key.
+    #[error("{name} is not a skyveil key; `skyveil keygen` makes one")]
+    NotAKey {
+        /// Where the text came from.
+        name: String,
+    },
+    /// The key was changed or cut short.
+    #[error("{name} is a damaged key: it does not match its checksum")]
+    Damaged {
+        /// Where the text came from.
+        name: String,
+    },
+    /// A later release made the key.
+    #[error("{name} is a key of a newer format than this skyveil reads; upgrade skyveil")]
+    Newer {
+        /// Where the text came from.
+        name: String,
+    },
 }
 
 impl Key {
@@ -33,9 +58,9 @@ impl Key {
         let mut options = OpenOptions::new();
         #[cfg(unix)]
         std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-        let failed = |why: io::Error| match why.kind() {
-            io::ErrorKind::AlreadyExists => KeyFileError::Exists(path.to_owned()),
-            _ => KeyFileError::Io { action: "write", path: path.to_owned(), why },
+        let failed = |source: io::Error| match source.kind() {
+            io::ErrorKind::AlreadyExists => KeyFileError::Exists { path: path.to_owned() },
+            _ => KeyFileError::Io { action: "write", path: path.to_owned(), source },
         };
         let mut file = options.write(true).create_new(true).open(path).map_err(failed)?;
         let digits = Zeroizing::new(hex::encode(self.0.as_slice()));
@@ -52,11 +77,12 @@ impl Key {
         Ok(())
     }
 
+    /// Reads a key file.
     pub fn load(path: &Path) -> Result<Self, KeyFileError> {
         // With room to spare the buffer never moves, so no copy is left unwiped.
         let mut bytes = Zeroizing::new(Vec::with_capacity(2 * MAX_FILE_LEN));
         let read = File::open(path).and_then(|file| file.take(MAX_FILE_LEN as u64).read_to_end(&mut bytes));
-        read.map_err(|why| KeyFileError::Io { action: "read", path: path.to_owned(), why })?;
+        read.map_err(|source| KeyFileError::Io { action: "read", path: path.to_owned(), source })?;
         Self::parse(str::from_utf8(&bytes).unwrap_or_default(), &path.display().to_string())
     }
 
@@ -64,9 +90,9 @@ impl Key {
     pub fn parse(text: &str, name: &str) -> Result<Self, KeyFileError> {
         let line = text.trim_start_matches('\u{feff}').lines().find_map(|line| line.trim().strip_prefix(PREFIX));
         let (version, rest) =
-            line.and_then(|line| line.split_once('-')).ok_or(KeyFileError::NotAKey(name.to_owned()))?;
+            line.and_then(|line| line.split_once('-')).ok_or(KeyFileError::NotAKey { name: name.to_owned() })?;
         if version.parse::<u32>().is_ok_and(|version| version > 1) {
-            return Err(KeyFileError::Newer(name.to_owned()));
+            return Err(KeyFileError::Newer { name: name.to_owned() });
         }
         let mut key = Self(Zeroizing::new([0; 32]));
         let (digits, checksum) = rest.split_once('-').unwrap_or_default();
@@ -74,7 +100,7 @@ impl Key {
         if sound && checksum.eq_ignore_ascii_case(&key.checksum()) {
             Ok(key)
         } else {
-            Err(KeyFileError::Damaged(name.to_owned()))
+            Err(KeyFileError::Damaged { name: name.to_owned() })
         }
     }
 

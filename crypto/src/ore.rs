@@ -22,6 +22,7 @@ impl OrderKey {
         Self(Aes256Enc::new(key.into()))
     }
 
+    /// The key for one axis on one level of a block's tree.
     pub fn level(&self, block: u32, level: u32, axis: usize) -> LevelKey {
         let mut key = Zeroizing::new([0; 32]);
         for (half, bytes) in (0..).zip(key.as_chunks_mut::<16>().0) {

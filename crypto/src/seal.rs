@@ -4,6 +4,7 @@ use aes::Aes256Enc;
 use aes_gcm::aead::consts::U12;
 use aes_gcm::{AeadInOut, AesGcm, KeyInit, Nonce};
 
+/// The bytes that sealing adds to a part.
 pub const TAG_LEN: usize = 16;
 
 /// The key of one object. A part's nonce is its offset in the object, and an object is written once, so no nonce is

@@ -27,7 +27,7 @@ fn a_file_is_never_overwritten() {
     let folder = TempDir::new().unwrap();
     let path = folder.path().join("key");
     fs::write(&path, "precious").unwrap();
-    assert!(matches!(key().save(&path), Err(KeyFileError::Exists(_))));
+    assert!(matches!(key().save(&path), Err(KeyFileError::Exists { .. })));
     assert_eq!(fs::read(&path).unwrap(), b"precious");
 }
 
@@ -41,7 +41,7 @@ fn a_key_is_for_its_owner_alone_and_is_not_written_through_a_link() {
     key().save(&path).unwrap();
     assert_eq!(fs::metadata(&path).unwrap().permissions().mode() & 0o777, 0o600);
     symlink(&target, &link).unwrap();
-    assert!(matches!(key().save(&link), Err(KeyFileError::Exists(_))) && !target.exists());
+    assert!(matches!(key().save(&link), Err(KeyFileError::Exists { .. })) && !target.exists());
 }
 
 #[test]
@@ -57,7 +57,7 @@ fn any_wrong_or_missing_digit_is_damage() {
         let (before, after) = (&KEY_LINE[..at], &KEY_LINE[at + 1..]);
         let other = if KEY_LINE[at..].starts_with('0') { '1' } else { '0' };
         for text in [format!("{before}{other}{after}"), format!("{before}{after}"), before.to_owned()] {
-            assert!(matches!(Key::parse(&text, "it"), Err(KeyFileError::Damaged(_))), "{text}");
+            assert!(matches!(Key::parse(&text, "it"), Err(KeyFileError::Damaged { .. })), "{text}");
         }
     }
 }
@@ -65,15 +65,15 @@ fn any_wrong_or_missing_digit_is_damage() {
 #[test]
 fn a_newer_key_and_another_kind_of_file_are_told_from_a_damaged_one() {
     let version = |number: &str| Key::parse(&KEY_LINE.replace("KEY-1-", &format!("KEY-{number}-")), "it");
-    assert!(matches!(version("2"), Err(KeyFileError::Newer(_))));
-    assert!(matches!(version("0"), Err(KeyFileError::Damaged(_))));
+    assert!(matches!(version("2"), Err(KeyFileError::Newer { .. })));
+    assert!(matches!(version("0"), Err(KeyFileError::Damaged { .. })));
 
     let folder = TempDir::new().unwrap();
     let path = folder.path().join("key");
     assert!(matches!(Key::load(&path), Err(KeyFileError::Io { .. })));
     for contents in [&b""[..], b"age,creatinine\n", &[0xff; 10_000]] {
         fs::write(&path, contents).unwrap();
-        assert!(matches!(Key::load(&path), Err(KeyFileError::NotAKey(_))));
+        assert!(matches!(Key::load(&path), Err(KeyFileError::NotAKey { .. })));
     }
 }
 
