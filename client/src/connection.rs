@@ -19,12 +19,12 @@ pub struct Key(skyveil_crypto::Key);
 impl Key {
     /// Reads a key file.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
-        skyveil_crypto::Key::load(path.as_ref()).map(Self).map_err(|error| Error::new(ErrorKind::Key, error))
+        skyveil_crypto::Key::load(path.as_ref()).map(Self).map_err(|error| Error::of(ErrorKind::Key, error))
     }
 
     /// Reads the text of a key file, such as one from a secrets manager.
     pub fn from_text(text: &str) -> Result<Self, Error> {
-        skyveil_crypto::Key::parse(text, "the text").map(Self).map_err(|error| Error::new(ErrorKind::Key, error))
+        skyveil_crypto::Key::parse(text, "the text").map(Self).map_err(|error| Error::of(ErrorKind::Key, error))
     }
 }
 

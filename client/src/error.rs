@@ -1,14 +1,22 @@
 //! The client's one error type.
 
 use std::fmt;
+use std::panic::AssertUnwindSafe;
 
 use skyveil_store as store;
 
+pub(crate) type Source = Box<dyn std::error::Error + Send + Sync>;
+
 /// Why a call failed. Its text says what, where and what to do.
+///
+/// The text is complete in itself. [`source`](std::error::Error::source) leads to the underlying failure, such as an
+/// [`io::Error`](std::io::Error), for a program to look into.
 #[derive(Debug)]
 pub struct Error {
     kind: ErrorKind,
     message: String,
+    /// Nothing can change it, so the error stays fit to cross `catch_unwind`.
+    source: Option<AssertUnwindSafe<Source>>,
 }
 
 /// What a program may want to tell apart.
@@ -33,7 +41,16 @@ pub enum ErrorKind {
 
 impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl fmt::Display) -> Self {
-        Self { kind, message: message.to_string() }
+        Self { kind, message: message.to_string(), source: None }
+    }
+
+    /// A failure that `source` puts into words well enough.
+    pub(crate) fn of(kind: ErrorKind, source: impl std::error::Error + Send + Sync + 'static) -> Self {
+        Self::new(kind, &source).with_source(source)
+    }
+
+    pub(crate) fn with_source(self, source: impl Into<Source>) -> Self {
+        Self { source: Some(AssertUnwindSafe(source.into())), ..self }
     }
 
     /// The kind of failure.
@@ -48,7 +65,7 @@ impl Error {
             store::Error::Newer { .. } => ErrorKind::Version,
             _ => ErrorKind::Unavailable,
         };
-        Self::new(kind, error)
+        Self::of(kind, error)
     }
 }
 
@@ -58,4 +75,8 @@ impl fmt::Display for Error {
     }
 }
 
-impl std::error::Error for Error {}
+impl std::error::Error for Error {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        Some(&*self.source.as_ref()?.0)
+    }
+}

@@ -1,6 +1,7 @@
 //! Nodes over HTTP, with failover.
 
 mod agent;
+mod proxy;
 mod remote;
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -36,11 +37,11 @@ impl Http {
     /// Asks the nodes in turn. No request changes anything, so any may be sent twice.
     fn first_answer<T>(&self, ask: impl Fn(&Remote) -> Result<T, Failure>) -> Result<T, Error> {
         let (first, count) = (self.current.load(Relaxed), self.nodes.len());
-        let mut failures: Vec<Option<Failure>> = vec![None; count];
+        let mut failures: Vec<Option<Failure>> = self.nodes.iter().map(|_| None).collect();
         let mut pauses = BACK_OFF.into_iter();
         loop {
             for at in (first..first + count).map(|at| at % count) {
-                if matches!(failures[at], Some(Failure::Down(_))) {
+                if matches!(failures[at], Some(Failure::Down(..))) {
                     continue;
                 }
                 let outcome = ask(&self.nodes[at]);
@@ -60,7 +61,12 @@ impl Http {
             }
         }
         let tried = self.nodes.iter().zip(failures.iter().flatten()).map(|(node, failure)| node.says(failure.why()));
-        Err(Error::new(ErrorKind::Unavailable, format!("no node could answer: {}", Vec::from_iter(tried).join("; "))))
+        let error =
+            Error::new(ErrorKind::Unavailable, format!("no node could answer: {}", Vec::from_iter(tried).join("; ")));
+        match failures.into_iter().flatten().find_map(Failure::into_source) {
+            Some(source) => Err(error.with_source(source)),
+            None => Err(error),
+        }
     }
 }
 

@@ -12,6 +12,16 @@
 //! # Ok::<(), skyveil_client::Error>(())
 //! ```
 //!
+//! A failure has a [kind](ErrorKind) for programs, and a text for people:
+//!
+//! ```
+//! use skyveil_client::{ErrorKind, Key};
+//!
+//! let error = Key::from_text("hunter2").unwrap_err();
+//! assert_eq!(error.kind(), ErrorKind::Key);
+//! assert_eq!(error.to_string(), "the text is not a skyveil key; `skyveil keygen` makes one");
+//! ```
+//!
 //! Calls block, and a [`Client`] may be shared among threads. From async code, call it in `spawn_blocking`.
 //! Everything documented here keeps working in later releases.
 #![warn(missing_docs)]

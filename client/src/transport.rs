@@ -63,6 +63,6 @@ impl Transport for Local {
 fn of_node(error: node::Error) -> Error {
     match error {
         node::Error::Store(error) => Error::of_store(error),
-        error => Error::new(ErrorKind::Unavailable, error),
+        error => Error::of(ErrorKind::Unavailable, error),
     }
 }

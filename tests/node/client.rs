@@ -1,11 +1,13 @@
 //! The client against nodes that fail, stall or lie.
 
-use std::fs;
+use std::error::Error;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::time::Duration;
+use std::{fs, io, iter};
 
-use skyveil_client::{Connection, ErrorKind};
+use skyveil_client::{Connection, ErrorKind, Key};
 use skyveil_index_format::{OBJECTS, snapshot_name};
 
 use super::harness::{AT, Site, assert_fails, check};
@@ -137,4 +139,27 @@ fn an_object_that_a_node_misses_is_named_as_a_breach_of_integrity() {
     fs::remove_dir_all(site.path("store").join(OBJECTS)).unwrap();
     assert_fails(site.open(node.connection()).unwrap().query(&AT), ErrorKind::Integrity, "objects/");
     assert!(node.log().contains("is missing from the store"), "{}", node.log());
+}
+
+#[test]
+fn an_https_node_is_reached_through_the_proxy_for_https() {
+    let site = Site::empty();
+    let [own, other] = [(); 2].map(|()| scripted(vec![reply("403 Forbidden", "")]));
+    let mut query = site.command("query --server https://node.invalid --key key --at albumin=1");
+    query.env_clear().env("https_proxy", &own.0).env("HTTP_PROXY", &other.0).env("ALL_PROXY", &other.0);
+    assert_eq!(query.output().unwrap().status.code(), Some(1));
+    assert_eq!([own.1.load(SeqCst), other.1.load(SeqCst)], [1, 0]);
+}
+
+#[test]
+fn an_error_leads_to_the_systems_own() {
+    fn io_kind(error: impl Error + Send + Sync + UnwindSafe + RefUnwindSafe + 'static) -> Option<io::ErrorKind> {
+        let mut causes = iter::successors(error.source(), |&cause| cause.source());
+        causes.find_map(|cause| cause.downcast_ref()).map(io::Error::kind)
+    }
+    let (site, (hangs_up, _)) = (Site::empty(), scripted(vec![Vec::new()]));
+    let (absent, connection) = (site.path("absent"), Connection::servers([hangs_up]));
+    assert_eq!(io_kind(Key::load(&absent).unwrap_err()), Some(io::ErrorKind::NotFound));
+    assert_eq!(io_kind(site.open(connection.clone().ca_file(absent)).unwrap_err()), Some(io::ErrorKind::NotFound));
+    assert_eq!(io_kind(site.open(connection).unwrap_err()), Some(io::ErrorKind::UnexpectedEof));
 }

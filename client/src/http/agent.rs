@@ -3,19 +3,19 @@
 //! Left alone, it resolves the host on a new thread for every request that has a time-out, probes the socket before
 //! and after, and sends the headers and the body apart.
 
-use std::fs;
-use std::net::IpAddr;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
+use std::{env, fs};
 
+use ureq::Agent;
 use ureq::config::Config;
 use ureq::http::Uri;
 use ureq::tls::{PemItem, RootCerts, TlsConfig, parse_pem};
 use ureq::unversioned::resolver::{DefaultResolver, ResolvedSocketAddrs, Resolver};
 use ureq::unversioned::transport::{Buffers, ConnectionDetails, Connector, DefaultConnector, NextTimeout, Transport};
-use ureq::{Agent, Proxy, ProxyProtocol};
 
+use super::proxy::proxy;
 use crate::{Connection, Error, ErrorKind};
 
 /// A host that is switched off says nothing, and the next node should not wait for the whole time-out.
@@ -34,7 +34,7 @@ pub(super) fn agent(node: &Uri, connection: &Connection) -> Result<Agent, Error>
     let config = Agent::config_builder()
         .http_status_as_error(false)
         .max_redirects(0)
-        .proxy(proxy(node)?)
+        .proxy(proxy(node, |name| env::var(name).ok())?)
         .tls_config(TlsConfig::builder().root_certs(roots).unversioned_rustls_crypto_provider(ciphers).build())
         .timeout_global(Some(connection.timeout.min(LONGEST)))
         .timeout_connect(Some(CONNECT))
@@ -51,7 +51,7 @@ pub(super) fn agent(node: &Uri, connection: &Connection) -> Result<Agent, Error>
 fn roots(path: &Path) -> Result<RootCerts, Error> {
     let unusable =
         |why| Error::new(ErrorKind::Unavailable, format!("cannot use the CA file {}: {why}", path.display()));
-    let pem = fs::read(path).map_err(|error| unusable(error.to_string()))?;
+    let pem = fs::read(path).map_err(|error| unusable(error.to_string()).with_source(error))?;
     let certificates = parse_pem(&pem).map_while(Result::ok).filter_map(|item| match item {
         PemItem::Certificate(certificate) => Some(certificate),
         _ => None,
@@ -59,20 +59,6 @@ fn roots(path: &Path) -> Result<RootCerts, Error> {
     match &*certificates.collect::<Vec<_>>() {
         [] => Err(unusable("it holds no PEM certificate".to_owned())),
         certificates => Ok(RootCerts::new_with_certs(certificates)),
-    }
-}
-
-/// The environment's proxy. Its loopback is not ours, so it never gets a request for that.
-fn proxy(node: &Uri) -> Result<Option<Proxy>, Error> {
-    let host = node.host().unwrap_or_default().trim_matches(['[', ']']);
-    let loopback = host.eq_ignore_ascii_case("localhost")
-        || host.parse().is_ok_and(|address: IpAddr| address.to_canonical().is_loopback());
-    match Proxy::try_from_env().filter(|proxy| !loopback && !proxy.is_no_proxy(node)) {
-        Some(proxy) if !matches!(proxy.protocol(), ProxyProtocol::Http | ProxyProtocol::Https) => {
-            let advice = "name an HTTP proxy instead, or add the node to NO_PROXY";
-            Err(Error::new(ErrorKind::Unavailable, format!("cannot reach {host} through a SOCKS proxy; {advice}")))
-        }
-        proxy => Ok(proxy),
     }
 }
 

@@ -11,6 +11,7 @@ use ureq::http::{HeaderValue, Response, StatusCode, Uri};
 use ureq::{Agent, Body, RequestBuilder};
 
 use super::agent::agent;
+use crate::error::Source;
 use crate::{Connection, Error, ErrorKind};
 
 /// The most bytes of a node's own words that go into an error.
@@ -18,20 +19,23 @@ const MAX_TEXT: u64 = 400;
 /// The most memory that is set aside on a node's word, before the bytes come.
 const MAX_RESERVED: u64 = 1 << 20;
 
-#[derive(Clone)]
 pub(super) enum Failure {
     /// The node may answer in a moment.
     Busy(String),
     /// Another node may answer.
-    Down(String),
+    Down(String, Option<Source>),
     /// The node has spoken, and the caller must deal with it.
     Final(ErrorKind, String),
 }
 
 impl Failure {
     pub(super) fn why(&self) -> &str {
-        let (Self::Busy(why) | Self::Down(why) | Self::Final(_, why)) = self;
+        let (Self::Busy(why) | Self::Down(why, _) | Self::Final(_, why)) = self;
         why
+    }
+
+    pub(super) fn into_source(self) -> Option<Source> {
+        if let Self::Down(_, source) = self { source } else { None }
     }
 }
 
@@ -66,7 +70,7 @@ impl Remote {
             Err(ureq::Error::Io(error)) if is_hang_up(&error) => self.exchange(query, true),
             outcome => outcome,
         };
-        outcome.unwrap_or_else(|error| Err(Failure::Down(explain(error))))
+        outcome.unwrap_or_else(|error| Err(unanswered(error)))
     }
 
     fn exchange(&self, query: Option<&[u8]>, afresh: bool) -> Result<Result<Vec<u8>, Failure>, ureq::Error> {
@@ -141,14 +145,17 @@ fn is_hang_up(error: &io::Error) -> bool {
     matches!(error.kind(), BrokenPipe | ConnectionAborted | ConnectionReset | UnexpectedEof)
 }
 
-fn explain(error: ureq::Error) -> String {
-    let why = match error {
-        ureq::Error::Timeout(_) => return "it did not answer in time".to_owned(),
-        ureq::Error::Protocol(_) => return "it does not speak plain HTTP; does it need https://?".to_owned(),
+fn unanswered(error: ureq::Error) -> Failure {
+    let mut why = match &error {
+        ureq::Error::Timeout(_) => "it did not answer in time".to_owned(),
+        ureq::Error::Protocol(_) => "it does not speak plain HTTP; does it need https://?".to_owned(),
         ureq::Error::Io(error) => error.to_string(),
         error => error.to_string(),
     };
-    if why.contains("UnknownIssuer") { format!("{why} (a private authority needs its CA file)") } else { why }
+    if why.contains("UnknownIssuer") {
+        why += " (a private authority needs its CA file)";
+    }
+    Failure::Down(why, Some(error.into_io().into()))
 }
 
 fn refusal(response: Response<Body>) -> Failure {
@@ -170,7 +177,7 @@ fn refusal(response: Response<Body>) -> Failure {
         (429, _) => Failure::Busy(why),
         (503, _) if head.headers.contains_key(RETRY_AFTER) => Failure::Busy(why),
         // After 410 another node may still have the snapshot.
-        (408 | 410 | 500.., _) => Failure::Down(why),
+        (408 | 410 | 500.., _) => Failure::Down(why, None),
         (300..400, _) => Failure::Final(ErrorKind::Refused, format!("{why}; redirects are not followed")),
         _ => Failure::Final(ErrorKind::Refused, why),
     }
