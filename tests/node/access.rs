@@ -1,8 +1,10 @@
 //! Tokens, and what a node gives away.
 
 use std::net::TcpListener;
+use std::time::Duration;
 
 use skyveil_client::ErrorKind;
+use skyveil_query_node::ServeOptions;
 
 use super::harness::{AT, Site, assert_fails, check};
 
@@ -71,4 +73,22 @@ fn the_fullest_log_and_the_metrics_hold_nothing_that_clients_sent_or_got() {
     for secret in ["-token", "surname", "Nightingale"].into_iter().chain(AT.into_iter().flat_map(<[_; 2]>::from)) {
         assert!(!told.contains(secret), "{secret} is in {told}");
     }
+}
+
+#[test]
+fn two_scrapes_around_a_query_show_nothing_of_it() {
+    assert!(ServeOptions::loopback().metrics_interval >= Duration::from_secs(5));
+    let site = Site::built();
+    let node = site.serve("--metrics-interval 1h");
+    let before = node.get("/metrics").is(200, "skyveil_reply_bytes_total").text();
+    check(&site.open(node.connection()).unwrap());
+    assert_eq!(node.get("/metrics").text(), before);
+}
+
+#[test]
+fn no_cache_may_keep_a_manifest_or_a_refusal() {
+    let site = Site::built();
+    let node = site.serve("");
+    node.get("/v1/manifest").is(200, "cache-control: no-store");
+    node.get("/v2/manifest").is(404, "cache-control: no-store");
 }

@@ -14,6 +14,7 @@ use crate::common::Sandbox;
 
 pub(super) const AT: [(&str, &str); 2] = [("albumin", "31337.25"), ("bilirubin", "27182.5")];
 const ROWS: u64 = 60;
+const METRICS_INTERVAL: Duration = Duration::from_millis(1);
 
 /// Waits for something that is bound to happen.
 pub(super) fn eventually<T>(what: &str, mut look: impl FnMut() -> Option<T>) -> T {
@@ -92,6 +93,9 @@ impl Site {
 
     pub(super) fn spawn(&self, flags: &str, log_filter: &str) -> Node {
         let (mut command, log) = (self.command(&format!("serve --store store {flags}")), NamedTempFile::new().unwrap());
+        if !flags.contains("--metrics-interval") {
+            command.arg(format!("--metrics-interval={METRICS_INTERVAL:?}"));
+        }
         let child = command.env("RUST_LOG", log_filter).stderr(File::create(&log).unwrap()).spawn().unwrap();
         Node { child, log, url: String::new() }
     }
@@ -146,6 +150,7 @@ impl Node {
 
     /// A series that has not appeared yet is 0.
     pub(super) fn metric(&self, series: &str) -> f64 {
+        thread::sleep(METRICS_INTERVAL);
         let page = self.get("/metrics").text();
         let value =
             page.lines().find_map(|line| line.strip_prefix("skyveil_")?.strip_prefix(series)?.strip_prefix(' '));

@@ -45,8 +45,8 @@ fn parse_file<T>(
     path: &Path,
     parse: impl FnOnce(&[u8]) -> Result<T, String>,
 ) -> Result<T, ServeError> {
-    let parsed = fs::read(path).map_err(|error| error.to_string()).and_then(|bytes| parse(&bytes));
-    parsed.map_err(|why| ServeError::File { flag, path: path.to_owned(), why })
+    let parsed = fs::read(path).map_err(Into::into).and_then(|bytes| Ok(parse(&bytes)?));
+    parsed.map_err(|source| ServeError::File { flag, path: path.to_owned(), source })
 }
 
 fn tokens(file: &[u8]) -> Result<Vec<blake3::Hash>, String> {

@@ -1,8 +1,13 @@
-//! What a node counts, for Prometheus. These are totals only: nothing tells one request from another.
+//! What a node counts, for Prometheus.
+//!
+//! Anyone may read the figures, and two readings around one request would give the size of its reply. So all who ask
+//! within an interval get the same page.
 
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, SystemTime};
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant, SystemTime};
 
+use bytes::Bytes;
 use hyper::StatusCode;
 use prometheus_client::encoding::{EncodeLabelSet, text};
 use prometheus_client::metrics::counter::Counter;
@@ -23,6 +28,9 @@ struct Outcome {
 
 pub(super) struct Metrics {
     registry: Registry,
+    interval: Duration,
+    /// The last page, and when it was made.
+    shown: Mutex<Option<(Instant, Bytes)>>,
     requests: Family<Outcome, Counter>,
     latency: Histogram,
     reply_bytes: Counter,
@@ -43,7 +51,7 @@ fn new<M: Metric + Clone + Default>(registry: &mut Registry, name: &str, help: &
 }
 
 impl Metrics {
-    pub(super) fn new() -> Self {
+    pub(super) fn new(interval: Duration) -> Self {
         let mut registry = Registry::with_prefix("skyveil");
         let all = &mut registry;
         // From 25 microseconds to 13 seconds.
@@ -62,6 +70,8 @@ impl Metrics {
             connections: new(all, "connections", "Open connections"),
             latency,
             registry,
+            interval,
+            shown: None.into(),
         }
     }
 
@@ -78,11 +88,16 @@ impl Metrics {
         self.refreshed.set(SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_secs() as i64));
     }
 
-    pub(super) fn render(&self, node: &Node, in_flight: usize) -> String {
+    pub(super) fn page(&self, node: &Node, in_flight: usize) -> Bytes {
+        let mut shown = self.shown.lock().unwrap_or_else(PoisonError::into_inner);
+        shown.take_if(|(made, _)| made.elapsed() >= self.interval);
+        shown.get_or_insert_with(|| (Instant::now(), self.render(node, in_flight).into())).1.clone()
+    }
+
+    fn render(&self, node: &Node, in_flight: usize) -> String {
         let usage = node.usage();
-        // The maximum, so that scrapes that overlap cannot turn a counter back.
-        self.store_reads.inner().fetch_max(usage.store_reads, Relaxed);
-        self.cache_hits.inner().fetch_max(usage.cache_hits, Relaxed);
+        self.store_reads.inner().store(usage.store_reads, Relaxed);
+        self.cache_hits.inner().store(usage.cache_hits, Relaxed);
         self.cache_bytes.set(usage.cached_bytes as i64);
         self.snapshot.set(node.latest().map_or(0, |latest| latest.manifest.number as i64));
         self.in_flight.set(in_flight as i64);

@@ -93,7 +93,7 @@ impl Bound {
     async fn new(store: Store, options: &ServeOptions) -> Result<Self, ServeError> {
         let (addresses, access) = (options.addresses()?, Access::load(options)?);
         let scheme = if access.tls.is_some() { "https" } else { "http" };
-        let cannot_listen = |why| ServeError::Listen { address: options.listen.clone(), why };
+        let cannot_listen = |source| ServeError::Listen { address: options.listen.clone(), source };
         let listener = listen(&addresses).map_err(cannot_listen)?;
         let address = listener.local_addr().map_err(cannot_listen)?;
         let (service, mut trouble) = (Arc::new(Service::new(store, options, access)), None);

@@ -9,6 +9,7 @@ use clap::{Args, Command, FromArgMatches, value_parser};
 
 use super::ServeError;
 
+/// How a node serves.
 #[derive(Args, Clone, Debug)]
 pub struct ServeOptions {
     /// The index: a folder, or an s3://, gs:// or az:// URL
@@ -23,6 +24,9 @@ pub struct ServeOptions {
     /// How often to look for a new snapshot
     #[arg(long, value_name = "TIME", default_value = "1s", value_parser = time)]
     pub refresh: Duration,
+    /// How long the figures of /metrics stand still, so that they do not show single requests
+    #[arg(long, value_name = "TIME", default_value = "5s", value_parser = time)]
+    pub metrics_interval: Duration,
 
     /// The bearer tokens to accept, one a line; read again on SIGHUP
     #[arg(long, value_name = "FILE", help_heading = "Access")]
@@ -68,7 +72,7 @@ impl ServeOptions {
     pub(super) fn addresses(&self) -> Result<Vec<SocketAddr>, ServeError> {
         let resolved = self.listen.to_socket_addrs();
         let addresses: Vec<_> =
-            resolved.map_err(|why| ServeError::Address { address: self.listen.clone(), why })?.collect();
+            resolved.map_err(|source| ServeError::Address { address: self.listen.clone(), source })?.collect();
         if self.token_file.is_none() && !self.allow_anonymous && !addresses.iter().all(is_loopback) {
             return Err(ServeError::Unguarded { address: self.listen.clone() });
         }

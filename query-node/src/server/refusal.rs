@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use humantime::format_duration;
-use hyper::header::{CONNECTION, CONTENT_TYPE, HeaderValue, RETRY_AFTER, WWW_AUTHENTICATE};
+use hyper::header::{CACHE_CONTROL, CONNECTION, CONTENT_TYPE, HeaderValue, RETRY_AFTER, WWW_AUTHENTICATE};
 use hyper::{Response, StatusCode};
 use skyveil_store as store;
 
@@ -38,6 +38,8 @@ pub(super) enum Refusal {
 pub(super) fn response(content_type: &'static str, body: impl Into<Bytes>) -> Response<Bytes> {
     let mut response = Response::new(body.into());
     response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
+    // A cache in between would keep clients on an old manifest, and hand it to those who have no token.
+    response.headers_mut().insert(CACHE_CONTROL, HeaderValue::from_static("no-store"));
     response
 }
 

@@ -94,7 +94,7 @@ impl Service {
         Self {
             node: Node::new(store, options.cache, options.max_reply),
             options: options.clone(),
-            metrics: Metrics::new(),
+            metrics: Metrics::new(options.metrics_interval),
             access: Arc::new(access).into(),
             turns: Arc::new(Semaphore::new(options.max_requests as usize)),
             budget: Budget::new(options.max_reply),
@@ -143,7 +143,7 @@ impl Service {
 
     fn report(&self) -> Result<Response<Bytes>, Refusal> {
         let in_flight = self.options.max_requests as usize - self.turns.available_permits();
-        Ok(response(metrics::CONTENT_TYPE, self.metrics.render(&self.node, in_flight)))
+        Ok(response(metrics::CONTENT_TYPE, self.metrics.page(&self.node, in_flight)))
     }
 
     /// Decides from the headers alone.
