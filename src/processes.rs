@@ -32,6 +32,9 @@ impl LocalCluster {
                 Error::Usage("--process goes with --hosts; --processes numbers its processes itself".into()).into()
             );
         }
+        if workers.listen.is_some() {
+            return Err(Error::Usage("--listen goes with --hosts; --processes stays on loopback".into()).into());
+        }
         let mut hosts = NamedTempFile::new().context("cannot write a hosts file")?;
         writeln!(hosts, "{}", skyveil_cluster::free_loopback_hosts(processes.into())?.join("\n"))?;
         for process in 1..processes {

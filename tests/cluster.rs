@@ -176,3 +176,23 @@ fn a_failure_in_a_local_cluster_is_reported_once() {
     assert_eq!((ran.code, ran.stderr.matches("no such row").count()), (Some(1), 1), "{}", ran.stderr);
     assert_eq!(index.paths(), index.paths_of(1));
 }
+
+#[test]
+fn a_process_listens_where_it_is_told_and_not_where_its_line_says() {
+    let sandbox = Sandbox::new();
+    sandbox.write("table.csv", csv(0..20));
+    let hosts = free_loopback_hosts(2).unwrap();
+    sandbox.write("hosts", hosts.join("\n"));
+    // The first process's own line has another address than the second one dials.
+    sandbox.write("outer", hosts.join("\n").replacen("127.0.0.1", "127.0.1.1", 1));
+    for listen in ["127.0.0.1", &hosts[0]] {
+        let flags = [format!("--hosts outer --process 0 --listen {listen}"), "--hosts hosts --process 1".to_owned()];
+        for process in flags.map(|flags| Running::start(sandbox.command(&format!("{BUILD} --threads 1 {flags}")))) {
+            assert_eq!(process.ok().json()["rows"], 20);
+        }
+    }
+    for flags in ["--listen 127.0.0.1", "--listen 127.0.0.1 --processes 2"] {
+        sandbox.fails(&format!("{BUILD} {flags}"), 2, &["--listen goes with --hosts"]);
+    }
+    sandbox.fails(&format!("{BUILD} --listen everywhere"), 2, &["expected an IP address"]);
+}

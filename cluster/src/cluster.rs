@@ -49,7 +49,7 @@ impl Cluster {
         terms: &[(&str, String)],
         silence: Duration,
     ) -> Result<Self, Error> {
-        membership.check_index().map_err(Error::Failed)?;
+        membership.check_index().map_err(Error::failed)?;
         let mut cluster = Self { process: membership.process, ..Self::alone(threads) };
         if membership.hosts.len() > 1 {
             let hello = Hello::new(membership, cluster.threads, terms)?;

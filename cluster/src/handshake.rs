@@ -81,7 +81,7 @@ impl Introduction {
         self.configure(&socket)?;
         let mut noise = self.noise()?.build_initiator()?;
         write_record(&socket, &[MAGIC, &next_message(&mut noise)?].concat())?;
-        match RecordReader::default().read(&socket)? {
+        match RecordReader::default().read(&socket, MESSAGE_BYTES)? {
             [] => return Err(Setback::WrongKey),
             answer => check_proof(&mut noise, answer)?,
         }
@@ -138,7 +138,7 @@ impl Caller {
     /// Handles what has arrived. `is_taken` says whether a process of some index has been met already.
     pub(crate) fn advance(self, own: &Introduction, is_taken: impl Fn(usize) -> bool) -> Result<Progress, Setback> {
         let stage = match self.stage {
-            Stage::AwaitingProof(socket, mut records) => match records.read(&socket) {
+            Stage::AwaitingProof(socket, mut records) => match records.read(&socket, MAGIC.len() + MESSAGE_BYTES) {
                 Ok(opening) => Stage::AwaitingHello(answer(socket, opening, own)?),
                 Err(error) if is_silence(&error) => Stage::AwaitingProof(socket, records),
                 Err(error) => return Err(error.into()),

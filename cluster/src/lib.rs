@@ -30,6 +30,7 @@
 //!    connection that ends otherwise, stays silent or fails authentication is a lost peer.
 //!
 //! An observer of the network learns the size and timing of the frames.
+#![warn(missing_docs)]
 
 mod cluster;
 mod error;
@@ -44,6 +45,6 @@ mod wire;
 mod workers;
 
 pub use cluster::Cluster;
-pub use error::{Error, Peer};
+pub use error::{Cause, Error, HostsProblem, Peer};
 pub use halt::Halt;
 pub use membership::{Membership, free_loopback_hosts};

@@ -5,11 +5,11 @@ use std::convert::Infallible;
 use std::net::{Shutdown, TcpStream};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex, PoisonError};
-use std::thread;
 use std::time::{Duration, Instant};
+use std::{io, thread};
 
 use crate::halt::POLL;
-use crate::wire::{Frame, FrameReader, FrameWriter, Kind, MAX_PAYLOAD, Wire, is_silence};
+use crate::wire::{Frame, FrameReader, FrameWriter, Kind, MAX_PAYLOAD, Wire, invalid, is_silence};
 use crate::{Error, Halt, Membership, Peer};
 
 const HEARTBEATS_PER_SILENCE: u32 = 10;
@@ -47,9 +47,11 @@ impl Link {
         loop {
             match inbox.recv_timeout(POLL) {
                 Ok(frame) if expected.contains(&frame.kind) => return Ok(frame),
-                Ok(_) => return Err(self.lose("it is at another step of the work")),
+                Ok(_) => return Err(self.lose(invalid("it is at another step of the work"))),
                 Err(RecvTimeoutError::Timeout) => self.halt.check()?,
-                Err(RecvTimeoutError::Disconnected) => return Err(self.lose("it left before the work was done")),
+                Err(RecvTimeoutError::Disconnected) => {
+                    return Err(self.lose(io::Error::other("it left before the work was done")));
+                }
             }
         }
     }
@@ -73,8 +75,8 @@ impl Link {
         }
     }
 
-    fn lose(&self, cause: impl ToString) -> Error {
-        self.halt.raise(Error::Lost { peer: self.peer.clone(), cause: cause.to_string() })
+    fn lose(&self, cause: io::Error) -> Error {
+        self.halt.raise(Error::Lost { peer: self.peer.clone(), source: cause.into() })
     }
 
     fn listen(&self, mut reader: FrameReader, inbox: Sender<Frame>, membership: &Membership, silence: Duration) {
@@ -92,7 +94,8 @@ impl Link {
                     }
                 },
                 Err(error) if is_silence(&error) => {
-                    self.lose(format_args!("silent for {silence:?}; its machine or the network is down"));
+                    let why = format!("silent for {silence:?}; its machine or the network is down");
+                    self.lose(io::Error::new(io::ErrorKind::TimedOut, why));
                 }
                 Err(error) => drop(self.lose(error)),
             }

@@ -1,7 +1,7 @@
 //! Connects this process to every other one before a deadline.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
-use std::net::{IpAddr, TcpListener};
+use std::net::{IpAddr, SocketAddr, TcpListener};
 use std::sync::Arc;
 use std::sync::mpsc::{self, Sender};
 use std::thread;
@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use crate::handshake::{Caller, Introduction, Meeting, Progress, Setback};
 use crate::link::Links;
 use crate::wire::is_silence;
-use crate::{Error, Membership};
+use crate::{Error, Membership, Peer};
 
 const TICK: Duration = Duration::from_millis(2);
 const FIRST_RETRY: Duration = Duration::from_millis(10);
@@ -27,9 +27,11 @@ type Attempt = (usize, Result<Meeting, Setback>);
 /// Adds a link to every other process, and returns the fewest threads that any process offers.
 pub(crate) fn connect(membership: &Membership, own: Introduction, links: &mut Links) -> Result<usize, Error> {
     let started = Instant::now();
-    let listener = TcpListener::bind(&membership.hosts[membership.process])
-        .and_then(|listener| listener.set_nonblocking(true).map(|()| listener))
-        .map_err(|error| Error::Listen { own: membership.peer(membership.process), cause: error.to_string() })?;
+    let address = membership.own_address();
+    let listener =
+        TcpListener::bind(&address).and_then(|listener| listener.set_nonblocking(true).map(|()| listener)).map_err(
+            |error| Error::Listen { own: Peer { process: membership.process, address }, source: error.into() },
+        )?;
     let own = Arc::new(own);
     let (report, attempts) = mpsc::channel();
     for process in 0..membership.process {
@@ -63,7 +65,7 @@ pub(crate) fn connect(membership: &Membership, own: Introduction, links: &mut Li
             Some((since, error)) if complete || late || since.elapsed() >= GRACE => return Err(error.clone()),
             Some(_) => {}
             None if complete => return Ok(mesh.threads),
-            None if late => return Err(mesh.missing()),
+            None if late => return Err(mesh.missing(&listener)),
             None => mesh.links.halt().check()?,
         }
         thread::sleep(TICK);
@@ -145,7 +147,7 @@ impl Mesh<'_> {
         self.links.add(peer, wire, self.membership, self.own.silence)
     }
 
-    fn missing(&self) -> Error {
+    fn missing(&self, listener: &TcpListener) -> Error {
         const WRONG_KEY: &str = "failed the key proof, so check that every process has the same key";
         let dialled = self.setbacks.iter().filter(|(process, _)| self.awaited.contains(process));
         let mut hints: Vec<_> = dialled
@@ -158,6 +160,16 @@ impl Mesh<'_> {
         hints.extend(self.wrong_key_from.map(|address| format!("a connection from {address} {WRONG_KEY}")));
         if hints.is_empty() {
             hints.push("check that every process is started and can reach the others".to_owned());
+        }
+        // Debian and others resolve a machine's own name to 127.0.1.1.
+        let own = self.membership.own_address();
+        let expects_calls = self.awaited.last().is_some_and(|&last| last > self.membership.process);
+        if let Ok(bound) = listener.local_addr()
+            && bound.ip().is_loopback()
+            && own.parse::<SocketAddr>().is_err()
+            && expects_calls
+        {
+            hints.push(format!("here {own} means {bound}, which no other machine can reach, so try --listen 0.0.0.0"));
         }
         let peers = self.awaited.iter().map(|&process| self.membership.peer(process)).collect();
         Error::Missing { peers, timeout: self.membership.timeout, hints }

@@ -64,9 +64,14 @@ pub(crate) struct RecordReader {
 }
 
 impl RecordReader {
-    pub(crate) fn read(&mut self, socket: &TcpStream) -> io::Result<&[u8]> {
+    /// A record that claims more than `most` bytes is refused before any room is made for it.
+    pub(crate) fn read(&mut self, socket: &TcpStream, most: usize) -> io::Result<&[u8]> {
         self.fill(socket, LENGTH_BYTES)?;
-        let end = LENGTH_BYTES + usize::from(u16::from_be_bytes([self.buffer[0], self.buffer[1]]));
+        let length = usize::from(u16::from_be_bytes([self.buffer[0], self.buffer[1]]));
+        if length > most {
+            return Err(invalid("something else answers there"));
+        }
+        let end = LENGTH_BYTES + length;
         self.fill(socket, end)?;
         self.filled = 0;
         Ok(&self.buffer[LENGTH_BYTES..end])
@@ -137,7 +142,7 @@ pub(crate) struct FrameReader {
 
 impl FrameReader {
     pub(crate) fn read(&mut self) -> io::Result<Frame> {
-        let sealed = self.records.read(&self.from.socket)?;
+        let sealed = self.records.read(&self.from.socket, u16::MAX.into())?;
         let mut plaintext = vec![0; sealed.len()];
         let opened = self.from.keys.read_message(self.from.nonce, sealed, &mut plaintext);
         plaintext.truncate(opened.map_err(|_| invalid("its traffic was altered on the way"))?);

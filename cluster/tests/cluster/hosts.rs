@@ -1,6 +1,7 @@
 //! Reading hosts files.
 
-use std::fs;
+use std::error::Error;
+use std::{fs, io};
 
 use skyveil_cluster::{Membership, free_loopback_hosts};
 
@@ -43,10 +44,24 @@ fn a_missing_file_is_named() {
     let folder = tempfile::tempdir().unwrap();
     let error = Membership::read(&folder.path().join("absent.txt"), 0, AMPLE).unwrap_err();
     assert!(error.to_string().contains("absent.txt"), "{error}");
+    let cause = error.source().and_then(Error::source).and_then(|cause| cause.downcast_ref());
+    assert_eq!(cause.map(io::Error::kind), Some(io::ErrorKind::NotFound));
 }
 
 #[test]
 fn free_loopback_hosts_make_a_valid_hosts_file() {
     let hosts = free_loopback_hosts(8).unwrap();
     assert_eq!(read(&hosts.join("\n"), 7), Ok(hosts));
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn free_loopback_hosts_go_to_nobody_who_asks_for_any_port() {
+    use std::net::TcpListener;
+    let hosts = free_loopback_hosts(64).unwrap();
+    for _ in 0..2000 {
+        let given = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().to_string();
+        assert!(!hosts.contains(&given), "{given}");
+    }
+    assert!(hosts.iter().all(|host| TcpListener::bind(host).is_ok()));
 }

@@ -1,8 +1,9 @@
 //! Who may join a cluster, and what the others are told.
 
-use std::io::Write;
+use std::io::{Read, Write};
 use std::net::TcpListener;
 use std::thread;
+use std::time::Duration;
 
 use skyveil_cluster::{Cluster, Error, Membership};
 
@@ -125,4 +126,30 @@ fn stray_connections_disturb_neither_the_set_up_nor_a_run() {
         }
         work(&members[1]);
     });
+}
+
+#[test]
+fn a_caller_that_claims_more_than_a_key_proof_is_dropped_before_it_sends_it() {
+    let members = members(2, AMPLE);
+    each(&members, |member| {
+        if member.process == 1 {
+            let mut stray = connect(&member.hosts[0]);
+            stray.set_read_timeout(Some(AMPLE / 2)).and_then(|()| stray.write_all(&[0xff; 2])).unwrap();
+            assert_eq!(stray.read(&mut [0]).unwrap(), 0);
+        }
+        join(member);
+    });
+}
+
+#[test]
+fn a_process_whose_name_means_loopback_says_so_when_nobody_calls() {
+    let mut member = members(2, Duration::from_millis(1)).swap_remove(0);
+    let hints_at_it = |member: &Membership| {
+        let error = Cluster::join(member, 1, &KEY, &[]).unwrap_err();
+        assert!(matches!(error, Error::Missing { .. }), "{error}");
+        error.to_string().contains("try --listen")
+    };
+    assert!(!hints_at_it(&member));
+    member.hosts[0] = member.hosts[0].replace("127.0.0.1", "localhost");
+    assert!(hints_at_it(&member));
 }

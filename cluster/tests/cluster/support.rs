@@ -19,7 +19,7 @@ pub(crate) const SHORT: Duration = Duration::from_secs(2);
 
 pub(crate) fn members(processes: usize, timeout: Duration) -> Vec<Membership> {
     let hosts = free_loopback_hosts(processes).unwrap();
-    (0..processes).map(|process| Membership { hosts: hosts.clone(), process, timeout }).collect()
+    (0..processes).map(|process| Membership { hosts: hosts.clone(), process, timeout, listen: None }).collect()
 }
 
 /// Runs `body` for all `members` at once.

@@ -1,5 +1,6 @@
 //! The settings that say where a job runs and how much it may take. They do not change what it builds.
 
+use std::net::{IpAddr, SocketAddr};
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -30,9 +31,18 @@ pub struct Workers {
     /// This process's line in the hosts file, from 0
     #[arg(long, value_name = "I", help_heading = WORKERS)]
     pub process: Option<usize>,
+    /// Listen for the other processes on this IP address, or IP:port [default: this process's line in the hosts file]
+    #[arg(long, value_name = "ADDRESS", value_parser = address, help_heading = WORKERS)]
+    pub listen: Option<SocketAddr>,
     /// How long to wait for the other processes [default: 60]
     #[arg(long, value_name = "SECONDS", value_parser = value_parser!(u32).range(1..), help_heading = WORKERS)]
     pub connect_timeout: Option<u32>,
+}
+
+/// An address without a port gets port 0, which stands for the one in the hosts file.
+fn address(text: &str) -> Result<SocketAddr, &'static str> {
+    let without_port = |_| text.trim_matches(['[', ']']).parse().map(|ip: IpAddr| (ip, 0).into());
+    text.parse().or_else(without_port).map_err(|_| "expected an IP address, such as 0.0.0.0 or 10.0.0.1:2101")
 }
 
 impl Workers {
@@ -54,6 +64,7 @@ impl Workers {
     /// Connects to the other processes, if there are any. They must all have the key, this version and these `terms`.
     pub fn join(&self, key: &Key, terms: &[(&str, String)]) -> Result<Cluster, Error> {
         let (hosts, process) = match (&self.hosts, self.process) {
+            (None, None) if self.listen.is_some() => return Err(Error::Usage("--listen goes with --hosts".into())),
             (None, None) => return Ok(Cluster::alone(self.thread_count())),
             (Some(hosts), Some(process)) => (hosts, process),
             _ => return Err(Error::Usage("--hosts and --process go together".into())),
@@ -61,7 +72,7 @@ impl Workers {
         let timeout = Duration::from_secs(self.connect_timeout.unwrap_or(60).into());
         let terms = [&[("version", env!("CARGO_PKG_VERSION").to_owned())], terms].concat();
         Ok(Cluster::join(
-            &Membership::read(hosts, process, timeout)?,
+            &Membership { listen: self.listen, ..Membership::read(hosts, process, timeout)? },
             self.thread_count(),
             &key.cluster_secret(),
             &terms,

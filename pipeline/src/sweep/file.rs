@@ -13,7 +13,7 @@ use super::source::{Generated, Source};
 use crate::{Error, Job, Workers, read_toml};
 
 /// One cluster runs all the settings, so these cannot vary, and a setting's job file leaves them out.
-pub(super) const WORKER_KEYS: [&str; 5] = ["threads", "processes", "hosts", "process", "connect-timeout"];
+pub(super) const WORKER_KEYS: [&str; 6] = ["threads", "processes", "hosts", "process", "listen", "connect-timeout"];
 pub(super) const GENERATOR_KEYS: [&str; 3] = ["rows", "distribution", "seed"];
 const USUAL_QUERIES: u64 = 200;
 
