@@ -213,7 +213,8 @@ fn names_are_escaped_in_the_report() {
 #[test]
 fn every_sweep_file_of_the_project_is_valid() {
     use clap::Args;
-    use skyveil_pipeline::{Limits, Sweep, Workers};
+    use skyveil_pipeline::{Limits, Workers};
+    use skyveil_sweep::Sweep;
 
     let flags = Workers::augment_args(Limits::augment_args(clap::Command::new("sweep"))).get_matches_from(["sweep"]);
     let configs = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("configs");

@@ -89,7 +89,7 @@ pub struct Dataset {
     pub(crate) columns: Vec<Column>,
     pub(crate) geometry: Arc<Geometry>,
     /// Tells this table and choice of columns from any other. It is secret, as the table is.
-    pub(crate) digest: [u8; 32],
+    pub digest: [u8; 32],
     /// The table's rows that are indexed, and if the lattice rounds any column, their exact values.
     rows: Vec<u32>,
     exact: Vec<Vec<Decimal>>,
@@ -249,7 +249,7 @@ impl Dataset {
     }
 }
 
-pub(crate) fn digest_of(value: &impl serde::Serialize) -> [u8; 32] {
+pub fn digest_of(value: &impl serde::Serialize) -> [u8; 32] {
     *blake3::hash(&skyveil_index_format::wire::encode(value)).as_bytes()
 }
 

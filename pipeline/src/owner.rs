@@ -20,7 +20,7 @@ pub struct Owner {
 }
 
 /// Every process's value, in the order of the processes.
-pub(crate) fn gather<T: Serialize + DeserializeOwned>(cluster: &mut Cluster, mine: &T) -> Result<Vec<T>, Error> {
+pub fn gather<T: Serialize + DeserializeOwned>(cluster: &mut Cluster, mine: &T) -> Result<Vec<T>, Error> {
     let all = cluster.all_gather(&wire::encode(mine))?;
     let garbled =
         |_| Error::Unsound("a process sent what this one cannot read; are they the same build of skyveil?".into());
@@ -28,7 +28,7 @@ pub(crate) fn gather<T: Serialize + DeserializeOwned>(cluster: &mut Cluster, min
 }
 
 /// Each process does `work`. If it fails anywhere, it fails everywhere, and the cluster is fit for further use.
-pub(crate) fn everywhere<T>(cluster: &mut Cluster, work: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
+pub fn everywhere<T>(cluster: &mut Cluster, work: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
     let mine = work();
     let failures = gather(cluster, &mine.as_ref().err().map(Error::to_string));
     let mine = mine?;
@@ -50,7 +50,7 @@ pub(crate) fn check_same_store(cluster: &mut Cluster, store: &Store, lease: &str
 }
 
 /// The first process decides, and all get its decision or its failure.
-pub(crate) fn led<T: Serialize + DeserializeOwned>(
+pub fn led<T: Serialize + DeserializeOwned>(
     cluster: &mut Cluster,
     decide: impl FnOnce() -> Result<T, Error>,
 ) -> Result<T, Error> {

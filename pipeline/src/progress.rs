@@ -84,7 +84,7 @@ impl Progress {
     }
 
     /// A stage that is one step.
-    pub(crate) fn whole<T>(&self, stage: Stage, work: impl FnOnce() -> T) -> T {
+    pub fn whole<T>(&self, stage: Stage, work: impl FnOnce() -> T) -> T {
         self.expect(stage, 1);
         self.step(stage, work)
     }
@@ -97,7 +97,7 @@ impl Progress {
     }
 
     /// The time in each stage since the last call, summed over the workers. Starts the counters afresh.
-    pub(crate) fn take_times(&self) -> [Duration; Stage::ALL.len()] {
+    pub fn take_times(&self) -> [Duration; Stage::ALL.len()] {
         self.meters.each_ref().map(|meter| {
             meter.done.store(0, Relaxed);
             meter.total.store(0, Relaxed);

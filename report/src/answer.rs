@@ -4,11 +4,12 @@ use plotters::prelude::*;
 use plotters::style::text_anchor::HPos;
 use skyveil_client::internal::Trace;
 use skyveil_stages::{Coord, site};
-use skyveil_table::Scale;
 use thousands::Separable;
 
-use crate::canvas::{ACCENT, Area, Drawn, GREY, INK, MUTED, Mark, PALETTE, font, frame, heading, legend, shown, svg};
-use crate::window::{Window, no_axis};
+use crate::axis::Tick;
+use crate::canvas::{ACCENT, Area, Drawn, GREY, INK, MUTED, Mark, PALETTE, Size, font, frame, heading, legend, svg};
+use crate::text::shown;
+use crate::window::{PlotColumn, Window, no_axis};
 
 /// Of each kind of point. More would only make the file slow to open.
 const MOST_DRAWN: usize = 3000;
@@ -24,7 +25,7 @@ struct Scene<'a> {
 }
 
 /// An SVG document. `columns` are the indexed ones, and `at` is the query in words.
-pub fn answer_plot(columns: &[(String, Scale)], at: &str, trace: &Trace) -> String {
+pub fn answer_plot(columns: &[PlotColumn], at: &str, trace: &Trace) -> String {
     let mut points: Vec<_> =
         trace.candidates.slots.iter().zip(trace.candidates.sites.chunks(trace.query.len())).collect();
     // A point may have come from several partitions.
@@ -34,25 +35,25 @@ pub fn answer_plot(columns: &[(String, Scale)], at: &str, trace: &Trace) -> Stri
         let points = points.iter().filter(|(slot, _)| trace.slots.binary_search(slot).is_ok() == wanted);
         points.map(|&(_, site)| site).collect()
     };
-    let windows = columns.iter().enumerate().map(|(axis, (name, scale))| {
-        Window::around(name, scale, points.iter().map(|(_, site)| site[axis]).chain([trace.query[axis]]), 5)
+    let windows = columns.iter().enumerate().map(|(axis, column)| {
+        Window::around(column, points.iter().map(|(_, site)| site[axis]).chain([trace.query[axis]]), 5)
     });
     let scene =
         Scene { windows: windows.collect(), query: &trace.query, answer: sites(true), false_hits: sites(false) };
 
     let (size, explanation) = match columns.len() {
-        1 => ((860, 240), "The answer is the rows that no other row is closer than."),
+        1 => (Size { width: 860, height: 240 }, "The answer is the rows that no other row is closer than."),
         2 => (
-            (860, 580),
+            Size { width: 860, height: 580 },
             "A row is in the answer unless another is at least as close in both columns, and closer in one.",
         ),
         many => (
-            (860.max(150 * many as u32), 540),
+            Size { width: 860.max(150 * many as u32), height: 540 },
             "Each line is a point. One is in the answer unless another is at least as close in all columns, and closer in one.",
         ),
     };
     // The lattice ends just beyond the table, where every farther query has the same answer.
-    let beyond = columns.iter().zip(&trace.query).any(|((_, scale), at)| !(site(0)..=site(scale.span)).contains(at));
+    let beyond = columns.iter().zip(&trace.query).any(|(column, at)| !(site(0)..=site(column.scale.span)).contains(at));
     svg(size, |area| {
         heading(area, &format!("The rows closest to {at}"), explanation)?;
         let mut entries = vec![
@@ -143,7 +144,7 @@ impl Scene<'_> {
             area.draw(&PathElement::new([pixel(number, 0.0), pixel(number, 1.0)], MUTED))?;
             let name = shown(&axis.name, (gap as usize / 8).min(20));
             area.draw_text(&name, &font(13.0, INK, HPos::Center), (pixel(number, 0.0).0, bottom + 22))?;
-            for (place, label) in &axis.ticks {
+            for Tick { at: place, label } in &axis.ticks {
                 let (x, y) = pixel(number, *place);
                 let backing = [(x - 10 - axis.label_width() as i32, y - 8), (x - 4, y + 8)];
                 area.draw(&Rectangle::new(backing, WHITE.mix(0.8).filled()))?;

@@ -5,22 +5,29 @@ use std::ops::Range;
 use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
 use plotters::coord::types::RangedCoordf64;
 
-use crate::canvas::{CHARACTER_WIDTH, shown};
+use crate::text::{CHARACTER_WIDTH, shown};
 
 /// Figures that differ by more than this factor get a logarithmic axis.
 const WIDE: f64 = 15.0;
 
+/// The range, ticks and name of one side of a plot.
 #[derive(Clone)]
-pub(crate) struct Axis {
+pub struct Axis {
     pub(crate) name: String,
     pub(crate) range: Range<f64>,
     pub(crate) logarithmic: bool,
-    pub(crate) ticks: Vec<(f64, String)>,
+    pub(crate) ticks: Vec<Tick>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Tick {
+    pub(crate) at: f64,
+    pub(crate) label: String,
 }
 
 impl Axis {
-    /// For figures of at least zero.
-    pub(crate) fn of_figures(name: &str, figures: &[f64], words: fn(f64) -> String) -> Self {
+    /// For figures of at least zero. `words` gives the label of a tick.
+    pub fn of_figures(name: &str, figures: &[f64], words: fn(f64) -> String) -> Self {
         let (least, most) = figures.iter().fold((f64::MAX, 0.0), |(a, b), &it| (it.min(a), it.max(b)));
         let logarithmic = least > 0.0 && most / least > WIDE;
         let (range, ticks): (_, Vec<f64>) = if logarithmic {
@@ -33,7 +40,7 @@ impl Axis {
             let range = 0.0..if most > 0.0 { most * 1.1 } else { 1.0 };
             (range.clone(), RangedCoordf64::from(range).key_points(7))
         };
-        let ticks = ticks.into_iter().map(|tick| (tick, words(tick))).collect();
+        let ticks = ticks.into_iter().map(|at| Tick { at, label: words(at) }).collect();
         Self {
             name: if logarithmic { format!("{name} (log scale)") } else { name.to_owned() },
             range,
@@ -43,14 +50,14 @@ impl Axis {
     }
 
     /// Evenly spaced, the first at 0.
-    pub(crate) fn of_names(name: &str, names: &[String]) -> Self {
+    pub fn of_names(name: &str, names: &[String]) -> Self {
         let ticks = names.iter().enumerate().step_by(names.len().div_ceil(20).max(1));
-        let ticks = ticks.map(|(place, name)| (place as f64, shown(name, 16))).collect();
+        let ticks = ticks.map(|(place, name)| Tick { at: place as f64, label: shown(name, 16) }).collect();
         Self { name: name.to_owned(), range: -0.6..names.len() as f64 - 0.4, logarithmic: false, ticks }
     }
 
     pub(crate) fn label_width(&self) -> u32 {
-        self.ticks.iter().map(|(_, label)| label.chars().count() as u32).max().unwrap_or(0) * CHARACTER_WIDTH as u32
+        self.ticks.iter().map(|tick| tick.label.chars().count() as u32).max().unwrap_or(0) * CHARACTER_WIDTH as u32
     }
 }
 
@@ -65,7 +72,7 @@ impl Ranged for Axis {
     }
 
     fn key_points<Hint: KeyPointHint>(&self, _: Hint) -> Vec<f64> {
-        self.ticks.iter().map(|&(at, _)| at).collect()
+        self.ticks.iter().map(|tick| tick.at).collect()
     }
 
     fn range(&self) -> Range<f64> {
@@ -75,6 +82,6 @@ impl Ranged for Axis {
 
 impl ValueFormatter<f64> for Axis {
     fn format_ext(&self, value: &f64) -> String {
-        self.ticks.iter().find(|(at, _)| at == value).map(|(_, label)| label.clone()).unwrap_or_default()
+        self.ticks.iter().find(|tick| tick.at == *value).map(|tick| tick.label.clone()).unwrap_or_default()
     }
 }

@@ -3,20 +3,26 @@
 use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
-use skyveil_table::printable;
 
 use crate::axis::Axis;
+use crate::text::{CHARACTER_WIDTH, shown};
 
-pub(crate) type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
-pub(crate) type Chart<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<Axis, Axis>>;
-pub(crate) type Drawn<T = ()> = Result<T, DrawingAreaErrorKind<std::io::Error>>;
+/// A document that is being drawn.
+pub type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
+/// The part of an [`Area`] between two axes.
+pub type Chart<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<Axis, Axis>>;
+/// The result of drawing.
+pub type Drawn<T = ()> = Result<T, DrawingAreaErrorKind<std::io::Error>>;
 
-pub(crate) const INK: RGBColor = RGBColor(31, 41, 55);
-pub(crate) const MUTED: RGBColor = RGBColor(91, 101, 117);
-pub(crate) const GREY: RGBColor = RGBColor(163, 171, 184);
+/// For text.
+pub const INK: RGBColor = RGBColor(31, 41, 55);
+/// For text of less weight.
+pub const MUTED: RGBColor = RGBColor(91, 101, 117);
+/// For axes, and marks of less weight.
+pub const GREY: RGBColor = RGBColor(163, 171, 184);
 const GRID: RGBColor = RGBColor(234, 237, 241);
 /// Okabe and Ito's, which people with any common colour blindness can tell apart.
-pub(crate) const PALETTE: [RGBColor; 8] = [
+pub const PALETTE: [RGBColor; 8] = [
     RGBColor(0, 114, 178),
     RGBColor(213, 94, 0),
     RGBColor(0, 158, 115),
@@ -26,31 +32,31 @@ pub(crate) const PALETTE: [RGBColor; 8] = [
     RGBColor(60, 60, 60),
     RGBColor(200, 190, 40),
 ];
-pub(crate) const ACCENT: RGBColor = PALETTE[0];
+/// For the marks that a plot is about.
+pub const ACCENT: RGBColor = PALETTE[0];
 
-/// No font is at hand to measure with, so layouts assume characters of this many pixels.
-pub(crate) const CHARACTER_WIDTH: i32 = 7;
 const FONT: &str = "system-ui, Helvetica, Arial, sans-serif";
 
-pub(crate) fn svg(size: (u32, u32), draw: impl FnOnce(&Area) -> Drawn) -> String {
+/// The size of a plot.
+#[derive(Clone, Copy)]
+pub struct Size {
+    /// In pixels.
+    pub width: u32,
+    /// In pixels.
+    pub height: u32,
+}
+
+/// The text of an SVG document with a white ground, on which `draw` has drawn.
+pub fn svg(size: Size, draw: impl FnOnce(&Area) -> Drawn) -> String {
     let mut text = String::new();
-    let area = SVGBackend::with_string(&mut text, size).into_drawing_area();
+    let area = SVGBackend::with_string(&mut text, (size.width, size.height)).into_drawing_area();
     area.fill(&WHITE).and_then(|()| draw(&area)).and_then(|()| area.present()).expect("a string has room");
     drop(area);
     text
 }
 
-/// A user's text, cut to `most` characters and without those that XML forbids. `plotters` escapes the markup.
-pub(crate) fn shown(text: &str, most: usize) -> String {
-    let text = printable(text).replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}");
-    match text.chars().count() > most {
-        true => text.chars().take(most.saturating_sub(1)).chain(['…']).collect(),
-        false => text,
-    }
-}
-
 /// Of that many pixels, and centred on its line.
-pub(crate) fn font(pixels: f64, colour: RGBColor, anchor: HPos) -> TextStyle<'static> {
+pub fn font(pixels: f64, colour: RGBColor, anchor: HPos) -> TextStyle<'static> {
     // The SVG backend divides sizes by this factor.
     (FONT, pixels * 1.24).into_font().color(&colour).pos(Pos::new(anchor, VPos::Center))
 }
@@ -63,16 +69,20 @@ pub(crate) fn heading(area: &Area, title: &str, explanation: &str) -> Drawn {
     area.draw_text(explanation, &font(13.0, MUTED, HPos::Left), (20, 47))
 }
 
+/// What stands for one thing in a plot, and in its legend.
 #[derive(Clone, Copy)]
-pub(crate) enum Mark {
+pub enum Mark {
+    /// A disc of this radius, in pixels.
     Dot(u32, RGBColor),
+    /// An upright cross.
     Cross(RGBColor),
+    /// A sample of a shaded area.
     Patch(RGBAColor),
 }
 
 impl Mark {
     /// `at` is in pixels.
-    pub(crate) fn draw(self, area: &Area, at @ (x, y): (i32, i32)) -> Drawn {
+    pub fn draw(self, area: &Area, at @ (x, y): (i32, i32)) -> Drawn {
         match self {
             Self::Dot(radius, colour) => area.draw(&Circle::new(at, radius, colour.filled())),
             Self::Cross(colour) => [[(x - 8, y), (x + 8, y)], [(x, y - 8), (x, y + 8)]]
@@ -95,7 +105,7 @@ pub(crate) fn legend(area: &Area, entries: &[(Mark, String)]) -> Drawn {
 }
 
 /// Axes and a grid that fill the area below `top`.
-pub(crate) fn frame<'a, 'b>(area: &'a Area<'b>, top: u32, x: Axis, y: Axis) -> Drawn<Chart<'a, 'b>> {
+pub fn frame<'a, 'b>(area: &'a Area<'b>, top: u32, x: Axis, y: Axis) -> Drawn<Chart<'a, 'b>> {
     let (x_name, y_name) = (shown(&x.name, 60), shown(&y.name, 40));
     let mut chart = ChartBuilder::on(area)
         .margin_top(top)

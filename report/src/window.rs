@@ -1,15 +1,25 @@
 //! The stretch of a column that a plot shows, with ticks at round values or dates.
 
+use std::ops::RangeInclusive;
+
 use chrono::{Datelike, NaiveDate};
 use skyveil_stages::{Coord, site};
 use skyveil_table::{Kind, Scale};
 
-use crate::axis::Axis;
+use crate::axis::{Axis, Tick};
 
 const DAY: i128 = 86_400;
 /// The days since the epoch of the years 0 to 9999. A margin may reach beyond them.
-const CALENDAR: (i128, i128) = (-719_528, 2_932_896);
+const CALENDAR: RangeInclusive<i128> = -719_528..=2_932_896;
 const SECONDS: [i128; 14] = [1, 2, 5, 15, 30, 60, 300, 900, 3600, 3 * 3600, 6 * 3600, DAY, 2 * DAY, 7 * DAY];
+
+/// An indexed column, which is one axis of a plot.
+pub struct PlotColumn {
+    /// As the table has it. It is escaped when drawn.
+    pub name: String,
+    /// Turns lattice coordinates back into values.
+    pub scale: Scale,
+}
 
 /// It counts in whole numbers, since a column may have more digits than a float.
 pub(crate) struct Window<'a> {
@@ -21,11 +31,11 @@ pub(crate) struct Window<'a> {
 
 impl<'a> Window<'a> {
     /// Around these lattice coordinates, with a margin of `percent` on each side.
-    pub(crate) fn around(name: &'a str, scale: &'a Scale, cells: impl Iterator<Item = Coord>, percent: i128) -> Self {
+    pub(crate) fn around(column: &'a PlotColumn, cells: impl Iterator<Item = Coord>, percent: i128) -> Self {
         let (least, most) = cells.fold((Coord::MAX, 0), |(least, most), cell| (cell.min(least), cell.max(most)));
         let (least, most) = (i128::from(least.min(most)), i128::from(most));
         let margin = ((most - least) * percent / 100).max(percent.min(4));
-        Self { name, scale, from: least - margin, to: most + margin }
+        Self { name: &column.name, scale: &column.scale, from: least - margin, to: most + margin }
     }
 
     /// From 0 at one end of the window to 1 at the other.
@@ -48,7 +58,10 @@ impl<'a> Window<'a> {
         let ticks = self.dates(first, last, least_step).unwrap_or_else(|| multiples(first, last, round(least_step)));
         let tick = |units: i128| {
             let value = Scale { min: units, ..self.scale.clone() }.value(0);
-            (self.place((units - self.scale.min) * unit + origin), brief(self.scale.kind.format(&value)))
+            Tick {
+                at: self.place((units - self.scale.min) * unit + origin),
+                label: brief(self.scale.kind.format(&value)),
+            }
         };
         let ticks = ticks.into_iter().map(tick).collect();
         Axis { name: self.name.to_owned(), range: 0.0..1.0, logarithmic: false, ticks }
@@ -66,7 +79,7 @@ impl<'a> Window<'a> {
         let least_months = least_step / second / (31 * DAY) + 1;
         let step = [1, 2, 3, 6].into_iter().find(|&months| months >= least_months);
         let month_of = |units: i128| {
-            let days = (units / second).div_euclid(DAY).clamp(CALENDAR.0, CALENDAR.1);
+            let days = (units / second).div_euclid(DAY).clamp(*CALENDAR.start(), *CALENDAR.end());
             let date = NaiveDate::from_epoch_days(days as i32)?;
             Some(i128::from(date.year()) * 12 + i128::from(date.month0()))
         };

@@ -9,9 +9,8 @@ use skyveil_client::Client;
 use skyveil_client::internal::{Internal, Trace};
 use skyveil_index_format::Layout;
 use skyveil_pipeline::Error;
-use skyveil_report::{answer_plot, tiles_plot};
+use skyveil_report::{PlotColumn, PlotTile, answer_plot, tiles_plot};
 use skyveil_store::{Store, block_on};
-use skyveil_table::Scale;
 
 use crate::console::{count, notice};
 
@@ -55,7 +54,7 @@ pub(crate) fn partition(path: &Path, store: &Store, snapshot: &Snapshot, number:
         let bytes = block_on(store.read_object(&manifest.shards[shard as usize].object))?;
         snapshot.open_shard(shard, &bytes, |block, tile, entries| {
             if blocks.contains(&block) {
-                tiles.push((*tile, entries.slots.len()));
+                tiles.push(PlotTile { extent: *tile, points: entries.slots.len() });
                 points.extend(entries.sites.as_chunks().0);
             }
         })?;
@@ -65,8 +64,8 @@ pub(crate) fn partition(path: &Path, store: &Store, snapshot: &Snapshot, number:
     save(path, &tiles_plot(&named(catalog.column_names(), &catalog.columns), &title, &tiles, &points))
 }
 
-fn named(names: Vec<String>, columns: &[Column]) -> Vec<(String, Scale)> {
-    names.into_iter().zip(columns.iter().map(|column| column.scale.clone())).collect()
+fn named(names: Vec<String>, columns: &[Column]) -> Vec<PlotColumn> {
+    names.into_iter().zip(columns).map(|(name, column)| PlotColumn { name, scale: column.scale.clone() }).collect()
 }
 
 fn save(path: &Path, svg: &str) -> anyhow::Result<()> {

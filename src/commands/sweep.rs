@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use anyhow::{Context, bail};
 use clap::ArgMatches;
 use skyveil_crypto::Key;
-use skyveil_pipeline::{Error, Limits, Outcome, Results, Sweep, Workers};
-use skyveil_report::sweep_report;
+use skyveil_pipeline::{Error, Limits, Workers};
+use skyveil_sweep::{Outcome, Results, Sweep};
 use tempfile::TempDir;
 
 use crate::console::{count, facts, say, with_progress};
@@ -55,7 +55,8 @@ pub(crate) fn run(args: &Args, flags: &ArgMatches) -> anyhow::Result<()> {
 
 fn report(args: &Args, results: &Results) -> anyhow::Result<()> {
     let (page, title) = (args.out.join("report.html"), args.file.file_name().unwrap_or_default().to_string_lossy());
-    std::fs::write(&page, sweep_report(&title, results)).with_context(|| format!("cannot write {}", page.display()))?;
+    std::fs::write(&page, skyveil_sweep::report(&title, results))
+        .with_context(|| format!("cannot write {}", page.display()))?;
 
     let trials = || results.trials.iter();
     let measured = trials().filter(|trial| trial.measured().is_some()).count();

@@ -92,8 +92,8 @@ pub struct Limits {
 
 /// A limit in bytes, and what sets it.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Limit {
-    pub(crate) bytes: u64,
+pub struct Limit {
+    pub bytes: u64,
     name: &'static str,
 }
 
@@ -113,7 +113,7 @@ impl Limits {
         free.filter(|free| free.bytes < asked.bytes).unwrap_or(asked)
     }
 
-    pub(crate) fn memory(&self) -> Limit {
+    pub fn memory(&self) -> Limit {
         // A system that does not say gets the benefit of the doubt.
         let of_machine = || super::memory::total().map_or(1 << 33, |total| total / 4 * 3);
         Limit { bytes: self.max_memory.map_or_else(of_machine, |size| size.0), name: "--max-memory" }

@@ -3,23 +3,23 @@
 use std::path::Path;
 
 use skyveil_catalog::Missing;
+use skyveil_pipeline::{Dataset, Error, Job, Progress, Stage};
 use skyveil_store::Store;
 use skyveil_table::{Distribution, ReadOptions, Table, generate};
 
-use super::folder::Folder;
-use crate::{Dataset, Error, Job, Progress, Stage};
+use crate::folder::Folder;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) struct Generated {
-    pub(super) rows: u64,
-    pub(super) columns: usize,
-    pub(super) distribution: Distribution,
-    pub(super) seed: u64,
+pub(crate) struct Generated {
+    pub(crate) rows: u64,
+    pub(crate) columns: usize,
+    pub(crate) distribution: Distribution,
+    pub(crate) seed: u64,
 }
 
 /// All that decides a [`Dataset`]. Settings with equal sources share one.
 #[derive(PartialEq)]
-pub(super) struct Source {
+pub(crate) struct Source {
     generated: Option<Generated>,
     /// A URL or an absolute path, or for a generated table a bare name.
     input: String,
@@ -30,7 +30,7 @@ pub(super) struct Source {
 }
 
 impl Source {
-    pub(super) fn new(job: &Job, generated: Option<Generated>) -> Result<Self, String> {
+    pub(crate) fn new(job: &Job, generated: Option<Generated>) -> Result<Self, String> {
         let input = match (generated, job.input.as_deref().unwrap_or("-")) {
             (Some(Generated { rows, columns, distribution, seed }), _) => {
                 format!("{distribution}-{rows}x{columns}-seed{seed}.csv")
@@ -44,19 +44,19 @@ impl Source {
     }
 
     /// What the results call the table.
-    pub(super) fn name(&self) -> String {
+    pub(crate) fn name(&self) -> String {
         let file = Path::new(&self.input).file_name().unwrap_or_default().display();
         format!("{file} ({})", self.columns.join(", "))
     }
 
     /// A job file's `input` and `columns`, which hold wherever that file is copied to.
-    pub(super) fn job_keys(&self, folder: &Folder) -> toml::Table {
+    pub(crate) fn job_keys(&self, folder: &Folder) -> toml::Table {
         let input = self.generated.map_or(self.input.clone(), |_| folder.table(&self.input).display().to_string());
         toml::Table::from_iter([("input".into(), input.into()), ("columns".into(), self.columns.clone().into())])
     }
 
     /// A generated table is also written to the `folder`, for the job files to name.
-    pub(super) fn read(&self, job: &Job, folder: Option<&Folder>, progress: &Progress) -> Result<Dataset, Error> {
+    pub(crate) fn read(&self, job: &Job, folder: Option<&Folder>, progress: &Progress) -> Result<Dataset, Error> {
         let Some(Generated { rows, columns, distribution, seed }) = self.generated else {
             return Dataset::read(job, progress);
         };

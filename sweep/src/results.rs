@@ -1,58 +1,20 @@
-//! What became of each setting, which of them no other beats, and `results.csv`.
+//! The trials of a sweep, which of them no other beats, and `results.csv`.
 
 use std::io;
 
 use bytesize::ByteSize;
 use skyveil_index_format::Layout;
+use skyveil_pipeline::{Limits, Stage};
 use skyveil_table::CsvWriter;
 use toml::{Table, Value};
 
-use super::file::{GENERATOR_KEYS, Setting, WORKER_KEYS};
-use super::measure::{Figures, Measured};
-use crate::{Error, Limits, Stage};
+use crate::figures::{Figures, Measured};
+use crate::outcome::Outcome;
+use crate::setting::{GENERATOR_KEYS, Setting, WORKER_KEYS};
 
 /// The keys that have a column in `results.csv` even if they do not vary.
 const USUAL_KEYS: [&str; 11] =
     ["rows", "columns", "layout", "scheme", "aggregation", "l", "k", "m", "slack", "max-corners", "pad"];
-
-#[derive(Clone, Debug)]
-pub enum Outcome {
-    Measured(Box<Measured>),
-    TooLarge(String),
-    Failed(String),
-    /// An answer differed from the plain definition's.
-    Wrong(String),
-}
-
-impl From<Error> for Outcome {
-    fn from(error: Error) -> Self {
-        match error {
-            Error::TooLarge(why) => Self::TooLarge(why),
-            error => Self::Failed(error.to_string()),
-        }
-    }
-}
-
-impl Outcome {
-    pub fn status(&self) -> &'static str {
-        match self {
-            Self::Measured(_) => "ok",
-            Self::TooLarge(_) => "too large",
-            Self::Failed(_) => "failed",
-            Self::Wrong(_) => "wrong answer",
-        }
-    }
-
-    /// Why there are no figures, on one line.
-    pub fn reason(&self) -> String {
-        match self {
-            Self::Measured(_) => String::new(),
-            Self::TooLarge(why) | Self::Failed(why) | Self::Wrong(why) => {
-                why.replace(":\n  ", ": ").replace("\n  ", "; ").replace('\n', " ")
-            }
-        }
-    }
-}
 
 /// One setting, and what became of it.
 #[derive(Clone, Debug)]
@@ -61,6 +23,7 @@ pub struct Trial {
     pub number: usize,
     /// Its place in [`Results::tables`].
     pub table: usize,
+    /// Its figures, or why it has none.
     pub outcome: Outcome,
     /// Whether an earlier run measured it.
     pub skipped: bool,
@@ -73,7 +36,7 @@ pub struct Trial {
 
 impl Trial {
     /// `job` has the keys that a job file needs in another form than the sweep file has them.
-    pub(super) fn new(number: usize, table: usize, setting: &Setting, mut job: Table, outcome: Outcome) -> Self {
+    pub(crate) fn new(number: usize, table: usize, setting: &Setting, mut job: Table, outcome: Outcome) -> Self {
         let Limits { max_size, max_memory } = setting.job.limits;
         for (key, limit) in [("max-size", max_size), ("max-memory", max_memory)] {
             job.extend(limit.map(|limit| (key.to_owned(), exactly(limit).into())));
@@ -100,12 +63,13 @@ impl Trial {
         trial
     }
 
+    /// Its figures, if it has any.
     pub fn measured(&self) -> Option<&Measured> {
         if let Outcome::Measured(measured) = &self.outcome { Some(measured) } else { None }
     }
 
     /// A key's value as plain text, which is empty if it has none.
-    pub fn value(&self, key: &str) -> String {
+    pub(crate) fn value(&self, key: &str) -> String {
         fn text(value: &Value) -> String {
             match value {
                 Value::String(text) => text.clone(),
@@ -117,23 +81,23 @@ impl Trial {
     }
 
     /// Such as `l=100, k=2`.
-    pub fn label(&self, keys: &[impl AsRef<str>]) -> String {
+    pub(crate) fn label(&self, keys: &[impl AsRef<str>]) -> String {
         let pair = |key: &str| self.keys.contains_key(key).then(|| format!("{key}={}", self.value(key)));
         keys.iter().filter_map(|key| pair(key.as_ref())).collect::<Vec<_>>().join(", ")
     }
 
     /// Where its job file is, from the sweep's folder.
-    pub fn job_path(&self) -> String {
+    pub(crate) fn job_path(&self) -> String {
         format!("jobs/setting-{}.toml", self.number)
     }
 
     /// The job file that builds this index.
-    pub fn job_file(&self) -> String {
+    pub(crate) fn job_file(&self) -> String {
         format!("# skyveil build {} --store STORE --key KEY\n{}", self.job_path(), self.job)
     }
 
     /// What became of it, in a line.
-    pub(super) fn verdict(&self) -> String {
+    pub(crate) fn verdict(&self) -> String {
         let Some(Measured { figures, .. }) = self.measured() else {
             return format!("{}: {}", self.outcome.status(), self.outcome.reason());
         };
@@ -156,23 +120,25 @@ impl Trial {
     }
 }
 
+/// All that a sweep found.
 #[derive(Clone, Debug)]
 pub struct Results {
     /// The keys that vary.
     pub axes: Vec<String>,
     /// The name of each table.
     pub tables: Vec<String>,
+    /// One for each setting, in the order of the run.
     pub trials: Vec<Trial>,
 }
 
 impl Results {
-    pub(super) fn push(&mut self, mut trial: Trial) {
+    pub(crate) fn push(&mut self, mut trial: Trial) {
         trial.best = trial.measured().is_some() && !self.trials.iter().any(|other| other.beats(&trial));
         self.trials.iter_mut().for_each(|other| other.best &= !trial.beats(other));
         self.trials.push(trial);
     }
 
-    pub(super) fn write_csv(&self, out: impl io::Write) -> io::Result<()> {
+    pub(crate) fn write_csv(&self, out: impl io::Write) -> io::Result<()> {
         let further = self.axes.iter().map(String::as_str).filter(|key| !USUAL_KEYS.contains(key));
         let keys: Vec<&str> = USUAL_KEYS.into_iter().chain(further).collect();
         let mut header = ["setting", "table"].map(str::to_owned).to_vec();

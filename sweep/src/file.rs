@@ -4,36 +4,35 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 
 use clap::{ArgMatches, FromArgMatches, ValueEnum};
+use skyveil_pipeline::{Error, Job, Workers, read_toml};
 use skyveil_stages::MAX_AXES;
 use skyveil_table::{Distribution, printable};
 use toml::{Table, Value};
 
-use super::grid::{expand, varied};
-use super::source::{Generated, Source};
-use crate::{Error, Job, Workers, read_toml};
+use crate::grid::{expand, varied};
+use crate::setting::{GENERATOR_KEYS, Setting, WORKER_KEYS};
+use crate::source::{Generated, Source};
 
-/// One cluster runs all the settings, so these cannot vary, and a setting's job file leaves them out.
-pub(super) const WORKER_KEYS: [&str; 6] = ["threads", "processes", "hosts", "process", "listen", "connect-timeout"];
-pub(super) const GENERATOR_KEYS: [&str; 3] = ["rows", "distribution", "seed"];
 const USUAL_QUERIES: u64 = 200;
 
 /// All that a sweep file asks for.
 pub struct Sweep {
-    /// Each table with its settings, in the order in which they run.
-    pub(super) tables: Vec<(Source, Vec<Setting>)>,
+    /// In the order in which they run.
+    pub(crate) tables: Vec<SweptTable>,
     /// The keys that vary.
-    pub(super) axes: Vec<String>,
+    pub(crate) axes: Vec<String>,
+    /// The processes and threads that run every setting.
     pub workers: Workers,
 }
 
-pub(super) struct Setting {
-    pub(super) keys: Table,
-    pub(super) job: Job,
-    pub(super) queries: usize,
+/// A table, which is read once, and all the settings that are built from it.
+pub(crate) struct SweptTable {
+    pub(crate) source: Source,
+    pub(crate) settings: Vec<Setting>,
 }
 
 impl Sweep {
-    /// The sweep in a file. `flags` has those of [`Workers`] and [`crate::Limits`], which win over the file's keys.
+    /// The sweep in a file. `flags` has those of [`Workers`] and [`skyveil_pipeline::Limits`], which win over the file's keys.
     pub fn load(path: &Path, flags: &ArgMatches) -> Result<Self, Error> {
         let wrong = |why: String| Error::Input(format!("{}: {}", path.display(), printable(&why)));
         let all = expand(&read_toml(path)?).map_err(wrong)?;
@@ -41,7 +40,7 @@ impl Sweep {
         if let Some(key) = axes.iter().find(|key| WORKER_KEYS.contains(&key.as_str())) {
             return Err(wrong(format!("key `{key}` cannot vary, since the same workers run every setting")));
         }
-        let mut tables: Vec<(Source, Vec<Setting>)> = Vec::new();
+        let mut tables: Vec<SweptTable> = Vec::new();
         for keys in all {
             let mut of_job = keys.clone();
             let (generated, queries) = take_own_keys(&mut of_job).map_err(wrong)?;
@@ -49,12 +48,12 @@ impl Sweep {
             (job.workers.update_from_arg_matches(flags).and_then(|()| job.limits.update_from_arg_matches(flags)))
                 .map_err(|error| Error::Usage(error.to_string()))?;
             let (source, setting) = (Source::new(&job, generated).map_err(wrong)?, Setting { keys, job, queries });
-            match tables.iter_mut().find(|(known, _)| *known == source) {
-                Some((_, settings)) => settings.push(setting),
-                None => tables.push((source, vec![setting])),
+            match tables.iter_mut().find(|table| table.source == source) {
+                Some(table) => table.settings.push(setting),
+                None => tables.push(SweptTable { source, settings: vec![setting] }),
             }
         }
-        Ok(Self { workers: tables[0].1[0].job.workers.clone(), tables, axes })
+        Ok(Self { workers: tables[0].settings[0].job.workers.clone(), tables, axes })
     }
 }
 

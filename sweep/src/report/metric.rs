@@ -1,8 +1,9 @@
 //! The figures that a report shows, and how each is worded.
 
 use bytesize::ByteSize;
-use skyveil_pipeline::Measured;
 use thousands::Separable;
+
+use crate::figures::Measured;
 
 #[derive(Clone, Copy)]
 pub(super) struct Metric {

@@ -2,12 +2,17 @@
 
 use plotters::prelude::*;
 use plotters::style::text_anchor::HPos;
-use skyveil_pipeline::{Measured, Stage, Trial};
+use skyveil_pipeline::Stage;
+use skyveil_report::axis::Axis;
+use skyveil_report::canvas::{ACCENT, GREY, INK, MUTED, Mark, PALETTE, Size, font, frame, svg};
+use skyveil_report::text::CHARACTER_WIDTH;
 
-use super::PANEL;
 use super::metric::{Metric, SIZE, time};
-use crate::axis::Axis;
-use crate::canvas::{ACCENT, CHARACTER_WIDTH, GREY, INK, MUTED, Mark, PALETTE, font, frame, svg};
+use crate::figures::Measured;
+use crate::results::Trial;
+
+/// The size of a plot that takes half the page's width.
+pub(super) const PANEL: Size = Size { width: 540, height: 320 };
 
 /// Reading is left out, since it is done once for all the settings.
 pub(super) fn stages() -> impl Iterator<Item = (Stage, RGBColor)> {
@@ -49,7 +54,7 @@ pub(super) fn build_stages(trials: &[(&Trial, &Measured)]) -> String {
     // With a zero among them the axis is linear, which stacked bars need.
     let totals: Vec<f64> = trials.iter().map(|(_, measured)| total(measured)).chain([0.0]).collect();
     let numbers: Vec<String> = trials.iter().map(|(trial, _)| trial.number.to_string()).collect();
-    svg((2 * PANEL.0, 240), |area| {
+    svg(Size { width: 2 * PANEL.width, height: 240 }, |area| {
         let chart =
             frame(area, 12, Axis::of_names("setting", &numbers), Axis::of_figures("workers' time", &totals, time))?;
         let half = (0.03 * trials.len() as f64).min(0.35);

@@ -5,24 +5,25 @@ use std::fs::{self, File, OpenOptions, TryLockError};
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
-use super::measure::Measured;
-use super::results::Results;
-use crate::Error;
+use skyveil_pipeline::Error;
+
+use crate::figures::Measured;
+use crate::results::Results;
 
 /// The first line names the scratch store. Each other has the fingerprint and the figures of a finished setting.
 const MEMORY: &str = "finished.jsonl";
 
-pub(super) struct Folder {
+pub(crate) struct Folder {
     path: PathBuf,
     /// Locked for as long as the sweep runs.
     memory: File,
     finished: HashMap<String, Measured>,
     /// The same on every run, so that one clears away what a killed one has left, and nobody else's.
-    pub(super) scratch_name: String,
+    pub(crate) scratch_name: String,
 }
 
 impl Folder {
-    pub(super) fn open(path: &Path) -> Result<Self, Error> {
+    pub(crate) fn open(path: &Path) -> Result<Self, Error> {
         let open = || {
             fs::create_dir_all(path.join("jobs"))?;
             let mut memory = OpenOptions::new().read(true).append(true).create(true).open(path.join(MEMORY))?;
@@ -50,29 +51,29 @@ impl Folder {
         open().map_err(cannot_write(path))
     }
 
-    pub(super) fn path(&self) -> &Path {
+    pub(crate) fn path(&self) -> &Path {
         &self.path
     }
 
-    pub(super) fn finished(&self, fingerprint: &str) -> Option<&Measured> {
+    pub(crate) fn finished(&self, fingerprint: &str) -> Option<&Measured> {
         self.finished.get(fingerprint)
     }
 
-    pub(super) fn finish(&self, fingerprint: &str, measured: &Measured) -> Result<(), Error> {
+    pub(crate) fn finish(&self, fingerprint: &str, measured: &Measured) -> Result<(), Error> {
         let append = || (&self.memory).write_all((serde_json::to_string(&(fingerprint, measured))? + "\n").as_bytes());
         append().map_err(cannot_write(&self.path.join(MEMORY)))
     }
 
-    pub(super) fn table(&self, name: &str) -> PathBuf {
+    pub(crate) fn table(&self, name: &str) -> PathBuf {
         self.path.join("tables").join(name)
     }
 
-    pub(super) fn write_table(&self, name: &str, bytes: &[u8]) -> Result<(), Error> {
+    pub(crate) fn write_table(&self, name: &str, bytes: &[u8]) -> Result<(), Error> {
         replace(&self.table(name), bytes)
     }
 
     /// Settings are numbered anew on each run, so the job files of the last would mislead.
-    pub(super) fn remove_jobs(&self) -> Result<(), Error> {
+    pub(crate) fn remove_jobs(&self) -> Result<(), Error> {
         let jobs = self.path.join("jobs");
         let is_ours = |name: &str| name.strip_prefix("setting-")?.strip_suffix(".toml")?.parse::<usize>().ok();
         let remove = |entry: io::Result<fs::DirEntry>| {
@@ -83,7 +84,7 @@ impl Folder {
     }
 
     /// Writes `results.csv`, and the job file of the newest trial.
-    pub(super) fn save(&self, results: &Results) -> Result<(), Error> {
+    pub(crate) fn save(&self, results: &Results) -> Result<(), Error> {
         if let Some(trial) = results.trials.last().filter(|trial| trial.measured().is_some()) {
             replace(&self.path.join(trial.job_path()), trial.job_file().as_bytes())?;
         }

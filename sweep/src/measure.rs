@@ -1,89 +1,38 @@
-//! What is measured of one setting: its build, and then its answers.
+//! Measuring one setting: its build, and then its answers.
 
 use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
-use skyveil_catalog::Settings;
 use skyveil_client::Client;
 use skyveil_client::internal::{Internal, Local, Trace};
-use skyveil_index_format::Layout;
+use skyveil_pipeline::{Checker, Error, Owner, Stage, Summary};
 
-use super::results::Outcome;
-use crate::{Checker, Error, Owner, Stage, Summary};
+use crate::figures::{Figures, Measured};
+use crate::outcome::Outcome;
 
 /// What `serve` has by default.
 const NODE_CACHE: u64 = 256_000_000;
 
-/// A setting that was built, and whose answers were all right.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Measured {
-    /// With nothing left open.
-    pub settings: Settings,
-    pub rows: u64,
-    pub figures: Figures,
-    /// By [`Stage`], summed over all workers. The table is read once, and all its settings show that time.
-    pub stage_seconds: [f64; Stage::ALL.len()],
-}
-
-/// Each is a column of `results.csv`. Those of a query are means, unless their names say otherwise.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Figures {
-    pub points: u64,
-    pub partitions: u64,
-    pub tiles: u64,
-    pub entries: u64,
-    pub corners: u64,
-    pub bytes: u64,
-    pub setup_bytes: u64,
-    pub answers_checked: usize,
-    pub answer_rows: f64,
-    pub false_hits_mean: f64,
-    pub false_hits_max: u64,
-    pub query_p50_micros: f64,
-    pub query_p99_micros: f64,
-    pub query_bytes: f64,
-    pub query_round_trips: f64,
-    /// In the first pass, while the client's cache of pages was filling.
-    pub first_pass_query_bytes: f64,
-    pub workers: usize,
-    /// By the clock, from the table in memory to the published snapshot.
-    pub build_seconds: f64,
-    /// The points whose border points, and regions, this build had to compute.
-    pub borders_computed: u64,
-    pub regions_computed: u64,
-}
-
 /// One process's part in a build.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Effort {
-    pub(super) threads: usize,
-    pub(super) stage_seconds: Vec<f64>,
-    pub(super) computed: (u64, u64),
-}
-
-impl Measured {
-    /// The stages whose results this build took, in whole or in part, from an earlier setting of its table.
-    pub fn shared_stages(&self) -> Vec<Stage> {
-        let Figures { points, borders_computed, regions_computed, .. } = self.figures;
-        let regions = self.settings.layout != Layout::Corners && regions_computed < points;
-        [(borders_computed < points).then_some(Stage::Borders), regions.then_some(Stage::Regions)]
-            .into_iter()
-            .flatten()
-            .collect()
-    }
+pub(crate) struct Effort {
+    pub(crate) threads: usize,
+    pub(crate) stage_seconds: Vec<f64>,
+    pub(crate) borders_computed: u64,
+    pub(crate) regions_computed: u64,
 }
 
 /// A finished build, whose snapshot is in the owner's store.
-pub(super) struct Built<'a> {
-    pub(super) summary: Summary,
-    pub(super) efforts: Vec<Effort>,
-    pub(super) read_seconds: f64,
-    pub(super) owner: &'a Owner,
+pub(crate) struct Built<'a> {
+    pub(crate) summary: Summary,
+    pub(crate) efforts: Vec<Effort>,
+    pub(crate) read_seconds: f64,
+    pub(crate) owner: &'a Owner,
 }
 
 impl Built<'_> {
     /// Asks each query twice, and checks both answers. The first pass warms the caches, and the second is timed.
-    pub(super) fn measure(self, checker: &Checker, count: usize) -> Result<Measured, Outcome> {
+    pub(crate) fn measure(self, checker: &Checker, count: usize) -> Result<Measured, Outcome> {
         let client = Client::over(Local::new(self.owner.store.clone(), NODE_CACHE), &self.owner.key);
         let (client, queries) = (client.map_err(Error::from)?, checker.queries(count, 0));
         let pass = || -> Result<Vec<Cost>, Outcome> {
@@ -121,8 +70,8 @@ impl Built<'_> {
             first_pass_query_bytes: mean(&first, |cost| cost.bytes),
             workers: efforts.iter().map(|effort| effort.threads).sum(),
             build_seconds: summary.seconds,
-            borders_computed: efforts.iter().map(|effort| effort.computed.0).sum(),
-            regions_computed: efforts.iter().map(|effort| effort.computed.1).sum(),
+            borders_computed: efforts.iter().map(|effort| effort.borders_computed).sum(),
+            regions_computed: efforts.iter().map(|effort| effort.regions_computed).sum(),
         };
         let stage_seconds = Stage::ALL.map(|stage| match stage {
             Stage::Read => read_seconds,

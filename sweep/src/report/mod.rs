@@ -9,18 +9,19 @@ use std::collections::HashSet;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 use metric::{BUILD_TIME, FALSE_HITS, QUERY_TIME, SIZE, number};
 use plotters::style::RGBColor;
-use skyveil_pipeline::{Measured, Outcome, Results, Trial};
+use skyveil_report::canvas::{ACCENT, GREY, PALETTE};
 use skyveil_table::printable;
 use trends::Trends;
 
-use crate::canvas::{ACCENT, GREY, PALETTE};
+use crate::figures::Measured;
+use crate::outcome::Outcome;
+use crate::results::{Results, Trial};
 
-/// The size of a plot that takes half the page's width.
-const PANEL: (u32, u32) = (540, 320);
 /// Shown whether or not the sweep file sets them.
 const MAIN_KEYS: [&str; 5] = ["layout", "scheme", "aggregation", "l", "k"];
 
-pub fn sweep_report(title: &str, results: &Results) -> String {
+/// The text of an HTML page with the tables and plots of a sweep.
+pub fn report(title: &str, results: &Results) -> String {
     let measured = || results.trials.iter().filter_map(Trial::measured);
     let wrong = results.trials.iter().filter(|trial| matches!(trial.outcome, Outcome::Wrong(_))).count();
     let totals = [
@@ -57,7 +58,7 @@ pub fn sweep_report(title: &str, results: &Results) -> String {
 }
 
 fn overview(trends: &Trends) -> Markup {
-    let names = trends.lines.iter().map(|(name, _)| name.clone()).filter(|name| !name.is_empty());
+    let names = trends.lines.iter().map(|line| line.name.clone()).filter(|name| !name.is_empty());
     html! {
         section {
             h2 { "As " code { (printable(trends.key)) } " varies" }

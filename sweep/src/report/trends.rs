@@ -3,12 +3,12 @@
 use std::collections::HashSet;
 
 use plotters::prelude::*;
-use skyveil_pipeline::{Results, Trial};
+use skyveil_report::axis::Axis;
+use skyveil_report::canvas::{Mark, PALETTE, frame, svg};
 
-use super::PANEL;
 use super::metric::{Metric, number};
-use crate::axis::Axis;
-use crate::canvas::{Mark, PALETTE, frame, svg};
+use super::plots::PANEL;
+use crate::results::{Results, Trial};
 
 /// A sweep over tables is about these, whatever else varies.
 const TABLE_KEYS: [&str; 4] = ["rows", "columns", "distribution", "input"];
@@ -16,8 +16,18 @@ const TABLE_KEYS: [&str; 4] = ["rows", "columns", "distribution", "input"];
 pub(super) struct Trends<'a> {
     pub(super) key: &'a str,
     x: Axis,
-    /// Each with its name, and its trials at their places from left to right.
-    pub(super) lines: Vec<(String, Vec<(f64, &'a Trial)>)>,
+    pub(super) lines: Vec<Line<'a>>,
+}
+
+pub(super) struct Line<'a> {
+    pub(super) name: String,
+    /// From left to right.
+    dots: Vec<Dot<'a>>,
+}
+
+struct Dot<'a> {
+    x: f64,
+    trial: &'a Trial,
 }
 
 impl<'a> Trends<'a> {
@@ -40,22 +50,22 @@ impl<'a> Trends<'a> {
             values.iter().map(|value| value.parse().ok().filter(|it| (0.0..1e19).contains(it))).collect();
         let x = numbers.as_ref().map_or_else(|| Axis::of_names(key, &values), |all| Axis::of_figures(key, all, number));
 
-        let mut lines: Vec<(String, Vec<_>)> = Vec::new();
+        let mut lines: Vec<Line> = Vec::new();
         for trial in measured() {
             let (name, place) = (trial.label(&others), values.iter().position(|value| *value == trial.value(key))?);
-            let point = (numbers.as_ref().map_or(place as f64, |numbers| numbers[place]), trial);
-            match lines.iter_mut().find(|(known, _)| *known == name) {
-                Some((_, points)) => points.push(point),
-                None => lines.push((name, vec![point])),
+            let dot = Dot { x: numbers.as_ref().map_or(place as f64, |numbers| numbers[place]), trial };
+            match lines.iter_mut().find(|line| line.name == name) {
+                Some(line) => line.dots.push(dot),
+                None => lines.push(Line { name, dots: vec![dot] }),
             }
         }
-        lines.iter_mut().for_each(|(_, points)| points.sort_by(|a, b| a.0.total_cmp(&b.0)));
+        lines.iter_mut().for_each(|line| line.dots.sort_by(|a, b| a.x.total_cmp(&b.x)));
         (lines.len() <= PALETTE.len()).then_some(Self { key, x, lines })
     }
 
     pub(super) fn plot(&self, metric: Metric) -> String {
-        let point = |&(x, trial): &(f64, &Trial)| Some((x, (metric.of)(trial.measured()?)));
-        let lines: Vec<Vec<_>> = self.lines.iter().map(|(_, line)| line.iter().filter_map(point).collect()).collect();
+        let point = |dot: &Dot| Some((dot.x, (metric.of)(dot.trial.measured()?)));
+        let lines: Vec<Vec<_>> = self.lines.iter().map(|line| line.dots.iter().filter_map(point).collect()).collect();
         let figures: Vec<f64> = lines.iter().flatten().map(|&(_, y)| y).collect();
         svg(PANEL, |area| {
             let chart = frame(area, 12, self.x.clone(), Axis::of_figures(metric.name, &figures, metric.words))?;

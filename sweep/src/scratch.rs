@@ -2,22 +2,21 @@
 
 use futures::{StreamExt, TryStreamExt};
 use skyveil_cluster::Cluster;
+use skyveil_pipeline::{Error, everywhere, led};
 use skyveil_store::{self as store, Store, block_on};
 
-use super::folder::Folder;
-use crate::Error;
-use crate::owner::{everywhere, led};
+use crate::folder::Folder;
 
 /// A folder or prefix of the sweep's own, so that emptying it touches nothing else.
-pub(super) struct Scratch {
-    pub(super) store: Store,
+pub(crate) struct Scratch {
+    pub(crate) store: Store,
     /// The first process makes it, and removes it.
     own: bool,
 }
 
 impl Scratch {
     /// An empty store inside `location`, or else inside the first process's `folder`.
-    pub(super) fn open(cluster: &mut Cluster, location: Option<&str>, folder: Option<&Folder>) -> Result<Self, Error> {
+    pub(crate) fn open(cluster: &mut Cluster, location: Option<&str>, folder: Option<&Folder>) -> Result<Self, Error> {
         let inside = |location: &str, name: &str| format!("{}/{name}", location.trim_end_matches('/'));
         let mut made = None;
         let (usual, name): (String, String) = led(cluster, || {
@@ -36,7 +35,7 @@ impl Scratch {
         })
     }
 
-    pub(super) fn empty(&self) -> Result<(), Error> {
+    pub(crate) fn empty(&self) -> Result<(), Error> {
         let objects = self.store.objects();
         let removed = objects.delete_stream(objects.list(None).map_ok(|meta| meta.location).boxed());
         Ok(block_on(removed.try_for_each(async |_| Ok(()))).map_err(store::Error::storage("empty", &self.store))?)

@@ -8,7 +8,7 @@ const SHORT_NAMES: [(&str, &str); 4] =
     [("group-size", "l"), ("max-false-hits", "k"), ("block-width", "m"), ("id-column", "id")];
 
 /// Every combination of the axes, the last changing fastest. `[grid]` and `[[tied]]` win over single values above them.
-pub(super) fn expand(keys: &Table) -> Result<Vec<Table>, String> {
+pub(crate) fn expand(keys: &Table) -> Result<Vec<Table>, String> {
     let (nested, plain): (Vec<_>, Vec<_>) = keys.iter().partition(|(key, _)| ["grid", "tied"].contains(&key.as_str()));
     let (mut settings, mut listed) = (vec![Table::new()], Vec::new());
     for (key, value) in plain.into_iter().chain(nested) {
@@ -26,7 +26,7 @@ pub(super) fn expand(keys: &Table) -> Result<Vec<Table>, String> {
 }
 
 /// The keys that are not the same in all settings, in the file's order.
-pub(super) fn varied(settings: &[&Table]) -> Vec<String> {
+pub(crate) fn varied(settings: &[&Table]) -> Vec<String> {
     let mut keys: Vec<String> = Vec::new();
     for key in settings.iter().flat_map(|setting| setting.keys()) {
         if !keys.contains(key) {

@@ -1,31 +1,24 @@
-//! Sweeps: every setting of a grid is built, measured and removed again.
-
-mod file;
-mod folder;
-mod grid;
-mod measure;
-mod results;
-mod scratch;
-mod source;
+//! Running a sweep: every process builds each setting, and the first measures and records it.
 
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
-use file::Setting;
-pub use file::Sweep;
-use folder::Folder;
-use measure::{Built, Effort};
-pub use measure::{Figures, Measured};
-pub use results::{Outcome, Results, Trial};
-use scratch::Scratch;
+use serde::{Deserialize, Serialize};
 use skyveil_cluster::Cluster;
 use skyveil_crypto::Key;
-use source::Source;
+use skyveil_pipeline::{
+    Build, Checker, Dataset, Error, Owner, Progress, Stage, build, digest_of, everywhere, gather, led,
+};
 
-use crate::dataset::digest_of;
-use crate::owner::{everywhere, gather, led};
-use crate::{Build, Checker, Dataset, Error, Owner, Progress, Stage, build};
+use crate::file::{Sweep, SweptTable};
+use crate::folder::Folder;
+use crate::measure::{Built, Effort};
+use crate::outcome::Outcome;
+use crate::results::{Results, Trial};
+use crate::scratch::Scratch;
+use crate::setting::Setting;
+use crate::source::Source;
 
 /// Border points and regions are remembered in up to this part of `--max-memory`, on top of what a build holds.
 const REMEMBERED_PART: u64 = 4;
@@ -45,7 +38,7 @@ impl Sweep {
         let folder = everywhere(&mut cluster, || leads.then(|| Folder::open(out)).transpose())?;
         let scratch = Scratch::open(&mut cluster, store, folder.as_ref())?;
         led(&mut cluster, || folder.iter().try_for_each(Folder::remove_jobs))?;
-        let tables = self.tables.iter().map(|(source, _)| source.name()).collect();
+        let tables = self.tables.iter().map(|table| table.source.name()).collect();
         let results = Results { axes: self.axes.clone(), tables, trials: Vec::new() };
         let mut run = Run { sweep: self, key, progress, cluster, scratch, folder, results };
         (0..self.tables.len()).try_for_each(|table| run.table(table))?;
@@ -54,13 +47,13 @@ impl Sweep {
 
     fn join(&self, key: &Key) -> Result<Cluster, Error> {
         let asked = |setting: &Setting| (setting.job.tuning.term().1, setting.queries);
-        let all: Vec<Vec<_>> = self.tables.iter().map(|(_, settings)| settings.iter().map(asked).collect()).collect();
+        let all: Vec<Vec<_>> = self.tables.iter().map(|table| table.settings.iter().map(asked).collect()).collect();
         let settings = format!("{} settings, digest {}", self.len(), hex::encode(&digest_of(&all)[..8]));
         self.workers.join(key, &[("command", "sweep".to_owned()), ("sweep file", settings)])
     }
 
     fn len(&self) -> usize {
-        self.tables.iter().map(|(_, settings)| settings.len()).sum()
+        self.tables.iter().map(|table| table.settings.len()).sum()
     }
 
     /// All that a setting's figures depend on. A limit counts only as an axis, so raising one repeats nothing.
@@ -70,6 +63,13 @@ impl Sweep {
         let asked = (setting.job.tuning.term().1, setting.queries, format!("{limits:?}"));
         hex::encode(&digest_of(&(env!("CARGO_PKG_VERSION"), dataset.digest, asked))[..16])
     }
+}
+
+/// Why one process's part in a build failed.
+#[derive(Serialize, Deserialize)]
+struct Failure {
+    too_large: bool,
+    why: String,
 }
 
 struct Run<'a> {
@@ -86,7 +86,7 @@ struct Run<'a> {
 
 impl Run<'_> {
     fn table(&mut self, table: usize) -> Result<(), Error> {
-        let (source, settings) = &self.sweep.tables[table];
+        let SweptTable { source, settings } = &self.sweep.tables[table];
         let read = self.read(source, &settings[0]);
         let read_seconds = self.progress.take_times()[Stage::Read as usize].as_secs_f64();
         let dataset = match read {
@@ -149,19 +149,21 @@ impl Run<'_> {
             self.cluster = self.sweep.join(self.key)?;
         }
         let after = dataset.geometry().computed();
-        let effort = built.as_ref().map_err(|error| (matches!(error, Error::TooLarge(_)), error.to_string()));
+        let effort = built
+            .as_ref()
+            .map_err(|error| Failure { too_large: matches!(error, Error::TooLarge(_)), why: error.to_string() });
         let effort = effort.map(|summary| Effort {
             threads: self.cluster.threads(),
             stage_seconds: summary.stage_seconds.iter().map(|&(_, seconds)| seconds).collect(),
-            computed: (after.0 - before.0, after.1 - before.1),
+            borders_computed: after.0 - before.0,
+            regions_computed: after.1 - before.1,
         });
         let all = gather(&mut self.cluster, &effort)?;
         // Only the process that reached a limit knows that this was the cause.
-        if let Some((_, why)) = all.iter().filter_map(|effort| effort.as_ref().err()).find(|(too_large, _)| *too_large)
-        {
-            return Ok(Err(Outcome::TooLarge(why.clone())));
+        if let Some(failure) = all.iter().filter_map(|effort| effort.as_ref().err()).find(|failure| failure.too_large) {
+            return Ok(Err(Outcome::TooLarge(failure.why.clone())));
         }
-        let efforts = all.into_iter().collect::<Result<_, _>>().map_err(|(_, why)| Outcome::Failed(why));
+        let efforts = all.into_iter().collect::<Result<_, _>>().map_err(|failure| Outcome::Failed(failure.why));
         Ok(efforts.and_then(|efforts| Ok(Built { summary: built?, efforts, read_seconds, owner })))
     }
 
@@ -178,7 +180,7 @@ impl Run<'_> {
             let Some(folder) = folder else { return Ok(()) };
             // First, since an index that filled the disk leaves no room for its own failure.
             scratch.empty()?;
-            let source = &sweep.tables[table].0;
+            let source = &sweep.tables[table].source;
             let mut trial = Trial::new(results.trials.len() + 1, table, setting, source.job_keys(folder), outcome);
             match trial.measured().zip(fingerprint) {
                 Some((measured, fingerprint)) => folder.finish(fingerprint, measured)?,
