@@ -46,8 +46,8 @@ fn damage_125_times(layout: Layout, scheme: Scheme) -> [usize; 2] {
     index.build(&table).unwrap();
     let (checker, manifest) = (Checker::new(&dataset(&table)), block_on(index.store.latest()).unwrap().manifest);
     let kinds: [Vec<String>; 3] = [
-        manifest.shards.iter().map(|shard| shard.object.id.to_string()).collect(),
-        manifest.packs.iter().map(|pack| pack.id.to_string()).collect(),
+        manifest.index.blocks().shards.iter().map(|shard| shard.object.id.to_string()).collect(),
+        manifest.packs.objects.iter().map(|pack| pack.id.to_string()).collect(),
         vec![snapshot_name(2)],
     ];
     let (mut random, mut outcomes) = (ChaCha8Rng::seed_from_u64(3 * layout as u64 + scheme as u64), [0; 2]);
@@ -126,7 +126,7 @@ fn verify_names_objects_that_are_missing_longer_or_swapped() {
 fn an_update_does_not_build_on_damage_and_a_build_mends_it() {
     for of_pack in [true, false] {
         let Site { sandbox, index } = Site::new();
-        let pack = block_on(index.store.latest()).unwrap().manifest.packs[0].id.to_string();
+        let pack = block_on(index.store.latest()).unwrap().manifest.packs.objects[0].id.to_string();
         let path = if of_pack { pack } else { snapshot_name(1) };
         index.put(&path, index.get(&path)[..40].to_vec());
         sandbox.write("table.csv", csv(20..30));

@@ -8,10 +8,10 @@ use common::Sandbox;
 use rand::seq::index::sample;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use skyveil_catalog::{Context, Snapshot};
+use skyveil_catalog::{Context, PrecomputedCatalog, Snapshot, TileCatalog};
 use skyveil_crypto::Key;
 use skyveil_index_format::tree::Page;
-use skyveil_index_format::{Scheme, Span, frame};
+use skyveil_index_format::{BlockId, Blocks, Scheme, ShardId, Span, frame};
 use skyveil_store::{Store, block_on};
 
 const TILED: [&str; 6] = [
@@ -55,30 +55,40 @@ impl Built {
         let store = Store::open(sandbox.path("store").to_str().unwrap()).unwrap();
         let key = Key::load(&sandbox.path("key")).unwrap();
         let snapshot = Snapshot::open(&key, block_on(store.latest()).unwrap()).unwrap();
-        let shards = snapshot.manifest().shards.iter().map(|shard| block_on(store.read_object(&shard.object)).unwrap());
+        let shards =
+            snapshot.manifest().index.blocks().objects().map(|shard| block_on(store.read_object(shard)).unwrap());
         Self { shards: shards.map(Vec::from).collect(), sandbox, snapshot }
     }
 
-    fn tree(&self, block: u32) -> Tree {
+    fn blocks(&self) -> &Blocks {
+        self.snapshot.manifest().index.blocks()
+    }
+
+    fn tiles(&self) -> &TileCatalog {
+        let PrecomputedCatalog::Tiles(tiles) = &self.snapshot.catalog.index else { panic!("it has no tiles") };
+        tiles
+    }
+
+    fn tree(&self, block: BlockId) -> Tree {
         let mut tree = Tree::default();
-        self.walk(block, self.snapshot.manifest().block(block).unwrap().1.root, 0, &mut tree);
+        self.walk(block, self.blocks().get(block).unwrap().block.root, 0, &mut tree);
         tree
     }
 
-    fn stored(&self, block: u32, span: Span) -> &[u8] {
-        &self.shards[self.snapshot.manifest().block(block).unwrap().0 as usize][span.range()]
+    fn stored(&self, block: BlockId, span: Span) -> &[u8] {
+        &self.shards[self.blocks().get(block).unwrap().shard.index()][span.range()]
     }
 
-    fn open(&self, context: fn(u32) -> Context, block: u32, span: Span) -> Option<Vec<u8>> {
+    fn open(&self, context: fn(BlockId) -> Context, block: BlockId, span: Span) -> Option<Vec<u8>> {
         self.snapshot.open_owned(context(block), span.offset, self.stored(block, span).to_vec()).ok()
     }
 
     /// Tells a leaf by its opening as one, and not by the height that the manifest claims.
-    fn walk(&self, block: u32, span: Span, depth: u32, tree: &mut Tree) {
+    fn walk(&self, block: BlockId, span: Span, depth: u32, tree: &mut Tree) {
         if self.open(|block| Context::Leaf { block }, block, span).is_some() {
             return tree.leaves.push((span, depth));
         }
-        let order = &self.snapshot.manifest().order;
+        let order = &self.blocks().order;
         let page = match order.scheme {
             Scheme::Sealed => self.open(|block| Context::Page { block }, block, span).unwrap(),
             _ => frame::strip_crc(self.stored(block, span)).unwrap().to_vec(),
@@ -89,18 +99,19 @@ impl Built {
 
     /// The trees of each partition.
     fn partitions(&self) -> Vec<Vec<Tree>> {
-        let partitions = self.snapshot.catalog.design.partitions.iter();
+        let partitions = self.tiles().design.partitions.iter();
         partitions.map(|partition| partition.blocks.iter().map(|&block| self.tree(block)).collect()).collect()
     }
 
     /// The leakage of the paper's Theorem 2, for each block: its leaves, which give its height, and what they hold.
     fn profile(&self) -> Vec<(u32, u64)> {
-        let (design, entries) = (&self.snapshot.catalog.design, &self.snapshot.catalog.entries);
-        let size = |block: usize| match design.places().get(block) {
-            Some(&(partition, _)) => design.partitions[partition as usize].capacity.into(),
-            None => entries[block],
+        let size = |block: usize| match &self.snapshot.catalog.index {
+            PrecomputedCatalog::Tiles(TileCatalog { design, .. }) => {
+                design.partitions[design.places()[block].partition as usize].capacity.into()
+            }
+            PrecomputedCatalog::Corners(own) => own.corners[block],
         };
-        sorted(self.snapshot.manifest().blocks().enumerate().map(|(number, block)| (block.leaves, size(number))))
+        sorted(self.blocks().iter().enumerate().map(|(number, block)| (block.leaves, size(number))))
     }
 
     /// The length of every file, with the letter that tells its kind.
@@ -153,7 +164,7 @@ fn no_value_and_no_column_name_is_in_any_object_or_its_name() {
         }
         // The same search does find them in what the key opens.
         if flags.contains("sealed") {
-            let (block, stored) = (0..).zip(built.snapshot.manifest().blocks()).max_by_key(|(_, b)| b.leaves).unwrap();
+            let (block, stored) = BlockId::all().zip(built.blocks().iter()).max_by_key(|(_, b)| b.leaves).unwrap();
             let (leaf, _) = built.tree(block).leaves[stored.leaves as usize / 2];
             assert!(shows(&built.open(|block| Context::Page { block }, block, stored.root).unwrap()));
             assert!(shows(&built.open(|block| Context::Leaf { block }, block, leaf).unwrap()));
@@ -231,14 +242,17 @@ fn under_sealed_no_place_or_page_length_follows_the_order_of_the_tiles() {
         assert_eq!(below_roots.collect::<BTreeSet<_>>().len(), 1, "a short page is the last of its tier");
 
         let mut points = BTreeSet::new();
-        for (number, bytes) in (0..).zip(&built.shards) {
+        for (number, bytes) in ShardId::all().zip(&built.shards) {
             let visit = |_, _: &_, entries: &skyveil_catalog::Entries| {
                 points.extend(entries.sites.chunks(2).map(|site| site[0]).zip(entries.slots.iter().copied()));
             };
             built.snapshot.open_shard(number, bytes, visit).unwrap();
         }
-        assert_shuffled("slots", &points.into_iter().map(|(_, slot)| slot).collect::<Vec<_>>());
+        assert_shuffled("slots", &points.into_iter().map(|(_, slot)| slot.0).collect::<Vec<_>>());
     }
     let built = Built::new(&rows, "--layout groups -l 250 --scheme sealed -k 20 -m 100");
-    assert_shuffled("blocks", &built.snapshot.catalog.design.partitions[0].blocks);
+    assert_shuffled(
+        "blocks",
+        &built.tiles().design.partitions[0].blocks.iter().map(|block| block.0).collect::<Vec<_>>(),
+    );
 }

@@ -6,6 +6,7 @@ use skyveil_stages::{Coord, MAX_AXES, offset_of, site};
 
 const GARBLED: Malformed = Malformed("a record of rows cannot be decoded");
 
+/// A stored row.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
 pub struct Row<'a> {
     /// Its 1-based number among the data rows.
@@ -15,17 +16,41 @@ pub struct Row<'a> {
     pub cells: Vec<&'a str>,
 }
 
+/// What a record begins with: where the precomputed index has its point.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct RecordHead {
+    site: [Coord; MAX_AXES],
+    axes: usize,
+    /// Its partition in the `groups` layout, or else 0.
+    pub group: u32,
+}
+
+impl RecordHead {
+    /// `site` has one coordinate for each axis of the lattice.
+    #[inline]
+    pub fn new(site: &[Coord], group: u32) -> Self {
+        let mut head = Self { site: [0; MAX_AXES], axes: site.len(), group };
+        head.site[..site.len()].copy_from_slice(site);
+        head
+    }
+
+    /// The point's coordinates.
+    #[inline]
+    pub fn site(&self) -> &[Coord] {
+        &self.site[..self.axes]
+    }
+}
+
 /// A record whose rows are decoded on demand.
 #[derive(Clone, Copy, Debug)]
 pub struct Record<'a> {
-    site: [Coord; MAX_AXES],
-    axes: usize,
-    /// Its partition in the `groups` layout.
-    pub group: u32,
+    /// What comes before the rows.
+    pub head: RecordHead,
     rows: &'a [u8],
 }
 
 impl<'a> Record<'a> {
+    /// Reads the head of a record whose point lies on axes with these `ends`.
     pub fn decode(mut bytes: &'a [u8], ends: &[Coord]) -> Result<Self, Malformed> {
         let mut coordinates = [0; MAX_AXES];
         for (at, &end) in coordinates.iter_mut().zip(ends) {
@@ -34,13 +59,10 @@ impl<'a> Record<'a> {
             *at = if offset < offset_of(end) { site(offset) } else { return Err(GARBLED) };
         }
         let (group, rows) = postcard::take_from_bytes(bytes).map_err(|_| GARBLED)?;
-        Ok(Self { site: coordinates, axes: ends.len(), group, rows })
+        Ok(Self { head: RecordHead { site: coordinates, axes: ends.len(), group }, rows })
     }
 
-    pub fn site(&self) -> &[Coord] {
-        &self.site[..self.axes]
-    }
-
+    /// How many rows it has.
     pub fn row_count(&self) -> Result<u64, Malformed> {
         postcard::from_bytes(self.rows).map_err(|_| GARBLED)
     }
@@ -57,13 +79,14 @@ pub struct RecordWriter<'a>(&'a mut Vec<u8>);
 
 impl<'a> RecordWriter<'a> {
     /// Exactly `rows` calls to [`RecordWriter::row`] must follow.
-    pub fn begin(bytes: &'a mut Vec<u8>, site: &[Coord], group: u32, rows: usize) -> Self {
+    pub fn begin(bytes: &'a mut Vec<u8>, head: &RecordHead, rows: usize) -> Self {
         let mut writer = Self(bytes);
-        site.iter().for_each(|&at| writer.put(&offset_of(at)));
-        writer.put(&(group, rows as u64));
+        head.site().iter().for_each(|&at| writer.put(&offset_of(at)));
+        writer.put(&(head.group, rows as u64));
         writer
     }
 
+    /// Appends a row.
     pub fn row<'c>(&mut self, number: u64, cells: impl Iterator<Item = &'c str> + Clone) {
         self.put(&(number, Cells(cells)));
     }

@@ -1,74 +1,80 @@
-//! The settings that an index was built with, which updates keep to.
+//! The settings that an index was built with, whatever its layout.
+
+use std::fmt;
 
 use serde::{Deserialize, Serialize};
-use skyveil_index_format::{Layout, Scheme, named};
-use skyveil_stages::{Method, Rule};
+use skyveil_index_format::{Layout, Scheme};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Aggregation {
-    Greedy,
-    Widest,
-    Dp,
-    None,
+use crate::{Aggregation, CornerSettings, TileSettings};
+
+/// Settings with nothing left open. They display as the flags that ask for exactly them.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Settings {
+    /// Of `groups` or `shapes`.
+    Tiles(TileSettings),
+    /// Of `corners`.
+    Corners(CornerSettings),
 }
 
-/// What becomes of a row with a missing value in an indexed column.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Missing {
-    #[default]
-    Skip,
-    Error,
-}
-
-named!(Aggregation { Greedy => "greedy", Widest => "widest", Dp => "dp", None => "none" });
-named!(Missing { Skip => "skip", Error => "error" });
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Settings {
+/// A value for every flag, as reports list them whatever the layout. Where a flag has no effect, its value is the one
+/// that describes the index in the paper's terms.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct FlatSettings {
+    /// `--layout`.
     pub layout: Layout,
+    /// `--scheme`.
     pub scheme: Scheme,
+    /// `--aggregation`.
     pub aggregation: Aggregation,
-    /// The paper's `l`. Only `groups` and `corners` have one.
+    /// `-l`.
     pub group_size: Option<u32>,
-    /// The paper's `k`.
+    /// `-k`.
     pub max_false_hits: u32,
-    /// The paper's `m`.
+    /// `-m`.
     pub block_width: Option<u32>,
+    /// `--slack`.
     pub slack: f64,
+    /// `--max-corners`.
     pub max_corners: Option<u32>,
+    /// `--pad`.
     pub pad: bool,
-    /// Whether the planner chose `l`, and `k`. A rebuild chooses those again.
-    pub planned: [bool; 2],
-}
-
-impl std::fmt::Display for Settings {
-    /// The flags that ask for exactly these settings.
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let tiled = self.layout != Layout::Corners;
-        let flags = [
-            (tiled && self.aggregation != Aggregation::Greedy).then(|| format!("--aggregation {}", self.aggregation)),
-            self.group_size.filter(|_| tiled).map(|l| format!("-l {l}")),
-            tiled.then(|| format!("-k {}", self.max_false_hits)),
-            self.block_width.map(|m| format!("-m {m}")),
-            (self.slack > 0.0).then(|| format!("--slack {}", self.slack)),
-            self.max_corners.map(|most| format!("--max-corners {most}")),
-            self.pad.then(|| "--pad".to_owned()),
-        ];
-        write!(f, "--layout {} --scheme {}", self.layout, self.scheme)?;
-        flags.iter().flatten().try_for_each(|flag| write!(f, " {flag}"))
-    }
 }
 
 impl Settings {
-    pub fn rule(&self, max_size: usize) -> Rule {
-        let method = match self.aggregation {
-            Aggregation::Greedy => Method::Balanced,
-            // With no false hits allowed, the widest tiles are the exact ones.
-            Aggregation::Widest | Aggregation::None => Method::Widest,
-            Aggregation::Dp => Method::Optimal,
-        };
-        Rule { method, max_false_hits: self.max_false_hits, slack: self.slack, max_size }
+    /// For reports.
+    pub fn flat(&self) -> FlatSettings {
+        match *self {
+            Self::Tiles(tiles) => FlatSettings {
+                layout: tiles.partitioning.layout().into(),
+                scheme: tiles.scheme,
+                aggregation: tiles.aggregation,
+                group_size: tiles.partitioning.group_size().map(|size| size.value),
+                max_false_hits: tiles.max_false_hits.value,
+                block_width: tiles.block_width,
+                slack: tiles.slack,
+                max_corners: None,
+                pad: tiles.pad,
+            },
+            Self::Corners(CornerSettings { scheme, max_corners, pad }) => FlatSettings {
+                layout: Layout::Corners,
+                scheme,
+                aggregation: Aggregation::None,
+                group_size: Some(1),
+                max_false_hits: 0,
+                block_width: None,
+                slack: 0.0,
+                max_corners,
+                pad,
+            },
+        }
+    }
+}
+
+impl fmt::Display for Settings {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Tiles(tiles) => tiles.fmt(f),
+            Self::Corners(corners) => corners.fmt(f),
+        }
     }
 }

@@ -4,15 +4,25 @@ use std::sync::OnceLock;
 
 use bytes::Bytes;
 use skyveil_crypto::{Key, OrderKey, Sealer};
-use skyveil_index_format::{self as format, Envelope, Malformed, Manifest, Object, snapshot_name};
-use skyveil_stages::Coord;
+use skyveil_index_format::{
+    self as format, BlockId, Envelope, Malformed, Manifest, Object, ShardId, Slot, snapshot_name,
+};
 
-use crate::{Catalog, LeafCodec};
+use crate::{Catalog, Lattice, Record, v1};
 
+/// A catalog is padded to a power of two of at least this, since its exact length would tell about names and values.
+const LEAST_CATALOG_BYTES: usize = 1024;
+
+/// Why a snapshot does not open.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
-    #[error("the key does not open {0}: it is the wrong key, or the manifest was altered")]
-    WrongKey(String),
+    /// Its catalog does not decrypt.
+    #[error("the key does not open {manifest}: it is the wrong key, or the manifest was altered")]
+    WrongKey {
+        /// The manifest's path in the store.
+        manifest: String,
+    },
+    /// Its bytes do not follow the format.
     #[error(transparent)]
     Store(#[from] format::Error),
 }
@@ -20,19 +30,36 @@ pub enum Error {
 /// What a sealed part is, and whose. It opens as nothing else.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Context {
-    Page { block: u32 },
-    Leaf { block: u32 },
-    Mapping { block: u32 },
-    Record { slot: u32 },
+    /// An inner page of a tree of tiles.
+    Page {
+        /// The tree.
+        block: BlockId,
+    },
+    /// A tile's points, or one point of a block of corners.
+    Leaf {
+        /// The block that it is a leaf of.
+        block: BlockId,
+    },
+    /// A `mope` mapping.
+    Mapping {
+        /// The block whose values it ranks.
+        block: BlockId,
+    },
+    /// A point's rows.
+    Record {
+        /// The point's slot.
+        slot: Slot,
+    },
 }
 
 impl Context {
+    /// The part's associated data.
     pub fn bytes(self) -> [u8; 5] {
         let (kind, number) = match self {
-            Self::Page { block } => (b'P', block),
-            Self::Leaf { block } => (b'L', block),
-            Self::Mapping { block } => (b'M', block),
-            Self::Record { slot } => (b'R', slot),
+            Self::Page { block } => (b'P', block.0),
+            Self::Leaf { block } => (b'L', block.0),
+            Self::Mapping { block } => (b'M', block.0),
+            Self::Record { slot } => (b'R', slot.0),
         };
         let [a, b, c, d] = number.to_le_bytes();
         [kind, a, b, c, d]
@@ -41,65 +68,71 @@ impl Context {
 
 /// A manifest whose catalog has been opened, which also proves its public part.
 pub struct Snapshot {
+    /// The manifest as stored, with its public part.
     pub envelope: Envelope,
+    /// Its sealed part.
     pub catalog: Catalog,
-    pub leaves: LeafCodec,
-    pub ends: Vec<Coord>,
+    /// What the precomputed index lies on.
+    pub lattice: Lattice,
     key: Key,
-    /// The keys of the shards and then of the packs, derived on first use.
-    sealers: Vec<OnceLock<Sealer>>,
+    // By shard and by pack, each derived on first use.
+    shard_sealers: Vec<OnceLock<Sealer>>,
     order_keys: Vec<OnceLock<Box<OrderKey>>>,
+    pack_sealers: Vec<OnceLock<Sealer>>,
+}
+
+fn not_yet<T>(count: usize) -> Vec<OnceLock<T>> {
+    std::iter::repeat_with(OnceLock::new).take(count).collect()
 }
 
 impl Snapshot {
     /// The stored form of a manifest. `manifest.salt` is chosen here, afresh each time.
     pub fn seal(key: &Key, manifest: &mut Manifest, catalog: &Catalog) -> Bytes {
         manifest.salt = skyveil_crypto::random();
-        let public = manifest.encode();
-        let mut bytes = postcard::to_extend(catalog, public.clone()).expect("a vector has room");
-        // The catalog's exact length would tell about names and values.
-        bytes.resize(public.len() + (bytes.len() - public.len()).next_power_of_two().max(1024), 0);
+        let public = format::v1::encode(manifest);
+        let mut bytes = v1::encode(catalog, public.clone());
+        bytes.resize(public.len() + (bytes.len() - public.len()).next_power_of_two().max(LEAST_CATALOG_BYTES), 0);
         key.sealer(&manifest.salt).seal(&mut bytes, public.len(), &public);
         Envelope::close(bytes)
     }
 
+    /// Decrypts the catalog, and checks that it fits the public part.
     pub fn open(key: &Key, envelope: Envelope) -> Result<Self, Error> {
         let manifest = &envelope.manifest;
         let name = snapshot_name(manifest.number);
-        let (public, sealed) = envelope.parts();
-        let mut sealed = sealed.to_vec();
+        let (public, mut sealed) = (envelope.public_part(), envelope.sealed_catalog().to_vec());
         let Some(plain) = key.sealer(&manifest.salt).open(&mut sealed, public.len() as u64, public) else {
-            return Err(Error::WrongKey(name));
+            return Err(Error::WrongKey { manifest: name });
         };
-        let catalog: Catalog =
-            postcard::from_bytes(plain).map_err(|_| Malformed("its catalog cannot be decoded").of(&name))?;
+        let catalog = v1::decode(plain).map_err(|why| why.of(&name))?;
         catalog.check(manifest).map_err(|why| why.of(&name))?;
-        let ends = catalog.ends();
+        let shards = manifest.index.blocks().shards.len();
         Ok(Self {
-            sealers: manifest.objects().map(|_| OnceLock::new()).collect(),
-            order_keys: manifest.shards.iter().map(|_| OnceLock::new()).collect(),
-            leaves: LeafCodec::new(&ends),
+            shard_sealers: not_yet(shards),
+            order_keys: not_yet(shards),
+            pack_sealers: not_yet(manifest.packs.objects.len()),
+            lattice: Lattice::new(catalog.columns.iter().map(|column| &column.scale)),
             key: key.clone(),
-            ends,
             catalog,
             envelope,
         })
     }
 
+    /// The public part.
     pub fn manifest(&self) -> &Manifest {
         &self.envelope.manifest
     }
 
-    /// The object that a part lies in, with its place among all objects.
-    fn home(&self, context: Context) -> Result<(usize, &Object), format::Error> {
+    /// The object that a part lies in, and that object's key.
+    fn home(&self, context: Context) -> Result<(&Object, &OnceLock<Sealer>), format::Error> {
         let manifest = self.manifest();
         let home = match context {
             Context::Page { block } | Context::Leaf { block } | Context::Mapping { block } => {
-                manifest.block(block).map(|(shard, _)| (shard as usize, &manifest.shards[shard as usize].object))
+                manifest.index.blocks().get(block).map(|found| (found.object, &self.shard_sealers[found.shard.index()]))
             }
             Context::Record { slot } => {
-                let pack = (slot / manifest.slots_per_pack) as usize;
-                manifest.packs.get(pack).map(|object| (manifest.shards.len() + pack, object))
+                let pack = manifest.packs.pack_of(slot);
+                manifest.packs.get(pack).map(|object| (object, &self.pack_sealers[pack.index()]))
             }
         };
         home.ok_or_else(|| Malformed("it lacks an object that its index refers to").of(snapshot_name(manifest.number)))
@@ -107,7 +140,7 @@ impl Snapshot {
 
     /// Names the object in which a part was found wanting.
     pub fn blame(&self, context: Context, why: Malformed) -> format::Error {
-        self.home(context).map_or_else(|error| error, |(_, object)| why.of(object.id))
+        self.home(context).map_or_else(|error| error, |(object, _)| why.of(object.id))
     }
 
     /// Decrypts, in place, the part that lies at `offset` in its object.
@@ -117,9 +150,8 @@ impl Snapshot {
         offset: u32,
         part: &'a mut [u8],
     ) -> Result<&'a mut [u8], format::Error> {
-        let (index, object) = self.home(context)?;
-        let sealer = self.sealers[index].get_or_init(|| self.key.sealer(&object.id.0));
-        let opened = sealer.open(part, offset.into(), &context.bytes());
+        let (object, sealer) = self.home(context)?;
+        let opened = sealer.get_or_init(|| self.key.sealer(&object.id.0)).open(part, offset.into(), &context.bytes());
         opened.ok_or_else(|| {
             Malformed("a part of it does not decrypt: it was altered, or another was given for it").of(object.id)
         })
@@ -132,8 +164,20 @@ impl Snapshot {
         Ok(part)
     }
 
-    pub fn order_key(&self, shard: u32) -> &OrderKey {
-        let derive = || Box::new(self.key.order_key(&self.manifest().shards[shard as usize].object.id.0));
-        self.order_keys[shard as usize].get_or_init(derive)
+    /// Looks at the plain record of a slot, and names its pack if that fails.
+    pub fn read_record<'a, T>(
+        &self,
+        slot: Slot,
+        plain: &'a [u8],
+        look: impl FnOnce(Record<'a>) -> Result<T, Malformed>,
+    ) -> Result<T, format::Error> {
+        let seen = Record::decode(plain, &self.lattice.ends).and_then(look);
+        seen.map_err(|why| self.blame(Context::Record { slot }, why))
+    }
+
+    /// The `pore` key of one of the snapshot's shards.
+    pub fn order_key(&self, shard: ShardId) -> &OrderKey {
+        let id = self.manifest().index.blocks().shards[shard.index()].object.id;
+        self.order_keys[shard.index()].get_or_init(|| Box::new(self.key.order_key(&id.0)))
     }
 }

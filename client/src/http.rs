@@ -99,6 +99,7 @@ impl Transport for Http {
 mod tests {
     use std::fs;
 
+    use skyveil_index_format::BlockId;
     use skyveil_index_format::wire::{Ask, Probe};
     use skyveil_query_node::{ServeOptions, Server};
     use skyveil_store::Store;
@@ -117,7 +118,8 @@ mod tests {
 
     /// What comes of a request of about that many bytes.
     fn outcome(connection: &Connection, bytes: usize) -> String {
-        let request = Request { snapshot: 7, ask: Ask::Search(vec![Probe { block: 0, token: vec![0; bytes].into() }]) };
+        let request =
+            Request { snapshot: 7, ask: Ask::Search(vec![Probe { block: BlockId(0), token: vec![0; bytes].into() }]) };
         format!("{:?}", Http::new(connection).and_then(|http| http.ask(&request)).unwrap_err())
     }
 

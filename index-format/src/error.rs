@@ -6,18 +6,32 @@
 pub struct Malformed(pub &'static str);
 
 impl Malformed {
+    /// The same fault, in a named object.
     pub fn of(self, object: impl ToString) -> Error {
         Error::Damaged { object: object.to_string(), why: self.0 }
     }
 }
 
+/// Why an object cannot be read.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
+    /// Its bytes do not follow the format.
     #[error("{object} is damaged: {why}")]
-    Damaged { object: String, why: &'static str },
+    Damaged {
+        /// Its path in the store.
+        object: String,
+        /// What is wrong with its bytes.
+        why: &'static str,
+    },
+    /// It was written by a later release.
     #[error(
         "{object} has format version {version}, and this skyveil reads up to version {}; upgrade skyveil",
         crate::frame::VERSION
     )]
-    Newer { object: String, version: u16 },
+    Newer {
+        /// Its path in the store.
+        object: String,
+        /// The format version in its header.
+        version: u16,
+    },
 }

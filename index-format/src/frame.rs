@@ -4,19 +4,26 @@ use crate::{Error, Malformed};
 
 /// The version of everything that is stored.
 pub const VERSION: u16 = 1;
+/// The bytes of a header: the magic, the kind and the version.
 pub const HEADER_LEN: usize = 10;
 const MAGIC: &[u8; 7] = b"SKYVEIL";
 
 /// The first 16 bytes of a BLAKE3 hash.
 pub type Checksum = [u8; 16];
 
+/// What an object is, as the letter in its header.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u8)]
 pub enum Kind {
+    /// A snapshot's manifest.
     Manifest = b'M',
+    /// Blocks of the index.
     Shard = b'I',
+    /// Records of rows.
     Pack = b'R',
+    /// A part of an unfinished build's journal.
     Receipt = b'J',
+    /// A running writer's notice to `gc`.
     Lease = b'L',
 }
 
@@ -45,6 +52,7 @@ pub fn body<'a>(kind: Kind, bytes: &'a [u8], object: &str) -> Result<&'a [u8], E
     }
 }
 
+/// The checksum of a whole object.
 pub fn checksum(bytes: &[u8]) -> Checksum {
     let mut sum = Checksum::default();
     blake3::Hasher::new().update(bytes).finalize_xof().fill(&mut sum);
@@ -56,6 +64,7 @@ pub fn append_crc(bytes: &mut Vec<u8>, start: usize) {
     bytes.extend(crc32fast::hash(&bytes[start..]).to_le_bytes());
 }
 
+/// The bytes of a CRC-32.
 pub const CRC_LEN: usize = 4;
 
 /// A part without its CRC-32, if that is right.

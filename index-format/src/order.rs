@@ -10,12 +10,14 @@ use crate::{Malformed, Scheme, packed};
 /// coordinates inside sealed pages (`sealed`).
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Order {
+    /// Which of the three it is.
     pub scheme: Scheme,
     /// The bytes of one value, for each axis.
     pub widths: Vec<u8>,
 }
 
 impl Order {
+    /// The most axes that an order can have.
     pub const MAX_AXES: usize = 8;
 
     /// The order for axes whose coordinates go up to `ends`.
@@ -39,6 +41,7 @@ impl Order {
         if sound { Ok(()) } else { Err(Malformed("its ciphertexts have impossible widths")) }
     }
 
+    /// The number of axes.
     #[inline]
     pub fn axes(&self) -> usize {
         self.widths.len()
@@ -49,6 +52,7 @@ impl Order {
         self.widths.iter().map(|&width| usize::from(width)).sum()
     }
 
+    /// Appends one value of an axis.
     #[inline]
     pub fn put(&self, bytes: &mut Vec<u8>, axis: usize, value: u128) {
         // A copy of fixed length is one instruction, and one of any other length a call.

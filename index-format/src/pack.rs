@@ -3,6 +3,7 @@
 use crate::frame::{self, CRC_LEN, HEADER_LEN, Kind};
 use crate::{Malformed, Span, packed};
 
+/// The most slots that a pack can have.
 pub const MAX_SLOTS: u32 = 1 << 16;
 
 /// Where the directory lies, with its checksum.

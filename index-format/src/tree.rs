@@ -6,6 +6,7 @@
 use crate::{Malformed, Order, Scheme, Span, packed};
 
 const LEVELS_PER_PAGE: u32 = 6;
+/// The most children of a page.
 pub const FAN_OUT: usize = 1 << LEVELS_PER_PAGE;
 const POINTER_LEN: usize = 8;
 
@@ -63,6 +64,7 @@ pub struct Page<'a> {
 }
 
 impl<'a> Page<'a> {
+    /// Checks that the bytes have the length of a page.
     pub fn new(order: &'a Order, bytes: &'a [u8]) -> Result<Self, Malformed> {
         let stride = POINTER_LEN + split_len(order);
         let children = bytes.len() / stride + 1;

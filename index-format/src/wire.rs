@@ -4,7 +4,7 @@ use bytes::Bytes;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::{Malformed, Span};
+use crate::{BlockId, Malformed, ShardId, Slot, Span};
 
 /// `GET`: the newest manifest, as stored.
 pub const MANIFEST_ROUTE: &str = "/v1/manifest";
@@ -27,7 +27,7 @@ pub enum Ask {
     /// The leaf that each token leads to, or under `corners` the leaves of the points that it lets through.
     Search(Vec<Probe>),
     /// The record in each slot.
-    Rows(Vec<u32>),
+    Rows(Vec<Slot>),
 }
 
 impl Ask {
@@ -55,13 +55,13 @@ impl Ask {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Read {
-    pub shard: u32,
+    pub shard: ShardId,
     pub span: Span,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Probe {
-    pub block: u32,
+    pub block: BlockId,
     pub token: Bytes,
 }
 

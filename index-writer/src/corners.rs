@@ -9,6 +9,7 @@ use crate::shard::Splits;
 use crate::{Error, ShardWriter};
 
 impl ShardWriter<'_> {
+    /// Adds a block.
     pub fn add_corners(&mut self, points: &[Corners]) -> Result<(), Error> {
         let (block, axes) = (self.block(), self.order.axes());
         let lists = || points.iter().flat_map(|point| &point.orthants);
@@ -25,15 +26,16 @@ impl ShardWriter<'_> {
         let (sites, mut rest) = bytes.split_at(points.len() * point_len);
         let lists =
             lists().map(|list| rest.split_off(..list.len() / axes * point_len).expect("each corner was encrypted"));
-        self.draft.bytes.reserve(bytes.len() + bytes.len() / 8);
-        let head = corners::put_block(&mut self.draft.bytes, &self.order, sites, lists, |bytes| {
+        self.object.bytes.reserve(bytes.len() + bytes.len() / 8);
+        let head = corners::put_block(&mut self.object.bytes, &self.order, sites, lists, |bytes| {
             for &Corners { point, .. } in points {
                 let start = bytes.len();
                 self.leaves.put_entry(bytes, self.points.site(point), self.slots[point as usize]);
-                self.draft.sealer.seal(bytes, start, &Context::Leaf { block }.bytes());
+                self.object.sealer.seal(bytes, start, &Context::Leaf { block }.bytes());
             }
         });
-        self.entries += (all.len() - points.len()) as u64;
+        self.entries += points.len() as u64;
+        self.corners += (all.len() - points.len()) as u64;
         self.blocks.push(Block { leaves: points.len() as u32, root: span(head)?, mapping });
         Ok(())
     }

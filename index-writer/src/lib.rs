@@ -41,9 +41,9 @@ mod upload;
 
 pub use error::Error;
 pub use gc::{Collected, GcOptions, collect};
-pub use journal::Journal;
+pub use journal::{Journal, Resumed, Seed};
 pub use lease::Lease;
-pub use object::{Sealed, Written};
+pub use object::{Capacity, Place, Sealed, Written, WrittenShard};
 pub use publish::publish;
 pub use rows::seal_pack;
 pub use shard::ShardWriter;

@@ -3,24 +3,27 @@
 use skyveil_catalog::{Context, LeafCodec, Mapping};
 use skyveil_crypto::{Key, OrderKey};
 use skyveil_index_format::frame::{self, Kind};
-use skyveil_index_format::{Block, Order, Scheme, Shard, Span};
+use skyveil_index_format::{Block, BlockId, Blocks, Order, Scheme, Shard, ShardId, Slot, Span};
 use skyveil_stages::{Coord, Points};
 
-use crate::object::{Draft, span};
+use crate::object::{Capacity, ObjectWriter, WrittenShard, span};
 use crate::{Error, Sealed, Written};
 
 /// Takes a shard's blocks in order.
 pub struct ShardWriter<'a> {
     pub(crate) points: &'a Points,
     /// The slot of each point.
-    pub(crate) slots: &'a [u32],
+    pub(crate) slots: &'a [Slot],
     pub(crate) order: Order,
     pub(crate) leaves: LeafCodec,
-    pub(crate) draft: Draft,
+    pub(crate) object: ObjectWriter,
     pub(crate) blocks: Vec<Block>,
     pub(crate) entries: u64,
+    pub(crate) corners: u64,
+    pub(crate) capacities: Vec<Capacity>,
     order_key: OrderKey,
-    first_block: u32,
+    number: ShardId,
+    first_block: BlockId,
 }
 
 /// The values of one axis that a node has to compare with a query's.
@@ -32,21 +35,36 @@ pub(crate) struct Splits {
 }
 
 impl<'a> ShardWriter<'a> {
-    pub fn new(key: &Key, scheme: Scheme, points: &'a Points, slots: &'a [u32], first_block: u32) -> Self {
-        let draft = Draft::new(key, frame::header(Kind::Shard));
-        let (order, leaves) = (Order::new(scheme, points.ends()), LeafCodec::new(points.ends()));
-        let order_key = key.order_key(&draft.id.0);
-        Self { points, slots, order, leaves, draft, blocks: Vec::new(), entries: 0, order_key, first_block }
+    /// Begins shard `number` of `blocks`. `slots` has the slot of each of the table's `points`.
+    pub fn new(key: &Key, blocks: &Blocks, number: ShardId, points: &'a Points, slots: &'a [Slot]) -> Self {
+        let object = ObjectWriter::new(key, frame::header(Kind::Shard));
+        Self {
+            points,
+            slots,
+            order: blocks.order.clone(),
+            leaves: LeafCodec::new(points.ends()),
+            order_key: key.order_key(&object.id.0),
+            object,
+            blocks: Vec::new(),
+            entries: 0,
+            corners: 0,
+            capacities: Vec::new(),
+            number,
+            first_block: blocks.first_in(number),
+        }
     }
 
-    pub fn finish(self, number: u32, capacities: Vec<(u32, u32)>) -> Result<Sealed, Error> {
-        let (blocks, entries) = (self.blocks, self.entries);
-        self.draft.finish(|object| Written::Shard { number, shard: Shard { object, blocks }, entries, capacities })
+    /// Ends the shard after its last block.
+    pub fn finish(self) -> Result<Sealed, Error> {
+        let Self { object, number, blocks, entries, corners, capacities, .. } = self;
+        object.finish(|object| {
+            Written::Shard(WrittenShard { number, shard: Shard { object, blocks }, entries, corners, capacities })
+        })
     }
 
-    /// The number of the block that is being added.
-    pub(crate) fn block(&self) -> u32 {
-        self.first_block + self.blocks.len() as u32
+    /// The block that is being added.
+    pub(crate) fn block(&self) -> BlockId {
+        BlockId(self.first_block.0 + self.blocks.len() as u32)
     }
 
     /// Encrypts each axis's values. Under `mope` this appends the block's mapping, and returns where it is.
@@ -56,7 +74,7 @@ impl<'a> ShardWriter<'a> {
         let mut mapping = 0..0;
         match self.order.scheme {
             Scheme::Mope if axes.iter().any(|axis| !axis.values.is_empty()) => {
-                mapping = self.draft.seal(Context::Mapping { block }, |bytes| {
+                mapping = self.object.seal(Context::Mapping { block }, |bytes| {
                     let most = axes.iter().zip(ends).map(|(axis, &end)| Mapping::max_axis_len(end, axis.values.len()));
                     let padded = bytes.len() + most.sum::<usize>();
                     encrypted
@@ -78,7 +96,7 @@ impl<'a> ShardWriter<'a> {
 
     fn reveal_order(&self, axis: usize, Splits { values, levels }: &Splits) -> Vec<u128> {
         let encrypt = |level: u8, values: &[Coord]| {
-            self.order_key.level(self.block(), level.into(), axis).encrypt(self.order.widths[axis], values)
+            self.order_key.level(self.block().0, level.into(), axis).encrypt(self.order.widths[axis], values)
         };
         let Some(&top) = levels.iter().max() else { return encrypt(0, values) };
         let mut by_level = vec![Vec::new(); usize::from(top) + 1];

@@ -10,23 +10,40 @@ use skyveil_index_format::tree::{self, FAN_OUT};
 use skyveil_index_format::{Block, Scheme, Span};
 use skyveil_stages::Tiling;
 
-use crate::object::span;
+use crate::object::{Capacity, span};
 use crate::shard::Splits;
 use crate::{Error, ShardWriter};
 
+/// A leaf, in row 0, or a page of the tier below its row.
+#[derive(Clone, Copy)]
+struct Part {
+    row: usize,
+    index: usize,
+}
+
+/// Where the parts of one tree go.
+struct Placement {
+    /// As they lie in the object.
+    order: Vec<Part>,
+    /// By row and index.
+    spans: Vec<Vec<Span>>,
+}
+
 impl ShardWriter<'_> {
     /// Adds a block. With a `capacity`, every leaf is padded to room for that many points.
-    pub fn add_tiles(&mut self, tiling: &Tiling, capacity: Option<usize>) -> Result<(), Error> {
+    pub fn add_tiles(&mut self, tiling: &Tiling, capacity: Option<Capacity>) -> Result<(), Error> {
         let block = self.block();
         let (splits, mapping) = self.splits(tiling, capacity.is_some())?;
-        let (capacity, per_split) = (capacity.unwrap_or(0), tree::split_axes(self.order.axes()).count());
-        let (order, spans) = self.place(tiling, capacity)?;
+        self.capacities.extend(capacity);
+        let capacity = capacity.map_or(0, |capacity| capacity.points as usize);
+        let per_split = tree::split_axes(self.order.axes()).count();
+        let Placement { order, spans } = self.place(tiling, capacity)?;
 
-        for (row, index) in order {
+        for Part { row, index } in order {
             if row == 0 {
                 let (tile, points) = tiling.tile(index);
                 let points = points.iter().map(|&point| (self.points.site(point), self.slots[point as usize]));
-                self.draft.seal(Context::Leaf { block }, |bytes| self.leaves.put_leaf(bytes, tile, points, capacity));
+                self.object.seal(Context::Leaf { block }, |bytes| self.leaves.put_leaf(bytes, tile, points, capacity));
                 continue;
             }
             let mut children = spans[row - 1].chunks(FAN_OUT).nth(index).expect("a page has children").to_vec();
@@ -36,10 +53,10 @@ impl ShardWriter<'_> {
             let split = |child: usize| &splits[(first_tile(child) - 1) * per_split..][..per_split];
             let page = |bytes: &mut Vec<u8>| tree::put_page(bytes, &self.order, &children, split);
             if self.order.scheme == Scheme::Sealed {
-                self.draft.seal(Context::Page { block }, page);
+                self.object.seal(Context::Page { block }, page);
             } else {
-                page(&mut self.draft.bytes);
-                append_crc(&mut self.draft.bytes, spans[row][index].offset as usize);
+                page(&mut self.object.bytes);
+                append_crc(&mut self.object.bytes, spans[row][index].offset as usize);
             }
         }
         self.entries += tiling.entries() as u64;
@@ -69,9 +86,8 @@ impl ShardWriter<'_> {
     }
 
     /// Gives the leaves (row 0) and the pages of each tier their places, in a random order, so that where a part lies
-    /// says nothing of where its tile is. Returns that order, and the places by row.
-    #[expect(clippy::type_complexity)]
-    fn place(&mut self, tiling: &Tiling, capacity: usize) -> Result<(Vec<(usize, usize)>, Vec<Vec<Span>>), Error> {
+    /// says nothing of where its tile is.
+    fn place(&mut self, tiling: &Tiling, capacity: usize) -> Result<Placement, Error> {
         let trailer = if self.order.scheme == Scheme::Sealed { TAG_LEN } else { CRC_LEN };
         let leaf_len = |points: &[u32]| self.leaves.leaf_len(points.len().max(capacity)) + TAG_LEN;
         let mut lengths: Vec<Vec<usize>> = vec![tiling.tiles().map(|(_, points)| leaf_len(points)).collect()];
@@ -80,20 +96,20 @@ impl ShardWriter<'_> {
                 lengths[tier].chunks(FAN_OUT).map(|own| self.stored_children(own.len(), lengths[tier].len()));
             lengths.push(children.map(|children| tree::page_len(&self.order, children) + trailer).collect());
         }
-        let mut order: Vec<(usize, usize)> = lengths
+        let mut order: Vec<Part> = lengths
             .iter()
             .enumerate()
-            .flat_map(|(row, parts)| (0..parts.len()).map(move |index| (row, index)))
+            .flat_map(|(row, parts)| (0..parts.len()).map(move |index| Part { row, index }))
             .collect();
         order.shuffle(&mut ChaCha12Rng::from_seed(skyveil_crypto::random()));
 
         let mut spans: Vec<Vec<Span>> = lengths.iter().map(|parts| vec![Span::default(); parts.len()]).collect();
-        let mut offset = self.draft.bytes.len();
-        for &(row, index) in &order {
+        let mut offset = self.object.bytes.len();
+        for &Part { row, index } in &order {
             spans[row][index] = span(offset..offset + lengths[row][index])?;
             offset += lengths[row][index];
         }
-        self.draft.bytes.reserve(offset + size_of::<u128>() - self.draft.bytes.len());
-        Ok((order, spans))
+        self.object.bytes.reserve(offset + size_of::<u128>() - self.object.bytes.len());
+        Ok(Placement { order, spans })
     }
 }

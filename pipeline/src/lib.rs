@@ -2,30 +2,62 @@
 //!
 //! [`build`] runs one timely dataflow, which `dataflow/mod.rs` lays out, and [`update`] keeps a differential one alive
 //! in front of it. This crate is internal to skyveil; programs link `skyveil-client`.
+//!
+//! The jobs know of rows, slots and packs, and leave the index to `precomputed`, which hands each step to `tiles` or
+//! `corners`. What those two share, and nothing else needs, is in `lattice`.
+//!
+//! ```
+//! use std::sync::Arc;
+//! use std::time::Instant;
+//!
+//! use skyveil_pipeline::{Build, Dataset, Job, Limits, Owner, Progress, build};
+//! use skyveil_store::Store;
+//! use skyveil_table::Table;
+//!
+//! let rows = [["1", "9"], ["5", "5"], ["5", "5"], ["9", "1"]].map(|row| row.map(String::from).to_vec());
+//! let table = Table::from_rows("fruit", vec!["price".into(), "weight".into()], rows.into_iter())?;
+//! let job = Job { columns: Some("price,weight".into()), ..Job::default() };
+//! let progress = Arc::new(Progress::new(|notice| eprintln!("{notice}")));
+//! let dataset = Arc::new(Dataset::from_table(table, &job, &progress)?);
+//!
+//! let folder = tempfile::tempdir()?;
+//! let store = Store::open(&folder.path().to_string_lossy())?;
+//! let owner = Owner { store, key: skyveil_crypto::Key::generate(), limits: Limits::default(), progress };
+//! let job = Build { owner: &owner, dataset: &dataset, tuning: &job.tuning, started: Instant::now() };
+//! let summary = build(&mut skyveil_cluster::Cluster::alone(1), &job)?;
+//! assert_eq!((summary.snapshot, summary.rows, summary.points), (1, 4, 3));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+#![warn(missing_docs)]
 
 mod build;
+mod corners;
 mod dataflow;
 mod dataset;
 mod draft;
 mod error;
-mod geometry;
 mod job;
+mod lattice;
 mod owner;
 mod plan;
+mod precomputed;
 mod progress;
+mod slots;
 mod summary;
+mod team;
+mod tiles;
 mod update;
 mod verify;
-mod world;
 
 pub use build::{Build, build};
 pub use dataset::{Dataset, digest_of, open_table};
-pub use error::Error;
-pub use geometry::Geometry;
+pub use error::{Error, RowFault};
 pub use job::{Job, Limit, Limits, Tuning, Workers, read_toml};
-pub use owner::{Owner, everywhere, gather, led};
-pub use plan::{Estimate, Plan};
+pub use lattice::geometry::{Computed, Geometry};
+pub use owner::Owner;
+pub use plan::{Estimate, Plan, WorkerCount};
 pub use progress::{Progress, Stage};
 pub use summary::{Summary, leakage};
+pub use team::{Seat, Team};
 pub use update::{Batch, UpdateOptions, update};
 pub use verify::{Checker, Verified, verify};

@@ -5,15 +5,24 @@ use std::time::{Duration, Instant};
 
 use skyveil_index_format::named;
 
+/// A part of a job that is timed, and whose progress is shown.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stage {
+    /// Reading the table, or the stored rows.
     Read,
+    /// Planning, or applying a batch to the stored rows.
     Plan,
+    /// Finding border points.
     Borders,
+    /// Making regions or corners of them.
     Regions,
+    /// Sorting pieces into their shards.
     Partition,
+    /// Tiling blocks.
     Aggregate,
+    /// Making objects.
     Encrypt,
+    /// Waiting to hand objects to the store.
     Write,
 }
 
@@ -29,6 +38,7 @@ named!(Stage {
 });
 
 impl Stage {
+    /// In the order in which they begin.
     pub const ALL: [Self; 8] = [
         Self::Read,
         Self::Plan,
@@ -55,10 +65,12 @@ pub struct Progress {
 }
 
 impl Progress {
+    /// `notify` gets each line that the user should see.
     pub fn new(notify: impl Fn(&str) + Send + Sync + 'static) -> Self {
         Self { meters: Default::default(), notify: Box::new(notify) }
     }
 
+    /// Tells the user something.
     pub fn notice(&self, text: impl AsRef<str>) {
         (self.notify)(text.as_ref());
     }

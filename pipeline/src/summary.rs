@@ -3,44 +3,68 @@
 use std::time::Instant;
 
 use serde::Serialize;
-use skyveil_catalog::{Aggregation, Settings, Snapshot};
+use skyveil_catalog::{Aggregation, FlatSettings, PrecomputedCatalog, Settings, Snapshot};
 use skyveil_index_format::{Layout, Scheme};
+use skyveil_index_writer::Written;
 
+use crate::dataflow::output::bytes_of;
 use crate::{Progress, Stage};
 
 /// What `build --json` and `update --json` print.
 #[derive(Clone, Debug, Serialize)]
 pub struct Summary {
+    /// The fields from `layout` to `pad`, as one value.
     #[serde(skip)]
     pub settings: Settings,
+    /// Its number.
     pub snapshot: u64,
+    /// The stored rows.
     pub rows: u64,
+    /// The distinct points of those rows.
     pub points: u32,
+    /// The names of the indexed columns.
     pub columns: Vec<String>,
+    /// `--layout`.
     pub layout: Layout,
+    /// `--scheme`.
     pub scheme: Scheme,
+    /// `--aggregation`.
     pub aggregation: Aggregation,
+    /// `-l`.
     pub l: Option<u32>,
+    /// `-k`.
     pub k: u32,
+    /// `-m`.
     pub m: Option<u32>,
+    /// `--slack`.
     pub slack: f64,
+    /// `--max-corners`.
     pub max_corners: Option<u32>,
+    /// `--pad`.
     pub pad: bool,
+    /// Of the index.
     pub partitions: u32,
+    /// In all partitions.
     pub blocks: usize,
+    /// Shards and packs.
     pub objects: usize,
     /// Leaves.
     pub tiles: u64,
     /// Points in all leaves.
     pub entries: u64,
+    /// In all blocks.
     pub corners: u64,
+    /// The size of the snapshot.
     pub bytes: u64,
+    /// By this job.
     pub bytes_written: u64,
+    /// What a user downloads once.
     pub setup_bytes: u64,
     /// Objects that an earlier attempt or snapshot had written.
     pub objects_reused: usize,
     /// Whether every block was built: always for `build`, and for an `update` that fell back to one.
     pub full_build: bool,
+    /// That this job took.
     pub seconds: f64,
     /// The time in each stage, summed over this process's workers.
     #[serde(serialize_with = "as_map")]
@@ -55,12 +79,25 @@ impl Summary {
     /// A snapshot as it stands, with no job behind it.
     pub fn of(snapshot: &Snapshot) -> Self {
         let (manifest, catalog) = (snapshot.manifest(), &snapshot.catalog);
-        let Settings { layout, scheme, aggregation, slack, max_corners, pad, .. } = catalog.settings;
-        let (tiles, stored) =
-            (manifest.blocks().map(|block| u64::from(block.leaves)).sum(), catalog.entries.iter().sum());
-        let (entries, corners) = if layout == Layout::Corners { (tiles, stored) } else { (stored, 0) };
+        let (settings, blocks) = (catalog.settings(), manifest.index.blocks());
+        let FlatSettings {
+            layout,
+            scheme,
+            aggregation,
+            group_size,
+            max_false_hits,
+            block_width,
+            slack,
+            max_corners,
+            pad,
+        } = settings.flat();
+        let tiles = blocks.leaves();
+        let (entries, corners) = match &catalog.index {
+            PrecomputedCatalog::Tiles(own) => (own.entries.iter().sum(), 0),
+            PrecomputedCatalog::Corners(own) => (tiles, own.corners.iter().sum()),
+        };
         Self {
-            settings: catalog.settings.clone(),
+            settings,
             snapshot: manifest.number,
             rows: catalog.rows,
             points: catalog.points,
@@ -68,14 +105,14 @@ impl Summary {
             layout,
             scheme,
             aggregation,
-            l: catalog.settings.group_size,
-            k: catalog.settings.max_false_hits,
-            m: catalog.settings.block_width,
+            l: group_size,
+            k: max_false_hits,
+            m: block_width,
             slack,
             max_corners,
             pad,
-            partitions: manifest.partitions,
-            blocks: manifest.blocks().count(),
+            partitions: manifest.index.partitions(),
+            blocks: blocks.iter().count(),
             objects: manifest.objects().count(),
             tiles,
             entries,
@@ -90,12 +127,11 @@ impl Summary {
         }
     }
 
-    /// The snapshot that a job has just published, for which it wrote objects of these lengths.
-    pub(crate) fn after(snapshot: &Snapshot, written: &[u32], started: Instant, progress: &Progress) -> Self {
+    /// The snapshot that a job has just published, for which it wrote these objects.
+    pub(crate) fn after(snapshot: &Snapshot, written: &[Written], started: Instant, progress: &Progress) -> Self {
         let summary = Self::of(snapshot);
         Self {
-            bytes_written: written.iter().map(|&len| u64::from(len)).sum::<u64>()
-                + snapshot.envelope.bytes().len() as u64,
+            bytes_written: bytes_of(written) + snapshot.envelope.bytes().len() as u64,
             objects_reused: summary.objects.saturating_sub(written.len()),
             seconds: started.elapsed().as_secs_f64(),
             stage_seconds: Stage::NAMES
@@ -124,15 +160,21 @@ impl Summary {
 /// What the provider can learn. `docs/security.md` has it in full.
 pub fn leakage(layout: Layout, scheme: Scheme) -> String {
     let order = match (layout, scheme) {
-        (_, Scheme::Sealed) => "which parts are neighbours once it has seen many queries; the store shows no order",
+        (Layout::Groups | Layout::Shapes | Layout::Corners, Scheme::Sealed) => {
+            "which parts are neighbours once it has seen many queries; the store shows no order"
+        }
+        (Layout::Groups | Layout::Shapes, Scheme::Mope) => {
+            "the order of each block's split values and a query's rank among them"
+        }
+        (Layout::Groups | Layout::Shapes, Scheme::Pore) => {
+            "the order and many leading bits of each block's split values and of the queries"
+        }
         (Layout::Corners, Scheme::Mope) => {
             "the order of points, corners and queries, from which it can estimate the indexed values"
         }
         (Layout::Corners, Scheme::Pore) => {
             "the order and leading bits of points, corners and queries: the indexed values, up to shift and scale"
         }
-        (_, Scheme::Mope) => "the order of each block's split values and a query's rank among them",
-        (_, Scheme::Pore) => "the order and many leading bits of each block's split values and of the queries",
     };
     format!("sizes, which parts each query reads (so repeats show), and {order}")
 }

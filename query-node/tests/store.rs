@@ -11,7 +11,8 @@ use object_store::memory::InMemory;
 use object_store::throttle::{ThrottleConfig, ThrottledStore};
 use skyveil_index_format::wire::{self, Ask, MANIFEST_ROUTE, QUERY_ROUTE, Reply, Request};
 use skyveil_index_format::{
-    Envelope, Layout, Manifest, Object, ObjectId, Order, SNAPSHOTS, Scheme, frame, pack, snapshot_name,
+    Blocks, Envelope, Manifest, Object, ObjectId, Order, Packs, Precomputed, SNAPSHOTS, Scheme, Slot, TileLayout,
+    TileSection, frame, pack, snapshot_name, v1,
 };
 use skyveil_query_node::{ServeError, ServeOptions, Server};
 use skyveil_store::{Store, block_on};
@@ -29,19 +30,16 @@ fn publish(store: &Store, number: u8) -> ObjectId {
     let mut bytes = pack::begin([RECORD; SLOTS as usize].into_iter());
     (0..SLOTS as u8).for_each(|slot| bytes.extend(vec![slot; RECORD]));
     let id = ObjectId([number; 16]);
+    let blocks = Blocks { order: Order::new(Scheme::Sealed, &[9, 9]), per_shard: 1, shards: Vec::new() };
+    let objects = vec![Object { id, len: bytes.len() as u32, checksum: frame::checksum(&bytes) }];
     let manifest = Manifest {
         number: number.into(),
         salt: [0; 16],
-        layout: Layout::Groups,
-        order: Order::new(Scheme::Sealed, &[9, 9]),
-        partitions: 0,
-        blocks_per_shard: 1,
-        shards: Vec::new(),
-        slots_per_pack: SLOTS,
-        packs: vec![Object { id, len: bytes.len() as u32, checksum: frame::checksum(&bytes) }],
+        index: Precomputed::Tiles(TileSection { layout: TileLayout::Groups, partitions: 0, blocks }),
+        packs: Packs { slots_per_pack: SLOTS, objects },
     };
     put(store, id.to_string(), bytes);
-    put(store, snapshot_name(number.into()), Envelope::close(manifest.encode()).into());
+    put(store, snapshot_name(number.into()), Envelope::close(v1::encode(&manifest)).into());
     id
 }
 
@@ -55,7 +53,9 @@ fn throttled() -> (Store, Arc<ThrottledStore<InMemory>>) {
 /// Gets the manifest, or asks for rows of snapshot 1.
 fn call(server: &Server, slots: Option<Vec<u32>>) -> (u16, Vec<u8>) {
     let agent = ureq::Agent::config_builder().http_status_as_error(false).proxy(None).build().new_agent();
-    let response = match slots.map(|slots| wire::encode(&Request { snapshot: 1, ask: Ask::Rows(slots) })) {
+    let response = match slots
+        .map(|slots| wire::encode(&Request { snapshot: 1, ask: Ask::Rows(slots.into_iter().map(Slot).collect()) }))
+    {
         Some(body) => agent.post(server.url() + QUERY_ROUTE).send(body),
         None => agent.get(server.url() + MANIFEST_ROUTE).call(),
     };

@@ -51,8 +51,14 @@ pub(crate) fn execute(job: &Job) -> anyhow::Result<Summary> {
     workers.limit_threads();
     with_progress(|progress| {
         let dataset = Arc::new(Dataset::read(job, progress)?);
-        let mut cluster =
-            workers.join(&key, &[("command", "build".to_owned()), dataset.term(&key), job.tuning.term()])?;
+        let mut cluster = workers.join(
+            &key,
+            &[
+                ("command", "build".to_owned()),
+                ("input", dataset.fingerprint(&key)),
+                ("settings", job.tuning.fingerprint()),
+            ],
+        )?;
         let existed = Store::is_url(location) || std::fs::exists(location).unwrap_or(true);
         let owner = Owner { store: Store::create(location)?, key, limits: job.limits, progress: progress.clone() };
         let built = build(&mut cluster, &Build { owner: &owner, dataset: &dataset, tuning: &job.tuning, started });
@@ -85,7 +91,7 @@ pub(crate) fn describe(summary: &Summary) -> Vec<(&'static str, String)> {
     let Summary { rows, points, partitions, tiles, entries, corners, .. } = *summary;
     let contents = match summary.layout {
         Layout::Corners => count(corners, "corner"),
-        _ => {
+        Layout::Groups | Layout::Shapes => {
             format!("{}, {}, {}", count(partitions.into(), "partition"), count(tiles, "tile"), count(entries, "entry"))
         }
     };

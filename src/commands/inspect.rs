@@ -61,18 +61,18 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
 
 fn public(heading: &str, envelope: &Envelope, json: bool) -> anyhow::Result<()> {
     let manifest = &envelope.manifest;
-    let (layout, scheme) = (manifest.layout, manifest.order.scheme);
-    let [blocks, objects] = [manifest.blocks().count(), manifest.objects().count()].map(|number| number as u64);
-    let tiles: u64 = manifest.blocks().map(|block| u64::from(block.leaves)).sum();
-    let height = manifest.blocks().map(|block| tree::height(block.leaves)).max().unwrap_or(0);
+    let (layout, stored) = (manifest.index.layout(), manifest.index.blocks());
+    let (scheme, tiles) = (stored.order.scheme, stored.leaves());
+    let [blocks, objects] = [stored.iter().count(), manifest.objects().count()].map(|number| number as u64);
+    let height = stored.iter().map(|block| tree::height(block.leaves)).max().unwrap_or(0);
     if json {
         return Ok(say_json(&serde_json::json!({
-            "snapshot": manifest.number, "layout": layout, "scheme": scheme, "partitions": manifest.partitions,
+            "snapshot": manifest.number, "layout": layout, "scheme": scheme, "partitions": manifest.index.partitions(),
             "blocks": blocks, "objects": objects, "tiles": tiles, "height": height,
             "bytes": envelope.total_bytes(), "setup_bytes": envelope.setup_bytes(),
         }))?);
     }
-    let partitions = count(manifest.partitions.into(), "partition");
+    let partitions = count(manifest.index.partitions().into(), "partition");
     let lines = [
         ("settings", format!("--layout {layout} --scheme {scheme}")),
         ("index", format!("{partitions}, {}, {}", count(blocks, "block"), count(tiles, "tile"))),

@@ -1,25 +1,26 @@
 //! `skyveil plan`.
 
-use skyveil_pipeline::{Dataset, Job, Plan, leakage};
+use skyveil_pipeline::{Dataset, Job, Plan, WorkerCount, leakage};
 
 use crate::console::{count, facts, notice, say, say_json, size, with_progress};
 
 pub(crate) fn run(job: &Job) -> anyhow::Result<()> {
     job.workers.limit_threads();
-    let workers = (job.workers.process_count()?, job.workers.thread_count());
+    let workers = WorkerCount { processes: job.workers.process_count()?, threads: job.workers.thread_count() };
     let Plan { settings, estimate, refusal, .. } = with_progress(|progress| {
         Plan::new(&Dataset::read(job, progress)?, &job.tuning, &job.limits, workers, progress)
     })?;
+    let flat = settings.flat();
     if let Some(refusal) = &refusal {
         notice(&format!("warning: `build` would refuse this job: {refusal}"));
     }
     if job.json == Some(true) {
         let mut fields = serde_json::json!({
-            "layout": settings.layout,
-            "scheme": settings.scheme,
-            "aggregation": settings.aggregation,
-            "l": settings.group_size,
-            "k": settings.max_false_hits,
+            "layout": flat.layout,
+            "scheme": flat.scheme,
+            "aggregation": flat.aggregation,
+            "l": flat.group_size,
+            "k": flat.max_false_hits,
             "refusal": refusal,
         });
         if let (Some(fields), serde_json::Value::Object(more)) =
@@ -44,14 +45,14 @@ pub(crate) fn run(job: &Job) -> anyhow::Result<()> {
             format!(
                 "{:.1} s on {}, holding {}",
                 estimate.build_seconds,
-                count((workers.0 * workers.1) as u64, "worker"),
+                count((workers.processes * workers.threads) as u64, "worker"),
                 size(estimate.memory_bytes)
             ),
         ),
         ("a user first downloads", size(estimate.setup_bytes)),
         ("a query", format!("{}, {returned} returned, {answer} in the answer", size(estimate.bytes_per_query))),
         ("downloading the table", format!("{}: {verdict}", size(estimate.table_bytes))),
-        ("the provider learns", leakage(settings.layout, settings.scheme)),
+        ("the provider learns", leakage(flat.layout, flat.scheme)),
     ];
     let heading =
         format!("Estimates for {} on {}:", count(estimate.rows as u64, "row"), count(estimate.points as u64, "point"));

@@ -4,10 +4,9 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail, ensure};
-use skyveil_catalog::{Column, Snapshot};
+use skyveil_catalog::{Column, PrecomputedCatalog, Snapshot};
 use skyveil_client::Client;
 use skyveil_client::internal::{Internal, Trace};
-use skyveil_index_format::Layout;
 use skyveil_pipeline::Error;
 use skyveil_report::{PlotColumn, PlotTile, answer_plot, tiles_plot};
 use skyveil_store::{Store, block_on};
@@ -30,17 +29,19 @@ pub(crate) fn answer(path: &Path, client: &Client, at: &[(String, String)], trac
 }
 
 pub(crate) fn partition(path: &Path, store: &Store, snapshot: &Snapshot, number: u32) -> anyhow::Result<()> {
-    let (manifest, catalog) = (snapshot.manifest(), &snapshot.catalog);
+    let (stored, catalog) = (snapshot.manifest().index.blocks(), &snapshot.catalog);
     let instead = "`skyveil query --plot` draws an answer of any index";
-    ensure!(manifest.layout != Layout::Corners, "the layout corners has no tiles to draw; {instead}");
+    let partitions = match &catalog.index {
+        PrecomputedCatalog::Tiles(tiles) => &tiles.design.partitions,
+        PrecomputedCatalog::Corners(_) => bail!("the layout corners has no tiles to draw; {instead}"),
+    };
     ensure!(catalog.columns.len() <= 2, "only the tiles of one or two columns can be drawn; {instead}");
-    let partitions = &catalog.design.partitions;
     let Some(partition) = partitions.get(number as usize) else {
         let all = count(partitions.len() as u64, "partition");
         bail!(Error::Usage(format!("there is no partition {number}: the index has {all}, numbered from 0")));
     };
-    let homes = || partition.blocks.iter().filter_map(|&block| manifest.block(block));
-    let leaves: u64 = homes().map(|(_, block)| u64::from(block.leaves)).sum();
+    let homes = || partition.blocks.iter().filter_map(|&block| stored.get(block));
+    let leaves: u64 = homes().map(|home| u64::from(home.block.leaves)).sum();
     ensure!(
         leaves <= MOST_TILES,
         "partition {number} has {}, and a plot can show {}; build with a larger -k, a smaller -l or fewer rows",
@@ -48,10 +49,10 @@ pub(crate) fn partition(path: &Path, store: &Store, snapshot: &Snapshot, number:
         count(MOST_TILES, "tile"),
     );
 
-    let blocks: BTreeSet<u32> = partition.blocks.iter().copied().collect();
+    let blocks: BTreeSet<_> = partition.blocks.iter().copied().collect();
     let (mut tiles, mut points) = (Vec::new(), BTreeSet::new());
-    for shard in homes().map(|(shard, _)| shard).collect::<BTreeSet<_>>() {
-        let bytes = block_on(store.read_object(&manifest.shards[shard as usize].object))?;
+    for shard in homes().map(|home| home.shard).collect::<BTreeSet<_>>() {
+        let bytes = block_on(store.read_object(&stored.shards[shard.index()].object))?;
         snapshot.open_shard(shard, &bytes, |block, tile, entries| {
             if blocks.contains(&block) {
                 tiles.push(PlotTile { extent: *tile, points: entries.slots.len() });

@@ -1,7 +1,7 @@
 //! The figures of a setting that was measured.
 
 use serde::{Deserialize, Serialize};
-use skyveil_catalog::Settings;
+use skyveil_catalog::FlatSettings;
 use skyveil_index_format::Layout;
 use skyveil_pipeline::Stage;
 
@@ -9,7 +9,7 @@ use skyveil_pipeline::Stage;
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Measured {
     /// With nothing left open.
-    pub settings: Settings,
+    pub settings: FlatSettings,
     /// The rows that are indexed.
     pub rows: u64,
     /// What was counted and timed.

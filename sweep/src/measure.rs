@@ -77,7 +77,7 @@ impl Built<'_> {
             Stage::Read => read_seconds,
             _ => efforts.iter().map(|effort| effort.stage_seconds[stage as usize]).sum(),
         });
-        Ok(Measured { settings: summary.settings, rows: summary.rows, figures, stage_seconds })
+        Ok(Measured { settings: summary.settings.flat(), rows: summary.rows, figures, stage_seconds })
     }
 }
 

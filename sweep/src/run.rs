@@ -7,9 +7,7 @@ use std::time::Instant;
 use serde::{Deserialize, Serialize};
 use skyveil_cluster::Cluster;
 use skyveil_crypto::Key;
-use skyveil_pipeline::{
-    Build, Checker, Dataset, Error, Owner, Progress, Stage, build, digest_of, everywhere, gather, led,
-};
+use skyveil_pipeline::{Build, Checker, Dataset, Error, Owner, Progress, Stage, Team, build, digest_of};
 
 use crate::file::{Sweep, SweptTable};
 use crate::folder::Folder;
@@ -35,9 +33,9 @@ impl Sweep {
     ) -> Result<Option<Results>, Error> {
         let mut cluster = self.join(key)?;
         let leads = cluster.process() == 0;
-        let folder = everywhere(&mut cluster, || leads.then(|| Folder::open(out)).transpose())?;
+        let folder = cluster.all_succeed(leads.then(|| Folder::open(out)).transpose())?;
         let scratch = Scratch::open(&mut cluster, store, folder.as_ref())?;
-        led(&mut cluster, || folder.iter().try_for_each(Folder::remove_jobs))?;
+        cluster.on_first(|| folder.iter().try_for_each(Folder::remove_jobs))?;
         let tables = self.tables.iter().map(|table| table.source.name()).collect();
         let results = Results { axes: self.axes.clone(), tables, trials: Vec::new() };
         let mut run = Run { sweep: self, key, progress, cluster, scratch, folder, results };
@@ -46,7 +44,7 @@ impl Sweep {
     }
 
     fn join(&self, key: &Key) -> Result<Cluster, Error> {
-        let asked = |setting: &Setting| (setting.job.tuning.term().1, setting.queries);
+        let asked = |setting: &Setting| (setting.job.tuning.fingerprint(), setting.queries);
         let all: Vec<Vec<_>> = self.tables.iter().map(|table| table.settings.iter().map(asked).collect()).collect();
         let settings = format!("{} settings, digest {}", self.len(), hex::encode(&digest_of(&all)[..8]));
         self.workers.join(key, &[("command", "sweep".to_owned()), ("sweep file", settings)])
@@ -60,7 +58,7 @@ impl Sweep {
     fn fingerprint(&self, dataset: &Dataset, setting: &Setting) -> String {
         let limit = |key: &&String| ["max-size", "max-memory"].contains(&key.as_str());
         let limits: Vec<_> = self.axes.iter().filter(limit).map(|key| setting.keys.get(key)).collect();
-        let asked = (setting.job.tuning.term().1, setting.queries, format!("{limits:?}"));
+        let asked = (setting.job.tuning.fingerprint(), setting.queries, format!("{limits:?}"));
         hex::encode(&digest_of(&(env!("CARGO_PKG_VERSION"), dataset.digest, asked))[..16])
     }
 }
@@ -102,7 +100,7 @@ impl Run<'_> {
         for setting in settings {
             let fingerprint = self.sweep.fingerprint(&dataset, setting);
             let finished = self.folder.as_ref().and_then(|folder| folder.finished(&fingerprint)).cloned();
-            let skipped = led(&mut self.cluster, || Ok(finished.is_some()))?;
+            let skipped = self.cluster.on_first(|| Ok(finished.is_some()))?;
             let (store, key, limits) = (self.scratch.store.clone(), self.key.clone(), setting.job.limits);
             let owner = Owner { store, key, limits, progress: self.progress.clone() };
             let built = if skipped { None } else { Some(self.build(&owner, &dataset, setting, read_seconds)?) };
@@ -116,16 +114,16 @@ impl Run<'_> {
                 }
                 Some(Err(outcome)) => self.record(table, setting, outcome, None)?,
                 // The others wait while the first process measures and records.
-                None => everywhere(&mut self.cluster, || Ok(()))?,
+                None => self.cluster.all_succeed(Ok(()))?,
             }
         }
         Ok(())
     }
 
     fn read(&mut self, source: &Source, first: &Setting) -> Result<Dataset, Error> {
-        let dataset = everywhere(&mut self.cluster, || source.read(&first.job, self.folder.as_ref(), self.progress))?;
-        let all = gather(&mut self.cluster, &dataset.term(self.key).1)?;
-        match all.iter().position(|term| *term != all[0]) {
+        let dataset = self.cluster.all_succeed(source.read(&first.job, self.folder.as_ref(), self.progress))?;
+        let all = self.cluster.gather(Ok(dataset.fingerprint(self.key)))?;
+        match all.iter().position(|fingerprint| *fingerprint != all[0]) {
             Some(process) => Err(Error::Input(format!("process {process} has another table than process 0"))),
             None => Ok(dataset),
         }
@@ -155,10 +153,10 @@ impl Run<'_> {
         let effort = effort.map(|summary| Effort {
             threads: self.cluster.threads(),
             stage_seconds: summary.stage_seconds.iter().map(|&(_, seconds)| seconds).collect(),
-            borders_computed: after.0 - before.0,
-            regions_computed: after.1 - before.1,
+            borders_computed: after.borders - before.borders,
+            regions_computed: after.regions - before.regions,
         });
-        let all = gather(&mut self.cluster, &effort)?;
+        let all = self.cluster.gather(Ok(effort))?;
         // Only the process that reached a limit knows that this was the cause.
         if let Some(failure) = all.iter().filter_map(|effort| effort.as_ref().err()).find(|failure| failure.too_large) {
             return Ok(Err(Outcome::TooLarge(failure.why.clone())));
@@ -176,8 +174,8 @@ impl Run<'_> {
         fingerprint: Option<&str>,
     ) -> Result<(), Error> {
         let Self { sweep, cluster, scratch, folder, results, progress, .. } = self;
-        everywhere(cluster, || {
-            let Some(folder) = folder else { return Ok(()) };
+        cluster.on_first(|| {
+            let folder = folder.as_mut().expect("the first process has one");
             // First, since an index that filled the disk leaves no room for its own failure.
             scratch.empty()?;
             let source = &sweep.tables[table].source;

@@ -2,7 +2,7 @@
 
 use futures::{StreamExt, TryStreamExt};
 use skyveil_cluster::Cluster;
-use skyveil_pipeline::{Error, everywhere, led};
+use skyveil_pipeline::{Error, Team};
 use skyveil_store::{self as store, Store, block_on};
 
 use crate::folder::Folder;
@@ -19,14 +19,14 @@ impl Scratch {
     pub(crate) fn open(cluster: &mut Cluster, location: Option<&str>, folder: Option<&Folder>) -> Result<Self, Error> {
         let inside = |location: &str, name: &str| format!("{}/{name}", location.trim_end_matches('/'));
         let mut made = None;
-        let (usual, name): (String, String) = led(cluster, || {
+        let (usual, name): (String, String) = cluster.on_first(|| {
             let folder = folder.expect("the first process has one");
             let (usual, name) = (folder.path().display().to_string(), folder.scratch_name.clone());
             made.insert(Self { store: Store::create(&inside(location.unwrap_or(&usual), &name))?, own: true })
                 .empty()?;
             Ok((usual, name))
         })?;
-        everywhere(cluster, || match made {
+        cluster.all_succeed(match made {
             Some(made) => Ok(made),
             None => match Store::open(&inside(location.unwrap_or(&usual), &name)) {
                 Ok(store) => Ok(Self { store, own: false }),

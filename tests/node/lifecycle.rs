@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
 
 use skyveil_client::ErrorKind;
+use skyveil_index_format::Slot;
 use skyveil_index_format::wire::{self, Ask, Reply};
 
 use super::harness::{Site, assert_fails, check, eventually};
@@ -58,7 +59,7 @@ fn clients_follow_new_snapshots_of_any_kind_without_a_failed_query() {
 #[test]
 fn a_signal_to_stop_lets_the_request_in_flight_finish() {
     let site = Site::built();
-    let body = request(Ask::Rows(vec![0]));
+    let body = request(Ask::Rows(vec![Slot(0)]));
     for signal in ["TERM", "INT"] {
         let mut node = site.serve("");
         let (mut busy, mut idle) = (node.connect().begin(&body), node.connect());

@@ -5,11 +5,11 @@ mod bodies;
 use std::cell::Cell;
 
 use bodies::DECODERS;
-use bodies::public::sample_manifest;
+use bodies::public::{sample_blocks, sample_manifest};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::{RngSeed, TestRunner};
-use skyveil_index_format::{Envelope, Layout, Manifest, Order, Scheme};
+use skyveil_index_format::{Blocks, Envelope, Layout, Order, Scheme, v1};
 
 fn for_all(name: &str, inputs: impl Strategy<Value = Vec<u8>>, test: impl Fn(&[u8])) {
     let config = ProptestConfig { rng_seed: RngSeed::Fixed(5), failure_persistence: None, ..Default::default() };
@@ -52,10 +52,11 @@ fn edited_samples_with_right_checksums_are_accepted_or_refused_without_a_panic()
 /// Found by the fuzzer. The extra block had no number, so a search that came to it panicked.
 #[test]
 fn a_manifest_whose_last_shard_has_too_many_blocks_is_refused() {
-    let mut manifest = sample_manifest(Layout::Shapes, Order::new(Scheme::Mope, &[400, 400]));
-    let decode = |manifest: &Manifest| Envelope::decode(Envelope::close(manifest.encode()), "a manifest");
-    manifest.shards.truncate(1);
-    assert!(decode(&manifest).is_ok());
-    manifest.blocks_per_shard = 1;
-    assert!(decode(&manifest).unwrap_err().to_string().contains("do not fit together"));
+    let decode = |per_shard| {
+        let mut blocks = Blocks { per_shard, ..sample_blocks(Order::new(Scheme::Mope, &[400, 400])) };
+        blocks.shards.truncate(1);
+        Envelope::decode(Envelope::close(v1::encode(&sample_manifest(Layout::Shapes, blocks))), "a manifest")
+    };
+    assert!(decode(2).is_ok());
+    assert!(decode(1).unwrap_err().to_string().contains("do not fit together"));
 }

@@ -5,14 +5,14 @@ use std::cmp::Ordering;
 use crate::{Order, Scheme};
 
 /// A query as seen from one point. `query` and `site` hold one encrypted value for each axis.
-pub(super) struct View<'a> {
+pub(super) struct Sight<'a> {
     pub(super) order: &'a Order,
     pub(super) query: &'a [u8],
     pub(super) site: &'a [u8],
     pub(super) orthant: usize,
 }
 
-impl View<'_> {
+impl Sight<'_> {
     pub(super) fn covered_by(&self, corners: &[u8]) -> bool {
         match self.order.axes() {
             _ if self.order.widths.contains(&16) => self.plainly(corners),
@@ -100,8 +100,8 @@ mod tests {
             (0..order.axes()).cycle().zip(values).take(12 * order.axes()).for_each(|(axis, value)| order.put(&mut bytes, axis, value));
             let (query, rest) = bytes.split_at(order.point_len());
             let (site, corners) = rest.split_at(order.point_len());
-            let view = View { order: &order, query, site, orthant: orthant % (1 << order.axes()) };
-            prop_assert_eq!(view.covered_by(corners), view.plainly(corners));
+            let sight = Sight { order: &order, query, site, orthant: orthant % (1 << order.axes()) };
+            prop_assert_eq!(sight.covered_by(corners), sight.plainly(corners));
         }
     }
 }

@@ -7,7 +7,7 @@ mod cover;
 
 use std::ops::Range;
 
-use cover::View;
+use cover::Sight;
 
 use crate::frame::append_crc;
 use crate::{Malformed, Order, Span, packed};
@@ -62,6 +62,7 @@ pub struct Head<'a> {
 /// A point that no corner in the head turned away.
 #[derive(Clone, Copy, Debug)]
 pub struct Survivor {
+    /// Its place in the block.
     pub point: usize,
     orthant: usize,
     /// The rest of its corners, with their checksum. It may be empty.
@@ -69,6 +70,7 @@ pub struct Survivor {
 }
 
 impl<'a> Head<'a> {
+    /// Finds the parts of the head of a block that has so many points.
     pub fn new(order: &'a Order, bytes: &'a [u8], points: u32) -> Result<Self, Malformed> {
         let (bytes, leaf_len) = bytes.split_last_chunk().ok_or(MISFIT)?;
         let (leaf_len, points) = (u32::from_le_bytes(*leaf_len) as usize, points as usize);
@@ -83,7 +85,7 @@ impl<'a> Head<'a> {
         point * self.leaf_len..(point + 1) * self.leaf_len
     }
 
-    /// `token` holds the encrypted query: [`Order::point_len`] bytes.
+    /// The points that pass the corners in the head. `token` holds the encrypted query: [`Order::point_len`] bytes.
     pub fn survivors(&self, token: &[u8]) -> Result<Vec<Survivor>, Malformed> {
         let (order, query) = (self.order, self.order.point(token));
         // All lists are located, and then touched, before any is tested, so that the waits for memory overlap.
@@ -107,6 +109,6 @@ impl<'a> Head<'a> {
     /// Whether a point passes some of its corners: those of the head, or its tail without the checksum.
     pub fn admits(&self, survivor: &Survivor, corners: &[u8], token: &[u8]) -> bool {
         let site = &self.sites[survivor.point * token.len()..][..token.len()];
-        !View { order: self.order, query: token, site, orthant: survivor.orthant }.covered_by(corners)
+        !Sight { order: self.order, query: token, site, orthant: survivor.orthant }.covered_by(corners)
     }
 }

@@ -1,85 +1,89 @@
 //! The few shapes of timely operator that the stages are made of. Each does one item at a time, so that items flow
 //! all the way down before the next is made, and stops at once when any worker fails.
+//!
+//! `W` is whatever a chain of stages needs to know. Nothing here looks into it.
 
-use std::cell::RefCell;
-use std::rc::Rc;
 use std::sync::Arc;
 
 use skyveil_cluster::Halt;
+use skyveil_index_writer::Sealed;
 use timely::ExchangeData;
 use timely::dataflow::channels::pact::{Exchange, Pipeline};
+use timely::dataflow::operators::Probe;
 use timely::dataflow::operators::generic::operator::{Operator, source};
 use timely::dataflow::operators::vec::Broadcast;
-use timely::dataflow::operators::{Probe, ToStream};
 use timely::dataflow::{ProbeHandle, Scope, StreamVec};
-use timely::worker::Worker;
 
-use super::Work;
-use crate::Error;
+use super::output::Output;
+use crate::{Error, Seat, Stage};
 
-/// One worker's part of a dataflow that is being put together.
-#[derive(Clone)]
-pub(super) struct Flow<'scope> {
-    pub(super) scope: Scope<'scope, ()>,
-    pub(super) work: Arc<Work>,
+/// One worker's part of a chain of stages that is being put together.
+pub(crate) struct Flow<'scope, W> {
+    scope: Scope<'scope, ()>,
     halt: Halt,
+    output: Arc<Output>,
+    pub(crate) work: Arc<W>,
 }
 
-/// The output of a stage.
-pub(super) struct Items<'scope, D> {
-    pub(super) flow: Flow<'scope>,
-    pub(super) stream: StreamVec<'scope, (), D>,
+/// What a stage gives.
+pub(crate) struct Items<'scope, W, D> {
+    pub(crate) flow: Flow<'scope, W>,
+    stream: StreamVec<'scope, (), D>,
 }
 
-/// A stage that takes all its input before it gives the last of its output.
-pub(super) trait Collector<D>: 'static {
-    type Output: 'static;
+/// A stage that takes all its input before it gives the last of its results.
+pub(crate) trait Collector<W, D>: 'static {
+    type Result: 'static;
 
-    fn take(&mut self, work: &Work, item: D, output: &mut Vec<Self::Output>) -> Result<(), Error>;
+    fn take(&mut self, output: &Output, work: &W, item: D, results: &mut Vec<Self::Result>) -> Result<(), Error>;
 
     /// Called after the last input, again and again until it gives nothing.
-    fn finish(&mut self, work: &Work, output: &mut Vec<Self::Output>) -> Result<(), Error>;
+    fn finish(&mut self, output: &Output, work: &W, results: &mut Vec<Self::Result>) -> Result<(), Error>;
 }
 
-impl<'scope> Flow<'scope> {
-    pub(super) fn new(scope: Scope<'scope, ()>, work: &Arc<Work>, halt: &Halt) -> Self {
-        Self { scope, work: work.clone(), halt: halt.clone() }
+impl<'scope, W: 'static> Flow<'scope, W> {
+    pub(crate) fn new(scope: Scope<'scope, ()>, halt: &Halt, output: &Arc<Output>, work: &Arc<W>) -> Self {
+        Self { scope, halt: halt.clone(), output: output.clone(), work: work.clone() }
     }
 
-    /// This worker's share of a list that all workers have.
-    pub(super) fn share<T>(&self, items: impl Iterator<Item = T>) -> Vec<T> {
-        items.skip(self.scope.index()).step_by(self.scope.peers()).collect()
+    pub(crate) fn seat(&self) -> Seat {
+        Seat { index: self.scope.index(), of: self.scope.peers() }
     }
 
-    pub(super) fn source<D: 'static>(&self, name: &str, items: Vec<D>) -> Items<'scope, D> {
+    /// Announces that this worker will take `steps` steps in each of these stages.
+    pub(crate) fn expect(&self, stages: &[Stage], steps: usize) {
+        stages.iter().for_each(|&stage| self.output.progress().expect(stage, steps));
+    }
+
+    pub(crate) fn source<D: 'static>(self, name: &str, items: Vec<D>) -> Items<'scope, W, D> {
         let (halt, mut items) = (self.halt.clone(), items.into_iter());
         let stream = source(self.scope, name, |capability, info| {
             let (activator, mut capability) = (self.scope.activator_for(info.address), Some(capability));
-            move |output| match (items.next().filter(|_| !halt.is_set()), &capability) {
+            move |next| match (items.next().filter(|_| !halt.is_set()), &capability) {
                 (Some(item), Some(capability)) => {
-                    output.session(capability).give_container(&mut vec![item]);
+                    next.session(capability).give_container(&mut vec![item]);
                     activator.activate();
                 }
                 _ => capability = None,
             }
         });
-        Items { flow: self.clone(), stream }
+        Items { flow: self, stream }
     }
 }
 
-impl<'scope, D: 'static> Items<'scope, D> {
-    pub(super) fn map<E: 'static>(
+impl<'scope, W: 'static, D: 'static> Items<'scope, W, D> {
+    pub(crate) fn map<E: 'static>(
         self,
         name: &str,
-        mut stage: impl FnMut(&Work, D) -> Result<E, Error> + 'static,
-    ) -> Items<'scope, E> {
-        let Flow { work, halt, .. } = self.flow.clone();
+        mut stage: impl FnMut(&Output, &W, D) -> Result<E, Error> + 'static,
+    ) -> Items<'scope, W, E> {
+        let (halt, output, work) = (self.flow.halt.clone(), self.flow.output.clone(), self.flow.work.clone());
         let stream = self.stream.unary(Pipeline, name, |_, _| {
-            move |input, output| {
+            move |input, next| {
                 input.for_each(|time, items| {
                     for item in items.drain(..).take_while(|_| !halt.is_set()) {
-                        match stage(&work, item) {
-                            Ok(result) => output.session(&time).give_container(&mut vec![result]),
+                        match stage(&output, &work, item) {
+                            Ok(result) => next.session(&time).give_container(&mut vec![result]),
                             Err(error) => halt.fail(error),
                         }
                     }
@@ -89,24 +93,25 @@ impl<'scope, D: 'static> Items<'scope, D> {
         Items { flow: self.flow, stream }
     }
 
-    pub(super) fn collect<C: Collector<D>>(self, name: &str, mut stage: C) -> Items<'scope, C::Output> {
-        let Flow { scope, work, halt } = self.flow.clone();
+    pub(crate) fn collect<C: Collector<W, D>>(self, name: &str, mut stage: C) -> Items<'scope, W, C::Result> {
+        let (halt, output, work) = (self.flow.halt.clone(), self.flow.output.clone(), self.flow.work.clone());
+        let scope = self.flow.scope;
         let stream = self.stream.unary_frontier(Pipeline, name, |capability, info| {
             let (activator, mut held) = (scope.activator_for(info.address), Some(capability));
-            move |(input, frontier), output| {
+            move |(input, frontier), next| {
                 let (mut results, mut outcome) = (Vec::new(), Ok(()));
                 input.for_each(|_, items| {
                     if outcome.is_ok() && !halt.is_set() {
-                        outcome = items.drain(..).try_for_each(|item| stage.take(&work, item, &mut results));
+                        outcome = items.drain(..).try_for_each(|item| stage.take(&output, &work, item, &mut results));
                     }
                 });
                 let Some(capability) = &held else { return };
                 if frontier.is_empty() && outcome.is_ok() && !halt.is_set() {
-                    outcome = stage.finish(&work, &mut results);
+                    outcome = stage.finish(&output, &work, &mut results);
                 }
                 outcome.unwrap_or_else(|error| halt.fail(error));
                 if !results.is_empty() {
-                    output.session(capability).give_container(&mut results);
+                    next.session(capability).give_container(&mut results);
                     activator.activate();
                 } else if frontier.is_empty() {
                     held = None;
@@ -115,42 +120,26 @@ impl<'scope, D: 'static> Items<'scope, D> {
         });
         Items { flow: self.flow, stream }
     }
-
-    pub(super) fn probe(self, probe: &ProbeHandle<()>) {
-        self.stream.probe_with(probe);
-    }
 }
 
-impl<D: ExchangeData> Items<'_, D> {
+impl<W, D: ExchangeData + Clone> Items<'_, W, D> {
     /// Sends each item to the worker that `place` names, modulo their number.
-    pub(super) fn exchange(self, place: impl FnMut(&D) -> u64 + 'static) -> Self {
+    pub(crate) fn exchange(self, place: impl FnMut(&D) -> u64 + 'static) -> Self {
         let stream = self.stream.unary(Exchange::new(place), "exchange", |_, _| {
-            |input, output| input.for_each(|time, items| output.session(&time).give_container(items))
+            |input, next| input.for_each(|time, items| next.session(&time).give_container(items))
         });
         Items { flow: self.flow, stream }
     }
+
+    /// Sends each item to every worker.
+    pub(crate) fn broadcast(self) -> Self {
+        Items { flow: self.flow, stream: self.stream.broadcast() }
+    }
 }
 
-/// Gives every worker the items of all workers, in no set order. No worker goes on before all have called it.
-pub(crate) fn gather<T: ExchangeData + Clone>(
-    worker: &mut Worker,
-    halt: &Halt,
-    mine: Vec<T>,
-) -> Result<Vec<T>, skyveil_cluster::Error> {
-    let (all, probe) = (Rc::new(RefCell::new(Vec::new())), ProbeHandle::new());
-    let sink = all.clone();
-    worker.dataflow::<(), _, _>(|scope| {
-        let items = mine.to_stream(scope).container::<Vec<T>>().broadcast();
-        let done: StreamVec<(), ()> = items.unary(Pipeline, "gather", |_, _| {
-            move |input, output| {
-                input.for_each(|time, items| {
-                    sink.borrow_mut().append(items);
-                    drop(output.session(&time));
-                })
-            }
-        });
-        done.probe_with(&probe);
-    });
-    halt.drive(worker, || probe.done())?;
-    Ok(all.take())
+impl<W: 'static> Items<'_, W, Sealed> {
+    /// The last stage of every chain. It takes one step of [`Stage::Write`] for each object.
+    pub(crate) fn write(self, probe: &ProbeHandle<()>) {
+        self.map("write", |output, _, sealed| output.put(sealed)).stream.probe_with(probe);
+    }
 }

@@ -1,30 +1,40 @@
 //! The dataflow that turns points into encrypted objects. A build runs it on everything, an update on what changed.
 
-mod flow;
-mod parcel;
-mod stages;
-mod work;
+pub(crate) mod flow;
+pub(crate) mod output;
+pub(crate) mod packs;
 
 use std::sync::Arc;
 
 use flow::Flow;
-pub(crate) use flow::gather;
+use output::Output;
+use packs::PackWork;
 use skyveil_cluster::{Error, Halt};
-use skyveil_index_format::Layout;
 use timely::dataflow::ProbeHandle;
 use timely::worker::Worker;
-pub(crate) use work::{Meters, Work};
+
+use crate::precomputed::build::IndexWork;
+
+/// What one run of the dataflow is to do. It is shared by the workers of one process, and alike in all processes.
+pub(crate) struct Work {
+    pub(crate) output: Arc<Output>,
+    pub(crate) packs: Arc<PackWork>,
+    pub(crate) index: IndexWork,
+}
 
 /// Runs this worker's share of `work`, until all workers have handed their objects to their uploaders.
-pub(crate) fn run(worker: &mut Worker, halt: &Halt, work: &Arc<Work>) -> Result<(), Error> {
+pub(crate) fn run(worker: &mut Worker, halt: &Halt, Work { output, packs, index }: &Work) -> Result<(), Error> {
     let probe = ProbeHandle::new();
     worker.dataflow::<(), _, _>(|scope| {
-        let flow = Flow::new(scope, work, halt);
-        flow.packs().seal_rows().write(&probe);
-        match work.settings().layout {
-            Layout::Corners => flow.blocks_of_points().border_points().corners().encrypt().write(&probe),
-            Layout::Groups | Layout::Shapes => {
-                flow.points().border_points().regions().partition().aggregate().pad().encrypt().write(&probe);
+        Flow::new(scope, halt, output, packs).packs().seal_rows().write(&probe);
+        match index {
+            IndexWork::Tiles(tiles) => {
+                let points = Flow::new(scope, halt, output, tiles).points();
+                points.border_points().regions().partition().aggregate().pad().encrypt().write(&probe);
+            }
+            IndexWork::Corners(corners) => {
+                let blocks = Flow::new(scope, halt, output, corners).blocks_of_points();
+                blocks.border_points().corners().encrypt().write(&probe);
             }
         }
     });

@@ -14,11 +14,9 @@ const PATHS: [&str; 4] = ["input", "store", "key", "hosts"];
 
 /// The keys of a job or sweep file.
 pub fn read_toml(path: &Path) -> Result<toml::Table, Error> {
-    let failed = |why: String| {
-        Error::Input(format!("{}: {}", path.display(), why.lines().map(printable).collect::<Vec<_>>().join("\n")))
-    };
-    let text = std::fs::read_to_string(path).map_err(|why| failed(why.to_string()))?;
-    text.trim_start_matches('\u{feff}').parse().map_err(|why: toml::de::Error| failed(why.to_string()))
+    let failed = |source| Error::JobFile { path: path.to_owned(), source };
+    let text = std::fs::read_to_string(path).map_err(|why| failed(why.into()))?;
+    text.trim_start_matches('\u{feff}').parse().map_err(|why: toml::de::Error| failed(why.into()))
 }
 
 impl Job {

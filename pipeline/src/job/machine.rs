@@ -17,6 +17,7 @@ const LIMITS: &str = "Limits";
 /// Left free on a disk, so that its other users and our own manifest have room.
 const DISK_RESERVE: u64 = 32_000_000;
 
+/// Where a job runs.
 #[derive(Clone, Debug, Default, clap::Args)]
 pub struct Workers {
     /// Workers in each process [default: all cores]
@@ -46,11 +47,13 @@ fn address(text: &str) -> Result<SocketAddr, &'static str> {
 }
 
 impl Workers {
+    /// The workers in this process.
     pub fn thread_count(&self) -> usize {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         self.threads.map_or((cores / usize::from(self.processes.unwrap_or(1))).max(1), usize::from)
     }
 
+    /// The processes of the cluster.
     pub fn process_count(&self) -> Result<usize, Error> {
         let listed = self.hosts.as_ref().map(|hosts| Membership::read(hosts, 0, Duration::ZERO)).transpose()?;
         Ok(listed.map_or(self.processes.unwrap_or(1).into(), |listed| listed.hosts.len()))
@@ -80,6 +83,7 @@ impl Workers {
     }
 }
 
+/// How much a job may take.
 #[derive(Clone, Copy, Debug, Default, clap::Args)]
 pub struct Limits {
     /// Refuse to write a snapshot larger than this [default: 20GB]
@@ -93,6 +97,7 @@ pub struct Limits {
 /// A limit in bytes, and what sets it.
 #[derive(Clone, Copy, Debug)]
 pub struct Limit {
+    /// The most that is allowed.
     pub bytes: u64,
     name: &'static str,
 }
@@ -113,6 +118,7 @@ impl Limits {
         free.filter(|free| free.bytes < asked.bytes).unwrap_or(asked)
     }
 
+    /// `--max-memory`, or its default on this machine.
     pub fn memory(&self) -> Limit {
         // A system that does not say gets the benefit of the doubt.
         let of_machine = || super::memory::total().map_or(1 << 33, |total| total / 4 * 3);

@@ -19,6 +19,7 @@ use crate::Error;
 
 const INDEX: &str = "The index (what is left open is chosen to suit the table)";
 
+/// The settings of a build or a plan, as flags or a job file give them.
 #[derive(Clone, Debug, Default, clap::Args)]
 pub struct Job {
     /// The table: a file, - for standard input, or an s3://, gs:// or az:// URL
@@ -42,12 +43,16 @@ pub struct Job {
     /// Print the result as one JSON object
     #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true", hide_possible_values = true)]
     pub json: Option<bool>,
+    /// What the index is like.
     #[command(flatten)]
     pub tuning: Tuning,
+    /// How much the job may take.
     #[command(flatten)]
     pub limits: Limits,
+    /// Where it runs.
     #[command(flatten)]
     pub workers: Workers,
+    /// How the input is read.
     #[command(flatten)]
     pub reading: ReadOptions,
 }
@@ -86,8 +91,8 @@ pub struct Tuning {
 
 impl Tuning {
     /// What processes compare to know that they have the same settings.
-    pub fn term(&self) -> (&'static str, String) {
-        ("settings", toml::to_string(self).unwrap_or_default().trim().replace('\n', ", "))
+    pub fn fingerprint(&self) -> String {
+        toml::to_string(self).unwrap_or_default().trim().replace('\n', ", ")
     }
 }
 

@@ -9,7 +9,9 @@ use crate::Error;
 /// Rows to delete, and rows to insert after that.
 #[derive(Default)]
 pub struct Batch {
+    /// Whole rows, or if the index has an id column, their ids.
     pub delete: Option<Table>,
+    /// Rows with the columns of the index's table.
     pub insert: Option<Table>,
 }
 

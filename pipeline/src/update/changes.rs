@@ -1,16 +1,17 @@
 //! A batch in the index's own terms: its columns in their order, and their values read.
 
 use serde::{Deserialize, Serialize};
-use skyveil_catalog::{Catalog, Missing};
+use skyveil_catalog::{BatchId, Catalog, Missing};
 use skyveil_table::{Decimal, Table, printable};
 
-use super::Batch;
-use crate::dataset::Values;
+use super::batch::Batch;
+use crate::dataset::values::{Values, Wanted};
 use crate::{Error, Progress};
 
 /// What the first process sends to all.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Changes {
+    pub(super) batch: BatchId,
     pub(super) deletes: Vec<Change>,
     pub(super) inserts: Vec<Change>,
     /// The rows given to insert, with those that are left out for a missing value. Each uses up a number.
@@ -18,11 +19,11 @@ pub(super) struct Changes {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Change {
+pub(crate) struct Change {
     /// File and line, for messages.
-    pub(super) place: String,
+    pub(crate) place: String,
     /// Its position among the rows that were given.
-    pub(super) position: u64,
+    position: u64,
     /// The text of every column; or, for a deletion by id, of that column alone.
     pub(super) cells: Vec<String>,
     /// The indexed columns' values in plain notation. Empty for a deletion by id or with a missing value.
@@ -30,14 +31,25 @@ pub(super) struct Change {
 }
 
 impl Change {
-    pub(super) fn values(&self) -> Vec<Decimal> {
+    /// The number that it gets when it is inserted into the table of that catalog.
+    pub(super) fn number(&self, catalog: &Catalog) -> u64 {
+        catalog.last_row + self.position + 1
+    }
+
+    pub(crate) fn values(&self) -> Vec<Decimal> {
         self.values.iter().filter_map(|value| value.parse().ok()).collect()
     }
 }
 
 impl Changes {
-    pub(super) fn read(batch: &Batch, catalog: &Catalog, missing: Missing, progress: &Progress) -> Result<Self, Error> {
-        let mut changes = Self::default();
+    pub(super) fn read(
+        batch: &Batch,
+        id: BatchId,
+        catalog: &Catalog,
+        missing: Missing,
+        progress: &Progress,
+    ) -> Result<Self, Error> {
+        let mut changes = Self { batch: id, deletes: Vec::new(), inserts: Vec::new(), numbers_used: 0 };
         if let Some(table) = batch.delete.as_ref().filter(|table| !table.is_empty()) {
             changes.deletes = match catalog.id_column {
                 Some(id) => ids(table, catalog, id as usize)?,
@@ -77,7 +89,10 @@ pub(crate) fn indexed_values(
     missing: Missing,
     progress: &Progress,
 ) -> Result<Values, Error> {
-    let columns = catalog.columns.iter().map(|column| (positions[column.position as usize], Some(column.scale.kind)));
+    let columns = catalog
+        .columns
+        .iter()
+        .map(|column| Wanted { position: positions[column.position as usize], kind: Some(column.scale.kind) });
     Values::read(table, &columns.collect::<Vec<_>>(), missing, progress)
 }
 
@@ -89,7 +104,7 @@ fn change(table: &Table, row: usize, positions: &[usize], values: Vec<String>) -
 fn whole_rows(table: &Table, catalog: &Catalog, missing: Missing, progress: &Progress) -> Result<Vec<Change>, Error> {
     let positions = align(table, catalog)?;
     let Values { rows, columns } = indexed_values(table, &positions, catalog, missing, progress)?;
-    let values = |member: usize| columns.iter().map(|(_, values)| values[member].to_string()).collect();
+    let values = |member: usize| columns.iter().map(|column| column.values[member].to_string()).collect();
     Ok(rows.iter().enumerate().map(|(member, &row)| change(table, row as usize, &positions, values(member))).collect())
 }
 

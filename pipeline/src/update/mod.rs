@@ -1,36 +1,40 @@
 //! Updates: each batch of changes becomes a snapshot that shares every unchanged object with the one before.
 //!
 //! Every process keeps a [`Ledger`] of the stored rows and applies the same changes to it. The differential dataflow in
-//! `dirty.rs` finds the blocks that changed, and the build's own dataflow makes those anew.
+//! `precomputed/dirty.rs` finds the shards that changed, and the build's own dataflow makes those anew.
 
 mod batch;
-mod changes;
-mod dirty;
-mod groups;
+pub(crate) mod changes;
+mod editor;
 mod ledger;
+mod offers;
+mod queue;
 mod rebuild;
-mod rows;
+pub(crate) mod rows;
 mod session;
+mod worker;
 
-use std::sync::mpsc::{Receiver, RecvTimeoutError};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, Instant};
+use std::sync::mpsc::Receiver;
 
 pub use batch::Batch;
-pub(crate) use changes::{align, indexed_values};
-use ledger::Ledger;
-use rebuild::as_asked;
-pub(crate) use rows::Rows;
+use bytes::Bytes;
+use ledger::{Ledger, Rebuild};
+use offers::{Offer, Offers};
+use queue::Queue;
+use serde::{Deserialize, Serialize};
 use session::{Ending, Session};
 use skyveil_catalog::{Missing, Snapshot};
 use skyveil_cluster::Cluster;
+use skyveil_index_format::Envelope;
 use skyveil_index_writer::Lease;
 use skyveil_store::block_on;
 
+use crate::build::{Built, Follows};
 use crate::job::one_of;
-use crate::owner::{check_same_store, everywhere, led};
-use crate::{Build, Error, Owner, Stage, Summary};
+use crate::team::AllWorkers;
+use crate::{Build, Error, Owner, Stage, Summary, Team, precomputed};
 
+/// How an update treats its batches.
 #[derive(Clone, Copy, Debug, Default, clap::Args)]
 pub struct UpdateOptions {
     /// What to do with a new row that has no value in an indexed column [default: as the build did]
@@ -39,32 +43,6 @@ pub struct UpdateOptions {
     /// Build the whole index anew from the stored rows, which keep their numbers
     #[arg(long)]
     pub rebuild: bool,
-}
-
-/// The batches that are still to be published. Only the first process has any.
-struct Queue {
-    coming: Receiver<Result<Batch, Error>>,
-    /// The batch at hand, and when it came. It stays here until a snapshot holds it.
-    current: Option<(Batch, Instant)>,
-    ended: bool,
-}
-
-impl Queue {
-    /// Waits a while for a batch, unless one is at hand.
-    fn fill(&mut self, patience: Duration) -> Result<(), Error> {
-        if self.current.is_none() {
-            match self.coming.recv_timeout(patience) {
-                Ok(batch) => self.current = Some((batch?, Instant::now())),
-                Err(RecvTimeoutError::Disconnected) => self.ended = true,
-                Err(RecvTimeoutError::Timeout) => {}
-            }
-        }
-        Ok(())
-    }
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Publishes a snapshot for each batch, until the sender of `batches` is dropped or a batch fails.
@@ -76,49 +54,125 @@ pub fn update(
     batches: Receiver<Result<Batch, Error>>,
     published: &(dyn Fn(&Summary) + Sync),
 ) -> Result<(), Error> {
-    let Owner { store, key, progress, .. } = owner;
-    let queue = Mutex::new(Queue { coming: batches, current: None, ended: false });
-    let mut first = true;
+    let mut update = Update { owner, options, published, queue: Queue::new(batches), offers: Offers::default() };
+    // Even with nothing to do, a wrong store or key is worth hearing of.
+    cluster.on_first(|| {
+        update.queue.poll()?;
+        Ok(drop(Snapshot::open(&owner.key, block_on(owner.store.latest())?)?))
+    })?;
     loop {
         let mut lease = None;
-        let base = led(cluster, || {
-            let mut queue = lock(&queue);
-            queue.fill(Duration::ZERO)?;
-            // Even with nothing to do, a wrong store or key is worth hearing of.
-            if std::mem::take(&mut first) {
-                Snapshot::open(key, block_on(store.latest())?)?;
-            }
-            if queue.ended {
-                return Ok(None);
-            }
-            let name = lease.insert(block_on(Lease::take(store))?).name().to_owned();
-            Ok(Some((block_on(store.latest())?.manifest.number, name)))
-        })?;
-        let Some((base, lease_name)) = base else { return Ok(()) };
-        check_same_store(cluster, store, &lease_name)?;
-        let ledger = everywhere(cluster, || progress.whole(Stage::Read, || Ledger::load(owner, base)))?;
-        drop(lease);
-
-        let session = Session::new(owner, options, ledger, &queue, published, cluster.threads());
-        let ending =
-            cluster.run(|worker, halt| session.serve(worker, halt)).inspect_err(|_| session.discard())?.swap_remove(0);
-        match ending {
-            Ending::Finished => return Ok(()),
-            Ending::Overtaken => {
-                progress.notice("another job published a snapshot meanwhile; starting again from that one")
-            }
-            Ending::Rebuild => {
-                let (ledger, rebuild) = session.into_rebuild();
-                let (catalog, base) = (&ledger.snapshot.catalog, ledger.snapshot.manifest().number);
-                progress.notice(format!("falling back to a full build: {}", rebuild.reason));
-                let dataset = Arc::new(everywhere(cluster, || ledger.dataset(rebuild, progress))?);
-                let started = lock(&queue).current.as_ref().map_or_else(Instant::now, |(_, came)| *came);
-                let build = Build { owner, dataset: &dataset, tuning: &as_asked(&catalog.settings), started };
-                if let Some(summary) = build.run(cluster, Some(base))? {
-                    lock(&queue).current = None;
-                    published(&summary);
-                }
+        match cluster.on_first(|| update.look(&mut lease))? {
+            Next::Finished => return Ok(()),
+            Next::Held { manifest } => update.announce_held(manifest)?,
+            Next::Load { base, lease: name } => {
+                update.offers.withdraw_up_to(base);
+                owner.check_same_store(cluster, &name)?;
+                let ledger = cluster.all_succeed(owner.progress.whole(Stage::Read, || Ledger::load(owner, base)))?;
+                drop(lease);
+                update.serve(cluster, ledger)?;
             }
         }
+    }
+}
+
+/// One process's part in an update.
+struct Update<'a> {
+    owner: &'a Owner,
+    options: UpdateOptions,
+    published: &'a (dyn Fn(&Summary) + Sync),
+    queue: Queue,
+    offers: Offers,
+}
+
+/// What the first process finds when it looks at its queue and at the store.
+#[derive(Serialize, Deserialize)]
+enum Next {
+    /// There are no more batches.
+    Finished,
+    /// This snapshot holds the batch at hand, although the store said that it did not.
+    Held { manifest: Bytes },
+    /// The newest snapshot, and the lease under which it is loaded.
+    Load { base: u64, lease: String },
+}
+
+impl Update<'_> {
+    fn look(&self, lease: &mut Option<Lease>) -> Result<Next, Error> {
+        if !self.queue.poll()? {
+            return Ok(Next::Finished);
+        }
+        let store = &self.owner.store;
+        let mut look = || {
+            let name = lease.insert(block_on(Lease::take(store))?).name().to_owned();
+            let latest = block_on(store.latest())?;
+            let base = latest.manifest.number;
+            Ok(match self.offers.find(self.owner, latest)? {
+                Some(manifest) => Next::Held { manifest },
+                None => Next::Load { base, lease: name },
+            })
+        };
+        look().map_err(|error| self.offers.in_doubt(error))
+    }
+
+    fn announce_held(&mut self, manifest: Bytes) -> Result<(), Error> {
+        let Owner { key, progress, .. } = self.owner;
+        let snapshot = Snapshot::open(key, Envelope::decode(manifest, "the new manifest")?)?;
+        let number = snapshot.manifest().number;
+        progress.notice(format!(
+            "warning: the store said that snapshot {number} was another job's, but it holds this batch"
+        ));
+        let Offer { written, full_build, .. } = self.offers.accept(number);
+        (self.published)(&Summary { full_build, ..Summary::after(&snapshot, &written, self.queue.finish(), progress) });
+        Ok(())
+    }
+
+    /// Publishes batch after batch, until there are no more or the ledger has to be loaded again.
+    fn serve(&mut self, cluster: &mut Cluster, ledger: Ledger) -> Result<(), Error> {
+        let (session, threads) =
+            (Session::new(self.owner, self.options, &self.queue, self.published, ledger), cluster.threads());
+        let ran = cluster.run(|worker, halt| Ok(worker::serve(&session, &mut AllWorkers { worker, halt, threads })?));
+        ran.inspect_err(|_| session.discard())?;
+        let (ledger, ending) = session.end();
+        match ending {
+            Ending::Finished => {}
+            Ending::Overtaken(offer) => {
+                self.owner.progress.notice("another job published a snapshot meanwhile; starting again from that one");
+                self.offers.extend(offer);
+            }
+            Ending::Rebuild(rebuild) => self.rebuild(cluster, &ledger, &rebuild)?,
+        }
+        self.offers.keep_only(self.queue.at_hand());
+        Ok(())
+    }
+
+    fn rebuild(
+        &mut self,
+        cluster: &mut Cluster,
+        ledger: &Ledger,
+        Rebuild { reason, changes }: &Rebuild,
+    ) -> Result<(), Error> {
+        let (owner, base) = (self.owner, &*ledger.snapshot);
+        owner.progress.notice(format!("falling back to a full build: {reason}"));
+        let dataset = cluster.all_succeed(rebuild::dataset(base, &ledger.rows, changes, &owner.progress))?.into();
+        let (tuning, started) = (precomputed::as_asked(&base.catalog.index), self.queue.started());
+        let build = Build { owner, dataset: &dataset, tuning: &tuning, started };
+        match build.run(cluster, Some(Follows { base, batch: changes.batch }))? {
+            Built::Published(summary) => {
+                self.queue.finish();
+                (self.published)(&summary);
+            }
+            Built::Overtaken { written, lease } => {
+                let (batch, number) = (changes.batch, base.manifest().number + 1);
+                self.offers.extend(Some(Offer {
+                    batch,
+                    number,
+                    written,
+                    full_build: true,
+                    uploaders: Vec::new(),
+                    lease,
+                }));
+            }
+        }
+        Ok(())
     }
 }

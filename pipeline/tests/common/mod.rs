@@ -6,12 +6,12 @@ use std::time::Instant;
 use object_store::memory::InMemory;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use skyveil_catalog::{Aggregation, Snapshot};
+use skyveil_catalog::{Aggregation, Settings, Snapshot};
 use skyveil_client::Client;
 use skyveil_client::internal::{Internal, Local};
 use skyveil_cluster::Cluster;
 use skyveil_crypto::Key;
-use skyveil_index_format::{Layout, Scheme};
+use skyveil_index_format::{Layout, Scheme, ShardId, Slot};
 use skyveil_pipeline::{Build, Dataset, Job, Limits, Owner, Progress, Summary, Tuning, build};
 use skyveil_store::{Store, block_on};
 use skyveil_table::Table;
@@ -137,14 +137,14 @@ impl Index {
                 .collect();
             assert_eq!(got, right, "at {query:?}");
 
-            let settings = &snapshot.catalog.settings;
-            if settings.layout == Layout::Corners {
-                assert!(
-                    settings.max_corners.is_some() || trace.candidates.slots.len() == trace.slots.len(),
-                    "at {query:?}"
-                );
-                continue;
-            }
+            let settings = match snapshot.catalog.settings() {
+                Settings::Tiles(settings) => settings,
+                Settings::Corners(settings) => {
+                    let exact = trace.candidates.slots.len() == trace.slots.len();
+                    assert!(exact || settings.max_corners.is_some(), "at {query:?}");
+                    continue;
+                }
+            };
             for (_, slots) in leaves.iter().filter(|(tile, _)| tile.contains(&trace.query)) {
                 let hits = slots.iter().filter(|slot| trace.slots.contains(slot)).count();
                 assert!(slots.len() - hits <= settings.rule(0).allowance(hits), "too many false hits at {query:?}");
@@ -153,9 +153,9 @@ impl Index {
     }
 }
 
-fn leaves(snapshot: &Snapshot, store: &Store) -> Vec<(skyveil_stages::Extent, Vec<u32>)> {
+fn leaves(snapshot: &Snapshot, store: &Store) -> Vec<(skyveil_stages::Extent, Vec<Slot>)> {
     let mut leaves = Vec::new();
-    for (number, shard) in (0..).zip(&snapshot.manifest().shards) {
+    for (number, shard) in ShardId::all().zip(&snapshot.manifest().index.blocks().shards) {
         let bytes = block_on(store.read_object(&shard.object)).unwrap();
         snapshot.open_shard(number, &bytes, |_, tile, entries| leaves.push((*tile, entries.slots.clone()))).unwrap();
     }

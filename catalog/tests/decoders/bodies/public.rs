@@ -8,7 +8,10 @@ use skyveil_index_format::corners::{Head, put_block};
 use skyveil_index_format::frame::{self, HEADER_LEN, Kind};
 use skyveil_index_format::tree::{self, Page};
 use skyveil_index_format::wire::{self, Ask, Part, Probe, Read, Reply, Request};
-use skyveil_index_format::{Block, Envelope, Layout, Manifest, Object, ObjectId, Order, Scheme, Shard, Span, pack};
+use skyveil_index_format::{
+    Block, BlockId, Blocks, CornerSection, Envelope, Layout, Manifest, Object, ObjectId, Order, Packs, Precomputed,
+    Scheme, Shard, ShardId, Slot, Span, TileLayout, TileSection, pack, v1,
+};
 
 use super::{choose, for_each};
 
@@ -22,17 +25,34 @@ static ORDERS: LazyLock<[Order; 5]> = LazyLock::new(|| {
     ]
 });
 
-/// A manifest of two shards with two blocks each, and one pack.
-pub(crate) fn sample_manifest(layout: Layout, order: Order) -> Manifest {
-    let object = |id| Object { id: ObjectId([id; 16]), len: 5000, checksum: [id; 16] };
+fn object(id: u8) -> Object {
+    Object { id: ObjectId([id; 16]), len: 5000, checksum: [id; 16] }
+}
+
+/// Two shards with two blocks each.
+pub(crate) fn sample_blocks(order: Order) -> Blocks {
     let block = Block { leaves: 70, root: Span { offset: 10, len: 900 }, mapping: Span { offset: 910, len: 90 } };
     let shards = [1, 2].map(|id| Shard { object: object(id), blocks: vec![block.clone(); 2] }).into();
-    let (salt, packs) = ([7; 16], vec![object(3)]);
-    Manifest { number: 3, salt, layout, order, partitions: 1, blocks_per_shard: 2, shards, slots_per_pack: 64, packs }
+    Blocks { order, per_shard: 2, shards }
+}
+
+/// A manifest of those blocks and one pack.
+pub(crate) fn sample_manifest(layout: Layout, blocks: Blocks) -> Manifest {
+    let index = match layout {
+        Layout::Groups => Precomputed::Tiles(TileSection { layout: TileLayout::Groups, partitions: 1, blocks }),
+        Layout::Shapes => Precomputed::Tiles(TileSection { layout: TileLayout::Shapes, partitions: 1, blocks }),
+        Layout::Corners => Precomputed::Corners(CornerSection { points: 40, blocks }),
+    };
+    Manifest { number: 3, salt: [7; 16], index, packs: Packs { slots_per_pack: 64, objects: vec![object(3)] } }
+}
+
+/// What follows the header of a sample manifest, up to its catalog.
+pub(super) fn public_part(layout: Layout, order: Order) -> Vec<u8> {
+    v1::encode(&sample_manifest(layout, sample_blocks(order))).split_off(HEADER_LEN)
 }
 
 pub(super) fn manifests() -> Vec<Vec<u8>> {
-    ORDERS.iter().map(|order| sample_manifest(Layout::Shapes, order.clone()).encode().split_off(HEADER_LEN)).collect()
+    ORDERS.iter().map(|order| public_part(Layout::Shapes, order.clone())).collect()
 }
 
 pub(super) fn envelope(body: &[u8]) -> Option<Envelope> {
@@ -42,13 +62,13 @@ pub(super) fn envelope(body: &[u8]) -> Option<Envelope> {
 pub(super) fn manifest(input: &[u8]) -> Option<()> {
     black_box(Envelope::decode(Bytes::copy_from_slice(input), "a manifest").is_ok());
     let envelope = envelope(input)?;
-    let manifest = &envelope.manifest;
-    for (number, block) in (0..).zip(manifest.blocks()) {
-        let (shard, found) = manifest.block(number).expect("blocks are numbered in order");
-        assert!(found == block && manifest.shards[shard as usize].object.holds(block.root));
-        black_box(tree::token_len(&manifest.order, block.leaves));
+    let (blocks, packs) = (envelope.manifest.index.blocks(), &envelope.manifest.packs);
+    for (number, block) in BlockId::all().zip(blocks.iter()) {
+        let found = blocks.get(number).expect("blocks are numbered in order");
+        assert!(found.block == block && found.object.holds(block.root));
+        black_box(tree::token_len(&blocks.order, block.leaves));
     }
-    black_box((manifest.block(u32::MAX), pack::directory(manifest.slots_per_pack), envelope.parts()));
+    black_box((blocks.get(BlockId(u32::MAX)), pack::directory(packs.slots_per_pack), envelope.sealed_catalog()));
     assert!(envelope.total_bytes() > 0 && envelope.setup_bytes() > 0);
     Some(())
 }
@@ -117,9 +137,9 @@ pub(super) fn directory(input: &[u8]) -> Option<()> {
 pub(super) fn messages() -> Vec<Vec<u8>> {
     let bytes = Bytes::from_static(&[5; 12]);
     let asks = [
-        Ask::Read(vec![Read { shard: 1, span: Span { offset: 10, len: 900 } }; 2]),
-        Ask::Search(vec![Probe { block: 300, token: bytes.clone() }; 2]),
-        Ask::Rows(vec![0, 70_000, 3]),
+        Ask::Read(vec![Read { shard: ShardId(1), span: Span { offset: 10, len: 900 } }; 2]),
+        Ask::Search(vec![Probe { block: BlockId(300), token: bytes.clone() }; 2]),
+        Ask::Rows([0, 70_000, 3].map(Slot).into()),
     ];
     let reply = wire::encode(&Reply { latest: 4, parts: vec![Part { item: 1, offset: 910, bytes }; 2] });
     asks.into_iter().map(|ask| wire::encode(&Request { snapshot: 3, ask })).chain([reply]).collect()

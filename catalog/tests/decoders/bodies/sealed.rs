@@ -4,16 +4,16 @@ use std::hint::black_box;
 use std::sync::LazyLock;
 
 use skyveil_catalog::{
-    Aggregation, Catalog, Column, Context, Design, Entries, LeafCodec, Mapping, Missing, Partition, Record,
-    RecordWriter, Settings, Snapshot,
+    Aggregation, BatchId, Catalog, Choice, Column, Context, CornerCatalog, CornerSettings, Design, Drift, Entries,
+    Lattice, LeafCodec, Mapping, Missing, Partition, Partitioning, PrecomputedCatalog, Record, RecordHead,
+    RecordWriter, Snapshot, TileCatalog, TileSettings, v1,
 };
 use skyveil_crypto::Key;
-use skyveil_index_format::frame::HEADER_LEN;
-use skyveil_index_format::{Envelope, Layout, Order, Scheme};
+use skyveil_index_format::{BlockId, Envelope, Layout, Order, Scheme, Slot};
 use skyveil_stages::{Coord, Extent, Grid, Ruler, Shapes, axis_end, site};
 use skyveil_table::{Kind, MAX_SPAN, Scale, Target};
 
-use super::public::{envelope, sample_manifest};
+use super::public::{envelope, public_part};
 use super::{choose, for_each};
 
 /// A key file for the 32 bytes 00, 01, 02, and so on.
@@ -28,7 +28,7 @@ static ENDS: LazyLock<[Vec<Coord>; 3]> = LazyLock::new(|| {
 pub(super) fn leaves() -> Vec<Vec<u8>> {
     for_each(&*ENDS, |ends, bytes| {
         let point = vec![site(0); ends.len()];
-        LeafCodec::new(ends).put_leaf(bytes, &Extent::whole(ends), (0..3).map(|slot| (&point[..], slot)), 4);
+        LeafCodec::new(ends).put_leaf(bytes, &Extent::whole(ends), (0..3).map(|slot| (&point[..], Slot(slot))), 4);
     })
 }
 
@@ -59,7 +59,7 @@ pub(super) fn mapping(input: &[u8]) -> Option<()> {
 
 pub(super) fn records() -> Vec<Vec<u8>> {
     for_each(&*ENDS, |ends, bytes| {
-        let mut record = RecordWriter::begin(bytes, &vec![site(0); ends.len()], 2, 2);
+        let mut record = RecordWriter::begin(bytes, &RecordHead::new(&vec![site(0); ends.len()], 2), 2);
         [17, 70_000].into_iter().for_each(|number| record.row(number, ["Zoë", "", "1.50"].into_iter()));
     })
 }
@@ -67,7 +67,7 @@ pub(super) fn records() -> Vec<Vec<u8>> {
 pub(super) fn record(input: &[u8]) -> Option<()> {
     let (ends, bytes) = choose(&*ENDS, input)?;
     let record = Record::decode(bytes, ends).ok()?;
-    assert!(record.site().iter().zip(ends).all(|(at, end)| at < end));
+    assert!(record.head.site().iter().zip(ends).all(|(at, end)| at < end));
     let rows = record.rows(3).ok()?;
     assert!(record.row_count() == Ok(rows.len() as u64) && rows.iter().all(|row| row.cells.len() >= 3));
     Some(())
@@ -78,41 +78,52 @@ pub(super) fn catalogs() -> Vec<Vec<u8>> {
     let sample = |(layout, scheme)| {
         let scale = Scale { kind: Kind::Number, decimals: 2, min: -150, span: 100, rounded: false };
         let grid = Grid::new(vec![90], vec![vec![50], vec![70]]).expect("the lines rise");
-        let partition = Partition { grid, blocks: vec![2, 0, 3, 1], capacity: 0 };
+        let partitions = vec![Partition { grid, blocks: [2, 0, 3, 1].map(BlockId).into(), capacity: 0 }];
+        let rulers = vec![Ruler::from_knots(vec![(0, 0), (200, 9), (400, 40)]).expect("the knots rise"); 2];
+        let (counts, drift, four) = (vec![300, 400], Drift::none(40), Choice { value: 4, planned: true });
+        let tiles = |partitioning| {
+            let (aggregation, max_false_hits) = (Aggregation::Greedy, four);
+            let settings = TileSettings {
+                partitioning,
+                scheme,
+                aggregation,
+                max_false_hits,
+                block_width: None,
+                slack: 0.0,
+                pad: false,
+            };
+            let design =
+                Design { rulers: rulers.clone(), shapes: Shapes { classes_a_side: 0, class_width: 48 }, partitions };
+            PrecomputedCatalog::Tiles(TileCatalog { settings, design, entries: counts.clone(), drift })
+        };
+        let index = match layout {
+            Layout::Groups => tiles(Partitioning::Groups { size: four }),
+            Layout::Shapes => tiles(Partitioning::Shapes),
+            Layout::Corners => {
+                let settings = CornerSettings { scheme, max_corners: None, pad: false };
+                PrecomputedCatalog::Corners(CornerCatalog {
+                    settings,
+                    rulers,
+                    slots_per_block: 16,
+                    corners: counts,
+                    drift,
+                })
+            }
+        };
         let catalog = Catalog {
             names: ["name", "a", "b"].map(String::from).into(),
             columns: [1, 2].map(|position| Column { position, scale: scale.clone() }).into(),
             id_column: Some(0),
             missing: Missing::Skip,
-            settings: Settings {
-                layout,
-                scheme,
-                aggregation: Aggregation::Greedy,
-                group_size: None,
-                max_false_hits: 4,
-                block_width: None,
-                slack: 0.0,
-                max_corners: None,
-                pad: false,
-                planned: [false, true],
-            },
-            design: Design {
-                rulers: vec![Ruler::from_knots(vec![(0, 0), (200, 9), (400, 40)]).expect("the knots rise"); 2],
-                shapes: Shapes { classes_a_side: 0, class_width: 48 },
-                partitions: if layout == Layout::Corners { Vec::new() } else { vec![partition] },
-                slots_per_block: 16,
-            },
             rows: 50,
             points: 40,
             last_row: 50,
             record_unit: 32,
-            entries: vec![300, 400],
-            built_points: 40,
-            changed_points: 0,
-            updates: 0,
+            updates: 1,
+            recent_batches: vec![BatchId([5; 16])],
+            index,
         };
-        let public = sample_manifest(layout, Order::new(scheme, &catalog.ends())).encode().split_off(HEADER_LEN);
-        postcard::to_extend(&catalog, public).expect("a vector has room")
+        v1::encode(&catalog, public_part(layout, Order::new(scheme, &[axis_end(scale.span); 2])))
     };
     [(Layout::Shapes, Scheme::Sealed), (Layout::Groups, Scheme::Mope), (Layout::Corners, Scheme::Pore)]
         .map(sample)
@@ -121,24 +132,28 @@ pub(super) fn catalogs() -> Vec<Vec<u8>> {
 
 pub(super) fn catalog(input: &[u8]) -> Option<()> {
     let plain = envelope(input)?;
-    let (public, catalog) = plain.parts();
+    let (public, catalog) = (plain.public_part(), plain.sealed_catalog());
     let mut bytes = [public, catalog].concat();
     KEY.sealer(&plain.manifest.salt).seal(&mut bytes, public.len(), public);
     let sealed = Envelope::decode(Envelope::close(bytes), "a manifest").expect("its public part was decoded before");
     let snapshot = Snapshot::open(&KEY, sealed).ok()?;
 
-    let Snapshot { catalog, ends, .. } = &snapshot;
-    black_box((catalog.column_names(), catalog.settings.to_string(), snapshot.leaves.leaf_len(1)));
+    let Snapshot { catalog, lattice: Lattice { ends, leaves }, .. } = &snapshot;
+    black_box((catalog.column_names(), catalog.settings().to_string(), leaves.leaf_len(1)));
     let value = Target::Value("-0.25".parse().expect("it is a number"));
     for target in [Target::Min, value, Target::Max] {
         let mut query: Vec<Coord> = catalog.columns.iter().map(|column| column.scale.locate(&target)).collect();
         query.resize(ends.len(), site(0));
-        for partition in catalog.design.partitions.iter().filter(|_| catalog.settings.layout != Layout::Corners) {
-            let block = partition.blocks[partition.grid.block_at(&query)];
-            assert!(snapshot.manifest().block(block).is_some());
+        if let PrecomputedCatalog::Tiles(tiles) = &catalog.index {
+            let blocks = snapshot.manifest().index.blocks();
+            assert!(tiles.design.partitions.iter().all(|partition| blocks.get(partition.block_at(&query)).is_some()));
         }
     }
-    for context in [Context::Leaf { block: 3 }, Context::Page { block: u32::MAX }, Context::Record { slot: 64 }] {
+    for context in [
+        Context::Leaf { block: BlockId(3) },
+        Context::Page { block: BlockId(u32::MAX) },
+        Context::Record { slot: Slot(64) },
+    ] {
         assert!(snapshot.open_owned(context, 10, input.to_vec()).is_err());
     }
     Some(())

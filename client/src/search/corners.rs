@@ -1,0 +1,20 @@
+//! Searching corners: a token for every block, and a leaf for each point that the node lets through.
+
+use skyveil_catalog::{Context, Entries};
+use skyveil_index_format::BlockId;
+use skyveil_stages::Coord;
+
+use super::parts::Search;
+use crate::Error;
+
+pub(super) fn candidates(search: &mut Search<'_>, query: &[Coord]) -> Result<Entries, Error> {
+    let blocks: Vec<BlockId> = BlockId::all().take(search.blocks().iter().count()).collect();
+    let probes = search.probes(&blocks, query, |_| 1)?;
+    let mut entries = Entries::default();
+    for part in search.exchange.any(probes)? {
+        let context = Context::Leaf { block: blocks[part.item as usize] };
+        let plain = search.open(context, part.offset, part.bytes.into())?;
+        search.snapshot().lattice.leaves.read_entries(&plain, 1, &mut entries).map_err(search.blame(context))?;
+    }
+    Ok(entries)
+}

@@ -1,0 +1,72 @@
+//! A manifest as it is stored: the public part, the sealed catalog and a checksum.
+
+use std::ops::Range;
+
+use bytes::Bytes;
+
+use crate::frame::{self, Checksum, Kind};
+use crate::{Error, Malformed, Manifest, v1};
+
+/// A stored manifest whose public part has been read. Only opening the catalog proves that part.
+#[derive(Clone, Debug)]
+pub struct Envelope {
+    /// The public part.
+    pub manifest: Manifest,
+    bytes: Bytes,
+    catalog: Range<usize>,
+}
+
+impl Envelope {
+    /// Ends an encoded public part and its sealed catalog with their checksum.
+    pub fn close(mut bytes: Vec<u8>) -> Bytes {
+        bytes.extend(frame::checksum(&bytes));
+        bytes.into()
+    }
+
+    /// Checks and reads a stored manifest. `object` is its name in messages.
+    pub fn decode(bytes: Bytes, object: &str) -> Result<Self, Error> {
+        let end = bytes.len().saturating_sub(size_of::<Checksum>()).max(frame::HEADER_LEN);
+        let ours = || frame::checksum(&[&frame::header(Kind::Manifest), &bytes[frame::HEADER_LEN..end]].concat());
+        let body = match frame::body(Kind::Manifest, &bytes, object) {
+            // No upgrade would help with a manifest whose checksum was made for this version.
+            Err(Error::Newer { .. }) if bytes[end..] == ours() => {
+                Err(Malformed("it claims a newer format version, but has the checksum of this one").of(object))
+            }
+            body => body,
+        }?;
+        if bytes[end..] != frame::checksum(&bytes[..end]) {
+            return Err(Malformed("it does not match its checksum").of(object));
+        }
+        let (manifest, catalog) = v1::decode(&body[..end - frame::HEADER_LEN]).map_err(|why| why.of(object))?;
+        if !manifest.is_sound() {
+            return Err(Malformed("its parts do not fit together").of(object));
+        }
+        Ok(Self { manifest, catalog: end - catalog.len()..end, bytes })
+    }
+
+    /// All of it, as stored.
+    pub fn bytes(&self) -> &Bytes {
+        &self.bytes
+    }
+
+    /// The header and the public part, as stored. They are the catalog's associated data.
+    pub fn public_part(&self) -> &[u8] {
+        &self.bytes[..self.catalog.start]
+    }
+
+    /// The catalog, as stored.
+    pub fn sealed_catalog(&self) -> &[u8] {
+        &self.bytes[self.catalog.clone()]
+    }
+
+    /// The size of the whole snapshot.
+    pub fn total_bytes(&self) -> u64 {
+        self.bytes.len() as u64 + self.manifest.objects().map(|object| u64::from(object.len)).sum::<u64>()
+    }
+
+    /// What a user downloads once: the manifest, and under `mope` each block's mapping.
+    pub fn setup_bytes(&self) -> u64 {
+        let mappings = self.manifest.index.blocks().iter().map(|block| u64::from(block.mapping.len));
+        self.bytes.len() as u64 + mappings.sum::<u64>()
+    }
+}

@@ -1,0 +1,36 @@
+//! The numbers by which a snapshot's parts are found. Each is stored and sent as a plain number.
+
+use serde::{Deserialize, Serialize};
+
+macro_rules! ids {
+    ($($(#[$doc:meta])* $name:ident),+ $(,)?) => {$(
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+        #[serde(transparent)]
+        pub struct $name(pub u32);
+
+        impl $name {
+            /// Its place in a list of all of its kind.
+            #[inline]
+            pub fn index(self) -> usize {
+                self.0 as usize
+            }
+
+            /// All of its kind, from the first on, to be zipped with such a list.
+            pub fn all() -> impl Iterator<Item = Self> + Clone {
+                (0..).map(Self)
+            }
+        }
+    )+};
+}
+
+ids! {
+    /// The place of one record, which holds all rows of one point. A point keeps its slot until a full build.
+    Slot,
+    /// A pack: an object with the records of a run of slots.
+    PackId,
+    /// A block: a part of the precomputed index that is encrypted and searched on its own.
+    BlockId,
+    /// A shard: an object with one or more blocks.
+    ShardId,
+}

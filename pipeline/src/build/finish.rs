@@ -1,0 +1,42 @@
+//! What the first process does once every object is written.
+
+use bytes::Bytes;
+use skyveil_index_writer::{self as writer, Journal, Lease};
+use skyveil_store::{block_on, number_after};
+
+use super::start::check_key;
+use crate::draft::Draft;
+use crate::{Error, Owner};
+
+/// Returns the stored manifest. If its number is taken it takes a later one, or with `only_next` returns `None`.
+pub(super) fn publish(
+    owner: &Owner,
+    lease: &Lease,
+    journal: &Journal,
+    Draft { mut manifest, catalog }: Draft,
+    only_next: bool,
+) -> Result<Option<Bytes>, Error> {
+    let Owner { store, key, progress, .. } = owner;
+    // Objects of an earlier attempt were another run's to remove.
+    if let Some(object) = block_on(store.lacks(&manifest))? {
+        return Err(Error::ObjectRemoved { object });
+    }
+    loop {
+        match block_on(writer::publish(store, lease, key, &mut manifest, &catalog))? {
+            Some(envelope) => {
+                // The snapshot stands whatever becomes of this, and `gc` removes old journals too.
+                let _ = block_on(journal.remove());
+                return Ok(Some(envelope.bytes().clone()));
+            }
+            None if only_next => return Ok(None),
+            None => {
+                check_key(owner)?;
+                progress.notice(format!(
+                    "warning: another job published snapshot {} meanwhile; it stays in the store, and this build follows it",
+                    manifest.number
+                ));
+                manifest.number = number_after(manifest.number)?;
+            }
+        }
+    }
+}

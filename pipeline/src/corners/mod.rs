@@ -1,0 +1,6 @@
+//! The `corners` layout: for each point and orthant, the corners beyond which the point is dominated.
+
+pub(crate) mod build;
+pub(crate) mod dataflow;
+pub(crate) mod plan;
+pub(crate) mod update;

@@ -1,0 +1,102 @@
+//! Where the objects of one run of the dataflow go, and the limits that it keeps to.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+
+use skyveil_index_writer::{Sealed, Uploader, Written};
+
+use crate::{Error, Limit, Owner, Progress, Stage};
+
+/// Objects are about this large where their parts are smaller. It is chosen so that an update rewrites little, and a
+/// bucket still takes few requests.
+pub(crate) const OBJECT_BYTES: u64 = 256_000;
+
+/// Shared by the workers of one process.
+pub(crate) struct Output {
+    pub(crate) owner: Owner,
+    pub(crate) uploader: Uploader,
+    pub(crate) meters: Meters,
+}
+
+impl Output {
+    /// `kept` bytes of the snapshot are in the store already.
+    pub(crate) fn new(owner: &Owner, uploader: Uploader, kept: u64) -> Arc<Self> {
+        Arc::new(Self { owner: owner.clone(), uploader, meters: Meters::new(owner, kept) })
+    }
+
+    pub(crate) fn progress(&self) -> &Progress {
+        &self.owner.progress
+    }
+
+    pub(super) fn put(&self, sealed: Sealed) -> Result<(), Error> {
+        self.meters.write(sealed.bytes.len() as u64)?;
+        Ok(self.progress().step(Stage::Write, || self.uploader.put(sealed))?)
+    }
+}
+
+/// The size of some objects.
+pub(crate) fn bytes_of(written: &[Written]) -> u64 {
+    written.iter().map(|written| u64::from(written.object().len)).sum()
+}
+
+/// Notes something of a written object in a list by number: over what was there, or after the last.
+pub(crate) fn put_at<T>(list: &mut Vec<T>, index: usize, item: T) {
+    match list.get_mut(index) {
+        Some(old) => *old = item,
+        None => {
+            assert_eq!(list.len(), index, "every object before a new one has been written");
+            list.push(item);
+        }
+    }
+}
+
+/// What stops a job whose estimate was wrong before it fills the disk or the memory.
+pub(crate) struct Meters {
+    size: Limit,
+    pub(crate) memory: Limit,
+    written: AtomicU64,
+    held: AtomicU64,
+    tripped: AtomicBool,
+}
+
+impl Meters {
+    fn new(owner: &Owner, kept: u64) -> Self {
+        let (size, memory) = (owner.limits.size(Some(&owner.store), kept), owner.limits.memory());
+        Self { size, memory, written: kept.into(), held: 0.into(), tripped: false.into() }
+    }
+
+    pub(crate) fn write(&self, bytes: u64) -> Result<(), Error> {
+        if self.written.fetch_add(bytes, Relaxed) + bytes <= self.size.bytes {
+            Ok(())
+        } else {
+            Err(self.trip(self.size))
+        }
+    }
+
+    pub(crate) fn hold(&self, bytes: usize) -> Result<(), Error> {
+        let held = self.held.fetch_add(bytes as u64, Relaxed) + bytes as u64;
+        if held <= self.memory.bytes { Ok(()) } else { Err(self.trip(self.memory)) }
+    }
+
+    pub(crate) fn release(&self, bytes: usize) {
+        self.held.fetch_sub(bytes as u64, Relaxed);
+    }
+
+    /// The memory that is not held.
+    pub(crate) fn room(&self) -> u64 {
+        self.memory.bytes.saturating_sub(self.held.load(Relaxed))
+    }
+
+    pub(crate) fn trip(&self, limit: impl std::fmt::Display) -> Error {
+        self.tripped.store(true, Relaxed);
+        Error::TooLarge(format!(
+            "the index grew past {limit}, so the job stopped and nothing was published; \
+             a larger -k, --slack or, for corners, --max-corners makes it smaller"
+        ))
+    }
+
+    /// Whether the job failed in a way that running it again would not mend.
+    pub(crate) fn tripped(&self) -> bool {
+        self.tripped.load(Relaxed)
+    }
+}

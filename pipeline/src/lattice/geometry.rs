@@ -1,0 +1,153 @@
+//! A table's points with what finds their regions, and for sweeps a memory of the regions found.
+
+use std::collections::HashMap;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use rayon::prelude::*;
+use skyveil_stages::{BorderIndex, Borders, Piece, Points, regions};
+
+/// A run of points has about this many border points, so that it stays in the processor's cache from stage to stage.
+const BORDER_POINTS_PER_RUN: usize = 8192;
+/// But no more points than this, so that workers can share a small table.
+const MOST_POINTS_PER_RUN: usize = 512;
+/// The points whose border points are counted for the mean.
+const POINTS_FOR_MEAN: usize = 16;
+
+/// For how many points this process's builds have computed something, rather than remembered it.
+#[derive(Clone, Copy, Debug)]
+pub struct Computed {
+    /// Their border points.
+    pub borders: u64,
+    /// Their regions.
+    pub regions: u64,
+}
+
+/// A table's points on the lattice, with what finds their border points and regions.
+pub struct Geometry {
+    pub(crate) points: Points,
+    index: BorderIndex,
+    mean_border_points: OnceLock<f64>,
+    borders: Memo<Borders>,
+    regions: Memo<Vec<Piece>>,
+    /// The bytes that the memos may still take. None, unless a sweep asks for it.
+    room: AtomicU64,
+}
+
+/// Results by the points that they are for.
+struct Memo<T> {
+    kept: Mutex<HashMap<Vec<u32>, Arc<T>>>,
+    computed: AtomicU64,
+}
+
+impl<T> Memo<T> {
+    fn new() -> Self {
+        Self { kept: Mutex::default(), computed: 0.into() }
+    }
+
+    fn get(&self, run: &[u32], room: &AtomicU64, compute: impl FnOnce() -> (T, usize)) -> Arc<T> {
+        let kept = || self.kept.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(known) = kept().get(run) {
+            return known.clone();
+        }
+        let (result, bytes) = compute();
+        let result = Arc::new(result);
+        self.computed.fetch_add(run.len() as u64, Relaxed);
+        if room.fetch_update(Relaxed, Relaxed, |room| room.checked_sub(bytes as u64 + 1)).is_ok() {
+            kept().insert(run.to_vec(), result.clone());
+        }
+        result
+    }
+}
+
+impl Geometry {
+    pub(crate) fn new(points: Points) -> Self {
+        let index = BorderIndex::new(&points);
+        Self {
+            points,
+            index,
+            mean_border_points: OnceLock::new(),
+            borders: Memo::new(),
+            regions: Memo::new(),
+            room: 0.into(),
+        }
+    }
+
+    /// In the order of their sites.
+    pub fn points(&self) -> &Points {
+        &self.points
+    }
+
+    /// From now on, keeps up to `bytes` of border points and regions for the later builds of this table.
+    pub fn remember(&self, bytes: u64) {
+        self.room.store(bytes, Relaxed);
+    }
+
+    /// So far.
+    pub fn computed(&self) -> Computed {
+        Computed { borders: self.borders.computed.load(Relaxed), regions: self.regions.computed.load(Relaxed) }
+    }
+
+    /// The hashes of the sites, part by part.
+    pub(crate) fn hashes(&self) -> Vec<[u8; 32]> {
+        let bytes = |sites: &[u64]| sites.iter().flat_map(|at| at.to_le_bytes()).collect::<Vec<_>>();
+        self.points.sites().par_chunks(1 << 14).map(|sites| *blake3::hash(&bytes(sites)).as_bytes()).collect()
+    }
+
+    /// The points whose regions can change when this one comes or goes.
+    pub(crate) fn neighbours(&self, point: u32) -> Vec<u32> {
+        self.index.neighbours(&self.points, point)
+    }
+
+    /// From a few points. Being a border point is nearly mutual, so a few huge counts cannot hide among small ones.
+    pub(crate) fn mean_border_points(&self) -> f64 {
+        *self.mean_border_points.get_or_init(|| {
+            let few = (0..self.points.len() as u32).step_by(self.points.len().div_ceil(POINTS_FOR_MEAN).max(1));
+            let counts: Vec<usize> = few.map(|point| self.border_points([point]).total()).collect();
+            1.0 + counts.iter().sum::<usize>() as f64 / counts.len().max(1) as f64
+        })
+    }
+
+    /// Puts points that are in order into the order in which their border points are found fastest.
+    pub(crate) fn arranged(&self, mut points: Vec<u32>) -> Vec<u32> {
+        BorderIndex::arrange(&self.points, &mut points);
+        points
+    }
+
+    pub(crate) fn run_len(&self) -> usize {
+        (BORDER_POINTS_PER_RUN / self.mean_border_points() as usize).clamp(1, MOST_POINTS_PER_RUN)
+    }
+
+    /// For samples and single points, which are not remembered.
+    pub(crate) fn border_points(&self, of: impl IntoIterator<Item = u32>) -> Borders {
+        self.index.border_points(&self.points, of)
+    }
+
+    /// For samples and single points, which are not remembered.
+    pub(crate) fn pieces(&self, of: impl IntoIterator<Item = u32>) -> Vec<Piece> {
+        self.cut(&self.border_points(of))
+    }
+
+    pub(crate) fn run_borders(&self, run: &[u32]) -> Arc<Borders> {
+        self.borders.get(run, &self.room, || {
+            let borders = self.border_points(run.iter().copied());
+            let bytes =
+                2 * size_of::<u64>() * (borders.total() * self.points.axes() + (run.len() << self.points.axes()));
+            (borders, bytes)
+        })
+    }
+
+    pub(crate) fn run_regions(&self, borders: &Borders) -> Arc<Vec<Piece>> {
+        self.regions.get(&borders.iter().map(|border| border.point).collect::<Vec<_>>(), &self.room, || {
+            let pieces = self.cut(borders);
+            let bytes = pieces.capacity() * size_of::<Piece>();
+            (pieces, bytes)
+        })
+    }
+
+    fn cut(&self, borders: &Borders) -> Vec<Piece> {
+        let mut pieces = Vec::with_capacity(borders.total() + borders.iter().len());
+        regions(&self.points, borders, &mut pieces);
+        pieces
+    }
+}

@@ -1,0 +1,54 @@
+//! What the plans of tiles and corners both learn from a few points and queries.
+
+use rayon::prelude::*;
+use skyveil_index_format::packed;
+use skyveil_stages::{Coord, Points, skyline};
+
+/// An entry while its block is tiled and encrypted: in two candidate slabs, in the tiling and in the object.
+pub(crate) const BYTES_PER_ENTRY_IN_MEMORY: f64 = 48.0;
+
+// These bound the time of a plan. They are choices, and were not fitted.
+/// Sample queries are as many as scan this many points in the plane, where a point costs a quarter of its axes squared.
+const SCANNED_POINTS: usize = 4_000_000;
+const FEWEST_QUERIES: usize = 4;
+const MOST_QUERIES: usize = 32;
+/// Beyond the plane, a scan's time grows with the answer, which grows slowly with the table. So many points are enough.
+const SCANNED_BEYOND_PLANE: usize = 20_000;
+
+/// `2^64` over the golden ratio, and one over the plastic number. Their multiples fall in step with no grid.
+const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
+const PLASTIC: f64 = 0.754_877_666;
+
+/// Every item's chance is `share`, and the choice is spread evenly.
+pub(crate) fn thin<T>(items: impl Iterator<Item = T>, share: f64) -> impl Iterator<Item = T> {
+    let keep = move |index: u64| share >= 1.0 || (index.wrapping_mul(GOLDEN) as f64) < share * u64::MAX as f64;
+    (0..).zip(items).filter(move |(index, _)| keep(*index)).map(|(_, item)| item)
+}
+
+/// Queries that are like the table in each column, but not on its rows.
+pub(crate) fn sample_queries(points: &Points) -> Vec<Vec<Coord>> {
+    let count = (SCANNED_POINTS / (points.len() * points.axes().pow(2) / 4)).clamp(FEWEST_QUERIES, MOST_QUERIES);
+    let pick = |query: usize, axis: usize| {
+        (((query * points.axes() + axis + 1) as f64 * PLASTIC).powi(2).fract() * points.len() as f64) as u32
+    };
+    (0..count).map(|query| (0..points.axes()).map(|axis| points.site(pick(query, axis))[axis] + 1).collect()).collect()
+}
+
+/// The mean number of points in an answer.
+pub(crate) fn answer_points(points: &Points) -> f64 {
+    let part: Vec<Coord>;
+    let sites = if points.axes() <= 2 || points.len() <= SCANNED_BEYOND_PLANE {
+        points.sites()
+    } else {
+        let share = SCANNED_BEYOND_PLANE as f64 / points.len() as f64;
+        part = thin(points.sites().chunks(points.axes()), share).flatten().copied().collect();
+        &part
+    };
+    let queries = sample_queries(points);
+    queries.par_iter().map(|query| skyline(sites, query).len()).sum::<usize>() as f64 / queries.len() as f64
+}
+
+/// The mean bytes of a plain coordinate.
+pub(crate) fn coordinate_bytes(points: &Points) -> f64 {
+    points.ends().iter().map(|&end| packed::width(end)).sum::<usize>() as f64 / points.axes() as f64
+}

@@ -1,0 +1,141 @@
+//! How those who do one job agree on things: the processes of a cluster, or inside one of its runs, all their workers.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use bytes::Bytes;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use skyveil_cluster::{Cluster, Halt};
+use timely::dataflow::channels::pact::Pipeline;
+use timely::dataflow::operators::generic::operator::Operator;
+use timely::dataflow::operators::vec::Broadcast;
+use timely::dataflow::operators::{Probe, ToStream};
+use timely::dataflow::{ProbeHandle, StreamVec};
+use timely::worker::Worker;
+
+use crate::Error;
+
+/// One member's place in its team.
+#[derive(Clone, Copy, Debug)]
+pub struct Seat {
+    /// From 0.
+    pub index: usize,
+    /// How many members there are.
+    pub of: usize,
+}
+
+impl Seat {
+    /// Whether it is the member that decides for all.
+    pub fn is_first(self) -> bool {
+        self.index == 0
+    }
+
+    /// This member's share of a list that all members have. Item `i` goes to member `i % of`.
+    pub fn share<I: IntoIterator>(self, items: I) -> impl Iterator<Item = I::Item> {
+        items.into_iter().skip(self.index).step_by(self.of)
+    }
+}
+
+/// All members make the same calls in the same order, and none returns from a call before all have made it.
+///
+/// A failure of one is a failure of all. A [`Cluster`] is fit for further use after it.
+pub trait Team {
+    /// This member's place.
+    fn seat(&self) -> Seat;
+
+    /// The bytes of every member, in the order of their seats.
+    fn exchange(&mut self, mine: Bytes) -> Result<Vec<Bytes>, Error>;
+
+    /// Hears of this member's own failure before the others do.
+    fn failing(&self, _: &Error) {}
+
+    /// The value of every member, in the order of their seats.
+    fn gather<T: Serialize + DeserializeOwned>(&mut self, mine: Result<T, Error>) -> Result<Vec<T>, Error> {
+        let told = mine.as_ref().inspect_err(|error| self.failing(error)).map_err(Error::to_string);
+        let all = self.exchange(postcard::to_stdvec(&told).expect("a vector has room").into());
+        mine?;
+        let read = |(process, bytes): (usize, &Bytes)| {
+            let told: Result<T, String> =
+                postcard::from_bytes(bytes).map_err(|source| Error::Garbled { process, source })?;
+            told.map_err(|why| Error::Peer { process, why })
+        };
+        all?.iter().enumerate().map(read).collect()
+    }
+
+    /// This member's own result, if no member has failed.
+    fn all_succeed<T>(&mut self, mine: Result<T, Error>) -> Result<T, Error> {
+        let mut kept = None;
+        self.gather(mine.map(|value| kept = Some(value)))?;
+        Ok(kept.expect("a failure has been returned"))
+    }
+
+    /// The first member decides, and all get its decision.
+    fn on_first<T: Serialize + DeserializeOwned>(
+        &mut self,
+        decide: impl FnOnce() -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        let decision = self.seat().is_first().then(decide).transpose();
+        Ok(self.gather(decision)?.swap_remove(0).expect("the first member decided"))
+    }
+}
+
+impl Team for Cluster {
+    fn seat(&self) -> Seat {
+        Seat { index: self.process(), of: self.processes() }
+    }
+
+    fn exchange(&mut self, mine: Bytes) -> Result<Vec<Bytes>, Error> {
+        Ok(self.all_gather(&mine)?.into_iter().map(Bytes::from).collect())
+    }
+}
+
+/// One worker of a [`Cluster::run`], in a team with the workers of all processes.
+pub(crate) struct AllWorkers<'w> {
+    pub(crate) worker: &'w mut Worker,
+    pub(crate) halt: &'w Halt,
+    /// The workers in each process.
+    pub(crate) threads: usize,
+}
+
+impl AllWorkers<'_> {
+    /// The first worker of each process does something for it, and all get the results.
+    pub(crate) fn once_per_process<T: Serialize + DeserializeOwned>(
+        &mut self,
+        work: impl FnOnce() -> Result<T, Error>,
+    ) -> Result<Vec<T>, Error> {
+        let mine = self.worker.index().is_multiple_of(self.threads).then(work).transpose();
+        Ok(self.gather(mine)?.into_iter().flatten().collect())
+    }
+}
+
+impl Team for AllWorkers<'_> {
+    fn seat(&self) -> Seat {
+        Seat { index: self.worker.index(), of: self.worker.peers() }
+    }
+
+    fn exchange(&mut self, mine: Bytes) -> Result<Vec<Bytes>, Error> {
+        let (Seat { index, of }, probe) = (self.seat(), ProbeHandle::new());
+        let all = Rc::new(RefCell::new(vec![Bytes::new(); of]));
+        let sink = all.clone();
+        self.worker.dataflow::<(), _, _>(|scope| {
+            let items = [(index, mine)].to_stream(scope).container::<Vec<(usize, Bytes)>>().broadcast();
+            let done: StreamVec<(), ()> = items.unary(Pipeline, "exchange", |_, _| {
+                move |input, output| {
+                    input.for_each(|time, items| {
+                        items.drain(..).for_each(|(index, bytes)| sink.borrow_mut()[index] = bytes);
+                        drop(output.session(&time));
+                    })
+                }
+            });
+            done.probe_with(&probe);
+        });
+        self.halt.drive(self.worker, || probe.done())?;
+        Ok(all.take())
+    }
+
+    /// A run ends with the first failure that is raised, which should be the cause and not another worker's echo of it.
+    fn failing(&self, error: &Error) {
+        self.halt.fail(error);
+    }
+}

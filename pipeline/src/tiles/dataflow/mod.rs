@@ -1,0 +1,60 @@
+//! The stages that make tiles. The work itself is done by plain functions of `stages` and `index-writer`.
+
+mod aggregate;
+mod pad;
+mod parcel;
+mod partition;
+mod work;
+
+use std::sync::Arc;
+
+use aggregate::TiledShard;
+pub(super) use pad::memory_of_tiles;
+use skyveil_index_writer::{Capacity, Sealed, ShardWriter};
+use skyveil_stages::{Borders, Piece};
+pub(crate) use work::TileWork;
+
+use crate::Stage;
+use crate::dataflow::flow::{Flow, Items};
+
+impl<'scope> Flow<'scope, TileWork> {
+    /// Runs of neighbouring points, whose scans for border points share most of their memory.
+    pub(crate) fn points(self) -> Items<'scope, TileWork, Vec<u32>> {
+        let runs = self.work.points.chunks(self.work.placed.geometry.run_len());
+        let runs: Vec<_> = self.seat().share(runs).map(<[u32]>::to_vec).collect();
+        self.expect(&[Stage::Borders, Stage::Regions], runs.len());
+        self.source("points", runs)
+    }
+}
+
+impl<'scope> Items<'scope, TileWork, Vec<u32>> {
+    pub(crate) fn border_points(self) -> Items<'scope, TileWork, Arc<Borders>> {
+        self.map("border points", |output, work, points| {
+            Ok(output.progress().step(Stage::Borders, || work.placed.geometry.run_borders(&points)))
+        })
+    }
+}
+
+impl<'scope> Items<'scope, TileWork, Arc<Borders>> {
+    pub(crate) fn regions(self) -> Items<'scope, TileWork, Arc<Vec<Piece>>> {
+        self.map("regions", |output, work, borders| {
+            Ok(output.progress().step(Stage::Regions, || work.placed.geometry.run_regions(&borders)))
+        })
+    }
+}
+
+impl<'scope> Items<'scope, TileWork, TiledShard> {
+    pub(crate) fn encrypt(self) -> Items<'scope, TileWork, Sealed> {
+        self.map("encrypt", |output, TileWork { placed, blocks, .. }, shard| {
+            output.progress().time(Stage::Encrypt, || {
+                let mut writer =
+                    ShardWriter::new(&output.owner.key, blocks, shard.number, placed.points(), &placed.slots.of_point);
+                for block in &shard.blocks {
+                    let capacity = block.capacity.map(|points| Capacity { partition: block.partition, points });
+                    writer.add_tiles(&block.tiling, capacity)?;
+                }
+                Ok(writer.finish()?)
+            })
+        })
+    }
+}

@@ -1,0 +1,52 @@
+//! From counts of tiles and entries to bytes.
+
+use skyveil_catalog::{Design, LeafCodec, TileSettings};
+use skyveil_crypto::TAG_LEN;
+use skyveil_index_format::{Order, Scheme, tree};
+use skyveil_stages::Points;
+
+use super::sketch::Sketch;
+use crate::lattice::sample::{BYTES_PER_ENTRY_IN_MEMORY, coordinate_bytes};
+use crate::plan::estimate::IndexCost;
+use crate::tiles::dataflow::memory_of_tiles;
+
+/// The bytes of a piece in a parcel besides its bounds: its point, its notch and its block.
+const PIECE_TAG_BYTES: f64 = 5.0;
+
+pub(super) fn cost(
+    points: &Points,
+    settings: &TileSettings,
+    design: &Design,
+    sketch: &Sketch,
+    answer_points: f64,
+) -> IndexCost {
+    let (order, leaves) = (Order::new(settings.scheme, points.ends()), LeafCodec::new(points.ends()));
+    let (partitions, blocks, coordinate) = (design.partitions.len(), design.block_count(), coordinate_bytes(points));
+    let (entry, leaf) = (leaves.entry_len() as f64, (leaves.leaf_len(0) + TAG_LEN) as f64);
+    let per_child = (tree::page_len(&order, 2) - tree::page_len(&order, 1)) as f64;
+    let leaves_per_block = sketch.tiles / blocks as f64;
+    let on_the_way = match settings.scheme {
+        Scheme::Sealed => {
+            per_child * leaves_per_block.min(tree::FAN_OUT as f64 * f64::from(tree::tiers(leaves_per_block as u32)))
+        }
+        Scheme::Mope | Scheme::Pore => tree::token_len(&order, leaves_per_block as u32) as f64,
+    };
+    let padded = sketch.candidates * sketch.capacity / sketch.entries.max(1.0);
+    let parcels = sketch.routed * (PIECE_TAG_BYTES + 2.0 * coordinate * points.axes() as f64);
+    let held = if settings.pad { memory_of_tiles(sketch.entries, sketch.tiles) } else { 0.0 };
+    IndexCost {
+        partitions,
+        blocks,
+        leaves: sketch.tiles,
+        entries: sketch.entries,
+        bytes: sketch.capacity * entry + sketch.tiles * (leaf + per_child),
+        // Each tile brings about one new split value.
+        mapping_bytes: if settings.scheme == Scheme::Mope { sketch.tiles * coordinate } else { 0.0 },
+        search_bytes: padded * entry + partitions as f64 * (leaf + on_the_way),
+        candidates: sketch.candidates,
+        answer_points,
+        divided_memory: parcels.max(held),
+        worker_memory: sketch.largest_block * BYTES_PER_ENTRY_IN_MEMORY,
+        seconds: sketch.seconds,
+    }
+}

@@ -1,0 +1,79 @@
+//! Making sure that a batch is applied once.
+//!
+//! A store may keep a manifest and yet answer as if another job's had come first. So a batch has a random id, which the
+//! catalogs carry on, and it is looked for before the batch is applied again or its objects are removed.
+
+use bytes::Bytes;
+use skyveil_catalog::{BatchId, Snapshot};
+use skyveil_index_format::Envelope;
+use skyveil_index_writer::{Lease, Uploader, Written};
+use skyveil_store::block_on;
+
+use crate::{Error, Owner};
+
+/// A manifest with the batch at hand that was sent to the store, and is not known to have been published.
+pub(super) struct Offer {
+    pub(super) batch: BatchId,
+    pub(super) number: u64,
+    pub(super) written: Vec<Written>,
+    pub(super) full_build: bool,
+    /// What this process uploaded for it, and can remove.
+    pub(super) uploaders: Vec<Uploader>,
+    /// In the first process. It keeps `gc` from the manifest of that number and from the objects.
+    pub(super) lease: Option<Lease>,
+}
+
+/// Oldest first. There are several only while the store's listing lags behind its manifests.
+#[derive(Default)]
+pub(super) struct Offers(Vec<Offer>);
+
+impl Offers {
+    pub(super) fn extend(&mut self, offer: Option<Offer>) {
+        self.0.extend(offer);
+    }
+
+    /// Forgets the offers of any other batch than that at hand. Whatever was written for them is left to `gc`.
+    pub(super) fn keep_only(&mut self, at_hand: Option<BatchId>) {
+        self.0.retain(|offer| Some(offer.batch) == at_hand);
+    }
+
+    /// The manifest of a snapshot that holds the batch, if `latest` is one or follows one.
+    pub(super) fn find(&self, Owner { store, key, .. }: &Owner, latest: Envelope) -> Result<Option<Bytes>, Error> {
+        let Some(Offer { batch, .. }) = self.0.first() else { return Ok(None) };
+        let latest = Snapshot::open(key, latest)?;
+        let (newest, recent) = (latest.manifest().number, &latest.catalog.recent_batches);
+        if recent.contains(batch) {
+            return Ok(Some(latest.envelope.bytes().clone()));
+        }
+        // Each update adds one id, but the list is short, and a build or an older release starts it afresh.
+        let forgotten = |offer: &&Offer| offer.number < newest && newest - offer.number >= recent.len() as u64;
+        for offer in self.0.iter().filter(forgotten) {
+            let snapshot = Snapshot::open(key, block_on(store.manifest(offer.number))?)?;
+            if snapshot.catalog.recent_batches.contains(batch) {
+                return Ok(Some(snapshot.envelope.bytes().clone()));
+            }
+        }
+        Ok(None)
+    }
+
+    /// A failure to look at the store, as the user has to hear of it.
+    pub(super) fn in_doubt(&self, error: Error) -> Error {
+        match self.0.first() {
+            Some(offer) => Error::Unconfirmed { snapshot: offer.number, source: error.into() },
+            None => error,
+        }
+    }
+
+    /// The offer that snapshot `number` holds or follows. Whatever was written for any other is left to `gc`.
+    pub(super) fn accept(&mut self, number: u64) -> Offer {
+        self.0.drain(..).rfind(|offer| offer.number <= number).expect("only a batch that was offered is looked for")
+    }
+
+    /// Removes the objects of the offers that have been seen to lose, since snapshot `number` lacks the batch.
+    pub(super) fn withdraw_up_to(&mut self, number: u64) {
+        for Offer { uploaders, lease, .. } in self.0.extract_if(.., |offer| offer.number <= number) {
+            uploaders.iter().for_each(Uploader::discard);
+            drop(lease);
+        }
+    }
+}

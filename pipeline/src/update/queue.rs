@@ -1,0 +1,95 @@
+//! The batches that are still to be published. Only the first process has any.
+
+use std::sync::mpsc::{Receiver, RecvTimeoutError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use skyveil_catalog::BatchId;
+use skyveil_cluster::Halt;
+
+use super::batch::Batch;
+use crate::Error;
+
+/// How long a wait for a batch goes without a look at whether the cluster has failed.
+const PATIENCE: Duration = Duration::from_millis(200);
+
+pub(super) struct Queue(Mutex<State>);
+
+struct State {
+    coming: Receiver<Result<Batch, Error>>,
+    /// It stays here until a snapshot holds it.
+    at_hand: Option<Arc<Pending>>,
+    ended: bool,
+}
+
+/// A batch, under the id that it keeps however often it is tried.
+pub(super) struct Pending {
+    pub(super) batch: Batch,
+    pub(super) id: BatchId,
+    came: Instant,
+}
+
+pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Queue {
+    pub(super) fn new(coming: Receiver<Result<Batch, Error>>) -> Self {
+        Self(State { coming, at_hand: None, ended: false }.into())
+    }
+
+    /// Whether a batch is at hand or may still come.
+    pub(super) fn poll(&self) -> Result<bool, Error> {
+        let mut state = lock(&self.0);
+        state.fill(Duration::ZERO)?;
+        Ok(!state.ended)
+    }
+
+    /// The batch at hand, or else the next. `None` if there are no more.
+    pub(super) fn wait(&self, halt: &Halt) -> Result<Option<Arc<Pending>>, Error> {
+        let mut state = lock(&self.0);
+        while state.at_hand.is_none() && !state.ended && !halt.is_set() {
+            state.fill(PATIENCE)?;
+        }
+        Ok(state.at_hand.clone())
+    }
+
+    /// In a process that has no batches, notes that the first one's has come.
+    pub(super) fn note_arrival(&self, id: BatchId) {
+        lock(&self.0)
+            .at_hand
+            .get_or_insert_with(|| Pending { batch: Batch::default(), id, came: Instant::now() }.into());
+    }
+
+    pub(super) fn at_hand(&self) -> Option<BatchId> {
+        lock(&self.0).at_hand.as_ref().map(|pending| pending.id)
+    }
+
+    /// When the batch at hand came.
+    pub(super) fn started(&self) -> Instant {
+        lock(&self.0).at_hand.as_ref().map_or_else(Instant::now, |pending| pending.came)
+    }
+
+    /// Drops the batch at hand, which a snapshot holds, and returns when it came.
+    pub(super) fn finish(&self) -> Instant {
+        let started = self.started();
+        lock(&self.0).at_hand = None;
+        started
+    }
+}
+
+impl State {
+    /// Waits a while for a batch, unless one is at hand.
+    fn fill(&mut self, patience: Duration) -> Result<(), Error> {
+        if self.at_hand.is_none() {
+            match self.coming.recv_timeout(patience) {
+                Ok(batch) => {
+                    self.at_hand = Some(Pending { batch: batch?, id: BatchId::random(), came: Instant::now() }.into())
+                }
+                Err(RecvTimeoutError::Disconnected) => self.ended = true,
+                Err(RecvTimeoutError::Timeout) => {}
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,25 @@
+//! Answering one request from one snapshot. All its items are worked on at once.
+
+mod corners;
+mod parts;
+mod tiles;
+
+pub(crate) use parts::Search;
+use parts::{AT_ONCE, each};
+use skyveil_index_format::Precomputed;
+use skyveil_index_format::wire::{Ask, Part};
+
+use crate::Error;
+
+impl Search {
+    pub(crate) async fn answer(self, ask: Ask) -> Result<Vec<Part>, Error> {
+        match ask {
+            Ask::Read(reads) => each(reads, AT_ONCE, |item, read| self.read(item, read)).await,
+            Ask::Rows(slots) => each(slots, AT_ONCE, |item, slot| self.record(item, slot)).await,
+            Ask::Search(probes) => match self.snapshot.manifest.index {
+                Precomputed::Tiles(_) => tiles::search(&self, probes).await,
+                Precomputed::Corners(_) => corners::search(self, probes).await,
+            },
+        }
+    }
+}

@@ -1,0 +1,71 @@
+//! What every search does: finding the parts that a request names, and reading them within the reply's limit.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use futures::{StreamExt, TryStreamExt, stream};
+use skyveil_index_format::wire::{Part, Probe, Read};
+use skyveil_index_format::{Block, Blocks, Envelope, Located, Object, Scheme, Slot, Span, pack};
+
+use crate::Error;
+use crate::reader::Reader;
+
+/// The items of one request that wait for the store at one time.
+pub(super) const AT_ONCE: usize = 64;
+
+pub(crate) struct Search {
+    pub(crate) reader: Arc<Reader>,
+    pub(crate) snapshot: Arc<Envelope>,
+    pub(crate) max_reply: u64,
+    pub(crate) spent: AtomicU64,
+}
+
+/// Runs `work` on the numbered items, a bounded number at a time, and keeps their order.
+pub(super) async fn each<I, T, F>(items: Vec<I>, at_once: usize, work: impl Fn(u32, I) -> F) -> Result<Vec<T>, Error>
+where
+    F: Future<Output = Result<T, Error>>,
+{
+    stream::iter((0..).zip(items)).map(|(index, item)| work(index, item)).buffered(at_once).try_collect().await
+}
+
+impl Search {
+    pub(super) fn blocks(&self) -> &Blocks {
+        self.snapshot.manifest.index.blocks()
+    }
+
+    /// Counts bytes against the reply's limit, before they are read.
+    pub(super) fn spend(&self, bytes: u64) -> Result<(), Error> {
+        let spent = self.spent.fetch_add(bytes, Relaxed) + bytes;
+        if spent <= self.max_reply { Ok(()) } else { Err(Error::ReplyTooLarge { limit: self.max_reply }) }
+    }
+
+    pub(super) async fn part(&self, item: u32, object: &Object, span: Span) -> Result<Part, Error> {
+        self.spend(span.len.into())?;
+        Ok(Part { item, offset: span.offset, bytes: self.reader.raw(object, span).await? })
+    }
+
+    pub(super) async fn read(&self, item: u32, read: Read) -> Result<Part, Error> {
+        let shard = self.blocks().shard(read.shard).filter(|shard| shard.object.holds(read.span));
+        self.part(item, &shard.ok_or(Error::BadRequest("a range lies outside the snapshot"))?.object, read.span).await
+    }
+
+    pub(super) async fn record(&self, item: u32, slot: Slot) -> Result<Part, Error> {
+        let packs = &self.snapshot.manifest.packs;
+        let object = packs.get(packs.pack_of(slot)).ok_or(Error::BadRequest("a slot lies outside the snapshot"))?;
+        let directory = self.reader.checked(object, pack::directory(packs.slots_per_pack)).await?;
+        let span = pack::record(&directory, packs.place_in_pack(slot)).map_err(|why| why.of(object.id))?;
+        self.part(item, object, span).await
+    }
+
+    /// The block that a probe is for, if a node can search it with a token of that length.
+    pub(super) fn probed(&self, probe: &Probe, token_len: impl FnOnce(&Block) -> usize) -> Result<Located<'_>, Error> {
+        let found = self.blocks().get(probe.block).ok_or(Error::BadRequest("a block lies outside the snapshot"))?;
+        if self.blocks().order.scheme == Scheme::Sealed {
+            return Err(Error::BadRequest("only a key holder can search a sealed index"));
+        }
+        if probe.token.len() != token_len(found.block) {
+            return Err(Error::BadRequest("a token has the wrong length"));
+        }
+        Ok(found)
+    }
+}
