@@ -2,20 +2,50 @@
 
 use std::{fmt, io};
 
-use crate::names::position;
+use crate::nameless::position;
 use crate::printable::{listed, printable, quoted};
 
 /// A table that cannot be read, or lacks what was asked of it.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    #[error("cannot read {}: {cause}", printable(file))]
-    Io { file: String, cause: io::Error },
+    /// The system could not give the file's bytes.
+    #[error("cannot read {}", printable(file))]
+    Io {
+        /// The file's name.
+        file: String,
+        /// What the system said.
+        source: io::Error,
+    },
+    /// The library for a binary format refused the file.
+    #[error("{}: {problem}", printable(file))]
+    Unreadable {
+        /// The file's name.
+        file: String,
+        /// The format that it was taken for, in a sentence about the file.
+        problem: &'static str,
+        /// What the library said.
+        source: LibraryError,
+    },
     /// The file is damaged, ambiguous or past a limit.
     #[error("{place}: {}", printable(problem))]
-    Malformed { place: Place, problem: String },
+    Malformed {
+        /// Where that shows.
+        place: Place,
+        /// What is wrong and what to do, in a sentence about the place.
+        problem: String,
+    },
+    /// A cell is not a value of its column's kind.
     #[error("{place}: {} in column {} {}", error.text, quoted(column), error.problem)]
-    Value { place: Place, column: String, error: ValueError },
+    Value {
+        /// The cell's row.
+        place: Place,
+        /// The name of the cell's column.
+        column: String,
+        /// What is wrong with its text. It is a part of this error's message, and so not its source.
+        error: ValueError,
+    },
+    /// No column has the name that was asked for.
     #[error(
         "{}there is no column {}; the columns are {}{}",
         prefix(file),
@@ -23,10 +53,34 @@ pub enum Error {
         listed(names),
         header_hint(file, wanted, names)
     )]
-    UnknownColumn { file: Option<String>, wanted: String, names: Vec<String> },
+    UnknownColumn {
+        /// The table's file, if the names are a file's.
+        file: Option<String>,
+        /// The name that was asked for.
+        wanted: String,
+        /// All columns.
+        names: Vec<String>,
+    },
+    /// Several columns differ from the name only in case or outer spaces.
     #[error("{}{} could be any of the columns {}; give its exact name", prefix(file), quoted(wanted), listed(names))]
-    AmbiguousColumn { file: Option<String>, wanted: String, names: Vec<String> },
+    AmbiguousColumn {
+        /// The table's file, if the names are a file's.
+        file: Option<String>,
+        /// The name that was asked for.
+        wanted: String,
+        /// The columns that it could mean.
+        names: Vec<String>,
+    },
 }
+
+pub(crate) type Cause = Box<dyn std::error::Error + Send + Sync>;
+
+/// A library's own error, shown safely, since it may quote the file.
+///
+/// It has no source, because these libraries put their sources in their messages.
+#[derive(Debug, thiserror::Error)]
+#[error("{}", printable(&.0.to_string()))]
+pub struct LibraryError(pub Cause);
 
 fn prefix(file: &Option<String>) -> String {
     file.as_ref().map(|file| format!("{}: ", printable(file))).unwrap_or_default()
@@ -42,14 +96,20 @@ fn header_hint(file: &Option<String>, wanted: &str, names: &[String]) -> &'stati
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Place {
     pub(crate) file: String,
-    /// What the format counts (lines or rows), and the number.
-    pub(crate) position: Option<(&'static str, u64)>,
+    pub(crate) position: Option<Position>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Position {
+    /// What the format counts: lines or rows.
+    pub(crate) unit: &'static str,
+    pub(crate) number: u64,
 }
 
 impl fmt::Display for Place {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&printable(&self.file))?;
-        self.position.map_or(Ok(()), |(unit, number)| write!(f, ", {unit} {number}"))
+        self.position.map_or(Ok(()), |Position { unit, number }| write!(f, ", {unit} {number}"))
     }
 }
 

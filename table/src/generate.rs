@@ -7,7 +7,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde::{Deserialize, Serialize};
 
-use crate::read::grid::MAX_COLUMNS;
+use crate::grid::MAX_COLUMNS;
 
 /// Values are whole numbers in `0..RANGE`.
 const RANGE: u32 = 100_000_000;

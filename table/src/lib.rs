@@ -13,8 +13,11 @@
 //! # Ok::<(), skyveil_table::ValueError>(())
 //! ```
 
+#![warn(missing_docs)]
+
 mod decimal;
 mod error;
+mod nameless;
 mod names;
 mod notation;
 mod number;
@@ -24,7 +27,7 @@ mod time;
 mod value;
 
 pub use decimal::Decimal;
-pub use error::{Error, Place, ValueError};
+pub use error::{Error, LibraryError, Place, ValueError};
 pub use names::find_column;
 pub use notation::{DateOrder, DecimalMark, Notation};
 pub use printable::printable;
@@ -33,6 +36,8 @@ pub use value::{Kind, Target};
 
 #[cfg(feature = "files")]
 mod generate;
+#[cfg(feature = "files")]
+mod grid;
 #[cfg(feature = "files")]
 mod read;
 #[cfg(feature = "files")]

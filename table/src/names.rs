@@ -26,8 +26,3 @@ pub(crate) fn find_in_file(file: Option<&str>, names: &[String], wanted: &str) -
 pub(crate) fn fold(name: &str) -> String {
     name.trim().to_uppercase()
 }
-
-/// The number in a name like `c3`, which a column has if the file does not name it.
-pub(crate) fn position(name: &str) -> Option<usize> {
-    name.trim().strip_prefix(['c', 'C'])?.parse().ok()
-}

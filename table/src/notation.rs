@@ -5,7 +5,9 @@ use serde::{Deserialize, Serialize};
 /// What the user has said about numbers and dates. Whatever is `None` is told from the values themselves.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Notation {
+    /// As `--decimal` gives it.
     pub decimal: Option<DecimalMark>,
+    /// As `--date-order` gives it.
     pub date_order: Option<DateOrder>,
 }
 

@@ -9,8 +9,11 @@ pub const MAX_SPAN: u64 = (1 << 61) - 4;
 /// How a column's values become integers: `value = (min + offset) · 10^-decimals`, with `offset` in `0..=span`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Scale {
+    /// Whether the values are numbers or times.
     pub kind: Kind,
+    /// The unit is `10^-decimals`.
     pub decimals: i32,
+    /// The smallest value, in units.
     pub min: i128,
     /// At most [`MAX_SPAN`].
     pub span: u64,

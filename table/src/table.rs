@@ -2,18 +2,13 @@
 
 use std::fmt;
 use std::ops::Range;
-use std::path::Path;
-
-use serde_json::value::RawValue;
 
 use crate::decimal::Decimal;
 use crate::error::{Error, Place};
+use crate::grid::Grid;
 use crate::names::find_in_file;
 use crate::notation::{DecimalMark, Notation};
 use crate::number;
-use crate::read::grid::{Grid, Origin};
-use crate::read::options::ReadOptions;
-use crate::read::{self, layout};
 use crate::value::{self, Cell, Kind, Located, Target};
 
 /// How many rows of the other columns are searched for a sign of the file's decimal mark.
@@ -46,46 +41,12 @@ pub struct Table {
 }
 
 impl Table {
-    /// Reads a file's bytes; the format is told by content, and `name` is for messages.
-    ///
-    /// `wanted` are the columns that the caller will ask for. They help to find the header, delimiter and sheet.
-    pub fn parse(name: &str, bytes: Vec<u8>, wanted: &[String], options: &ReadOptions) -> Result<Table, Error> {
-        read::parse(name, bytes, wanted, options)
-    }
-
-    /// As [`Table::parse`], from a file, or from standard input if the path is `-`.
-    pub fn open(path: &Path, wanted: &[String], options: &ReadOptions) -> Result<Table, Error> {
-        let (name, bytes) = read::source::load(path)?;
-        Self::parse(&name, bytes, wanted, options)
-    }
-
-    /// A table of these cells. Every row counts, and must have one cell for each name.
-    pub fn from_rows(
-        name: &str,
-        names: Vec<String>,
-        rows: impl IntoIterator<Item = Vec<String>>,
-    ) -> Result<Table, Error> {
-        let mut grid = Grid::new(Origin::rows(name));
-        for (row, number) in rows.into_iter().zip(1..) {
-            grid.begin(number);
-            row.iter().try_for_each(|cell| grid.push(cell, false))?;
-            if row.len() != names.len() {
-                return Err(grid.error(format!("has {} cells for {} columns", row.len(), names.len())));
-            }
-            grid.keep()?;
-        }
-        layout::named(grid, names)
-    }
-
-    /// A table with a row for each object and a column for each key, as if the objects were JSON Lines.
-    pub fn from_json_objects(name: &str, objects: &[&RawValue]) -> Result<Table, Error> {
-        read::json::from_objects(Origin::rows(name), objects.iter().zip(1..).map(|(&object, row)| Ok((row, object))))
-    }
-
+    /// What messages call the table: its file, and its sheet if there are several.
     pub fn name(&self) -> &str {
         self.grid.origin().name()
     }
 
+    /// The columns' names, which all differ.
     pub fn names(&self) -> &[String] {
         &self.names
     }
@@ -100,6 +61,7 @@ impl Table {
         self.records.len()
     }
 
+    /// Whether there are no data rows.
     pub fn is_empty(&self) -> bool {
         self.records.is_empty()
     }
@@ -110,6 +72,7 @@ impl Table {
         self.grid.cell(self.record(row), self.first_field + column).text
     }
 
+    /// The original text of a row's cells.
     pub fn row(&self, row: usize) -> impl ExactSizeIterator<Item = &str> {
         (0..self.names.len()).map(move |column| self.cell(row, column))
     }
@@ -162,8 +125,8 @@ impl Table {
         self.records.clone().map(move |record| self.grid.cell(record, self.first_field + column))
     }
 
-    fn locate(&self, column: usize, (row, error): Located) -> Error {
-        Error::Value { place: self.place(row), column: self.names[column].clone(), error }
+    fn locate(&self, column: usize, Located { index, error }: Located) -> Error {
+        Error::Value { place: self.place(index), column: self.names[column].clone(), error }
     }
 
     /// Whether the file gives a reason to think that `1.234` might be a thousand and more.

@@ -18,7 +18,7 @@ const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "frid
 /// Seconds since 1970 UTC. `order` matters only where neither a month's name nor a leading full year fixes it.
 pub(crate) fn parse(text: &str, order: DateOrder) -> Result<Decimal, Problem> {
     let (fields, rest) = split_date(text).ok_or(Problem::NotADate)?;
-    let (year, month, day) = arrange(fields, order).ok_or(Problem::NotADate)?;
+    let WrittenDate { year, month, day } = arrange(fields, order).ok_or(Problem::NotADate)?;
     // `04MAR2021:10:30:00` has a year, but the 10 in `Mar 4 10:30:00` is an hour.
     if year.len() != 4 && rest.starts_with(':') {
         return Err(Problem::NotADate);
@@ -119,8 +119,14 @@ fn split_date(text: &str) -> Option<([Field<'_>; 3], &str)> {
     regular.then_some((fields, rest))
 }
 
-/// The year as written, the month and the day.
-fn arrange(fields: [Field<'_>; 3], order: DateOrder) -> Option<(&str, u32, u32)> {
+struct WrittenDate<'a> {
+    /// As text, since its number of digits matters.
+    year: &'a str,
+    month: u32,
+    day: u32,
+}
+
+fn arrange(fields: [Field<'_>; 3], order: DateOrder) -> Option<WrittenDate<'_>> {
     use Field::{Absent, Digits, Month};
     let (year, month, day) = match (fields, order) {
         ([Digits(year), month, Absent] | [month, Digits(year), Absent], _) if year.len() == 4 => (year, month, "1"),
@@ -137,7 +143,7 @@ fn arrange(fields: [Field<'_>; 3], order: DateOrder) -> Option<(&str, u32, u32)>
         Digits(digits) => small(digits)?,
         Absent => return None,
     };
-    Some((year, month, small(day)?))
+    Some(WrittenDate { year, month, day: small(day)? })
 }
 
 /// The time of day after a date, and its offset from UTC.
@@ -146,7 +152,7 @@ fn parse_time(text: &str) -> Option<(NaiveTime, TimeDelta)> {
         return Some((NaiveTime::MIN, TimeDelta::zero()));
     }
     let text = [" at ", ", ", " ", "T", "t", "_", ":"].iter().find_map(|gap| text.strip_prefix(gap))?.trim_start();
-    let ([mut hour, minute, second], count, mut rest) = split_clock(text)?;
+    let Clock { parts: [mut hour, minute, second], count, mut rest } = split_clock(text)?;
     let mut nanos = 0;
     if let (3, Some(fraction)) = (count, rest.strip_prefix(['.', ','])) {
         let (digits, after) = split_digits(fraction);
@@ -169,20 +175,30 @@ fn parse_offset(text: &str) -> Option<TimeDelta> {
     if rest.is_empty() {
         return Some(TimeDelta::zero());
     }
-    let ([hours, minutes, seconds], _, after) = split_clock(rest.strip_prefix(['+', '-', '\u{2212}'])?)?;
+    let Clock { parts: [hours, minutes, seconds], rest: after, .. } =
+        split_clock(rest.strip_prefix(['+', '-', '\u{2212}'])?)?;
     let size = NaiveTime::from_hms_opt(hours, minutes, seconds)? - NaiveTime::MIN;
     after.is_empty().then_some(if rest.starts_with('+') { size } else { -size })
 }
 
-/// Hours, minutes and seconds from `9:05:30` or `090530`, how many of them were written, and the text after them.
-fn split_clock(text: &str) -> Option<([u32; 3], usize, &str)> {
+struct Clock<'a> {
+    /// Hours, minutes and seconds.
+    parts: [u32; 3],
+    /// How many of them were written.
+    count: usize,
+    /// The text after them.
+    rest: &'a str,
+}
+
+/// Reads `9:05:30` or `090530`.
+fn split_clock(text: &str) -> Option<Clock<'_>> {
     let (digits, mut rest) = split_digits(text);
     let mut parts = [0; 3];
     if matches!(digits.len(), 4 | 6) {
         for (part, start) in parts.iter_mut().zip((0..digits.len()).step_by(2)) {
             *part = small(&digits[start..start + 2])?;
         }
-        return Some((parts, digits.len() / 2, rest));
+        return Some(Clock { parts, count: digits.len() / 2, rest });
     }
     parts[0] = small(digits)?;
     let mut count = 1;
@@ -190,7 +206,7 @@ fn split_clock(text: &str) -> Option<([u32; 3], usize, &str)> {
         parts[count] = small(digits).filter(|_| digits.len() == 2)?;
         (count, rest) = (count + 1, after);
     }
-    Some((parts, count, rest))
+    Some(Clock { parts, count, rest })
 }
 
 fn small(digits: &str) -> Option<u32> {

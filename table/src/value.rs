@@ -19,6 +19,7 @@ const MISSING: [&str; 22] = [
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Kind {
+    /// Plain numbers, amounts of money and percentages.
     Number,
     /// Dates and timestamps, as seconds since 1970 UTC.
     Time,
@@ -45,6 +46,7 @@ pub enum Target {
     Min,
     /// The larger the better.
     Max,
+    /// The closer to this the better.
     Value(Decimal),
 }
 
@@ -54,7 +56,8 @@ impl Target {
     /// `1.234` has a decimal point unless `notation` says otherwise. `1,234` and `03/04/2021` need `notation`.
     pub fn parse(text: &str, kind: Kind, notation: &Notation) -> Result<Target, ValueError> {
         let cell = Cell { text, typed: false };
-        let mut targets = read_targets([cell].into_iter(), kind, notation, || false).map_err(|(_, error)| error)?;
+        let mut targets =
+            read_targets([cell].into_iter(), kind, notation, || false).map_err(|located| located.error)?;
         Ok(targets.remove(0))
     }
 
@@ -71,8 +74,11 @@ pub(crate) struct Cell<'a> {
     pub(crate) typed: bool,
 }
 
-/// An error, and the index of the cell that it is about.
-pub(crate) type Located = (usize, ValueError);
+/// An error in one of several cells.
+pub(crate) struct Located {
+    pub(crate) index: usize,
+    pub(crate) error: ValueError,
+}
 
 pub(crate) fn is_missing(text: &str) -> bool {
     let text = text.trim();
@@ -108,7 +114,7 @@ pub(crate) fn read_targets<'a>(
     let values = read_values(plain, kind, notation, points_may_group)?;
     let target = |(index, (cell, value)): (usize, (Cell, Option<Decimal>))| {
         (value.map(Target::Value).or_else(|| Target::extreme(cell.text)))
-            .ok_or_else(|| (index, ValueError::new(cell.text, Problem::Missing)))
+            .ok_or_else(|| Located { index, error: ValueError::new(cell.text, Problem::Missing) })
     };
     cells.zip(values).enumerate().map(target).collect()
 }
@@ -188,10 +194,13 @@ fn decide<'a, C: Convention>(
             }
         };
         for rival in ways {
-            if let Some((index, text, [ours, theirs])) = first_doubt(cells.clone(), &values, rival, &customary) {
+            if let Some(Doubt { index, text, ours, theirs }) = first_doubt(cells.clone(), &values, rival, &customary) {
                 let (first, second) = (C::KIND.format(&ours), C::KIND.format(&theirs));
                 let flags = format!("{} or {}", way.flag(), rival.flag());
-                return Err((index, ValueError::new(text, Problem::Ambiguous { first, second, flags })));
+                return Err(Located {
+                    index,
+                    error: ValueError::new(text, Problem::Ambiguous { first, second, flags }),
+                });
             }
         }
         return Ok(values);
@@ -211,7 +220,7 @@ fn decide<'a, C: Convention>(
             (None, None) => problem,
         };
     }
-    Err((index, ValueError::new(cell.text, problem)))
+    Err(Located { index, error: ValueError::new(cell.text, problem) })
 }
 
 struct Failure<'a> {
@@ -250,20 +259,28 @@ fn read_all<'a, C: Convention>(
     Ok(values)
 }
 
-/// The first cell that `rival` reads otherwise and custom does not settle, with both readings.
+/// A cell with two readings.
+struct Doubt<'a> {
+    index: usize,
+    text: &'a str,
+    ours: Decimal,
+    theirs: Decimal,
+}
+
+/// The first cell that `rival` reads otherwise and custom does not settle.
 /// `None` also if `rival` cannot read all the cells.
 fn first_doubt<'a, C: Convention>(
     cells: impl Iterator<Item = Cell<'a>>,
     values: &[Option<Decimal>],
     rival: C,
     customary: impl Fn(&str) -> bool,
-) -> Option<(usize, &'a str, [Decimal; 2])> {
+) -> Option<Doubt<'a>> {
     let mut first = None;
     for (index, (cell, value)) in cells.zip(values).enumerate() {
         if let (true, Some(value)) = (C::matters(cell), value) {
             let (other, _) = rival.parse(cell).ok()?;
             if first.is_none() && other != *value && !customary(cell.text.trim()) {
-                first = Some((index, cell.text, [value.clone(), other]));
+                first = Some(Doubt { index, text: cell.text, ours: value.clone(), theirs: other });
             }
         }
     }

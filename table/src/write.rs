@@ -24,6 +24,7 @@ impl<W: Write> CsvWriter<W> {
         Self { csv: csv::WriterBuilder::new().flexible(true).from_writer(out), terminal }
     }
 
+    /// Writes one line. Rows may differ in length.
     pub fn write_row(&mut self, cells: impl IntoIterator<Item = impl AsRef<str>>) -> io::Result<()> {
         for cell in cells {
             let cell = cell.as_ref();
@@ -34,6 +35,7 @@ impl<W: Write> CsvWriter<W> {
         self.csv.write_record(None::<&[u8]>).map_err(keep_kind)
     }
 
+    /// Writes what is buffered. Dropping the writer does too, but hides a failure.
     pub fn flush(&mut self) -> io::Result<()> {
         self.csv.flush()
     }
@@ -55,23 +57,28 @@ fn keep_kind(error: csv::Error) -> io::Error {
     }
 }
 
+struct Aligned {
+    width: usize,
+    numeric: bool,
+}
+
 /// Writes a header, a rule and rows in columns for a terminal. Columns of numbers are aligned to the right.
 pub fn write_aligned(out: impl Write, header: &[String], rows: &[Vec<String>]) -> io::Result<()> {
     let column = |index: usize| rows.iter().filter_map(move |row| row.get(index));
     let count = rows.iter().map(Vec::len).fold(header.len(), usize::max);
-    let layout: Vec<(usize, bool)> = (0..count)
+    let columns: Vec<Aligned> = (0..count)
         .map(|index| {
             let widths = header.get(index).into_iter().chain(column(index)).map(|cell| printable(cell).width());
             let numeric = column(index).all(|cell| is_missing(cell) || is_number(cell));
-            (widths.max().unwrap_or(0).min(MAX_ALIGNED_WIDTH), numeric)
+            Aligned { width: widths.max().unwrap_or(0).min(MAX_ALIGNED_WIDTH), numeric }
         })
         .collect();
-    let rule: Vec<String> = layout.iter().map(|&(width, _)| "-".repeat(width)).collect();
+    let rule: Vec<String> = columns.iter().map(|column| "-".repeat(column.width)).collect();
 
     let mut out = io::BufWriter::new(out);
     for row in [header, &rule].into_iter().chain(rows.iter().map(Vec::as_slice)) {
         let mut line = String::new();
-        for (cell, &(width, numeric)) in row.iter().zip(&layout) {
+        for (cell, &Aligned { width, numeric }) in row.iter().zip(&columns) {
             let cell = printable(cell);
             let padding = " ".repeat(width.saturating_sub(cell.width()));
             line.extend(if numeric { [&padding, &*cell, "  "] } else { [&*cell, &padding, "  "] });

@@ -2,12 +2,12 @@
 
 use csv_core::{ReadFieldResult, Reader, ReaderBuilder};
 
-use super::grid::{Grid, MAX_CELL_BYTES, MAX_COLUMNS, Origin, count_lines};
-use super::layout::{self, Shape};
+use super::assemble::{self, Shape};
 use super::options::ReadOptions;
 use super::top::{self, SAMPLE_RECORDS, Top};
 use crate::error::Error;
-use crate::names::position;
+use crate::grid::{Grid, MAX_CELL_BYTES, MAX_COLUMNS, Origin, count_lines};
+use crate::nameless::position;
 use crate::number::is_number;
 use crate::table::Table;
 use crate::value::Kind;
@@ -33,7 +33,7 @@ pub(super) fn read(origin: Origin, text: &str, wanted: &[String], options: &Read
 
     let mut grid = Grid::new(origin);
     let gaps = split(text, dialect, &mut grid, false)?;
-    let mut table = layout::find(grid, Shape::Delimited, wanted, options)?;
+    let mut table = assemble::find(grid, Shape::Delimited, wanted, options)?;
     let columns = table.names.len();
     table.semicolons = dialect.delimiter == b';' && columns > 1;
 

@@ -2,19 +2,21 @@
 
 use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use super::grid::{Origin, count_lines};
 use super::options::Encoding;
 use crate::error::Error;
+use crate::grid::{Origin, count_lines};
 
 /// Western European words hardly ever have this many accented letters in a row. Words in other scripts do.
 const FOREIGN_RUN: usize = 4;
 
-/// The text without a byte-order mark, and a notice if its encoding is a guess.
-pub(super) fn decode(
-    origin: &Origin,
-    mut bytes: Vec<u8>,
-    given: Option<Encoding>,
-) -> Result<(String, Option<String>), Error> {
+pub(super) struct Decoded {
+    /// Without a byte-order mark.
+    pub(super) text: String,
+    /// For the user, if the encoding is a guess.
+    pub(super) notice: Option<String>,
+}
+
+pub(super) fn decode(origin: &Origin, mut bytes: Vec<u8>, given: Option<Encoding>) -> Result<Decoded, Error> {
     if bytes.starts_with(b"\xff\xfe\0\0") || bytes.starts_with(b"\0\0\xfe\xff") {
         return Err(origin.error("is in UTF-32; save it as UTF-8"));
     }
@@ -26,7 +28,7 @@ pub(super) fn decode(
     let known = marked.or(given.map(|given| given.0)).or_else(|| unmarked_utf16(&bytes));
     if known.is_none_or(|known| known == UTF_8) {
         match String::from_utf8(bytes) {
-            Ok(text) => return Ok((text, None)),
+            Ok(text) => return Ok(Decoded { text, notice: None }),
             Err(error) => bytes = error.into_bytes(),
         }
     }
@@ -38,7 +40,7 @@ pub(super) fn decode(
         return Err(origin.error_at(line, problem));
     }
     let notice = "is not UTF-8 and was read as Windows-1252; if its letters look wrong, pass --encoding";
-    Ok((text.into_owned(), known.is_none().then(|| origin.notice(notice))))
+    Ok(Decoded { text: text.into_owned(), notice: known.is_none().then(|| origin.notice(notice)) })
 }
 
 /// In UTF-16, every digit, delimiter and line end has a zero byte, always on the same side.

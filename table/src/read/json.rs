@@ -7,9 +7,9 @@ use std::fmt;
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::grid::{Grid, Origin, count_lines};
-use super::layout;
+use super::assemble;
 use crate::error::Error;
+use crate::grid::{Grid, Origin, count_lines};
 use crate::printable::quoted;
 use crate::table::Table;
 
@@ -31,7 +31,7 @@ pub(super) fn read(origin: Origin, text: &str) -> Result<Table, Error> {
         let start = RawValue::get(object).as_ptr().addr() - text.as_ptr().addr();
         line += count_lines(&text.as_bytes()[counted..start]);
         counted = start;
-        (line, object)
+        Object { line, json: object }
     };
     if text.trim_start().starts_with('[') {
         let objects: Vec<&RawValue> = serde_json::from_str(text).map_err(invalid)?;
@@ -42,15 +42,21 @@ pub(super) fn read(origin: Origin, text: &str) -> Result<Table, Error> {
     }
 }
 
-/// A table from objects and their line numbers. Columns come in the order in which their keys first appear.
-pub(crate) fn from_objects<'a>(
+/// What should be one row.
+pub(super) struct Object<'a> {
+    pub(super) line: u64,
+    pub(super) json: &'a RawValue,
+}
+
+/// A table from objects. Columns come in the order in which their keys first appear.
+pub(super) fn from_objects<'a>(
     origin: Origin,
-    objects: impl Iterator<Item = Result<(u64, &'a RawValue), Error>>,
+    objects: impl Iterator<Item = Result<Object<'a>, Error>>,
 ) -> Result<Table, Error> {
     let mut grid = Grid::new(origin);
     let (mut names, mut columns) = (Vec::new(), HashMap::new());
     for object in objects {
-        let (line, object) = object?;
+        let Object { line, json: object } = object?;
         grid.begin(line);
         let Members(members) = serde_json::from_str(object.get())
             .map_err(|_| grid.error(format!("{} is not a JSON object like {{\"a\": 1}}", quoted(object.get()))))?;
@@ -77,7 +83,7 @@ pub(crate) fn from_objects<'a>(
         }
         grid.keep_sparse()?;
     }
-    layout::named(grid, names)
+    assemble::named(grid, names)
 }
 
 fn not_json(error: &serde_json::Error) -> String {

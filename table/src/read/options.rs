@@ -9,9 +9,11 @@ use crate::printable::quoted;
 
 const HEADING: &str = "Reading tables";
 
-// Flags and job-file keys alike. Not a doc comment, which clap would show as the text of the commands that embed this.
+/// How to read a table, as flags and job-file keys alike. Whatever is `None` is told from the file.
 #[derive(Clone, Debug, Default, PartialEq, Eq, clap::Args, Serialize, Deserialize)]
 #[serde(default, rename_all = "kebab-case")]
+// Otherwise clap shows the text above as that of each command that embeds this.
+#[command(about = None, long_about = None)]
 pub struct ReadOptions {
     /// The file's format, if its content does not tell
     #[arg(long, value_name = "FORMAT", help_heading = HEADING)]
@@ -40,6 +42,7 @@ pub struct ReadOptions {
 }
 
 impl ReadOptions {
+    /// What these options say of numbers and dates.
     pub fn notation(&self) -> Notation {
         Notation { decimal: self.decimal, date_order: self.date_order }
     }
@@ -59,12 +62,17 @@ impl ReadOptions {
     }
 }
 
+/// A kind of file that tables are read from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum InputFormat {
+    /// Text with a delimiter between cells
     Csv,
+    /// JSON Lines, or one JSON array of objects
     Jsonl,
+    /// Apache Parquet
     Parquet,
+    /// An Excel workbook
     Xlsx,
 }
 
@@ -72,7 +80,9 @@ pub enum InputFormat {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Header {
+    /// The first row of the table has names
     Yes,
+    /// The first row of the table is data
     No,
 }
 

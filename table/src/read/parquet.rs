@@ -10,9 +10,9 @@ use parquet::errors::{ParquetError, Result as ParquetResult};
 use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::schema::types::{ColumnDescriptor, SchemaDescriptor};
 
-use super::grid::{Grid, MAX_BYTES, MAX_ROWS, Origin, too_large};
-use super::layout;
+use super::assemble;
 use crate::error::Error;
+use crate::grid::{Grid, MAX_BYTES, MAX_ROWS, Origin, too_large};
 use crate::table::Table;
 use crate::time;
 
@@ -22,7 +22,7 @@ const NANOS_PER_DAY: i128 = 86_400_000_000_000;
 
 pub(super) fn read(name: &str, bytes: Vec<u8>) -> Result<Table, Error> {
     let origin = Origin::rows(name);
-    let damaged = |cause: ParquetError| origin.error(format!("is not a readable Parquet file ({cause})"));
+    let damaged = |cause: ParquetError| origin.unreadable("is not a readable Parquet file", cause);
     let file = SerializedFileReader::new(bytes::Bytes::from(bytes)).map_err(damaged)?;
     let (metadata, schema) = (file.metadata(), file.metadata().file_metadata().schema_descr());
     if metadata.file_metadata().num_rows() > MAX_ROWS as i64 {
@@ -53,13 +53,13 @@ pub(super) fn read(name: &str, bytes: Vec<u8>) -> Result<Table, Error> {
             let batch = batch.collect::<ParquetResult<Vec<_>>>().map_err(damaged)?;
             for row in 0..rows {
                 grid.begin(grid.len() as u64 + 1);
-                batch.iter().try_for_each(|(texts, typed)| grid.push(&texts[row], *typed))?;
+                batch.iter().try_for_each(|column| grid.push(&column.texts[row], column.typed))?;
                 grid.keep()?;
             }
             left -= rows;
         }
     }
-    layout::named(grid, (0..schema.num_columns()).map(|column| column_name(schema, column)).collect())
+    assemble::named(grid, (0..schema.num_columns()).map(|column| column_name(schema, column)).collect())
 }
 
 /// A struct's fields are `parent.field`; a plain list has its own name, without the levels that Parquet adds.
@@ -158,7 +158,14 @@ fn hex(bytes: &[u8]) -> String {
     })
 }
 
-/// The next `rows` cells of a column, and whether they are typed rather than text.
+/// Some cells of one column.
+struct Texts {
+    texts: Vec<String>,
+    /// Whether the file stores them as something other than text.
+    typed: bool,
+}
+
+/// The next `rows` cells of a column.
 ///
 /// A dictionary can repeat one large string in every row, so their bytes are taken from a `budget`.
 fn texts(
@@ -166,7 +173,7 @@ fn texts(
     column: &ColumnDescriptor,
     rows: usize,
     budget: &Cell<u64>,
-) -> ParquetResult<(Vec<String>, bool)> {
+) -> ParquetResult<Texts> {
     let meaning = Meaning::of(column);
     let unsigned = meaning == Meaning::Unsigned;
     let is_text = meaning == Meaning::Plain && matches!(reader, ColumnReader::ByteArrayColumnReader(_));
@@ -197,7 +204,7 @@ fn texts(
             cells(reader, column, rows, |value| from_bytes(value.data()))
         }
     };
-    Ok((texts?, !is_text))
+    Ok(Texts { texts: texts?, typed: !is_text })
 }
 
 /// One text for each row: empty for a null, and `[a, b]` for the values of a list.

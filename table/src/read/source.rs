@@ -6,19 +6,24 @@ use std::path::Path;
 
 use flate2::read::MultiGzDecoder;
 
-use super::grid::{MAX_BYTES, Origin, too_large};
 use crate::error::Error;
+use crate::grid::{MAX_BYTES, Origin, too_large};
 
 /// Tables pack to a tenth or so. Only long runs of one thing come near deflate's best, a thousandth.
 const MAX_PACKING_RATIO: u64 = 250;
 /// Up to this size, any ratio is harmless.
 const FREE_UNPACKED_BYTES: u64 = 64 << 20;
 
-/// The name to use in messages, and the bytes.
-pub(crate) fn load(path: &Path) -> Result<(String, Vec<u8>), Error> {
+pub(super) struct Loaded {
+    /// For messages.
+    pub(super) name: String,
+    pub(super) bytes: Vec<u8>,
+}
+
+pub(super) fn load(path: &Path) -> Result<Loaded, Error> {
     let is_stdin = path == Path::new("-");
     let name = if is_stdin { "standard input".to_owned() } else { path.display().to_string() };
-    let failed = |cause| Error::Io { file: name.clone(), cause };
+    let failed = |source| Error::Io { file: name.clone(), source };
     let bytes = if is_stdin {
         read_within(io::stdin().lock(), 0, MAX_BYTES)
     } else {
@@ -27,7 +32,7 @@ pub(crate) fn load(path: &Path) -> Result<(String, Vec<u8>), Error> {
         if size > MAX_BYTES { Ok(None) } else { read_within(file, size, MAX_BYTES) }
     };
     let bytes = bytes.map_err(failed)?.ok_or_else(|| too_large(&Origin::lines(&name)))?;
-    Ok((name, bytes))
+    Ok(Loaded { name, bytes })
 }
 
 /// The content of a gzip file, or any other bytes as they are.
@@ -37,7 +42,7 @@ pub(super) fn unpack(origin: &Origin, bytes: Vec<u8>) -> Result<Vec<u8>, Error> 
     }
     let limit = unpacked_limit(bytes.len());
     read_within(MultiGzDecoder::new(&bytes[..]), 0, limit)
-        .map_err(|cause| origin.error(format!("is a damaged or incomplete gzip file ({cause})")))?
+        .map_err(|cause| origin.unreadable("is a damaged or incomplete gzip file", cause))?
         .ok_or_else(|| unpacks_too_far(origin, limit))
 }
 

@@ -3,9 +3,10 @@
 use std::cmp::Reverse;
 use std::collections::HashSet;
 
-use super::grid::Grid;
 use super::options::Header;
-use crate::names::{fold, position};
+use crate::grid::Grid;
+use crate::nameless::position;
+use crate::names::fold;
 use crate::number::is_infinity;
 use crate::value::{Kind, Target, is_missing};
 

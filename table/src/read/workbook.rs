@@ -6,12 +6,12 @@ use std::io::{self, Cursor, Read};
 use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx};
 use chrono::{Datelike, NaiveDate, NaiveTime, TimeDelta};
 
-use super::grid::{Grid, Origin};
-use super::layout::{self, Shape};
+use super::assemble::{self, Shape};
 use super::options::ReadOptions;
 use super::source::{unpacked_limit, unpacks_too_far};
 use super::top::{self, SAMPLE_RECORDS};
-use crate::error::Error;
+use crate::error::{Cause, Error};
+use crate::grid::{Grid, Origin};
 use crate::names::find_column;
 use crate::printable::{listed, quoted};
 use crate::table::Table;
@@ -28,11 +28,11 @@ pub(super) fn read(name: &str, bytes: Vec<u8>, wanted: &[String], options: &Read
         [_] => origin,
         _ => Origin::rows(&format!("{name}, sheet {}", quoted(&sheet))),
     };
-    layout::find(read_sheet(&origin, &mut workbook, &sheet, usize::MAX)?, Shape::Sheet, wanted, options)
+    assemble::find(read_sheet(&origin, &mut workbook, &sheet, usize::MAX)?, Shape::Sheet, wanted, options)
 }
 
-fn unreadable(origin: &Origin, cause: impl std::fmt::Display) -> Error {
-    origin.error(format!("is not a readable xlsx workbook ({cause}); save it as .xlsx or CSV, or unzip it"))
+fn unreadable(origin: &Origin, cause: impl Into<Cause>) -> Error {
+    origin.unreadable("is not a readable xlsx workbook (save it as .xlsx or CSV, or unzip it)", cause)
 }
 
 /// The workbook's reader takes in whatever its parts unpack to, and the sizes that they declare may be false.

@@ -1,6 +1,7 @@
 //! The crate as its callers see it, in one binary because linking is most of a test's cost.
 
 mod arithmetic;
+mod errors;
 mod output;
 mod spellings;
 mod text_files;

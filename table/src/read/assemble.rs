@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::grid::Grid;
 use super::options::ReadOptions;
 use super::top;
 use crate::error::Error;
+use crate::grid::Grid;
 use crate::notation::Notation;
 use crate::printable::quoted;
 use crate::table::Table;
@@ -53,7 +53,7 @@ pub(super) fn find(grid: Grid, shape: Shape, wanted: &[String], options: &ReadOp
 }
 
 /// The table of a format that names its columns apart from its records, all of which are data.
-pub(crate) fn named(grid: Grid, names: Vec<String>) -> Result<Table, Error> {
+pub(super) fn named(grid: Grid, names: Vec<String>) -> Result<Table, Error> {
     let names = unique_names(names).map_err(|problem| grid.origin().error(problem))?;
     let records = 0..grid.len();
     Ok(plain(grid, records, names))

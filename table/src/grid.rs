@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::error::{Error, Place};
+use crate::error::{Cause, Error, LibraryError, Place, Position};
 use crate::printable::printable;
 use crate::value::Cell;
 
@@ -39,11 +39,15 @@ impl Origin {
     }
 
     pub(crate) fn place(&self, line: u64) -> Place {
-        Place { file: self.name.clone(), position: Some((self.unit, line)) }
+        Place { file: self.name.clone(), position: Some(Position { unit: self.unit, number: line }) }
     }
 
     pub(crate) fn error(&self, problem: impl Into<String>) -> Error {
         Error::Malformed { place: Place { file: self.name.clone(), position: None }, problem: problem.into() }
+    }
+
+    pub(crate) fn unreadable(&self, problem: &'static str, cause: impl Into<Cause>) -> Error {
+        Error::Unreadable { file: self.name.clone(), problem, source: LibraryError(cause.into()) }
     }
 
     pub(crate) fn error_at(&self, line: u64, problem: impl Into<String>) -> Error {
