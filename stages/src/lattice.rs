@@ -34,7 +34,9 @@ pub fn axes_for(columns: usize) -> usize {
 /// A half-open box. In the plane, the third axis is the single cell `0..1`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Extent {
+    /// The first cell inside, on each axis.
     pub lo: [Coord; MAX_TILED_AXES],
+    /// The first cell past it, on each axis.
     pub hi: [Coord; MAX_TILED_AXES],
 }
 
@@ -44,16 +46,19 @@ impl Extent {
         Self { lo: [0; MAX_TILED_AXES], hi: std::array::from_fn(|axis| ends.get(axis).copied().unwrap_or(1)) }
     }
 
+    /// Whether a cell is inside, on the axes that it has.
     #[inline]
     pub fn contains(&self, cell: &[Coord]) -> bool {
         (self.lo.iter().zip(&self.hi).zip(cell)).all(|((lo, hi), at)| lo <= at && at < hi)
     }
 
+    /// Whether the two share a cell.
     #[inline]
     pub fn overlaps(&self, other: &Self) -> bool {
         (0..MAX_TILED_AXES).all(|axis| self.lo[axis] < other.hi[axis] && other.lo[axis] < self.hi[axis])
     }
 
+    /// Whether all of `other` is inside.
     #[inline]
     pub fn holds(&self, other: &Self) -> bool {
         (0..MAX_TILED_AXES)
@@ -101,14 +106,17 @@ impl Points {
         Self { ends, sites }
     }
 
+    /// The coordinates of each point: [`axes_for`] its columns.
     pub fn axes(&self) -> usize {
         self.ends.len()
     }
 
+    /// The number of points.
     pub fn len(&self) -> usize {
         self.sites.len() / self.axes()
     }
 
+    /// Whether there are no points.
     pub fn is_empty(&self) -> bool {
         self.sites.is_empty()
     }
@@ -118,10 +126,12 @@ impl Points {
         &self.ends
     }
 
+    /// The whole lattice, as a box.
     pub fn space(&self) -> Extent {
         Extent::whole(&self.ends)
     }
 
+    /// A point's coordinates.
     #[inline]
     pub fn site(&self, point: u32) -> &[Coord] {
         &self.sites[point as usize * self.axes()..][..self.axes()]

@@ -1,7 +1,7 @@
 //! The geometry of dynamic skylines, as plain functions on an exact integer lattice.
 //!
-//! The stages follow the paper: [`Points`] → [`Borders`] → [`regions`] → partitions and blocks ([`Shapes`], [`Grid`])
-//! → tiles ([`aggregate`]). This crate is internal to skyveil; programs link `skyveil-client`.
+//! The stages follow the paper: [`Points`] → [`Borders`] → [`regions()`] → partitions and blocks ([`Shapes`], [`Grid`])
+//! → tiles ([`aggregate()`]). This crate is internal to skyveil; programs link `skyveil-client`.
 //!
 //! ```
 //! use skyveil_stages::{BorderIndex, Points, Rule, aggregate, regions, site};
@@ -13,6 +13,8 @@
 //! let (_, answer) = tiling.tiles().find(|(tile, _)| tile.contains(&[site(1), site(1)])).unwrap();
 //! assert_eq!(answer, [1]);
 //! ```
+
+#![warn(missing_docs)]
 
 mod aggregate;
 mod borders;

@@ -22,38 +22,46 @@ pub fn skyline(sites: &[Coord], query: &[Coord]) -> Vec<u32> {
     answer
 }
 
+/// A row, and its distances from the query.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Seen {
+    x: Coord,
+    y: Coord,
+    row: u32,
+}
+
 fn in_the_plane(sites: &[Coord], query: [Coord; 2]) -> Vec<u32> {
-    let mut kept: Vec<(Coord, Coord, u32)> = Vec::new();
+    let mut kept: Vec<Seen> = Vec::new();
     let mut prune_at = 256;
     // The row whose larger distance is the smallest so far turns nearly all others away.
-    let mut guard = (Coord::MAX, Coord::MAX);
+    let (mut guard_x, mut guard_y) = (Coord::MAX, Coord::MAX);
     for (row, site) in (0..).zip(sites.chunks_exact(2)) {
         let (x, y) = (site[0].abs_diff(query[0]), site[1].abs_diff(query[1]));
-        if (x > guard.0) & (y > guard.1) {
+        if (x > guard_x) & (y > guard_y) {
             continue;
         }
-        if x.max(y) < guard.0.max(guard.1) {
-            guard = (x, y);
+        if x.max(y) < guard_x.max(guard_y) {
+            (guard_x, guard_y) = (x, y);
         }
-        kept.push((x, y, row));
+        kept.push(Seen { x, y, row });
         if kept.len() >= prune_at {
             keep_staircase(&mut kept);
             prune_at = prune_at.max(4 * kept.len());
         }
     }
     keep_staircase(&mut kept);
-    kept.into_iter().map(|(.., row)| row).collect()
+    kept.into_iter().map(|seen| seen.row).collect()
 }
 
-fn keep_staircase(distances: &mut Vec<(Coord, Coord, u32)>) {
+fn keep_staircase(distances: &mut Vec<Seen>) {
     distances.sort_unstable();
-    let mut step = (Coord::MAX, Coord::MAX);
-    distances.retain(|&(x, y, _)| {
-        if y < step.1 {
-            step = (x, y);
+    let (mut step_x, mut step_y) = (Coord::MAX, Coord::MAX);
+    distances.retain(|&Seen { x, y, .. }| {
+        if y < step_y {
+            (step_x, step_y) = (x, y);
         }
         // Rows at the same distances are all in the answer or all out of it.
-        (x, y) == step
+        (x, y) == (step_x, step_y)
     });
 }
 

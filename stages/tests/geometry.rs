@@ -139,6 +139,22 @@ proptest! {
     }
 }
 
+/// On a line, two quadrants of each point are empty, and the scans skip them in their longest strides.
+#[test]
+fn a_stray_point_far_from_a_long_line_is_the_neighbour_of_points_all_along_it() {
+    const LINE: u64 = 100_000;
+    let columns = [1, 2 * LINE + 1].map(|stray| (1..=LINE).map(|step| 2 * step).chain([stray]).collect::<Vec<_>>());
+    for columns in [columns.clone(), [columns[1].clone(), columns[0].clone()]] {
+        let (points, point_of_row) = Points::merge(&columns, &[2 * LINE + 1; 2]);
+        let index = BorderIndex::new(&points);
+        for row in (1..LINE as usize - 1).step_by(4099) {
+            let mut expected = [row - 1, row + 1, LINE as usize].map(|row| point_of_row[row]);
+            expected.sort_unstable();
+            assert_eq!(index.neighbours(&points, point_of_row[row]), expected);
+        }
+    }
+}
+
 #[test]
 fn a_point_on_an_axis_does_not_hide_the_one_behind_it() {
     let points = Points::merge(&[vec![0, 0, 2], vec![0, 2, 2]], &[3, 3]).0;

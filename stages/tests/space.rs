@@ -62,6 +62,27 @@ proptest! {
 proptest! {
     #![proptest_config(seeded(16))]
 
+    /// These lattices have too many cells to visit, so the queries lie on and beside rows and their midpoints.
+    #[test]
+    fn corners_admit_exactly_the_answer_in_four_to_eight_columns(
+        tables in prop_oneof![Just(2), Just(6), Just(1 << 60)].prop_flat_map(|span| [4, 5, 6, 7, 8].map(|columns| tables(columns, 80, span))),
+        picks in prop::collection::vec(any::<[prop::sample::Index; 2]>(), 24),
+        nudges in prop::collection::vec(prop::array::uniform8(prop_oneof![4 => Just(0i64), 1 => -1..=1i64]), 24),
+    ) {
+        for points in tables {
+            let (borders, rulers) = (BorderIndex::new(&points).border_points(&points, 0..points.len() as u32), Ruler::of(&points));
+            let all: Vec<_> = borders.iter().map(|border| Corners::new(&points, &rulers, &border, usize::MAX)).collect();
+            for (pair, nudge) in picks.iter().zip(&nudges) {
+                let [a, b] = pair.map(|pick| points.site(pick.index(points.len()) as u32));
+                let query: Vec<Coord> = (0..points.axes()).map(|axis| a[axis].midpoint(b[axis]).saturating_add_signed(nudge[axis])).collect();
+                let admitted: Vec<u32> = all.iter().filter(|it| it.admit(points.site(it.point), &query)).map(|it| it.point).collect();
+                let answer = plain_skyline(points.sites(), &query);
+                prop_assert_eq!(&admitted, &answer, "at {:?}", query);
+                prop_assert_eq!(skyline(points.sites(), &query), answer, "at {:?}", query);
+            }
+        }
+    }
+
     #[test]
     fn boxes_are_exact_inside_the_space_and_linear_in_the_border_points(points in tables(3, 24, 6)) {
         let (pieces, space) = (all_pieces(&points), points.space());

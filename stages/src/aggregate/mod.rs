@@ -25,6 +25,7 @@ pub enum Method {
 /// What a tiling has to satisfy.
 #[derive(Clone, Copy, Debug)]
 pub struct Rule {
+    /// How the cuts are chosen.
     pub method: Method,
     /// The paper's `k`.
     pub max_false_hits: u32,
@@ -35,6 +36,7 @@ pub struct Rule {
 }
 
 impl Rule {
+    /// [`Method::Balanced`], with no slack and no limit on size.
     pub fn greedy(max_false_hits: u32) -> Self {
         Self { method: Method::Balanced, max_false_hits, slack: 0.0, max_size: usize::MAX }
     }
@@ -50,22 +52,33 @@ impl Rule {
 /// Aggregation passed [`Rule::max_size`]. The counts are projected from the part that was done.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct TooLarge {
+    /// The points in all tiles together.
     pub entries: f64,
+    /// The number of tiles.
     pub tiles: f64,
 }
 
 /// Tiles that fill a block, in lexicographic order of their lower corners, and the points of each.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Tiling {
-    tiles: Vec<(Extent, usize)>,
+    tiles: Vec<Tile>,
     points: Vec<u32>,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Tile {
+    extent: Extent,
+    /// Where its points end in [`Tiling::points`].
+    end: usize,
+}
+
 impl Tiling {
+    /// The number of tiles.
     pub fn len(&self) -> usize {
         self.tiles.len()
     }
 
+    /// Whether there are no tiles, which never holds for a whole block.
     pub fn is_empty(&self) -> bool {
         self.tiles.is_empty()
     }
@@ -75,23 +88,25 @@ impl Tiling {
         self.points.len()
     }
 
+    /// A tile's box, and the points that it lists.
     pub fn tile(&self, index: usize) -> (&Extent, &[u32]) {
-        let start = index.checked_sub(1).map_or(0, |before| self.tiles[before].1);
-        (&self.tiles[index].0, &self.points[start..self.tiles[index].1])
+        let start = index.checked_sub(1).map_or(0, |before| self.tiles[before].end);
+        (&self.tiles[index].extent, &self.points[start..self.tiles[index].end])
     }
 
+    /// Each [`Tiling::tile`] in turn.
     pub fn tiles(&self) -> impl ExactSizeIterator<Item = (&Extent, &[u32])> {
         (0..self.len()).map(|index| self.tile(index))
     }
 
     fn push(&mut self, extent: Extent, points: impl IntoIterator<Item = u32>) {
         self.points.extend(points);
-        self.tiles.push((extent, self.points.len()));
+        self.tiles.push(Tile { extent, end: self.points.len() });
     }
 
     fn append(&mut self, other: &Self) {
         let before = self.points.len();
-        self.tiles.extend(other.tiles.iter().map(|&(extent, end)| (extent, before + end)));
+        self.tiles.extend(other.tiles.iter().map(|&tile| Tile { end: before + tile.end, ..tile }));
         self.points.extend_from_slice(&other.points);
     }
 

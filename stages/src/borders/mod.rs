@@ -33,6 +33,7 @@ enum Index {
 }
 
 impl BorderIndex {
+    /// Sorts and ranks the points, which must have 2 to [`MAX_AXES`](crate::MAX_AXES) axes.
     pub fn new(points: &Points) -> Self {
         Self(match points.axes() {
             2 => Index::Plane(Box::new(plane::Plane::new(points))),
@@ -109,6 +110,7 @@ pub struct Borders {
 }
 
 impl Borders {
+    /// Those of each point, in the order in which they were asked for.
     pub fn iter(&self) -> impl ExactSizeIterator<Item = Border<'_>> {
         self.points.iter().enumerate().map(|(index, &point)| Border {
             point,
@@ -127,6 +129,7 @@ impl Borders {
 /// The border points of one point, by orthant. Bit `i` of an orthant's number is set on the upper side of axis `i`.
 #[derive(Clone, Copy)]
 pub struct Border<'a> {
+    /// The point that they are seen from.
     pub point: u32,
     axes: usize,
     reaches: &'a [Coord],
@@ -134,6 +137,7 @@ pub struct Border<'a> {
 }
 
 impl<'a> Border<'a> {
+    /// The number of orthants: two to the power of the axes.
     pub fn orthants(&self) -> usize {
         1 << self.axes
     }

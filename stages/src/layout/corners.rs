@@ -7,6 +7,7 @@ use crate::{Border, Coord, Points};
 /// The corners of one point, by orthant, the most covering first.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Corners {
+    /// The point whose region they bound.
     pub point: u32,
     /// The coordinates of the corners in each orthant, one corner after another.
     pub orthants: Vec<Vec<Coord>>,
@@ -36,10 +37,12 @@ impl Corners {
         Self { point: border.point, orthants: (0..border.orthants()).map(orthant).collect() }
     }
 
+    /// The corners in all orthants together.
     pub fn len(&self) -> usize {
         self.orthants.iter().map(Vec::len).sum::<usize>() / self.orthants.len().ilog2() as usize
     }
 
+    /// Whether there is no corner, so that the point is in every answer.
     pub fn is_empty(&self) -> bool {
         self.orthants.iter().all(Vec::is_empty)
     }

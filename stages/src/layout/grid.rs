@@ -69,14 +69,17 @@ impl Grid {
         Self::new(verticals, horizontals).expect("quantiles rise")
     }
 
+    /// Where each strip but the first begins, on the first axis.
     pub fn verticals(&self) -> &[Coord] {
         &self.verticals
     }
 
+    /// For each strip, where each block but the first begins, on the second axis.
     pub fn horizontals(&self) -> &[Vec<Coord>] {
         &self.horizontals
     }
 
+    /// The number of blocks.
     pub fn blocks(&self) -> usize {
         self.firsts[self.firsts.len() - 1]
     }
@@ -87,6 +90,7 @@ impl Grid {
         self.firsts[strip] + self.horizontals[strip].partition_point(|&line| line <= query[1])
     }
 
+    /// The part of `space` that is one block.
     pub fn extent(&self, block: usize, space: &Extent) -> Extent {
         let strip = self.firsts.partition_point(|&first| first <= block) - 1;
         self.cell(strip, block - self.firsts[strip], space)

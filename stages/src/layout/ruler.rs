@@ -13,12 +13,18 @@ const SAMPLE: usize = 16 * KNOTS;
 /// A ruler is made once and stored, so that an update measures every piece as the build did.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Ruler {
-    knots: Vec<(Coord, u32)>,
+    knots: Vec<Knot>,
     /// Points per cell after each knot, with 64 bits after the point.
     slopes: Vec<u128>,
     /// The last knot at or before each multiple of `1 << shift`, which spares most of the search for one.
     signposts: Vec<u32>,
     shift: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Knot {
+    at: Coord,
+    below: u32,
 }
 
 impl Ruler {
@@ -42,26 +48,29 @@ impl Ruler {
         (0..points.axes()).map(ruler).collect()
     }
 
-    /// `None` unless the knots begin at cell 0 and rise.
+    /// Each knot is a coordinate and the points below it, as the catalog stores them. `None` unless they begin at cell 0
+    /// and rise.
     pub fn from_knots(knots: Vec<(Coord, u32)>) -> Option<Self> {
-        if knots.first()?.0 != 0 || !knots.is_sorted_by(|a, b| a.0 < b.0 && a.1 <= b.1) {
+        let knots: Vec<Knot> = knots.into_iter().map(|(at, below)| Knot { at, below }).collect();
+        if knots.first()?.at != 0 || !knots.is_sorted_by(|a, b| a.at < b.at && a.below <= b.below) {
             return None;
         }
         let slope =
-            |pair: &[(Coord, u32)]| (u128::from(pair[1].1 - pair[0].1) << 64) / u128::from(pair[1].0 - pair[0].0);
-        let shift = (Coord::BITS - knots[knots.len() - 1].0.leading_zeros()).saturating_sub(SIGNPOST_BITS);
-        let signpost = |post: u128| knots.partition_point(|knot| u128::from(knot.0) <= post << shift) as u32 - 1;
+            |pair: &[Knot]| (u128::from(pair[1].below - pair[0].below) << 64) / u128::from(pair[1].at - pair[0].at);
+        let shift = (Coord::BITS - knots[knots.len() - 1].at.leading_zeros()).saturating_sub(SIGNPOST_BITS);
+        let signpost = |post: u128| knots.partition_point(|knot| u128::from(knot.at) <= post << shift) as u32 - 1;
         let signposts = (0..=1 << SIGNPOST_BITS).map(signpost).collect();
         Some(Self { slopes: knots.windows(2).map(slope).chain([0]).collect(), signposts, shift, knots })
     }
 
-    pub fn knots(&self) -> &[(Coord, u32)] {
-        &self.knots
+    /// What [`Ruler::from_knots`] takes.
+    pub fn knots(&self) -> Vec<(Coord, u32)> {
+        self.knots.iter().map(|knot| (knot.at, knot.below)).collect()
     }
 
     /// The number of points that the ruler was made from.
     pub(super) fn total(&self) -> u32 {
-        self.knots[self.knots.len() - 1].1
+        self.knots[self.knots.len() - 1].below
     }
 
     /// The points below `at`.
@@ -70,10 +79,10 @@ impl Ruler {
         let post = (at >> self.shift).min((1 << SIGNPOST_BITS) - 1) as usize;
         let (first, last) = (self.signposts[post] as usize, self.signposts[post + 1] as usize);
         let knot = match last - first {
-            0 | 1 => first + usize::from((first < last) & (self.knots[last].0 <= at)),
-            _ => first + self.knots[first + 1..=last].partition_point(|knot| knot.0 <= at),
+            0 | 1 => first + usize::from((first < last) & (self.knots[last].at <= at)),
+            _ => first + self.knots[first + 1..=last].partition_point(|knot| knot.at <= at),
         };
-        let (start, below) = self.knots[knot];
+        let Knot { at: start, below } = self.knots[knot];
         below + ((u128::from(at - start) * self.slopes[knot]) >> 64) as u32
     }
 }

@@ -28,6 +28,7 @@ impl Shapes {
         Self { classes_a_side: classes_a_side as u8, class_width: class_width as u16 }
     }
 
+    /// The number of classes, each of which is a partition.
     pub fn partitions(&self) -> usize {
         2 * usize::from(self.classes_a_side) + 1
     }
@@ -40,16 +41,17 @@ impl Shapes {
         slices: &'a [Piece],
     ) -> impl Iterator<Item = usize> + use<'a> {
         let (side, width) = (i32::from(self.classes_a_side), i32::from(self.class_width.max(1)));
-        let mut own = (u32::MAX, 0, 0);
+        // A point's slices lie side by side, so its own place is measured once for them all.
+        let (mut owner, mut own_y, mut own_below) = (u32::MAX, 0, 0);
         slices.iter().map(move |slice| {
-            if own.0 != slice.point {
+            if owner != slice.point {
                 let y = points.site(slice.point)[1];
-                own = (slice.point, y, rulers[1].below(y));
+                (owner, own_y, own_below) = (slice.point, y, rulers[1].below(y));
             }
             let (lo, hi) = (slice.extent.lo, slice.extent.hi);
             let across = rulers[0].below(hi[0]) - rulers[0].below(lo[0]);
-            let far_edge = if hi[1].abs_diff(own.1) > lo[1].abs_diff(own.1) { hi[1] } else { lo[1] };
-            let up = rulers[1].below(far_edge).abs_diff(own.2);
+            let far_edge = if hi[1].abs_diff(own_y) > lo[1].abs_diff(own_y) { hi[1] } else { lo[1] };
+            let up = rulers[1].below(far_edge).abs_diff(own_below);
             let ratio = log2(u64::from(across) + 1) - log2(u64::from(up) + 1);
             ((ratio + width / 2 + side * width).max(0) / width).min(2 * side) as usize
         })

@@ -8,8 +8,11 @@ use crate::{Borders, Extent, Points};
 /// A box of one point's region, less a notch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Piece {
+    /// The point whose region this is a part of.
     pub point: u32,
+    /// The box, notch included.
     pub extent: Extent,
+    /// The cells of the box that are not in the region.
     pub notch: Notch,
 }
 

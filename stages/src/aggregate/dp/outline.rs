@@ -34,26 +34,47 @@ pub(super) struct Outline {
     pub(super) edges: Vec<Edge>,
 }
 
+/// A corner of a box. Summed over all corners at or below and left of a cell, the signs count the boxes that hold it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Corner {
+    y: Coord,
+    x: Coord,
+    sign: i32,
+}
+
+/// An [`Edge`] whose ends are still coordinates.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Run {
+    lo: Coord,
+    hi: Coord,
+    y: Coord,
+    owner: u32,
+    sign: i32,
+}
+
 impl Outline {
     pub(super) fn new(pieces: &[Piece], block: Extent) -> Self {
         let (mut points, mut runs) = (Vec::new(), Vec::new());
         let mut lines = vec![block.lo[0], block.hi[0]];
-        let mut corners: Vec<(Coord, Coord, i32)> = Vec::new();
+        let mut corners: Vec<Corner> = Vec::new();
         for (region, owner) in pieces.chunk_by(|a, b| a.point == b.point).zip(0..) {
             points.push(region[0].point);
             corners.clear();
             for part in region.iter().flat_map(Piece::boxes).filter(|part| part.overlaps(&block)) {
                 let [left, bottom] = [0, 1].map(|axis| part.lo[axis].max(block.lo[axis]));
                 let [right, top] = [0, 1].map(|axis| part.hi[axis].min(block.hi[axis]));
-                corners.extend([(bottom, left, 1), (bottom, right, -1), (top, left, -1), (top, right, 1)]);
+                corners.extend(
+                    [(bottom, left, 1), (bottom, right, -1), (top, left, -1), (top, right, 1)]
+                        .map(|(y, x, sign)| Corner { y, x, sign }),
+                );
             }
             corners.sort_unstable();
             // The corners of each row add up to nothing, so no run goes on into the next.
             let (mut from, mut sign) = (0, 0);
-            for same in corners.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
-                let ((y, x, _), change) = (same[0], same.iter().map(|corner| corner.2).sum::<i32>());
+            for same in corners.chunk_by(|a, b| (a.y, a.x) == (b.y, b.x)) {
+                let (Corner { y, x, .. }, change) = (same[0], same.iter().map(|corner| corner.sign).sum::<i32>());
                 if change != 0 {
-                    runs.extend((sign != 0).then_some((from, x, y, owner, sign)));
+                    runs.extend((sign != 0).then_some(Run { lo: from, hi: x, y, owner, sign }));
                     lines.push(x);
                     (from, sign) = (x, sign + change);
                 }
@@ -63,7 +84,7 @@ impl Outline {
         lines.dedup();
         runs.sort_unstable();
         let column = |x: Coord| lines.partition_point(|&line| line < x) as u32;
-        let edge = |(lo, hi, y, owner, sign)| Edge { y, lo: column(lo), hi: column(hi), owner, sign };
+        let edge = |Run { lo, hi, y, owner, sign }| Edge { y, lo: column(lo), hi: column(hi), owner, sign };
         let edges = runs.into_iter().map(edge).collect();
         Self { block, lines, points, edges }
     }

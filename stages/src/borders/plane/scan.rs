@@ -12,23 +12,34 @@ const LONG_SKIP: usize = 32_768;
 pub(super) struct Scan {
     /// With [`AT_ONCE`] more at the end, which lie in no window.
     pub(super) ranks: Vec<u32>,
-    short: Vec<(u32, u32)>,
-    long: Vec<(u32, u32)>,
+    short: Vec<Bounds>,
+    long: Vec<Bounds>,
     /// Set only by [`Scan::new`].
     #[cfg(target_arch = "x86_64")]
     avx2: bool,
 }
 
+/// The least and the greatest rank of a stretch.
+#[derive(Clone, Copy)]
+struct Bounds {
+    min: u32,
+    max: u32,
+}
+
+impl Bounds {
+    fn of(ranks: &[u32]) -> Self {
+        let none = Self { min: u32::MAX, max: 0 };
+        ranks.iter().fold(none, |all, &rank| Self { min: all.min.min(rank), max: all.max.max(rank) })
+    }
+}
+
 impl Scan {
     pub(super) fn new(mut ranks: Vec<u32>) -> Self {
-        let join = |a: (u32, u32), b: (u32, u32)| (a.0.min(b.0), a.1.max(b.1));
-        let short: Vec<_> =
-            ranks.chunks(SHORT_SKIP).map(|part| part.iter().map(|&r| (r, r)).fold((u32::MAX, 0), join)).collect();
-        let long = short.chunks(LONG_SKIP / SHORT_SKIP).map(|part| part.iter().copied().fold((u32::MAX, 0), join));
+        let [short, long] = [SHORT_SKIP, LONG_SKIP].map(|stretch| ranks.chunks(stretch).map(Bounds::of).collect());
         ranks.extend([u32::MAX; AT_ONCE]);
         Self {
             ranks,
-            long: long.collect(),
+            long,
             short,
             #[cfg(target_arch = "x86_64")]
             avx2: is_x86_feature_detected!("avx2"),
@@ -83,7 +94,7 @@ impl Scan {
         window: &Range<u32>,
         inside: impl Fn(&[u32; AT_ONCE]) -> u32,
     ) -> Option<usize> {
-        let misses = |(min, max): (u32, u32)| max < window.start || min >= window.end;
+        let misses = |Bounds { min, max }| max < window.start || min >= window.end;
         let mut at = positions.start;
         while at < positions.end {
             if misses(self.long[at / LONG_SKIP]) {
@@ -111,7 +122,29 @@ mod tests {
     use proptest::prelude::*;
     use proptest::test_runner::RngSeed;
 
-    use super::Scan;
+    use super::{AT_ONCE, LONG_SKIP, SHORT_SKIP, Scan};
+
+    /// Each stretch without the rank is skipped, from one side of the window or the other.
+    #[test]
+    fn a_lone_rank_is_found_on_either_side_of_every_kind_of_skip() {
+        let (count, window) = (3 * LONG_SKIP + 5, 10..13);
+        let seams = [AT_ONCE, SHORT_SKIP, LONG_SKIP, LONG_SKIP + SHORT_SKIP, 2 * LONG_SKIP, 3 * LONG_SKIP];
+        let places: Vec<usize> = seams.into_iter().flat_map(|seam| [seam - 1, seam, seam + 1]).collect();
+        for &place in &places {
+            for (others, lone) in [(window.start - 1, window.start), (window.end, window.end - 1)] {
+                let mut ranks = vec![others; count];
+                ranks[place] = lone;
+                let scan = Scan::new(ranks);
+                for from in places.iter().copied().chain([0]) {
+                    for to in [place, place + 1, count] {
+                        let first = Some(place).filter(|place| (from..to).contains(place));
+                        let found = [scan.first(from..to, &window), scan.plain(from..to, &window)];
+                        assert_eq!(found, [first; 2], "{lone} at {place}, in {from}..{to}");
+                    }
+                }
+            }
+        }
+    }
 
     proptest! {
         #![proptest_config(ProptestConfig { cases: 64, rng_seed: RngSeed::Fixed(3), failure_persistence: None, ..ProptestConfig::default() })]
