@@ -39,7 +39,7 @@ pub(crate) fn run(rig: &Rig) -> Result<()> {
     figure("all border points, on one thread", borders, "s");
     at_most("  / 10,000 moocore calls", borders / (ROWS as f64 * moocore), "", 0.33);
 
-    let built = rig.build(&table, "")?;
+    let built = rig.build(&table, "--layout corners --scheme pore")?;
     figure("build", built.seconds, "s");
     at_most("peak memory of the build", built.peak_bytes / 1e9, "GB", 4.0);
     at_most("size", built.get("bytes") / 1e6, "MB", 1000.0);

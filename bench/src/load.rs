@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, anyhow};
+use anyhow::{Result, anyhow, ensure};
 use skyveil_query_node::{ServeOptions, Server};
 use skyveil_stages::site;
 use skyveil_store::Store;
@@ -26,6 +26,13 @@ struct Tally {
     failed: usize,
     /// The snapshot of the last answer.
     snapshot: u64,
+}
+
+fn all_right(tallies: &[Tally]) -> Result<()> {
+    let wrong: usize = tallies.iter().map(|tally| tally.wrong).sum();
+    let failed: usize = tallies.iter().map(|tally| tally.failed).sum();
+    ensure!(wrong + failed == 0, "under load, {wrong} answers were wrong and {failed} queries failed");
+    Ok(())
 }
 
 pub(crate) fn run(rig: &Rig, rows: usize) -> Result<()> {
@@ -73,12 +80,12 @@ pub(crate) fn run(rig: &Rig, rows: usize) -> Result<()> {
             .collect::<Result<Vec<Tally>>>()
     })?;
 
+    all_right(&tallies)?;
     let micros = || tallies.iter().flat_map(|tally| tally.micros.iter().copied());
     figure("queries per second", micros().count() as f64 / DURATION.as_secs_f64(), "");
     figure("p50", quantile(micros(), 0.5) / 1e3, "ms");
     figure("p99", quantile(micros(), 0.99) / 1e3, "ms");
-    at_most("wrong answers", tallies.iter().map(|tally| tally.wrong as f64).sum(), "", 0.0);
-    at_most("failed queries", tallies.iter().map(|tally| tally.failed as f64).sum(), "", 0.0);
+    figure("answers, all of them right", micros().count() as f64, "");
     at_least(
         "clients that moved to the new snapshot",
         tallies.iter().filter(|tally| tally.snapshot == 2).count() as f64,
@@ -105,7 +112,7 @@ fn cold(rig: &Rig, table: &Table) -> Result<()> {
         let (client, opened) = timed(|| rig.connect(&node.url()));
         let before = store.reads.load(Relaxed);
         let answer = ask(&client?, &query)?;
-        anyhow::ensure!(numbers(&answer) == table.scan(&query), "a wrong answer at {query:?}");
+        table.check(&query, &numbers(&answer))?;
         opening.push(opened);
         seconds.push(answer.stats().micros as f64 / 1e6);
         reads.push((store.reads.load(Relaxed) - before) as f64);
@@ -114,4 +121,16 @@ fn cold(rig: &Rig, table: &Table) -> Result<()> {
     figure("the query", median(seconds) * 1e3, "ms");
     figure("its store requests", median(reads), "");
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Tally, all_right};
+
+    #[test]
+    fn one_wrong_or_failed_query_of_any_client_is_an_error() {
+        assert!(all_right(&[Tally::default(), Tally::default()]).is_ok());
+        assert!(all_right(&[Tally::default(), Tally { wrong: 1, ..Tally::default() }]).is_err());
+        assert!(all_right(&[Tally { failed: 1, ..Tally::default() }, Tally::default()]).is_err());
+    }
 }

@@ -1,4 +1,6 @@
 //! The benchmarks. Each prints its figures, and where there is a target, the ratio that the target is about.
+//!
+//! A missed target is only printed, since times vary. A wrong answer or a failed query ends the run with status 1.
 
 mod five;
 mod load;

@@ -1,6 +1,6 @@
 //! A million rows of two columns, with default settings.
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use skyveil_client::{Client, Stats};
 
 use crate::peers;
@@ -18,7 +18,7 @@ pub(crate) fn measure(client: &Client, table: &Table, count: usize, seed: u64) -
     let queries = table.queries(count, seed);
     let answers = queries.iter().map(|query| ask(client, query)).collect::<Result<Vec<_>>>()?;
     for (query, answer) in queries.iter().zip(&answers).take(100) {
-        ensure!(numbers(answer) == table.scan(query), "a wrong answer at {query:?}");
+        table.check(query, &numbers(answer))?;
     }
     Ok(answers.iter().map(|answer| (*answer.stats(), answer.rows().len())).collect())
 }
@@ -30,7 +30,7 @@ pub(crate) fn micros(stats: &[(Stats, usize)], share: f64) -> f64 {
 /// Prints what queries on the store cost. Returns a new client's median bytes, and a warm query's median seconds.
 fn queries(rig: &Rig, table: &Table) -> Result<(f64, f64)> {
     let node = rig.serve("")?;
-    let firsts = (0..101).map(|seed| Ok(*ask(&rig.connect(&node.url)?, &table.queries(1, seed)[0])?.stats()));
+    let firsts = (0..101).map(|seed| Ok(measure(&rig.connect(&node.url)?, table, 1, seed)?[0].0));
     let firsts = firsts.collect::<Result<Vec<Stats>>>()?;
     let client = rig.connect(&node.url)?;
     measure(&client, table, WARM_UP, 1000)?;

@@ -56,6 +56,9 @@ pub(crate) fn download(table: &Table, queries: &[Vec<u64>]) -> Result<(f64, usiz
         copy.sites.extend(plain.as_chunks().0.iter().map(|&at| u64::from(u32::from_le_bytes(at))));
         Ok(copy.scan(query))
     };
-    let seconds = queries.iter().map(|query| timed(|| fetch(query))).map(|(answer, seconds)| answer.map(|_| seconds));
+    let seconds = queries.iter().map(|query| {
+        let (rows, seconds) = timed(|| fetch(query));
+        table.check(query, &rows?).map(|()| seconds)
+    });
     Ok((median(seconds.collect::<Result<Vec<_>>>()?), bytes))
 }

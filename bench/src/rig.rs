@@ -65,6 +65,12 @@ impl Table {
         let cell: Vec<Coord> = query.iter().copied().map(site).collect();
         skyline(&self.sites, &cell).into_iter().map(|row| u64::from(row) + 1).collect()
     }
+
+    /// Fails unless these are the rows of the answer. A missed target is only printed, but this ends the run.
+    pub(crate) fn check(&self, query: &[u64], rows: &[u64]) -> Result<()> {
+        ensure!(rows == self.scan(query), "a wrong answer at {query:?}");
+        Ok(())
+    }
 }
 
 pub(crate) fn ask(client: &Client, query: &[u64]) -> Result<Answer> {
@@ -168,5 +174,17 @@ impl Node {
 impl Drop for Node {
     fn drop(&mut self) {
         let _ = self.child.kill().and_then(|()| self.child.wait());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Table, site};
+
+    #[test]
+    fn an_answer_with_a_row_too_few_or_too_many_is_an_error() {
+        let table = Table { file: String::new(), columns: 2, sites: [1, 5, 5, 1, 6, 6].map(site).to_vec() };
+        assert!(table.check(&[0, 0], &[1, 2]).is_ok());
+        assert!(table.check(&[0, 0], &[1]).is_err() && table.check(&[0, 0], &[1, 2, 3]).is_err());
     }
 }

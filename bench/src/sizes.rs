@@ -7,7 +7,7 @@ use crate::rig::Rig;
 
 pub(crate) fn run(rig: &Rig) -> Result<()> {
     for (rows, k, entries) in [(10_000, 60, 950.0), (50_000, 100, 450.0)] {
-        let flags = format!("-l 10000 -k {k} --scheme mope");
+        let flags = format!("--layout groups --aggregation greedy -l 10000 -k {k} --scheme mope");
         heading(&format!("{rows} uniform rows, {flags}"));
         let built = rig.build(&rig.generate(rows, 2, "uniform")?, &flags)?;
         at_most("entries per point", built.get("entries") / built.get("points"), "", entries);
@@ -17,7 +17,9 @@ pub(crate) fn run(rig: &Rig) -> Result<()> {
     }
     heading("Planned size against built size: the larger divided by the smaller");
     for distribution in ["uniform", "correlated", "anticorrelated"] {
-        for (rows, columns, flags) in [(100_000, 2, ""), (20_000, 2, "--layout groups"), (3000, 4, "")] {
+        for (rows, columns, flags) in
+            [(100_000, 2, "--layout shapes"), (20_000, 2, "--layout groups"), (3000, 4, "--layout corners")]
+        {
             let table = rig.generate(rows, columns, distribution)?;
             let ratio = rig.job("plan", &table, flags)?.get("bytes") / rig.build(&table, flags)?.get("bytes");
             at_most(&format!("{rows} {distribution} rows, {columns} columns {flags}"), ratio.max(1.0 / ratio), "", 2.0);
