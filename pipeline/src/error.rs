@@ -28,6 +28,14 @@ pub enum Error {
         /// The file system's or the parser's error.
         source: Box<dyn std::error::Error + Send + Sync>,
     },
+    /// A file or folder outside the store, such as a sweep's results, cannot be written.
+    #[error("cannot write to {}: {source}", path.display())]
+    Output {
+        /// The file or folder.
+        path: PathBuf,
+        /// The file system's error.
+        source: std::io::Error,
+    },
     /// One row of a table or of a batch is refused, and with it the whole job.
     #[error("{place}: {fault}")]
     Row {

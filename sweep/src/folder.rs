@@ -104,5 +104,21 @@ fn replace(path: &Path, bytes: &[u8]) -> Result<(), Error> {
 }
 
 fn cannot_write(path: &Path) -> impl FnOnce(io::Error) -> Error {
-    move |why| Error::Input(format!("cannot write to {}: {why}", path.display()))
+    move |source| Error::Output { path: path.to_owned(), source }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::error::Error as _;
+
+    #[test]
+    fn a_folder_that_cannot_be_made_is_named_and_keeps_the_systems_error() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let error = super::Folder::open(file.path()).err().unwrap();
+        assert!(error.to_string().contains(&file.path().display().to_string()), "{error}");
+        assert_eq!(
+            error.source().unwrap().downcast_ref::<std::io::Error>().unwrap().kind(),
+            std::io::ErrorKind::NotADirectory
+        );
+    }
 }

@@ -5,12 +5,12 @@ use std::{fmt, io};
 use crate::nameless::position;
 use crate::printable::{listed, printable, quoted};
 
-/// A table that cannot be read, or lacks what was asked of it.
+/// A table that cannot be read, or lacks what was asked of it. A message quotes its source.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
     /// The system could not give the file's bytes.
-    #[error("cannot read {}", printable(file))]
+    #[error("cannot read {}: {source}", printable(file))]
     Io {
         /// The file's name.
         file: String,
@@ -18,7 +18,7 @@ pub enum Error {
         source: io::Error,
     },
     /// The library for a binary format refused the file.
-    #[error("{}: {problem}", printable(file))]
+    #[error("{}: {problem}: {source}", printable(file))]
     Unreadable {
         /// The file's name.
         file: String,

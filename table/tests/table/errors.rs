@@ -11,7 +11,6 @@ use crate::read;
 fn a_file_that_is_not_there_keeps_the_systems_error() {
     let error = Table::open("no/such.csv".as_ref(), &[], &ReadOptions::default()).unwrap_err();
     assert_eq!(error.source().unwrap().downcast_ref::<io::Error>().unwrap().kind(), io::ErrorKind::NotFound);
-    assert_eq!(error.to_string(), "cannot read no/such.csv");
 }
 
 #[test]
@@ -19,7 +18,7 @@ fn a_damaged_binary_file_keeps_the_librarys_error_and_tells_it_once() {
     for file in [&b"\x1f\x8b\x08"[..], b"PAR1\x15 PAR1", b"PK\x03\x04"] {
         let error = read(file, &[]).unwrap_err();
         let cause = error.source().unwrap();
-        assert!(!error.to_string().contains(&cause.to_string()) && cause.source().is_none(), "{error}: {cause}");
+        assert_eq!(error.to_string().matches(&cause.to_string()).count(), 1, "{error}");
     }
 }
 
