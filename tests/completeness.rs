@@ -39,10 +39,10 @@ impl Transport for Node {
         Ok(self.1.lock().unwrap().manifest.clone().unwrap_or(honest))
     }
 
-    fn ask(&self, request: &Request) -> Result<Reply, Error> {
+    fn ask(&self, request: &Request, most_parts: usize) -> Result<Reply, Error> {
         let mut script = self.1.lock().unwrap();
         let snapshot = script.snapshot.unwrap_or(request.snapshot);
-        let mut reply = self.0.ask(&Request { snapshot, ask: request.ask.clone() })?;
+        let mut reply = self.0.ask(&Request { snapshot, ask: request.ask.clone() }, most_parts)?;
         script.heard.push((request.ask.clone(), reply.clone()));
         script.lie.iter().for_each(|lie| lie(script.heard.len() - 1, &mut reply));
         Ok(reply)
@@ -195,7 +195,8 @@ fn under_corners_a_node_can_withhold_a_row_but_not_forge_one() {
     let leaves = &honest[0].1.parts;
     let fewer = index.outcome(0, leaves[1..].to_vec()).unwrap();
     assert!(fewer.len() < right.len() && fewer.iter().all(|row| right.contains(row)));
-    assert_eq!(index.outcome(0, [&leaves[..], leaves].concat()).unwrap(), right);
+    let repeated = index.outcome(0, [&leaves[..], &leaves[..1]].concat()).unwrap_err();
+    assert!(repeated.kind() == ErrorKind::Integrity && repeated.to_string().contains("twice"), "{repeated}");
     let moved = Part { offset: leaves[0].offset + 1, ..leaves[0].clone() };
     assert_eq!(index.outcome(0, vec![moved]).unwrap_err().kind(), ErrorKind::Integrity);
 }

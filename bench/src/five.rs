@@ -72,8 +72,8 @@ impl Transport for TimedSearch {
         self.node.manifest()
     }
 
-    fn ask(&self, request: &Request) -> Result<Reply, Error> {
-        let (reply, seconds) = timed(|| self.node.ask(request));
+    fn ask(&self, request: &Request, most_parts: usize) -> Result<Reply, Error> {
+        let (reply, seconds) = timed(|| self.node.ask(request, most_parts));
         if matches!(request.ask, Ask::Search(_)) {
             self.seconds.lock().unwrap_or_else(PoisonError::into_inner).push(seconds);
         }

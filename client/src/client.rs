@@ -109,7 +109,7 @@ fn fetch(transport: &dyn Transport, key: &Key) -> Result<Snapshot, Error> {
     let envelope = Envelope::decode(transport.manifest()?, "the manifest").map_err(Error::of_store)?;
     Snapshot::open(key, envelope).map_err(|error| match error {
         catalog::Error::Store(error) => Error::of_store(error),
-        catalog::Error::WrongKey { .. } => Error::new(ErrorKind::Key, error),
+        catalog::Error::WrongKey { .. } => Error::of(ErrorKind::Key, error),
     })
 }
 

@@ -1,6 +1,8 @@
 //! The requests of one query: split to fit a node's limits, counted, and checked for their shape.
 
-use skyveil_index_format::wire::{self, Ask, MAX_ITEMS, Part, Request};
+use std::vec;
+
+use skyveil_index_format::wire::{self, Ask, MAX_ITEMS, Part, Read, Request};
 
 use crate::transport::Transport;
 use crate::{Error, ErrorKind, Stats};
@@ -13,49 +15,106 @@ pub(crate) struct Exchange<'a> {
     pub(crate) stats: &'a mut Stats,
 }
 
+/// The parts that are still to come for some items. [`Exchange::next`] gives them in the items' order.
+///
+/// A request is sent only when the parts before it have been taken. So a caller that opens each part as it comes holds
+/// one unchecked reply at a time, however often a node makes it ask for less.
+pub(crate) struct Awaited {
+    /// Runs of items, each with the index of its first. The last is asked for next.
+    unsent: Vec<(usize, Ask)>,
+    /// The most parts that each item may have, unless each has exactly one.
+    most: Option<Vec<u32>>,
+    arrived: vec::IntoIter<Part>,
+}
+
+impl Awaited {
+    /// Exactly one part for each item.
+    pub(crate) fn one_each(ask: Ask) -> Self {
+        Self { unsent: vec![(0, ask)], most: None, arrived: Default::default() }
+    }
+
+    /// Up to `most[i]` different parts for item `i`.
+    pub(crate) fn up_to(ask: Ask, most: Vec<u32>) -> Self {
+        Self { most: Some(most), ..Self::one_each(ask) }
+    }
+}
+
 impl Exchange<'_> {
-    /// Exactly one part for each item, in order.
-    pub(crate) fn one_each(&mut self, ask: Ask) -> Result<Vec<Part>, Error> {
-        let items = ask.len() as u32;
-        let parts = self.any(ask)?;
-        if !parts.iter().map(|part| part.item).eq(0..items) {
-            let message = format!("the node's reply is incomplete: it does not answer each of {items} items once");
-            return Err(Error::new(ErrorKind::Integrity, message));
+    /// One part for each range, in order. Each has its range's length, so together they take no more than was asked for.
+    pub(crate) fn read(&mut self, reads: Vec<Read>) -> Result<Vec<Part>, Error> {
+        let (mut parts, mut awaited) = (Vec::with_capacity(reads.len()), Awaited::one_each(Ask::Read(reads)));
+        while let Some(part) = self.next(&mut awaited)? {
+            parts.push(part);
         }
         Ok(parts)
     }
 
-    /// Any number of parts for each item.
-    pub(crate) fn any(&mut self, ask: Ask) -> Result<Vec<Part>, Error> {
-        let mut parts = Vec::new();
-        self.send(ask, 0, &mut parts)?;
-        Ok(parts)
-    }
-
-    fn send(&mut self, ask: Ask, first: u32, parts: &mut Vec<Part>) -> Result<(), Error> {
-        let (items, mut request) = (ask.len(), Request { snapshot: self.snapshot, ask });
-        if items == 0 {
-            return Ok(());
-        }
-        if items <= MAX_ITEMS {
-            self.stats.round_trips += 1;
-            self.stats.bytes_sent += wire::encoded_len(&request) as u64;
-            match self.transport.ask(&request) {
-                Err(error) if error.kind() == ErrorKind::TooLarge && items > 1 => {}
-                Err(error) => return Err(error),
-                Ok(reply) if reply.parts.iter().any(|part| part.item as usize >= items) => {
-                    return Err(Error::new(ErrorKind::Integrity, "the node's reply answers what was not asked"));
+    pub(crate) fn next(&mut self, awaited: &mut Awaited) -> Result<Option<Part>, Error> {
+        while awaited.arrived.as_slice().is_empty()
+            && let Some((first, ask)) = awaited.unsent.pop()
+        {
+            let (items, mut request) = (ask.len(), Request { snapshot: self.snapshot, ask });
+            match self.send(&request, awaited.most.as_ref().map(|most| &most[first..first + items]))? {
+                Some(mut parts) => {
+                    parts.iter_mut().for_each(|part| part.item += first as u32);
+                    awaited.arrived = parts.into_iter();
                 }
-                Ok(reply) => {
-                    self.stats.bytes_received += wire::encoded_len(&reply) as u64;
-                    self.latest = self.latest.max(reply.latest);
-                    parts.extend(reply.parts.into_iter().map(|part| Part { item: first + part.item, ..part }));
-                    return Ok(());
+                None => {
+                    let rest = request.ask.split_off(items / 2);
+                    awaited.unsent.extend([(first + items / 2, rest), (first, request.ask)]);
                 }
             }
         }
-        let rest = request.ask.split_off(items / 2);
-        self.send(request.ask, first, parts)?;
-        self.send(rest, first + (items / 2) as u32, parts)
+        Ok(awaited.arrived.next())
     }
+
+    /// `None` if the request must be split.
+    fn send(&mut self, request: &Request, most: Option<&[u32]>) -> Result<Option<Vec<Part>>, Error> {
+        let items = request.ask.len();
+        if items == 0 {
+            return Ok(Some(Vec::new()));
+        } else if items > MAX_ITEMS {
+            return Ok(None);
+        }
+        self.stats.round_trips += 1;
+        self.stats.bytes_sent += wire::encoded_len(request) as u64;
+        let most_parts = most.map_or(items, |most| most.iter().map(|&parts| parts as usize).sum());
+        let mut reply = match self.transport.ask(request, most_parts) {
+            Err(error) if error.kind() == ErrorKind::TooLarge && items > 1 => return Ok(None),
+            reply => reply?,
+        };
+        self.stats.bytes_received += wire::encoded_len(&reply) as u64;
+        let checked = match most {
+            None => check_one_each(&request.ask, &reply.parts),
+            Some(most) => sort_and_check(&mut reply.parts, most),
+        };
+        checked.map_err(|fault| Error::new(ErrorKind::Integrity, format_args!("the node's reply {fault}")))?;
+        self.latest = self.latest.max(reply.latest);
+        Ok(Some(reply.parts))
+    }
+}
+
+fn check_one_each(ask: &Ask, parts: &[Part]) -> Result<(), &'static str> {
+    if !parts.iter().map(|part| part.item as usize).eq(0..ask.len()) {
+        return Err("is incomplete: it does not answer each item once");
+    }
+    match ask {
+        Ask::Read(reads) if reads.iter().zip(parts).any(|(read, part)| part.bytes.len() != read.span.len as usize) => {
+            Err("has a part of another length than was asked for")
+        }
+        _ => Ok(()),
+    }
+}
+
+/// A sealed part opens at one offset only, so parts at different offsets cannot be copies of each other.
+fn sort_and_check(parts: &mut [Part], most: &[u32]) -> Result<(), &'static str> {
+    parts.sort_unstable_by_key(|part| (part.item, part.offset));
+    for of_item in parts.chunk_by(|a, b| a.item == b.item) {
+        if of_item.windows(2).any(|pair| pair[0].offset == pair[1].offset) {
+            return Err("gives a part twice");
+        } else if most.get(of_item[0].item as usize).is_none_or(|&most| of_item.len() > most as usize) {
+            return Err("answers what was not asked");
+        }
+    }
+    Ok(())
 }

@@ -9,6 +9,7 @@ use std::thread;
 use std::time::Duration;
 
 use bytes::Bytes;
+use skyveil_crypto::TAG_LEN;
 use skyveil_index_format::wire::{self, Reply, Request};
 use skyveil_query_node::protocol::MAX_BODY;
 
@@ -75,14 +76,17 @@ impl Transport for Http {
         self.first_answer(|node| node.call(None)).map(Bytes::from)
     }
 
-    fn ask(&self, request: &Request) -> Result<Reply, Error> {
+    fn ask(&self, request: &Request, most_parts: usize) -> Result<Reply, Error> {
         let body = wire::encode(request);
         if body.len() > MAX_BODY {
             return Err(Error::new(ErrorKind::TooLarge, format!("a node takes requests of at most {MAX_BODY} bytes")));
         }
         self.first_answer(|node| {
-            let garbled = |_| Failure::Final(ErrorKind::Integrity, "its reply cannot be decoded".to_owned());
-            wire::decode(&node.call(Some(&body))?).map_err(garbled)
+            let reply = Bytes::from(node.call(Some(&body))?);
+            // Parts beyond one for each item are sealed leaves. So a part's place in memory is paid for in bytes.
+            let most_parts = most_parts.min(request.ask.len() + reply.len() / TAG_LEN);
+            let rejected = |why| Failure::Final(ErrorKind::Integrity, format!("its reply is not taken: {why}"));
+            Reply::decode(&reply, most_parts).map_err(rejected)
         })
     }
 
@@ -120,7 +124,7 @@ mod tests {
     fn outcome(connection: &Connection, bytes: usize) -> String {
         let request =
             Request { snapshot: 7, ask: Ask::Search(vec![Probe { block: BlockId(0), token: vec![0; bytes].into() }]) };
-        format!("{:?}", Http::new(connection).and_then(|http| http.ask(&request)).unwrap_err())
+        format!("{:?}", Http::new(connection).and_then(|http| http.ask(&request, 1)).unwrap_err())
     }
 
     #[test]

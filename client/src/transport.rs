@@ -19,7 +19,9 @@ pub trait Transport: Send + Sync {
     fn manifest(&self) -> Result<Bytes, Error>;
 
     /// Fails with [`ErrorKind::TooLarge`] where asking for less at a time may help.
-    fn ask(&self, request: &Request) -> Result<Reply, Error>;
+    ///
+    /// A true reply has at most `most_parts` parts. A transport that decodes one makes room for no more.
+    fn ask(&self, request: &Request, most_parts: usize) -> Result<Reply, Error>;
 
     /// The nodes that can be turned to when one gives a bad reply.
     fn nodes(&self) -> usize {
@@ -48,7 +50,7 @@ impl Transport for Local {
         Ok(block_on(self.node.refresh()).map_err(of_node)?.bytes().clone())
     }
 
-    fn ask(&self, request: &Request) -> Result<Reply, Error> {
+    fn ask(&self, request: &Request, _: usize) -> Result<Reply, Error> {
         let due = {
             let mut refreshed = self.refreshed.lock().unwrap_or_else(PoisonError::into_inner);
             (refreshed.elapsed() > REFRESH).then(|| *refreshed = Instant::now())

@@ -15,18 +15,28 @@ use crate::search::Search;
 /// Snapshots other than the newest that are kept at hand, for the queries that began on them.
 const OTHER_SNAPSHOTS: usize = 4;
 
+/// Why a node gives no answer.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
+    /// The request makes no sense for its snapshot.
     #[error("{0}")]
     BadRequest(&'static str),
+    /// The request should be split.
     #[error("a request may ask for at most {MAX_ITEMS} items")]
     TooManyItems,
+    /// Asking for less at a time may help.
     #[error("the reply would be larger than this node's limit of {limit} bytes (--max-reply)")]
-    ReplyTooLarge { limit: u64 },
+    ReplyTooLarge {
+        /// The most bytes in a reply.
+        limit: u64,
+    },
+    /// The snapshot of that number was removed, or never published.
     #[error("snapshot {0} is not in the store")]
     Gone(u64),
+    /// The search was cut off as the runtime shut down.
     #[error("the node is stopping")]
     Stopping,
+    /// The store cannot be read, or holds damaged bytes.
     #[error(transparent)]
     Store(#[from] store::Error),
 }
@@ -40,11 +50,15 @@ impl From<skyveil_index_format::Error> for Error {
 /// What a node has asked of its store, and what its cache has saved.
 #[derive(Clone, Copy, Debug)]
 pub struct Usage {
+    /// Ranges read from the store.
     pub store_reads: u64,
+    /// Ranges found in the cache.
     pub cache_hits: u64,
+    /// The memory that the cache takes.
     pub cached_bytes: u64,
 }
 
+/// Answers requests from the snapshots of one store.
 pub struct Node {
     reader: Arc<Reader>,
     max_reply: u64,
@@ -66,6 +80,7 @@ impl Node {
         self.latest.read().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
+    /// The totals since the node was made.
     pub fn usage(&self) -> Usage {
         Usage {
             store_reads: self.reader.store_reads.load(Relaxed),
@@ -127,6 +142,7 @@ impl Node {
         envelope
     }
 
+    /// The parts that a request asks for.
     pub async fn answer(&self, request: Request) -> Result<Reply, Error> {
         self.answer_within(request, self.max_reply).await
     }

@@ -137,7 +137,7 @@ fn replies_that_outgrow_their_allowance_take_turns_and_come_whole() {
                 let slots: Vec<u32> = (0..records).map(|item| item % SLOTS).collect();
                 let (status, body) = call(server, Some(slots.clone()));
                 assert_eq!(status, 200);
-                let parts = wire::decode::<Reply>(&body).unwrap().parts;
+                let parts = Reply::decode(&body.into(), wire::MAX_ITEMS).unwrap().parts;
                 assert_eq!(parts.len(), slots.len());
                 assert!(parts.iter().zip(slots).all(|(part, slot)| part.bytes == vec![slot as u8; RECORD]));
             });

@@ -8,6 +8,7 @@ use std::time::Duration;
 use std::{fs, io, iter};
 
 use skyveil_client::{Connection, ErrorKind, Key};
+use skyveil_index_format::wire::{self, Part, Reply, Request};
 use skyveil_index_format::{OBJECTS, snapshot_name};
 
 use super::harness::{AT, Site, assert_fails, check};
@@ -162,4 +163,38 @@ fn an_error_leads_to_the_systems_own() {
     assert_eq!(io_kind(Key::load(&absent).unwrap_err()), Some(io::ErrorKind::NotFound));
     assert_eq!(io_kind(site.open(connection.clone().ca_file(absent)).unwrap_err()), Some(io::ErrorKind::NotFound));
     assert_eq!(io_kind(site.open(connection).unwrap_err()), Some(io::ErrorKind::UnexpectedEof));
+}
+
+#[test]
+fn a_reply_of_countless_empty_parts_is_refused_by_its_count() {
+    let flood = |socket: &mut Socket| {
+        socket.offer(reply("200 OK", [wire::encode(&(1u64, 100_000u64)), vec![0; 300_000]].concat()))
+    };
+    for flags in ["--scheme sealed", "--scheme pore", "--layout corners"] {
+        let site = Site::empty();
+        site.publish(1, flags);
+        let client = site.open(Connection::servers([impostor(&site, flood)])).unwrap();
+        assert_fails(client.query(&AT), ErrorKind::Integrity, "100000 parts, where at most");
+    }
+}
+
+#[test]
+fn a_node_cannot_pile_up_replies_by_making_the_client_ask_for_less() {
+    for flags in ["--scheme sealed", "--scheme pore"] {
+        let site = Site::empty();
+        site.publish(1, &format!("--layout groups -l 10 {flags}"));
+        let (manifest, counts) = (manifest(&site), Arc::new([(); 2].map(|()| AtomicUsize::new(0))));
+        let counted = counts.clone();
+        let url = mock(move |request, socket| {
+            let Ok(Request { ask, .. }) = Request::decode(&request.body.clone().into()) else {
+                return socket.offer(&manifest);
+            };
+            counted[usize::from(ask.len() == 1)].fetch_add(1, SeqCst);
+            let junk = Reply { latest: 1, parts: vec![Part { item: 0, offset: 0, bytes: vec![0; 90_000].into() }] };
+            socket.offer(if ask.len() == 1 { reply("200 OK", wire::encode(&junk)) } else { reply("413 Too Large", "") })
+        });
+        assert_fails(site.open(Connection::servers([url])).unwrap().query(&AT), ErrorKind::Integrity, "");
+        let [refused, answered] = counts.each_ref().map(|count| count.load(SeqCst));
+        assert!(refused > 0 && answered == 1, "{flags}: {refused} refused, {answered} answered");
+    }
 }

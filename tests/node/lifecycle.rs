@@ -5,7 +5,7 @@ use std::thread;
 
 use skyveil_client::ErrorKind;
 use skyveil_index_format::Slot;
-use skyveil_index_format::wire::{self, Ask, Reply};
+use skyveil_index_format::wire::{Ask, Reply};
 
 use super::harness::{Site, assert_fails, check, eventually};
 use super::socket::request;
@@ -67,7 +67,7 @@ fn a_signal_to_stop_lets_the_request_in_flight_finish() {
         node.signal(signal, "stopping");
         assert_eq!(idle.rest(), b"");
         let response = busy.send(&body).receive();
-        assert_eq!(wire::decode::<Reply>(&response.is(200, "").body).unwrap().parts.len(), 1);
+        assert_eq!(Reply::decode(&response.is(200, "").body.clone().into(), 1).unwrap().parts.len(), 1);
         assert!(node.exit().success(), "{}", node.log());
     }
 }

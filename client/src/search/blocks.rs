@@ -62,7 +62,7 @@ impl<'a> Search<'a> {
         let lacking: Vec<BlockId> = blocks.iter().copied().filter(lacking).collect();
         let reads = lacking.iter().map(|&block| self.block(block));
         let reads = reads.map(|Located { shard, block, .. }| Read { shard, span: block.mapping }).collect();
-        let parts = self.exchange.one_each(Ask::Read(reads))?;
+        let parts = self.exchange.read(reads)?;
         for (block, part) in lacking.into_iter().zip(parts) {
             let context = Context::Mapping { block };
             let plain = self.open(context, part.offset, part.bytes.into())?;

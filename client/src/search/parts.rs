@@ -5,7 +5,7 @@ use skyveil_index_format::wire::Ask;
 use skyveil_index_format::{Malformed, Slot};
 
 use super::cached::{CachedSnapshot, Pages};
-use crate::exchange::Exchange;
+use crate::exchange::{Awaited, Exchange};
 use crate::{Error, Row};
 
 pub(crate) struct Search<'a> {
@@ -19,7 +19,9 @@ impl<'a> Search<'a> {
     pub(crate) fn rows(&mut self, slots: &[Slot]) -> Result<Vec<Row>, Error> {
         let (snapshot, columns) = (self.snapshot(), self.cached.names.len());
         let mut rows = Vec::with_capacity(slots.len());
-        for (&slot, part) in slots.iter().zip(self.exchange.one_each(Ask::Rows(slots.to_vec()))?) {
+        let mut records = Awaited::one_each(Ask::Rows(slots.to_vec()));
+        while let Some(part) = self.exchange.next(&mut records)? {
+            let slot = slots[part.item as usize];
             let plain = self.open(Context::Record { slot }, part.offset, part.bytes.into())?;
             let stored = snapshot.read_record(slot, &plain, |record| record.rows(columns));
             rows.extend(stored.map_err(Error::of_store)?.into_iter().map(|row| Row {

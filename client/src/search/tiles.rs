@@ -2,13 +2,14 @@
 
 use skyveil_catalog::{Context, Entries, TileCatalog};
 use skyveil_index_format::tree::{self, Page};
-use skyveil_index_format::wire::{Ask, Read};
+use skyveil_index_format::wire::Read;
 use skyveil_index_format::{BlockId, Located, Malformed, Scheme};
 use skyveil_stages::Coord;
 
 use super::cached::PageId;
 use super::parts::Search;
 use crate::Error;
+use crate::exchange::Awaited;
 
 pub(super) fn candidates(search: &mut Search<'_>, tiles: &TileCatalog, query: &[Coord]) -> Result<Entries, Error> {
     let mut blocks: Vec<BlockId> = tiles.design.partitions.iter().map(|partition| partition.block_at(query)).collect();
@@ -20,7 +21,9 @@ pub(super) fn candidates(search: &mut Search<'_>, tiles: &TileCatalog, query: &[
         Scheme::Pore => search.probes(&blocks, query, |block| tree::height(block.leaves))?,
     };
     let mut entries = Entries::default();
-    for (block, part) in blocks.into_iter().zip(search.exchange.one_each(probes)?) {
+    let mut leaves = Awaited::one_each(probes);
+    while let Some(part) = search.exchange.next(&mut leaves)? {
+        let block = blocks[part.item as usize];
         let plain = search.open(Context::Leaf { block }, part.offset, part.bytes.into())?;
         add_leaf(search, block, &plain, query, &mut entries)?;
     }
@@ -78,7 +81,7 @@ fn walk_sealed(search: &mut Search<'_>, blocks: &[BlockId], query: &[Coord]) -> 
                 walk.descend(search, &page, &token)?;
             }
         }
-        let parts = search.exchange.one_each(Ask::Read(walks.iter().map(|walk| walk.read).collect()))?;
+        let parts = search.exchange.read(walks.iter().map(|walk| walk.read).collect())?;
         for (mut walk, part) in std::mem::take(&mut walks).into_iter().zip(parts) {
             let (block, offset) = (walk.block, walk.read.span.offset);
             if walk.tiers == 0 {

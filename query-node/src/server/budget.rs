@@ -6,7 +6,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use skyveil_index_format::wire::{self, Ask, Reply, Request};
+use bytes::Bytes;
+use skyveil_index_format::wire::{self, Ask, Rejected, Reply, Request};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::timeout;
 
@@ -34,13 +35,13 @@ impl Budget {
     }
 
     /// The encoded reply to an encoded request, and the share to hold until it is sent.
-    pub(super) async fn answer(&self, node: &Node, body: &[u8]) -> Result<(Vec<u8>, Share), Refusal> {
+    pub(super) async fn answer(&self, node: &Node, body: &Bytes) -> Result<(Vec<u8>, Share), Refusal> {
         let mut allowance = FREE;
         loop {
-            let request: Request = wire::decode(body).map_err(|why| Error::BadRequest(why.0))?;
-            if request.ask.len() > wire::MAX_ITEMS {
-                return Err(Error::TooManyItems.into());
-            }
+            let request = Request::decode(body).map_err(|why| match why {
+                Rejected::Garbled => Error::BadRequest("the request cannot be decoded"),
+                Rejected::TooMany { .. } => Error::TooManyItems,
+            })?;
             if let Ask::Read(reads) = &request.ask {
                 allowance = allowance.max(reads.iter().map(|read| u64::from(read.span.len)).sum());
             }

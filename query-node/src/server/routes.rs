@@ -183,7 +183,7 @@ fn data(turn: OwnedSemaphorePermit, (bytes, share): (Bytes, Share)) -> Response<
     response("application/octet-stream", Bytes::from_owner(Sending { bytes, _turn: turn, _share: share }))
 }
 
-async fn read(mut body: Body) -> Result<Vec<u8>, Refusal> {
+async fn read(mut body: Body) -> Result<Bytes, Refusal> {
     let declared = body.size_hint().lower();
     if declared > MAX_BODY as u64 {
         return Err(Refusal::BodyTooLarge);
@@ -198,5 +198,5 @@ async fn read(mut body: Body) -> Result<Vec<u8>, Refusal> {
         }
         bytes.extend_from_slice(&chunk);
     }
-    Ok(bytes)
+    Ok(bytes.into())
 }

@@ -146,15 +146,15 @@ pub(super) fn messages() -> Vec<Vec<u8>> {
 }
 
 pub(super) fn wire(input: &[u8]) -> Option<()> {
-    fn round_trip<T>(input: &[u8]) -> Option<()>
+    fn round_trip<T>(input: &[u8], decode: fn(&Bytes) -> Result<T, wire::Rejected>) -> Option<()>
     where
-        T: serde::Serialize + serde::de::DeserializeOwned + PartialEq + std::fmt::Debug,
+        T: serde::Serialize + PartialEq + std::fmt::Debug,
     {
-        let message: T = wire::decode(input).ok()?;
+        let message = decode(&Bytes::copy_from_slice(input)).ok()?;
         let encoded = wire::encode(&message);
         assert!(encoded.len() == wire::encoded_len(&message) && encoded.len() <= input.len());
-        assert_eq!(wire::decode(&encoded), Ok(message));
+        assert_eq!(decode(&encoded.into()), Ok(message));
         Some(())
     }
-    round_trip::<Request>(input).or(round_trip::<Reply>(input))
+    round_trip(input, Request::decode).or(round_trip(input, |bytes| Reply::decode(bytes, wire::MAX_ITEMS)))
 }
