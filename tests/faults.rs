@@ -5,6 +5,7 @@ mod trials;
 
 mod faults {
     mod kills;
+    mod renewals;
     mod rivals;
     mod store_calls;
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex, OnceLock};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -161,27 +161,4 @@ fn a_store_that_ignores_create_if_absent_is_refused_and_left_as_it_was() {
     }
     assert_eq!(index.snapshots(), [1]);
     index.assert_tidy();
-}
-
-#[test]
-fn a_lease_is_renewed_before_publishing_but_never_within_a_second_of_its_last_write() {
-    const SECOND: Duration = Duration::from_secs(1);
-    for slow in [false, true] {
-        let writes = Arc::new(Mutex::new(Vec::new()));
-        let seen = writes.clone();
-        let index = old_index().hooked(move |call| {
-            if call.is("put", "leases") {
-                seen.lock().unwrap().push((call.path.clone(), Instant::now()));
-            } else if slow && call.is("put", "objects") {
-                std::thread::sleep(SECOND);
-            }
-            Fate::Pass
-        });
-        index.build(&csv(0..4)).unwrap();
-        let mut writes = writes.lock().unwrap().clone();
-        // The second is the trial of create-if-absent, which the store refuses.
-        writes.remove(1);
-        assert!(writes.windows(2).all(|pair| pair[0].0 == pair[1].0 && pair[1].1 - pair[0].1 >= SECOND), "{writes:?}");
-        assert!(!slow || writes.len() > 1);
-    }
 }
