@@ -7,6 +7,7 @@
 //!
 //! ```
 //! use skyveil_crypto::Key;
+//! use skyveil_index_format::PackId;
 //! use skyveil_index_writer::{GcOptions, Lease, Uploader, collect, seal_pack};
 //! use skyveil_store::{Store, block_on};
 //!
@@ -16,7 +17,7 @@
 //!
 //! let lease = block_on(Lease::take(&store))?;
 //! let uploader = Uploader::new(&store, None);
-//! uploader.put(seal_pack(&Key::generate(), 0, &[b"a record"], 32)?)?;
+//! uploader.put(seal_pack(&Key::generate(), PackId(0), &[b"a record"], 32)?)?;
 //! uploader.finish()?;
 //! assert_eq!(gc()?.objects, 0);
 //!

@@ -66,7 +66,8 @@ pub async fn collect(store: &Store, options: GcOptions) -> Result<Collected, Err
     let mut broken = Vec::new();
     if listed.is_empty() {
         objects = with_our_header(store, objects).await?;
-        if !options.clear_unpublished && !(objects.is_empty() && ours_in(store, JOURNALS).await?.is_empty()) {
+        let has_remains = !objects.is_empty() || !ours_in(store, JOURNALS).await?.is_empty();
+        if has_remains && !options.clear_unpublished {
             return match Writer::running(store, options.grace, Dead::Leave).await?.len() {
                 0 => Err(Error::NoSnapshot { store: store.to_string() }),
                 writers => Ok(Collected { writers, ..Collected::default() }),
