@@ -15,6 +15,7 @@ mod storage {
 use std::sync::atomic::Ordering::SeqCst;
 
 use common::row_numbers;
+use skyveil_store::block_on;
 use storage::bucket::Bucket;
 use storage::{azure, s3};
 use trials::running::Running;
@@ -41,6 +42,8 @@ fn whole_job(bucket: &Bucket) {
         racing.into_iter().map(|update| update.ok().json()["snapshot"].as_u64().unwrap()).collect();
     numbers.sort_unstable();
     assert_eq!(numbers, [2, 3, 4, 5]);
+    // As a node lists them.
+    assert!(block_on(index.store.manifests_from(4)).unwrap().into_iter().map(|(number, _)| number).eq([4, 5]));
     sandbox.write("now.csv", csv(0..28));
     bucket.ok(&format!("verify {on} --input now.csv --queries 5"));
 
