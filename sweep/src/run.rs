@@ -114,7 +114,7 @@ impl Run<'_> {
                 }
                 Some(Err(outcome)) => self.record(table, setting, outcome, None)?,
                 // The others wait while the first process measures and records.
-                None => self.cluster.all_succeed(Ok(()))?,
+                None => self.cluster.on_first(|| Ok(()))?,
             }
         }
         Ok(())

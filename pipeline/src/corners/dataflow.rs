@@ -39,19 +39,20 @@ impl<'scope> Flow<'scope, CornerWork> {
 }
 
 impl<'scope> Items<'scope, CornerWork, OfShard<Vec<u32>>> {
-    pub(crate) fn border_points(self) -> Items<'scope, CornerWork, OfShard<Arc<Borders>>> {
+    pub(crate) fn border_points(self) -> Items<'scope, CornerWork, OfShard<Vec<Arc<Borders>>>> {
         self.map("border points", |output, work, OfShard { shard, found: points }| {
-            let found = output.progress().step(Stage::Borders, || work.placed.geometry.run_borders(&points));
+            let found = output.progress().step(Stage::Borders, || work.placed.geometry.scattered_borders(&points));
             Ok(OfShard { shard, found })
         })
     }
 }
 
-impl<'scope> Items<'scope, CornerWork, OfShard<Arc<Borders>>> {
+impl<'scope> Items<'scope, CornerWork, OfShard<Vec<Arc<Borders>>>> {
     pub(crate) fn corners(self) -> Items<'scope, CornerWork, OfShard<Vec<Corners>>> {
         self.map("corners", |output, CornerWork { placed, catalog, .. }, OfShard { shard, found: borders }| {
             let most = catalog.settings.most_in_orthant();
-            let corners = borders.iter().map(|border| Corners::new(placed.points(), &catalog.rulers, &border, most));
+            let borders = borders.iter().flat_map(|some| some.iter());
+            let corners = borders.map(|border| Corners::new(placed.points(), &catalog.rulers, &border, most));
             Ok(OfShard { shard, found: output.progress().step(Stage::Regions, || corners.collect()) })
         })
     }

@@ -13,8 +13,8 @@ use crate::plan::estimate::{Estimate, IndexCost};
 use crate::plan::room::{MARGIN, Proposal, Room};
 use crate::{Dataset, Error, Geometry, Progress, Tuning};
 
-/// A block has about this many corners. It depends on the table alone, so that a sweep's settings share their blocks.
-/// It is chosen so that a block is a few megabytes, which an update can afford to rewrite.
+/// A block has about this many corners. It is chosen so that a block is a few megabytes, which an update can afford to
+/// rewrite.
 const CORNERS_PER_BLOCK: f64 = 131_072.0;
 /// But a table has so many blocks for the workers to share, if it can fill them, and a block's points are bounded.
 const LEAST_BLOCKS: f64 = 8.0;

@@ -1,7 +1,7 @@
 //! A table's points with what finds their regions, and for sweeps a memory of the regions found.
 
 use std::collections::HashMap;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use rayon::prelude::*;
@@ -32,6 +32,7 @@ pub struct Geometry {
     regions: Memo<Vec<Piece>>,
     /// The bytes that the memos may still take. None, unless a sweep asks for it.
     room: AtomicU64,
+    remembers: AtomicBool,
 }
 
 /// Results by the points that they are for.
@@ -70,6 +71,7 @@ impl Geometry {
             borders: Memo::new(),
             regions: Memo::new(),
             room: 0.into(),
+            remembers: false.into(),
         }
     }
 
@@ -81,6 +83,7 @@ impl Geometry {
     /// From now on, keeps up to `bytes` of border points and regions for the later builds of this table.
     pub fn remember(&self, bytes: u64) {
         self.room.store(bytes, Relaxed);
+        self.remembers.store(true, Relaxed);
     }
 
     /// So far.
@@ -135,6 +138,12 @@ impl Geometry {
                 2 * size_of::<u64>() * (borders.total() * self.points.axes() + (run.len() << self.points.axes()));
             (borders, bytes)
         })
+    }
+
+    /// For points that the next build will group otherwise, since its shuffle is another. They are remembered one by one.
+    pub(crate) fn scattered_borders(&self, points: &[u32]) -> Vec<Arc<Borders>> {
+        let together = if self.remembers.load(Relaxed) { 1 } else { points.len().max(1) };
+        points.chunks(together).map(|run| self.run_borders(run)).collect()
     }
 
     pub(crate) fn run_regions(&self, borders: &Borders) -> Arc<Vec<Piece>> {
