@@ -64,10 +64,18 @@ pub struct Figures {
 }
 
 impl Measured {
+    /// Whether its layout cuts regions into tiles, and so has a use for `l`, `k` and an aggregation.
+    pub(crate) fn has_tiles(&self) -> bool {
+        match self.settings.layout {
+            Layout::Groups | Layout::Shapes => true,
+            Layout::Corners => false,
+        }
+    }
+
     /// The stages whose results this build took, in whole or in part, from an earlier setting of its table.
     pub fn shared_stages(&self) -> Vec<Stage> {
         let Figures { points, borders_computed, regions_computed, .. } = self.figures;
-        let regions = self.settings.layout != Layout::Corners && regions_computed < points;
+        let regions = self.has_tiles() && regions_computed < points;
         [(borders_computed < points).then_some(Stage::Borders), regions.then_some(Stage::Regions)]
             .into_iter()
             .flatten()

@@ -3,7 +3,6 @@
 use std::io;
 
 use bytesize::ByteSize;
-use skyveil_index_format::Layout;
 use skyveil_pipeline::{Limits, Stage};
 use skyveil_table::CsvWriter;
 use toml::{Table, Value};
@@ -43,7 +42,7 @@ impl Trial {
         }
         let mut trial = Self { number, table, outcome, skipped: false, best: false, keys: setting.keys.clone(), job };
         if let Outcome::Measured(measured) = &trial.outcome {
-            let (settings, tiled) = (&measured.settings, measured.settings.layout != Layout::Corners);
+            let (settings, tiled) = (&measured.settings, measured.has_tiles());
             let chosen = [
                 ("layout", Some(settings.layout.to_string().into())),
                 ("scheme", Some(settings.scheme.to_string().into())),

@@ -72,7 +72,6 @@ struct Failure {
 
 struct Run<'a> {
     sweep: &'a Sweep,
-    /// One key and an empty store give every setting the same shuffles, and so the same blocks of corners.
     key: &'a Key,
     progress: &'a Arc<Progress>,
     cluster: Cluster,
