@@ -56,7 +56,8 @@ fn damage_125_times(layout: Layout, scheme: Scheme) -> [usize; 2] {
         let (whole, when) = (index.get(path), format!("{layout}, {scheme}, trial {trial}"));
         index.put(path, damage(whole.clone(), &mut random));
         let fault = index.verify(None).expect_err(&when).to_string();
-        assert!(fault.contains(&format!("{path} is damaged")), "{when}: {fault}");
+        let raised = path.starts_with("snapshots") && fault.contains(&format!("{path} has format version"));
+        assert!(raised || fault.contains(&format!("{path} is damaged")), "{when}: {fault}");
 
         let client = Client::over(Local::new(index.store.clone(), 1 << 20), &index.key);
         let results: Vec<_> = match client {
@@ -68,7 +69,9 @@ fn damage_125_times(layout: Layout, scheme: Scheme) -> [usize; 2] {
         for result in results {
             match result {
                 Ok(()) => outcomes[0] += 1,
-                Err(Error::Client(error)) if error.kind() == ErrorKind::Integrity => {
+                Err(Error::Client(error))
+                    if error.kind() == if raised { ErrorKind::Version } else { ErrorKind::Integrity } =>
+                {
                     assert!(error.to_string().contains(path), "{when}: {error}");
                     outcomes[1] += 1;
                 }
@@ -94,7 +97,7 @@ fn a_thousand_flips_and_cuts_give_no_wrong_answer_and_verify_names_the_object() 
 }
 
 #[test]
-fn every_flipped_bit_of_a_header_is_damage_and_no_newer_version() {
+fn every_flipped_bit_of_a_header_is_damage_unless_it_raises_a_manifests_version() {
     let index = Index::in_memory();
     index.build(&csv(0..4)).unwrap();
     for path in index.paths() {
@@ -104,7 +107,10 @@ fn every_flipped_bit_of_a_header_is_damage_and_no_newer_version() {
             bytes[bit / 8] ^= 1 << (bit % 8);
             index.put(&path, bytes);
             let fault = index.verify(None).unwrap_err().to_string();
-            assert!(fault.contains(&format!("{path} is damaged")), "bit {bit}: {fault}");
+            // The version is the last two bytes. Other objects have the checksum that their manifest gives them.
+            let raised = path.starts_with("snapshots") && bit > 8 * (HEADER_LEN - 2);
+            let verdict = if raised { "has format version" } else { "is damaged" };
+            assert!(fault.contains(&format!("{path} {verdict}")), "bit {bit}: {fault}");
         }
         index.put(&path, whole);
     }

@@ -25,15 +25,9 @@ impl Envelope {
 
     /// Checks and reads a stored manifest. `object` is its name in messages.
     pub fn decode(bytes: Bytes, object: &str) -> Result<Self, Error> {
+        // The version comes first, since a later one may have another checksum.
+        let body = frame::body(Kind::Manifest, &bytes, object)?;
         let end = bytes.len().saturating_sub(size_of::<Checksum>()).max(frame::HEADER_LEN);
-        let ours = || frame::checksum(&[&frame::header(Kind::Manifest), &bytes[frame::HEADER_LEN..end]].concat());
-        let body = match frame::body(Kind::Manifest, &bytes, object) {
-            // No upgrade would help with a manifest whose checksum was made for this version.
-            Err(Error::Newer { .. }) if bytes[end..] == ours() => {
-                Err(Malformed("it claims a newer format version, but has the checksum of this one").of(object))
-            }
-            body => body,
-        }?;
         if bytes[end..] != frame::checksum(&bytes[..end]) {
             return Err(Malformed("it does not match its checksum").of(object));
         }

@@ -25,7 +25,8 @@ pub enum Error {
     },
     /// It was written by a later release.
     #[error(
-        "{object} has format version {version}, and this skyveil reads up to version {}; upgrade skyveil",
+        "{object} has format version {version}, and this skyveil reads up to version {}; upgrade skyveil, \
+         or if no release has that version, restore the object from a copy",
         crate::frame::VERSION
     )]
     Newer {

@@ -43,12 +43,13 @@ pub fn body<'a>(kind: Kind, bytes: &'a [u8], object: &str) -> Result<&'a [u8], E
         return Err(Malformed("it is cut short").of(object));
     };
     match u16::from_le_bytes([low, high]) {
+        // A later version may have other kinds of object.
+        version if magic == MAGIC && version > VERSION => Err(Error::Newer { object: object.to_owned(), version }),
         _ if magic != MAGIC || found != kind as u8 => {
             Err(Malformed("it does not begin as such an object does").of(object))
         }
         0 => Err(Malformed("its format version is 0").of(object)),
-        VERSION => Ok(body),
-        version => Err(Error::Newer { object: object.to_owned(), version }),
+        _ => Ok(body),
     }
 }
 

@@ -94,11 +94,14 @@ impl<'a> Head<'a> {
             let side = |axis| usize::from(order.compare(query[axis], order.take(&mut site, axis)).is_ge()) << axis;
             lists.push((point, (0..order.axes()).map(side).sum::<usize>()));
         }
+        // Lists that overlapped would let a small head ask for work, and for reads, in the square of its size.
+        let (mut firsts_end, mut tails_end) = (0, 0);
         let locate = |(point, orthant): (usize, usize)| {
             let entry = |field| packed::u32_at(self.directory, 2 * ((point << order.axes()) + orthant) + field);
-            let firsts = self.firsts.get(entry(0)? as usize..entry(2)? as usize)?;
-            let tail = Span::of(entry(1)? as usize..entry(3)? as usize)?;
-            Some((Survivor { point, orthant, tail }, firsts))
+            let (firsts, tail) = (entry(0)? as usize..entry(2)? as usize, entry(1)? as usize..entry(3)? as usize);
+            (firsts_end <= firsts.start && tails_end <= tail.start).then_some(())?;
+            (firsts_end, tails_end) = (firsts.end, tail.end);
+            Some((Survivor { point, orthant, tail: Span::of(tail)? }, self.firsts.get(firsts)?))
         };
         let lists = lists.into_iter().map(locate).collect::<Option<Vec<_>>>().ok_or(MISFIT)?;
         let first_lines = lists.iter().flat_map(|(_, firsts)| firsts.iter().step_by(CACHE_LINE).take(3));
