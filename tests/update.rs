@@ -5,7 +5,7 @@ mod common;
 use std::io::{BufRead, BufReader, Write};
 use std::process::Stdio;
 
-use common::{Ran, Sandbox};
+use common::{Ran, Sandbox, row_numbers};
 use serde_json::Value;
 
 const UPDATE: &str = "update --store store --key key --json";
@@ -124,4 +124,149 @@ fn follow_publishes_each_line_as_it_comes_and_stops_at_a_wrong_one() {
     assert_eq!(send(r#"{"upsert": []}"#), None);
     let ran = Ran::from(child.wait_with_output().unwrap());
     assert!(ran.code == Some(1) && ran.stderr.contains("line 4") && ran.stderr.contains("upsert"), "{}", ran.stderr);
+}
+
+/// 400 rows in many small shards, with the rows of the table as lines.
+fn many_shards(columns: usize, flags: &str) -> (Sandbox, Vec<String>) {
+    let sandbox = Sandbox::with_table(400, columns);
+    let lines: Vec<String> =
+        std::fs::read_to_string(sandbox.path("table.csv")).unwrap().lines().map(Into::into).collect();
+    sandbox.build(&format!("--columns {} {flags}", lines[0]));
+    (sandbox, lines)
+}
+
+#[test]
+fn the_neighbours_of_a_row_that_comes_or_goes_get_their_new_regions() {
+    // In one column so few shards change that their points are read from their old leaves.
+    let layouts = [(1, "--layout groups -k 0 -m 4"), (2, "--layout groups -l 1 -k 0"), (2, "--layout corners")];
+    for (columns, flags) in layouts {
+        let (sandbox, lines) = many_shards(columns, flags);
+        let (header, row) = (&lines[0], &lines[100]);
+        let at: Vec<String> = header.split(',').zip(row.split(',')).map(|(name, at)| format!("{name}={at}")).collect();
+        let ask = || sandbox.ok(&format!("query --store store --key key --format json --at {}", at.join(","))).json();
+        sandbox.write("row.csv", format!("{header}\n{row}\n"));
+
+        // At its own values a row dominates all others, so it leaves behind an answer that no old leaf there holds.
+        sandbox.ok(&format!("{UPDATE} --delete row.csv"));
+        let rest = [&lines[..100], &lines[101..]].concat().join("\n");
+        sandbox.write("rest.csv", rest);
+        sandbox.ok(&format!("build --input rest.csv --columns {header} --store fresh --key key --layout corners"));
+        let fresh = sandbox.ok(&format!("query --store fresh --key key --format json --at {}", at.join(","))).json();
+        let renumbered: Vec<u64> = row_numbers(&fresh).into_iter().map(|row| row + u64::from(row >= 100)).collect();
+        assert_eq!(row_numbers(&ask()), renumbered, "{flags}");
+        sandbox.ok("verify --store store --key key --input rest.csv");
+
+        // With no false hits allowed, the others must leave that leaf again.
+        sandbox.ok(&format!("{UPDATE} --insert row.csv"));
+        let answer = ask();
+        assert_eq!(row_numbers(&answer), [401], "{flags}");
+        assert_eq!(answer["stats"]["candidates"], 1, "{flags}");
+        sandbox.ok("verify --store store --key key --input table.csv --queries 20");
+    }
+}
+
+#[test]
+fn a_deletion_takes_the_first_row_that_says_the_same_in_every_column() {
+    let sandbox = Sandbox::new();
+    sandbox.write("table.csv", "code,a\n007,5\n7,5\n1.5,5\n1.5,5\n7,5\n");
+    sandbox.build("--columns a");
+    sandbox.write("gone.csv", "code,a\n7,5.0\n1.50,5\n");
+    sandbox.ok(&format!("{UPDATE} --delete gone.csv"));
+    assert_eq!(sandbox.rows_at("a=5"), [1, 4, 5]);
+    sandbox.write("gone.csv", "code,a\n7,5\n7,5\n");
+    sandbox.fails(&format!("{UPDATE} --delete gone.csv"), 1, &["line 3", "no such row"]);
+    sandbox.write("gone.csv", "code,a\n007,5\n");
+    sandbox.write("new.csv", "code,a\n1.5,5\n");
+    sandbox.ok(&format!("{UPDATE} --delete gone.csv --insert new.csv"));
+    sandbox.ok(&format!("{UPDATE} --delete new.csv"));
+    assert_eq!(sandbox.rows_at("a=5"), [5, 6]);
+}
+
+#[test]
+fn rows_that_round_to_one_point_are_told_apart_by_their_exact_values() {
+    let sandbox = Sandbox::new();
+    sandbox.write("table.csv", "a\n0.000000000001\n0.000000000002\n1e20\n");
+    sandbox.build("--columns a");
+    sandbox.write("new.csv", "a\n0.000000000003\n");
+    assert_eq!(sandbox.ok(&format!("{UPDATE} --insert new.csv")).json()["full_build"], false);
+    sandbox.write("gone.csv", "a\n2e-12\n1e20\n");
+    sandbox.ok(&format!("{UPDATE} --delete gone.csv --rebuild"));
+    assert_eq!([sandbox.rows_at("a=min"), sandbox.rows_at("a=max")], [[1], [4]]);
+}
+
+#[test]
+fn a_row_with_a_missing_value_uses_up_a_number_or_is_refused_as_asked() {
+    let sandbox = fruit("");
+    sandbox.write("new.csv", "name,a,b\nkiwi,2,2\nyuzu,,2\n");
+    sandbox.fails(&format!("{UPDATE} --insert new.csv --missing error"), 1, &["new.csv, line 3", "missing value"]);
+    (0..2).for_each(|_| drop(sandbox.ok(&format!("{UPDATE} --insert new.csv"))));
+    assert_eq!(sandbox.rows_at("a=2,b=2"), [6, 8]);
+}
+
+#[test]
+fn an_id_works_from_the_batch_that_brings_it_and_through_a_rebuild() {
+    let sandbox = fruit("--id name");
+    sandbox
+        .write("lines", "{\"insert\": {\"name\": \"kiwi\", \"a\": 3, \"b\": 3}}\n{\"delete\": {\"name\": \"kiwi\"}}\n");
+    let lines = std::fs::File::open(sandbox.path("lines")).unwrap();
+    let ran = Ran::from(sandbox.command(&format!("{UPDATE} --follow")).stdin(lines).output().unwrap());
+    assert_eq!((ran.code, ran.stdout.lines().count()), (Some(0), 2), "{}", ran.stderr);
+    sandbox.ok(&format!("{UPDATE} --rebuild"));
+    for (row, why) in [("fig,2,2", "taken"), (" ,2,2", "empty")] {
+        sandbox.write("new.csv", format!("name,a,b\n{row}\n"));
+        sandbox.fails(&format!("{UPDATE} --insert new.csv"), 1, &[why]);
+    }
+}
+
+#[test]
+fn a_rebuild_keeps_the_settings_that_were_given() {
+    for flags in [
+        "--layout groups --scheme pore --aggregation widest -l 2 -k 3 -m 9 --slack 0.5 --pad",
+        "--layout corners --scheme mope --max-corners 1 --pad",
+    ] {
+        let sandbox = fruit(flags);
+        assert!(sandbox.ok(&format!("{UPDATE} --rebuild")).stderr.contains(flags), "{flags}");
+    }
+}
+
+#[test]
+fn new_points_fill_free_slots_and_groups_before_more_are_made() {
+    let sandbox = Sandbox::new();
+    let rows = |values: std::ops::Range<u32>| values.fold("a\n".to_owned(), |rows, a| format!("{rows}{a}\n"));
+    sandbox.write("table.csv", rows(0..63) + "100\n");
+    let built = sandbox.build("--columns a -l 8");
+    sandbox.write("gone.csv", rows(10..12));
+    let ran = sandbox.ok(&format!("{UPDATE} --delete gone.csv"));
+    assert!(ran.json()["points"] == 62 && !ran.stderr.contains("--rebuild"), "{}", ran.stderr);
+    sandbox.write("new.csv", rows(70..72));
+    let filled = sandbox.ok(&format!("{UPDATE} --insert new.csv")).json();
+    assert!(["points", "partitions", "objects"].iter().all(|key| filled[key] == built[key]), "{filled}");
+    sandbox.write("new.csv", rows(80..81));
+    assert_eq!(sandbox.ok(&format!("{UPDATE} --insert new.csv")).json()["partitions"], 9);
+    assert_eq!(sandbox.rows_at("a=80"), [67]);
+}
+
+#[test]
+fn a_batch_that_outgrows_the_index_gets_a_full_build() {
+    let sandbox = fruit("");
+    for (rows, full_build) in [(1000, false), (1001, true)] {
+        sandbox.write("new.csv", "name,a,b\n".to_owned() + &"kiwi,2,2\n".repeat(rows));
+        assert_eq!(sandbox.ok(&format!("{UPDATE} --insert new.csv")).json()["full_build"], full_build);
+    }
+}
+
+#[test]
+fn a_leaf_that_outgrows_its_padding_gets_its_whole_partition_padded_anew() {
+    let sandbox = Sandbox::new();
+    sandbox.write("table.csv", (0..60).fold("a,b\n".to_owned(), |rows, i| format!("{rows}{},{}\n", 100 * i, 100 * i)));
+    sandbox.build("--columns a,b --layout groups -l 100 -k 1 -m 40 --pad");
+    let leaf_bytes = |at: &str| {
+        // Each of these answers is one row, so the replies differ only by their leaves.
+        let stats = &sandbox.ok(&format!("query --store store --key key --format json --at {at}")).json()["stats"];
+        stats["bytes_received"].as_u64().unwrap()
+    };
+    let before = leaf_bytes("a=min,b=min");
+    sandbox.write("new.csv", (1..30).fold("a,b\n".to_owned(), |rows, i| format!("{rows}{},{}\n", 5800 + i, 5830 - i)));
+    sandbox.ok(&format!("{UPDATE} --insert new.csv"));
+    assert!(leaf_bytes("a=min,b=min") > before);
 }

@@ -4,8 +4,9 @@ mod common;
 
 use std::sync::mpsc;
 
-use common::{Index, Row, seeded, table, tunings, values};
+use common::{Index, Row, corners, seeded, table, tunings, values};
 use proptest::prelude::*;
+use proptest::test_runner::TestRunner;
 use skyveil_client::Client;
 use skyveil_client::internal::{Internal, Local};
 use skyveil_cluster::Cluster;
@@ -26,8 +27,8 @@ fn builds() -> impl Strategy<Value = Job> {
 /// Which of the rows to delete, and the rows to insert.
 type Changes = (Vec<prop::sample::Index>, Vec<Vec<i64>>);
 
-fn histories() -> impl Strategy<Value = (Job, Vec<Changes>)> {
-    builds().prop_flat_map(|build| {
+fn histories(builds: impl Strategy<Value = Job>) -> impl Strategy<Value = (Job, Vec<Changes>)> {
+    builds.prop_flat_map(|build| {
         // Now and then a value has a decimal, which the lattice has no room for.
         let row = (values(build.0), prop::bool::weighted(0.03)).prop_map(|(mut row, finer)| {
             row[0] += 2 * i64::from(finer);
@@ -36,6 +37,57 @@ fn histories() -> impl Strategy<Value = (Job, Vec<Changes>)> {
         let changes = (prop::collection::vec(any::<prop::sample::Index>(), 0..5), prop::collection::vec(row, 0..4));
         (Just(build), prop::collection::vec(changes, 1..5))
     })
+}
+
+/// Enough rows that many are dominated even in that many columns.
+fn wide_builds(columns: usize) -> impl Strategy<Value = Job> {
+    let rows = prop::collection::vec(values(columns), 30..60);
+    (corners(columns..=columns), rows).prop_map(|((columns, tuning), rows)| (columns, tuning, rows))
+}
+
+/// Builds an index, applies each batch to it, and checks it after each.
+fn follow((columns, tuning, first): &Job, history: &[Changes], threads: usize) {
+    let (mut index, _) = Index::build(*columns, first, tuning, threads);
+    let (mut rows, mut last_row) = (numbered(first), first.len() as u64);
+    let (owner, (batches, coming), (published, summaries)) =
+        (index.owner.clone(), mpsc::channel(), mpsc::channel::<Summary>());
+    let follower = std::thread::spawn(move || {
+        update(&mut Cluster::alone(threads), &owner, UpdateOptions::default(), coming, &|summary| {
+            published.send(summary.clone()).unwrap()
+        })
+    });
+    for (picks, inserts) in history {
+        let mut deletes = Vec::new();
+        // One row stays, since a full build needs one.
+        for pick in picks.iter().take(rows.len() - 1) {
+            deletes.push(pick.get(&rows).1.clone());
+            rows.remove(rows.iter().position(|(_, row)| Some(row) == deletes.last()).unwrap());
+        }
+        rows.extend((last_row + 1..).zip(inserts.iter().cloned()));
+        last_row += inserts.len() as u64;
+        batches
+            .send(Ok(Batch { delete: Some(table(*columns, &deletes)), insert: Some(table(*columns, inserts)) }))
+            .unwrap();
+        let Ok(summary) = summaries.recv() else { panic!("{:?}", follower.join()) };
+        assert_eq!(summary.rows, rows.len() as u64);
+        index.client = Client::over(Local::new(index.owner.store.clone(), 1 << 20), &index.owner.key).unwrap();
+        index.check(&rows, 5);
+    }
+    index.check(&rows, 1);
+    drop(batches);
+    follower.join().unwrap().unwrap();
+}
+
+#[test]
+fn in_four_to_eight_columns_the_answers_are_right_after_a_build_and_after_updates() {
+    for columns in 4..=8 {
+        let ran = TestRunner::new(seeded(3)).run(&histories(wide_builds(columns)), |(job, history)| {
+            Index::build(columns, &job.2, &job.1, 2).0.check(&numbered(&job.2), 1);
+            follow(&job, &history, 2);
+            Ok(())
+        });
+        ran.unwrap_or_else(|failure| panic!("{columns} columns: {failure}"));
+    }
 }
 
 proptest! {
@@ -53,30 +105,7 @@ proptest! {
     }
 
     #[test]
-    fn after_any_updates_the_answers_are_right_and_the_bound_holds(((columns, tuning, first), history) in histories(), threads in 1..4usize) {
-        let (mut index, _) = Index::build(columns, &first, &tuning, threads);
-        let (mut rows, mut last_row) = (numbered(&first), first.len() as u64);
-        let (owner, (batches, coming), (published, summaries)) = (index.owner.clone(), mpsc::channel(), mpsc::channel::<Summary>());
-        let follower = std::thread::spawn(move || {
-            update(&mut Cluster::alone(threads), &owner, UpdateOptions::default(), coming, &|summary| published.send(summary.clone()).unwrap())
-        });
-        for (picks, inserts) in &history {
-            let mut deletes = Vec::new();
-            // One row stays, since a full build needs one.
-            for pick in picks.iter().take(rows.len() - 1) {
-                deletes.push(pick.get(&rows).1.clone());
-                rows.remove(rows.iter().position(|(_, row)| Some(row) == deletes.last()).unwrap());
-            }
-            rows.extend((last_row + 1..).zip(inserts.iter().cloned()));
-            last_row += inserts.len() as u64;
-            batches.send(Ok(Batch { delete: Some(table(columns, &deletes)), insert: Some(table(columns, inserts)) })).unwrap();
-            let Ok(summary) = summaries.recv() else { panic!("{:?}", follower.join()) };
-            prop_assert_eq!(summary.rows, rows.len() as u64);
-            index.client = Client::over(Local::new(index.owner.store.clone(), 1 << 20), &index.owner.key).unwrap();
-            index.check(&rows, 5);
-        }
-        index.check(&rows, 1);
-        drop(batches);
-        follower.join().unwrap().unwrap();
+    fn after_any_updates_the_answers_are_right_and_the_bound_holds((job, history) in histories(builds()), threads in 1..4usize) {
+        follow(&job, &history, threads);
     }
 }

@@ -104,4 +104,57 @@ mod tests {
             prop_assert_eq!(sight.covered_by(corners), sight.plainly(corners));
         }
     }
+
+    /// A ciphertext of one of `0..4` that compares as it does. Its two digits are those of two bits, each shifted by a
+    /// pad that depends on the bits before it, and they lie `high` in the value or low.
+    fn encrypted(order: &Order, axis: usize, value: u8, high: bool) -> u128 {
+        let (first, second) = (u128::from(value >> 1), u128::from(value & 1));
+        let digits = match order.scheme {
+            Scheme::Pore => ((first + 3) % 4) | ((second + 1 + 2 * first) % 4) << 2,
+            Scheme::Mope | Scheme::Sealed => value.into(),
+        };
+        digits << if high { 8 * order.widths[axis] - 4 } else { 0 }
+    }
+
+    /// Random corners hardly ever cover a query in many columns, or miss it in one alone. These are made to.
+    #[test]
+    fn a_corner_covers_as_the_definition_says_whichever_axis_decides() {
+        let widths: [&[u8]; 5] = [&[4], &[8], &[4, 8], &[8, 4], &[16, 4]];
+        for (axes, widths) in (2..=8).flat_map(|axes| widths.map(|widths| (axes, widths))) {
+            for (scheme, high) in [(Scheme::Mope, true), (Scheme::Pore, false), (Scheme::Pore, true)] {
+                let order = Order { scheme, widths: widths.iter().copied().cycle().take(axes).collect() };
+                for orthant in [0b0101_0101, 0b1010_1010].map(|bits| bits % (1 << axes)) {
+                    check_near_misses(&order, orthant, high);
+                }
+            }
+        }
+    }
+
+    /// Values are steps outwards from the site. The query is two steps out on every axis, and so are the corners but
+    /// on two axes.
+    fn check_near_misses(order: &Order, orthant: usize, high: bool) {
+        let axes = order.axes();
+        let bytes = |steps: &[u8]| {
+            let mut bytes = Vec::new();
+            for (axis, &step) in steps.iter().enumerate() {
+                let value = if orthant >> axis & 1 == 1 { step } else { 3 - step };
+                order.put(&mut bytes, axis, encrypted(order, axis, value, high));
+            }
+            bytes
+        };
+        let (query, site, beyond) = (bytes(&vec![2; axes]), bytes(&vec![0; axes]), bytes(&vec![3; axes]));
+        let sight = Sight { order, query: &query, site: &site, orthant };
+        for (axis, steps) in (0..axes).flat_map(|axis| (0..16).map(move |steps| (axis, steps))) {
+            let mut corner = vec![2; axes];
+            (corner[axis], corner[(axis + 1) % axes]) = (steps % 4, steps / 4);
+            // Level with the query or inside it everywhere, and somewhere strictly between it and the site.
+            let covers = !corner.contains(&3) && corner.contains(&1);
+            let list = [beyond.clone(), bytes(&corner), beyond.clone()].concat();
+            assert_eq!(
+                [sight.covered_by(&list), sight.plainly(&list)],
+                [covers; 2],
+                "{order:?}, {orthant:b}, {corner:?}"
+            );
+        }
+    }
 }

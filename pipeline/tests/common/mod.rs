@@ -1,11 +1,16 @@
 //! Small tied tables, indexes of them in memory, and an oracle that knows nothing of the lattice.
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::time::Instant;
 
 use object_store::memory::InMemory;
+use proptest::option::weighted;
 use proptest::prelude::*;
+use proptest::sample::select;
 use proptest::test_runner::RngSeed;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 use skyveil_catalog::{Aggregation, Settings, Snapshot};
 use skyveil_client::Client;
 use skyveil_client::internal::{Internal, Local};
@@ -24,9 +29,9 @@ pub(crate) fn seeded(cases: u32) -> ProptestConfig {
 /// A row's number, and its values in quarters.
 pub(crate) type Row = (u64, Vec<i64>);
 
-/// The largest value, in whole units, of a table with that many columns. Every cell of its lattice gets a query.
+/// The largest value, in whole units, of a table with that many columns.
 pub(crate) fn span(columns: usize) -> i64 {
-    [0, 12, 4, 1, 1][columns]
+    [0, 12, 4, 1, 2, 2, 2, 1, 1][columns]
 }
 
 pub(crate) fn values(columns: usize) -> impl Strategy<Value = Vec<i64>> + Clone {
@@ -35,8 +40,6 @@ pub(crate) fn values(columns: usize) -> impl Strategy<Value = Vec<i64>> + Clone 
 
 /// A number of columns, and settings that apply to it.
 pub(crate) fn tunings() -> impl Strategy<Value = (usize, Tuning)> {
-    use prop::option::weighted;
-    use prop::sample::select;
     let tiled = select(vec![
         (1, Layout::Groups),
         (2, Layout::Groups),
@@ -74,12 +77,16 @@ pub(crate) fn tunings() -> impl Strategy<Value = (usize, Tuning)> {
         };
         (columns, tuning)
     });
-    let corners = (2..=3usize, select(vec![Scheme::Mope, Scheme::Pore]), weighted(0.3, 0..2u32)).prop_map(
+    prop_oneof![4 => tiles, 1 => corners(2..=3)]
+}
+
+/// One of these numbers of columns, and settings of `corners`.
+pub(crate) fn corners(columns: RangeInclusive<usize>) -> impl Strategy<Value = (usize, Tuning)> {
+    (columns, select(vec![Scheme::Mope, Scheme::Pore]), weighted(0.3, 0..2u32)).prop_map(
         |(columns, scheme, max_corners)| {
             (columns, Tuning { layout: Some(Layout::Corners), scheme: Some(scheme), max_corners, ..Tuning::default() })
         },
-    );
-    prop_oneof![4 => tiles, 1 => corners]
+    )
 }
 
 fn names(columns: usize) -> Vec<String> {
@@ -113,18 +120,12 @@ impl Index {
         (Self { owner, columns, client }, summary)
     }
 
-    /// Asks at every `step`-th quarter from below the table to above it: on values, on midpoints and in the gaps.
+    /// Asks at every `step`-th of the [`cells`].
     pub(crate) fn check(&self, rows: &[Row], step: usize) {
         let Owner { store, key, .. } = &self.owner;
         let snapshot = Snapshot::open(key, block_on(store.latest()).unwrap()).unwrap();
         let leaves = leaves(&snapshot, store);
-        let cells = (0..self.columns).fold(vec![Vec::new()], |cells: Vec<Vec<i64>>, _| {
-            cells
-                .iter()
-                .flat_map(|cell| (-1..=4 * span(self.columns) + 1).map(move |at| [cell.as_slice(), &[at]].concat()))
-                .collect()
-        });
-        for query in cells.into_iter().step_by(step) {
+        for query in cells(self.columns).into_iter().step_by(step) {
             let at: Vec<_> = names(self.columns).into_iter().zip(query.iter().copied().map(text)).collect();
             let names: Vec<&str> = at.iter().map(|(name, _)| name.as_str()).collect();
             let trace = self
@@ -151,6 +152,19 @@ impl Index {
             }
         }
     }
+}
+
+/// Every quarter from below the table to above it: on values, on midpoints and in the gaps. Beyond three columns those
+/// are too many, so they are a seeded sample.
+fn cells(columns: usize) -> Vec<Vec<i64>> {
+    let quarters = || -1..=4 * span(columns) + 1;
+    if columns > 3 {
+        let mut random = ChaCha8Rng::seed_from_u64(3);
+        return (0..60).map(|_| (0..columns).map(|_| random.random_range(quarters())).collect()).collect();
+    }
+    (0..columns).fold(vec![Vec::new()], |cells: Vec<Vec<i64>>, _| {
+        cells.iter().flat_map(|cell| quarters().map(move |at| [cell.as_slice(), &[at]].concat())).collect()
+    })
 }
 
 fn leaves(snapshot: &Snapshot, store: &Store) -> Vec<(skyveil_stages::Extent, Vec<Slot>)> {
