@@ -107,6 +107,15 @@ impl AllWorkers<'_> {
         let mine = self.worker.index().is_multiple_of(self.threads).then(work).transpose();
         Ok(self.gather(mine)?.into_iter().flatten().collect())
     }
+
+    /// The same, for work that has no result and cannot fail.
+    pub(crate) fn in_each_process(&mut self, work: impl FnOnce()) -> Result<(), Error> {
+        let infallible = || {
+            work();
+            Ok(())
+        };
+        self.once_per_process(infallible).map(drop)
+    }
 }
 
 impl Team for AllWorkers<'_> {

@@ -58,7 +58,8 @@ pub fn update(
     // Even with nothing to do, a wrong store or key is worth hearing of.
     cluster.on_first(|| {
         update.queue.poll()?;
-        Ok(drop(Snapshot::open(&owner.key, block_on(owner.store.latest())?)?))
+        Snapshot::open(&owner.key, block_on(owner.store.latest())?)?;
+        Ok(())
     })?;
     loop {
         let mut lease = None;

@@ -105,7 +105,10 @@ impl<'a> Session<'a> {
                 self.queue.note_arrival(changes.batch);
                 self.owner.progress.time(Stage::Plan, || lock(&self.ledger).apply(changes, self.must_rebuild))?
             }
-            Turn::Reload => return Ok(lock(&self.state).ending = Ending::Overtaken(None)),
+            Turn::Reload => {
+                lock(&self.state).ending = Ending::Overtaken(None);
+                return Ok(());
+            }
             Turn::Finish => return Ok(()),
         };
         match applied {

@@ -40,14 +40,14 @@ fn rewrite(
     mut stale: Stale,
 ) -> Result<Vec<Written>, Error> {
     loop {
-        workers.once_per_process(|| Ok(session.prepare(step, &stale)))?;
+        workers.in_each_process(|| session.prepare(step, &stale))?;
         let work = session.work();
         dataflow::run(workers.worker, workers.halt, &work)?;
         let written = workers.once_per_process(|| Ok(work.output.uploader.finish()?))?.concat();
         if !step.index.widen(&mut stale, &written) {
             return Ok(written);
         }
-        workers.once_per_process(|| Ok(session.discard()))?;
+        workers.in_each_process(|| session.discard())?;
     }
 }
 
@@ -58,7 +58,7 @@ fn publish(
     step: &Step,
     written: &[Written],
 ) -> Result<Option<Bytes>, Error> {
-    workers.once_per_process(|| Ok(session.offer(step, written)))?;
+    workers.in_each_process(|| session.offer(step, written))?;
     let mut landed = false;
     let manifest = workers.on_first(|| session.publish(step).inspect(|stored| landed = stored.is_some()));
     if landed && manifest.is_err() {
