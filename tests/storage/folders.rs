@@ -1,8 +1,10 @@
 //! Folders on systems that lack something: hard links, advisory locks, or file handles.
 
 use std::fs::{self, File, TryLockError};
+use std::io::Read;
 use std::net::TcpStream;
 use std::process::Command;
+use std::time::Duration;
 
 use skyveil_client::{Connection, Key};
 use skyveil_index_writer::Lease;
@@ -78,7 +80,10 @@ fn a_node_with_more_callers_than_handles_still_reads_its_store() {
     let key = Key::load(sandbox.path("key")).unwrap();
     let client = Connection::servers([format!("http://{address}")]).open(&key).unwrap();
 
-    let _idle: Vec<TcpStream> = (0..40).map(|_| TcpStream::connect(&address).unwrap()).collect();
+    let idle: Vec<TcpStream> = (0..40).map(|_| TcpStream::connect(&address).unwrap()).collect();
+    // Once the last has been turned away, the node holds all those that it will.
+    idle[39].set_read_timeout(Some(Duration::from_secs(60))).unwrap();
+    (&idle[39]).read_to_end(&mut Vec::new()).unwrap();
     for id in [5, 50, 95] {
         let [a, b] = point(id).map(|value| value.to_string());
         let answer = client.query(&[("a", a), ("b", b)]).unwrap_or_else(|error| panic!("{error}\n{}", log()));
