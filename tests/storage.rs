@@ -6,10 +6,10 @@ mod trials;
 mod storage {
     pub(super) mod azure;
     pub(super) mod bucket;
-    #[cfg(unix)]
-    mod folders;
     mod numbers;
     pub(super) mod s3;
+    #[cfg(unix)]
+    mod systems;
 }
 
 use std::sync::atomic::Ordering::SeqCst;

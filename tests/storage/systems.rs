@@ -1,4 +1,4 @@
-//! Folders on systems that lack something: hard links, advisory locks, or file handles.
+//! Systems that lack something: hard links, advisory locks, or file handles.
 
 use std::fs::{self, File, TryLockError};
 use std::io::Read;
@@ -10,10 +10,11 @@ use skyveil_client::{Connection, Key};
 use skyveil_index_writer::Lease;
 use skyveil_store::{Store, block_on};
 
+use super::s3;
 use crate::common::{Ran, Sandbox, row_numbers};
 use crate::trials::hooked::Fate;
-use crate::trials::running::{BUILD, Running, Site, UPDATE};
-use crate::trials::{csv, point};
+use crate::trials::running::{Running, Site};
+use crate::trials::{Index, csv, point};
 
 #[test]
 fn a_folder_without_hard_links_is_refused_before_any_object_is_written() {
@@ -39,32 +40,46 @@ fn the_lock_on_a_lease_lets_readers_in_and_keeps_gc_out() {
 
 /// A command that may have only `limit` files open.
 fn limited(sandbox: &Sandbox, limit: usize, words: &str) -> Command {
-    let mut command = Command::new("sh");
+    let mut command = Command::new("/bin/sh");
     command.args(["-c", &format!("ulimit -n {limit} && exec \"$0\" \"$@\""), env!("CARGO_BIN_EXE_skyveil")]);
-    command.args(words.split_whitespace()).current_dir(sandbox.path("")).env_remove("RUST_LOG");
+    command.args(words.split_whitespace()).current_dir(sandbox.path("")).env_clear();
     command
 }
 
-#[test]
-fn every_command_works_with_fewer_handles_than_the_store_has_objects() {
+/// Runs the commands on a store, each with fewer handles than the store has objects.
+fn work_with_few_handles(sandbox: &Sandbox, index: &Index, store: &str, environment: &[(&str, String)]) {
     const LIMIT: usize = 20;
-    let Site { sandbox, index } = Site::new();
-    let ok = |words: &str| Running::start(limited(&sandbox, LIMIT, words)).ok();
+    let ok = |words: &str| {
+        let mut command = limited(sandbox, LIMIT, &format!("{words} --store {store}"));
+        command.envs(environment.iter().cloned());
+        Running::start(command).ok()
+    };
     sandbox.write("table.csv", csv(0..200));
-    ok(BUILD);
-    assert!(index.paths_of(2).len() > LIMIT);
+    ok("build --input table.csv --columns a,b --key key --layout groups -l 8 -k 1");
+    assert!(index.paths_of(1).len() > LIMIT);
     sandbox.write("new.csv", csv([200]));
-    ok(&format!("{UPDATE} --insert new.csv"));
-    ok("gc --store store");
-    ok("inspect --store store");
+    ok("update --key key --insert new.csv");
+    ok("gc");
+    ok("inspect");
     sandbox.write("table.csv", csv(0..201));
-    ok("verify --store store --key key --input table.csv --queries 3");
+    ok("verify --key key --input table.csv --queries 3");
     let [a, b] = point(200);
-    let answer = ok(&format!("query --store store --key key --format json --at a={a},b={b}")).json();
-    assert_eq!(row_numbers(&answer), [201]);
+    assert_eq!(row_numbers(&ok(&format!("query --key key --format json --at a={a},b={b}")).json()), [201]);
+}
 
+#[test]
+fn the_commands_work_on_a_folder_with_few_handles() {
+    let sandbox = Sandbox::new();
+    work_with_few_handles(&sandbox, &Index::of(&sandbox), "store", &[]);
     let ran: Ran = limited(&sandbox, 8, "inspect --store store").output().unwrap().into();
     assert!(ran.code == Some(1) && ran.stderr.contains("raise the limit with `ulimit -n`"), "{}", ran.stderr);
+}
+
+#[test]
+fn the_commands_work_on_a_bucket_with_few_handles() {
+    let server = s3::Server::start();
+    let bucket = server.bucket();
+    work_with_few_handles(&bucket.sandbox, &bucket.index(), &bucket.url("index"), &bucket.environment);
 }
 
 #[test]
