@@ -108,6 +108,7 @@ pub(crate) fn count(number: u64, noun: &str) -> String {
     let noun = match (number, noun.strip_suffix('y')) {
         (1, _) => noun.to_owned(),
         (_, Some(stem)) => format!("{stem}ies"),
+        _ if noun == "leaf" => "leaves".to_owned(),
         (_, None) => format!("{noun}s"),
     };
     format!("{} {noun}", groups.join(","))

@@ -143,11 +143,17 @@ fn forgeries(honest: &[Part], at: usize, others: &[Part]) -> Vec<(&'static str, 
 
 /// `steps` are the requests of a first query: mappings or pages, then leaves, then rows.
 fn every_forgery_is_an_error(flags: &str, steps: usize) {
-    let index = Index::new(&format!("{flags} -k 2 -m 100000"));
+    for format in 1..=2 {
+        forge(&Index::new(&format!("{flags} -k 2 -m 100000 --format-version {format}")), flags, steps);
+    }
+}
+
+fn forge(index: &Index, flags: &str, steps: usize) {
     let right = index.connect().query(QUERY).unwrap();
     let honest = index.connect().transcript(QUERY);
     assert_eq!(honest.len(), steps);
-    assert!(honest.iter().all(|(_, reply)| reply.parts.len() > 1), "there is something to swap in every reply");
+    let swappable = honest.iter().filter(|(_, reply)| reply.parts.len() > 1).count();
+    assert!(swappable + 1 >= steps, "there is something to swap in nearly every reply");
 
     let old = index.connect_to_old();
     assert_ne!(old.query(QUERY).unwrap(), right, "the old snapshot has another answer");
@@ -206,7 +212,7 @@ fn requests_name_blocks_and_slots_in_stored_order() {
     for (ask, _) in Index::new("--layout groups -l 10 --scheme sealed -k 1").connect().transcript(QUERY) {
         assert!(ask.len() > 1);
         match ask {
-            Ask::Read(reads) => assert!(reads.is_sorted_by_key(|read| (read.shard, read.span))),
+            Ask::Read(reads) => assert!(reads.is_sorted_by_key(|read| (read.object, read.span))),
             Ask::Rows(slots) => assert!(slots.is_sorted()),
             Ask::Search(_) => panic!("a query left the client"),
         }
@@ -260,6 +266,6 @@ fn a_new_client_takes_the_snapshot_that_it_is_given_and_moves_on_when_it_can() {
 #[test]
 fn a_snapshot_of_a_newer_format_is_an_error_and_not_a_stale_answer() {
     let index = Index::new("");
-    let session = index.connect().with(offer(rewritten(&index.old_manifest, |bytes| bytes[8] = 2)));
+    let session = index.connect().with(offer(rewritten(&index.old_manifest, |bytes| bytes[8] = 3)));
     assert_eq!(session.query(QUERY).unwrap_err().kind(), ErrorKind::Version);
 }

@@ -11,7 +11,7 @@ use rand_chacha::ChaCha8Rng;
 use skyveil_client::internal::{Internal, Local};
 use skyveil_client::{Client, ErrorKind};
 use skyveil_index_format::frame::HEADER_LEN;
-use skyveil_index_format::{Layout, Scheme, snapshot_name};
+use skyveil_index_format::{Layout, Place, Scheme, snapshot_name};
 use skyveil_pipeline::{Checker, Error, Tuning};
 use skyveil_store::block_on;
 use trials::running::{BUILD, Site, UPDATE};
@@ -31,13 +31,14 @@ fn damage(mut bytes: Vec<u8>, random: &mut ChaCha8Rng) -> Vec<u8> {
 }
 
 /// Returns how many queries were answered, and how many refused.
-fn damage_125_times(layout: Layout, scheme: Scheme) -> [usize; 2] {
-    let tiled = layout != Layout::Corners;
+fn damage_125_times(layout: Layout, scheme: Scheme, format_version: u16) -> [usize; 2] {
+    let tiled = matches!(layout, Layout::Groups | Layout::Shapes);
     let tuning = Tuning {
         layout: Some(layout),
         scheme: Some(scheme),
         group_size: Some(10).filter(|_| layout == Layout::Groups),
         max_false_hits: Some(2).filter(|_| tiled),
+        format_version: Some(format_version),
         ..Tuning::default()
     };
     let (index, table) = (Index { tuning, ..Index::in_memory() }, csv(0..ROWS));
@@ -45,11 +46,12 @@ fn damage_125_times(layout: Layout, scheme: Scheme) -> [usize; 2] {
     index.build(&csv(0..3)).unwrap();
     index.build(&table).unwrap();
     let (checker, manifest) = (Checker::new(&dataset(&table)), block_on(index.store.latest()).unwrap().manifest);
-    let kinds: [Vec<String>; 3] = [
-        manifest.index.blocks().shards.iter().map(|shard| shard.object.id.to_string()).collect(),
-        manifest.packs.objects.iter().map(|pack| pack.id.to_string()).collect(),
-        vec![snapshot_name(2)],
-    ];
+    let objects = |of_rows: bool| {
+        let own =
+            manifest.places().zip(manifest.objects()).filter(|(place, _)| matches!(place, Place::Pack(..)) == of_rows);
+        own.map(|(_, object)| object.id.to_string()).collect()
+    };
+    let kinds: [Vec<String>; 3] = [objects(false), objects(true), vec![snapshot_name(2)]];
     let (mut random, mut outcomes) = (ChaCha8Rng::seed_from_u64(3 * layout as u64 + scheme as u64), [0; 2]);
     for trial in 0..125 {
         let path = kinds[[0, 1, 0, 1, 2][trial % 5]].choose(&mut random).unwrap();
@@ -62,7 +64,8 @@ fn damage_125_times(layout: Layout, scheme: Scheme) -> [usize; 2] {
         let client = Client::over(Local::new(index.store.clone(), 1 << 20), &index.key);
         let results: Vec<_> = match client {
             Ok(client) => {
-                checker.queries(8, trial as u64).iter().map(|at| checker.check(&client, at).map(drop)).collect()
+                let check = |question| checker.compare(question, &checker.ask(&client, question)?);
+                checker.questions(8, trial as u64, layout == Layout::Views).iter().map(check).collect()
             }
             Err(error) => vec![Err(error.into())],
         };
@@ -86,13 +89,13 @@ fn damage_125_times(layout: Layout, scheme: Scheme) -> [usize; 2] {
 
 #[test]
 fn a_thousand_flips_and_cuts_give_no_wrong_answer_and_verify_names_the_object() {
-    for layout in [Layout::Groups, Layout::Shapes, Layout::Corners] {
-        for scheme in [Scheme::Mope, Scheme::Pore, Scheme::Sealed] {
-            if (layout, scheme) != (Layout::Corners, Scheme::Sealed) {
-                let [answered, refused] = damage_125_times(layout, scheme);
-                assert!(answered > 50 && refused > 50, "{layout}, {scheme}: {answered} answered, {refused} refused");
-            }
-        }
+    use Layout::{Corners, Groups, Shapes, Views};
+    use Scheme::{Mope, Pore, Sealed};
+    let tiles = [Groups, Shapes].into_iter().flat_map(|layout| [Mope, Pore, Sealed].map(|scheme| (layout, scheme)));
+    let all = [(Views, Sealed), (Corners, Mope), (Corners, Pore)].into_iter().chain(tiles);
+    for ((layout, scheme), format_version) in all.zip([2, 1].into_iter().cycle()) {
+        let [answered, refused] = damage_125_times(layout, scheme, format_version);
+        assert!(answered > 50 && refused > 50, "{layout}, {scheme}: {answered} answered, {refused} refused");
     }
 }
 
@@ -108,7 +111,8 @@ fn every_flipped_bit_of_a_header_is_damage_unless_it_raises_a_manifests_version(
             index.put(&path, bytes);
             let fault = index.verify(None).unwrap_err().to_string();
             // The version is the last two bytes. Other objects have the checksum that their manifest gives them.
-            let raised = path.starts_with("snapshots") && bit > 8 * (HEADER_LEN - 2);
+            let raised =
+                path.starts_with("snapshots") && bit >= 8 * (HEADER_LEN - 2) && bit != 8 * (HEADER_LEN - 2) + 1;
             let verdict = if raised { "has format version" } else { "is damaged" };
             assert!(fault.contains(&format!("{path} {verdict}")), "bit {bit}: {fault}");
         }
@@ -132,7 +136,7 @@ fn verify_names_objects_that_are_missing_longer_or_swapped() {
 fn an_update_does_not_build_on_damage_and_a_build_mends_it() {
     for of_pack in [true, false] {
         let Site { sandbox, index } = Site::new();
-        let pack = block_on(index.store.latest()).unwrap().manifest.packs.objects[0].id.to_string();
+        let pack = block_on(index.store.latest()).unwrap().manifest.runs[0].packs.objects[0].id.to_string();
         let path = if of_pack { pack } else { snapshot_name(1) };
         index.put(&path, index.get(&path)[..40].to_vec());
         sandbox.write("table.csv", csv(20..30));

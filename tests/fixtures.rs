@@ -68,7 +68,7 @@ fn every_store_of_version_1_opens_whole_answers_rightly_and_takes_an_update() {
 fn a_newer_format_is_refused_with_advice_and_left_alone() {
     let sandbox = copy_of("shapes-sealed");
     let (name, mut manifest) = sandbox.files("store/snapshots").pop_last().unwrap();
-    manifest[8] = 2;
+    manifest[8] = 3;
     manifest.truncate(manifest.len() - size_of::<skyveil_index_format::frame::Checksum>());
     let manifest = skyveil_index_format::Envelope::close(manifest);
     sandbox.write(&format!("store/snapshots/{}", name.display()), manifest);
@@ -81,7 +81,7 @@ fn a_newer_format_is_refused_with_advice_and_left_alone() {
         "update --store store --key key --rebuild",
         "build --store store --key key --input table.csv --columns age",
     ] {
-        sandbox.fails(command, 1, &["version 2", "upgrade"]);
+        sandbox.fails(command, 1, &["version 3", "upgrade"]);
     }
     assert_eq!(sandbox.files("store"), before);
 }

@@ -9,7 +9,7 @@ use std::time::{Duration, SystemTime};
 
 use common::Sandbox;
 use skyveil_catalog::Snapshot;
-use skyveil_index_format::{Layout, PackId, Scheme, ShardId, snapshot_name};
+use skyveil_index_format::{Layout, PackId, RunId, Scheme, ShardId, snapshot_name};
 use skyveil_index_writer::{GcOptions, collect};
 use skyveil_pipeline::Tuning;
 use skyveil_store::block_on;
@@ -324,13 +324,13 @@ fn traces_of(index: &Index, id: u64) -> [bool; 2] {
     let (name, mut found) = (format!("patient-{id}."), [false; 2]);
     for number in index.snapshots() {
         let snapshot = Snapshot::open(&index.key, block_on(index.store.manifest(number)).unwrap()).unwrap();
-        for (pack, object) in PackId::all().zip(&snapshot.manifest().packs.objects) {
-            let records = snapshot.open_pack(pack, index.get(&object.id.to_string()).into()).unwrap();
+        for (pack, object) in PackId::all().zip(&snapshot.manifest().runs[0].packs.objects) {
+            let records = snapshot.open_pack(RunId::MAIN, pack, index.get(&object.id.to_string()).into()).unwrap();
             found[0] |= records.iter().any(|record| String::from_utf8_lossy(record).contains(&name));
         }
         let at = |axis: usize| Target::Value(point(id)[axis].to_string().parse().unwrap());
-        let site = [0, 1].map(|axis| snapshot.catalog.columns[axis].scale.locate(&at(axis)));
-        for (shard, stored) in ShardId::all().zip(&snapshot.manifest().index.blocks().shards) {
+        let site = [0, 1].map(|axis| snapshot.lattice().scales[axis].locate(&at(axis)));
+        for (shard, stored) in ShardId::all().zip(&snapshot.precomputed().blocks().shards) {
             let bytes = index.get(&stored.object.id.to_string());
             snapshot
                 .open_shard(shard, &bytes, |_, _, leaf| found[1] |= leaf.sites.chunks(2).any(|own| own == site))

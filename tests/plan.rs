@@ -56,7 +56,7 @@ fn points_on_a_line_are_refused_with_working_advice() {
 #[test]
 fn too_many_tiles_or_corners_are_refused_with_working_advice() {
     refused_with_working_advice(&Sandbox::with_table(2000, 2), "--columns c1,c2 -l 2000 -k 2 --max-size 4MB");
-    refused_with_working_advice(&Sandbox::with_table(600, 4), "--columns c1,c2,c3,c4 --max-size 2MB");
+    refused_with_working_advice(&Sandbox::with_table(600, 4), "--columns c1,c2,c3,c4 --layout corners --max-size 2MB");
 }
 
 #[test]

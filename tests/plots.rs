@@ -139,7 +139,7 @@ fn the_tiles_of_all_partitions_are_drawn_and_each_fills_its_plot() {
 fn a_plot_that_cannot_be_made_is_refused_with_the_reason() {
     let sandbox = Sandbox::with_table(90, 3);
     sandbox.build("--columns c1,c2,c3");
-    sandbox.fails(INSPECT, 1, &["corners has no tiles"]);
+    sandbox.fails(INSPECT, 1, &["views has no tiles"]);
     sandbox.build("--columns c1,c2,c3 -l 10 -k 10");
     sandbox.fails(INSPECT, 1, &["one or two columns"]);
     sandbox.build("--columns c1,c2 --aggregation none -l 90");

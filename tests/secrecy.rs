@@ -55,17 +55,18 @@ impl Built {
         let store = Store::open(sandbox.path("store").to_str().unwrap()).unwrap();
         let key = Key::load(&sandbox.path("key")).unwrap();
         let snapshot = Snapshot::open(&key, block_on(store.latest()).unwrap()).unwrap();
-        let shards =
-            snapshot.manifest().index.blocks().objects().map(|shard| block_on(store.read_object(shard)).unwrap());
+        let shards = snapshot.precomputed().blocks().objects().map(|shard| block_on(store.read_object(shard)).unwrap());
         Self { shards: shards.map(Vec::from).collect(), sandbox, snapshot }
     }
 
     fn blocks(&self) -> &Blocks {
-        self.snapshot.manifest().index.blocks()
+        self.snapshot.precomputed().blocks()
     }
 
     fn tiles(&self) -> &TileCatalog {
-        let PrecomputedCatalog::Tiles(tiles) = &self.snapshot.catalog.index else { panic!("it has no tiles") };
+        let Some(PrecomputedCatalog::Tiles(tiles)) = &self.snapshot.catalog.precomputed else {
+            panic!("it has no tiles")
+        };
         tiles
     }
 
@@ -105,7 +106,7 @@ impl Built {
 
     /// The leakage of the paper's Theorem 2, for each block: its leaves, which give its height, and what they hold.
     fn profile(&self) -> Vec<(u32, u64)> {
-        let size = |block: usize| match &self.snapshot.catalog.index {
+        let size = |block: usize| match self.snapshot.catalog.precomputed.as_ref().unwrap() {
             PrecomputedCatalog::Tiles(TileCatalog { design, .. }) => {
                 design.partitions[design.places()[block].partition as usize].capacity.into()
             }

@@ -4,7 +4,7 @@ mod common;
 mod trials;
 
 use skyveil_catalog::{PrecomputedCatalog, Snapshot};
-use skyveil_index_format::{BlockId, PackId};
+use skyveil_index_format::{BlockId, PackId, RunId};
 use skyveil_store::block_on;
 use trials::{Index, csv};
 
@@ -13,10 +13,11 @@ const ROWS: u64 = 60;
 /// The plain record in each slot, and the blocks of each partition.
 fn shuffles(index: &Index) -> (Vec<bytes::Bytes>, Vec<Vec<BlockId>>) {
     let snapshot = Snapshot::open(&index.key, block_on(index.store.latest()).unwrap()).unwrap();
-    let packs = PackId::all().zip(&snapshot.manifest().packs.objects);
-    let records =
-        packs.flat_map(|(pack, object)| snapshot.open_pack(pack, index.get(&object.id.to_string()).into()).unwrap());
-    let PrecomputedCatalog::Tiles(tiles) = &snapshot.catalog.index else { panic!("it has no tiles") };
+    let packs = PackId::all().zip(&snapshot.manifest().runs[0].packs.objects);
+    let records = packs.flat_map(|(pack, object)| {
+        snapshot.open_pack(RunId::MAIN, pack, index.get(&object.id.to_string()).into()).unwrap()
+    });
+    let Some(PrecomputedCatalog::Tiles(tiles)) = &snapshot.catalog.precomputed else { panic!("it has no tiles") };
     (records.collect(), tiles.design.partitions.iter().map(|partition| partition.blocks.clone()).collect())
 }
 

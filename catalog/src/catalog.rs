@@ -1,29 +1,29 @@
 //! The sealed half of a manifest: what the table is, and how its index is laid out.
 
 use serde::{Deserialize, Serialize};
-use skyveil_index_format::{Malformed, Manifest, named};
-use skyveil_table::Scale;
+use skyveil_index_format::{Malformed, Manifest, RunId, named};
+use skyveil_stages::MAX_AXES;
+use skyveil_table::{Kind, Scale};
+use skyveil_views::MAX_FILTERS;
 
-use crate::{PrecomputedCatalog, Settings, foreign};
+use crate::{PrecomputedCatalog, RunCatalog, Settings, ViewSettings};
 
 /// How many batches a catalog remembers. It is chosen so that their ids take a quarter of the smallest catalog.
 const RECENT_BATCHES: usize = 16;
 
-/// What a key holder knows of a snapshot beyond its public part.
+/// What a key holder knows of a snapshot beyond its public part. Format 2 stores it as it stands.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Catalog {
     /// The names of all the table's columns.
     pub names: Vec<String>,
     /// The indexed ones, in the order of the axes.
     pub columns: Vec<Column>,
+    /// The others that conditions and groups can name.
+    pub filters: Vec<Filter>,
     /// The column that identifies a row to delete.
     pub id_column: Option<u32>,
     /// What the build did with missing values, and updates do unless told otherwise.
     pub missing: Missing,
-    /// The stored rows.
-    pub rows: u64,
-    /// The slots in use: the distinct points of those rows.
-    pub points: u32,
     /// The highest row number so far.
     pub last_row: u64,
     /// Records are padded to a multiple of this many bytes.
@@ -32,8 +32,12 @@ pub struct Catalog {
     pub updates: u64,
     /// The last few of those, oldest first.
     pub recent_batches: Vec<BatchId>,
-    /// The index's settings, and which block holds what.
-    pub index: PrecomputedCatalog,
+    /// The settings of the main run's tiles or corners, and which block holds what.
+    pub precomputed: Option<PrecomputedCatalog>,
+    /// The settings of the main run's views, if it has any.
+    pub views: Option<ViewSettings>,
+    /// By [`RunId`].
+    pub runs: Vec<RunCatalog>,
 }
 
 /// An indexed column.
@@ -41,9 +45,19 @@ pub struct Catalog {
 pub struct Column {
     /// Its place in [`Catalog::names`].
     pub position: u32,
-    /// How its values become integers.
-    #[serde(with = "foreign::StoredScale")]
-    pub scale: Scale,
+    /// What it holds.
+    pub kind: Kind,
+    /// Whether the main run holds its values rounded. Only tiles or corners without views can.
+    pub rounded: bool,
+}
+
+/// A column that was named in `--filters`.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Filter {
+    /// Its place in [`Catalog::names`].
+    pub position: u32,
+    /// What it holds, unless that is text.
+    pub kind: Option<Kind>,
 }
 
 /// What becomes of a row with a missing value in an indexed column.
@@ -55,9 +69,11 @@ pub enum Missing {
     Skip,
     /// The job fails.
     Error,
+    /// It takes part in the queries that do not ask for that column.
+    Keep,
 }
 
-named!(Missing { Skip => "skip", Error => "error" });
+named!(Missing { Skip => "skip", Error => "error", Keep => "keep" });
 
 /// The random name of one batch of changes, by which its writer can tell whether a snapshot holds it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -76,14 +92,41 @@ impl Catalog {
         self.columns.iter().map(|column| self.names[column.position as usize].clone()).collect()
     }
 
-    /// Whether rows carry their exact values, because the index holds rounded ones.
-    pub fn is_rounded(&self) -> bool {
-        self.columns.iter().any(|column| column.scale.rounded)
+    /// The names of the filter columns.
+    pub fn filter_names(&self) -> Vec<String> {
+        self.filters.iter().map(|filter| self.names[filter.position as usize].clone()).collect()
     }
 
-    /// The settings that the index was built with.
+    /// Whether the main run's rows carry their exact values, because its index holds rounded ones.
+    pub fn is_rounded(&self) -> bool {
+        self.columns.iter().any(|column| column.rounded)
+    }
+
+    /// A run that the snapshot has.
+    pub fn run(&self, run: RunId) -> &RunCatalog {
+        &self.runs[run.index()]
+    }
+
+    /// The stored rows.
+    pub fn rows(&self) -> u64 {
+        self.runs.iter().map(|run| run.rows).fold(0, u64::saturating_add)
+    }
+
+    /// The slots in use. A point that has rows in several runs counts in each.
+    pub fn points(&self) -> u32 {
+        self.runs.iter().map(|run| run.points).fold(0, u32::saturating_add)
+    }
+
+    /// The scale of each indexed column of the main run, if all lie on the lattice.
+    pub fn scales(&self) -> Option<Vec<Scale>> {
+        let columns = self.columns.iter().zip(&self.run(RunId::MAIN).columns);
+        columns.map(|(column, coded)| coded.scale(column.kind, column.rounded)).collect()
+    }
+
+    /// The settings of the layout that answers the plain question.
     pub fn settings(&self) -> Settings {
-        self.index.settings()
+        let precomputed = self.precomputed.as_ref().map(PrecomputedCatalog::settings);
+        precomputed.or(self.views.map(Settings::Views)).expect("opening a snapshot checks that it has an index")
     }
 
     /// The [`Catalog::recent_batches`] of a snapshot that follows this one by one batch.
@@ -95,12 +138,19 @@ impl Catalog {
     /// Only a key holder can have written a catalog, but even so its numbers are checked before they index anything.
     pub(crate) fn check(&self, manifest: &Manifest) -> Result<(), Malformed> {
         let named = |position: u32| (position as usize) < self.names.len();
-        let scales: Vec<&Scale> = self.columns.iter().map(|column| &column.scale).collect();
-        let sound = !self.columns.is_empty()
-            && self.columns.iter().all(|column| named(column.position))
-            && self.id_column.is_none_or(named)
+        let positions = self.columns.iter().map(|column| column.position);
+        let sound = (1..=MAX_AXES).contains(&self.columns.len())
+            && self.filters.len() <= MAX_FILTERS
+            && positions.chain(self.filters.iter().map(|filter| filter.position)).chain(self.id_column).all(named)
             && self.record_unit > 0
-            && self.index.fits(&manifest.index, &scales);
+            && self.runs.len() == manifest.runs.len()
+            && self.runs.iter().zip(&manifest.runs).all(|(own, public)| own.fits(public, self))
+            && self.views.is_some() == self.run(RunId::MAIN).trees.is_some()
+            && self.views.is_none_or(|views| views.is_sound() && !self.is_rounded())
+            && match (&self.precomputed, &manifest.precomputed) {
+                (Some(own), Some(public)) => self.scales().is_some_and(|scales| own.fits(public, &scales)),
+                (own, public) => own.is_none() && public.is_none(),
+            };
         if sound { Ok(()) } else { Err(Malformed("its catalog does not fit its public part")) }
     }
 }

@@ -6,21 +6,24 @@
 //! A record holds all rows of one point:
 //!
 //! ```
-//! use skyveil_catalog::{Record, RecordHead, RecordWriter};
-//! use skyveil_stages::{axis_end, site};
+//! use skyveil_catalog::{RecordCodec, RecordHead};
+//! use skyveil_index_format::Format;
+//! use skyveil_views::Column;
 //!
-//! let mut bytes = Vec::new();
-//! let head = RecordHead::new(&[site(3), site(0)], 0);
-//! RecordWriter::begin(&mut bytes, &head, 1).row(17, ["plum", "3", "0"].into_iter());
+//! let (price, _) = Column::indexed(&[Some(3.into()), Some(9.into())]);
+//! let codec = RecordCodec::new(Format::Two, &[price], 1, 2);
+//! let (head, mut bytes) = (RecordHead { keys: [1, 0, 0, 0, 0, 0, 0, 0], group: 0 }, Vec::new());
+//! codec.begin(&mut bytes, &head, 1).row(17, ["plum", "3"].into_iter(), [].into_iter());
 //!
-//! let record = Record::decode(&bytes, &[axis_end(9), axis_end(9)])?;
+//! let record = codec.decode(&bytes)?;
 //! assert_eq!(record.head, head);
-//! assert_eq!(record.rows(3)?[0].cells, ["plum", "3", "0"]);
+//! assert_eq!(record.rows()?[0].cells, ["plum", "3"]);
 //! # Ok::<(), skyveil_index_format::Malformed>(())
 //! ```
 #![warn(missing_docs)]
 
 mod catalog;
+mod chunks;
 mod foreign;
 mod packs;
 mod precomputed;
@@ -28,8 +31,10 @@ mod record;
 mod settings;
 mod snapshot;
 pub mod v1;
+mod views;
 
-pub use catalog::{BatchId, Catalog, Column, Missing};
+pub use catalog::{BatchId, Catalog, Column, Filter, Missing};
+pub use chunks::{ChunkCodec, RecordParts};
 pub use precomputed::PrecomputedCatalog;
 pub use precomputed::corners::{CornerCatalog, CornerSettings};
 pub use precomputed::lattice::{Drift, Lattice};
@@ -38,6 +43,7 @@ pub use precomputed::mapping::Mapping;
 pub use precomputed::tiles::{
     Aggregation, BlockPlace, Choice, Design, Partition, Partitioning, TileCatalog, TileSettings,
 };
-pub use record::{Record, RecordHead, RecordWriter, Row};
+pub use record::{Record, RecordCodec, RecordHead, RecordWriter, Row};
 pub use settings::{FlatSettings, Settings};
 pub use snapshot::{Context, Error, Snapshot};
+pub use views::{RunCatalog, ViewRole, ViewSettings};

@@ -1,43 +1,98 @@
 //! The plain bytes of a record: one point, and all its rows with their original text.
 
-use serde::{Deserialize, Serialize, Serializer};
-use skyveil_index_format::Malformed;
-use skyveil_stages::{Coord, MAX_AXES, offset_of, site};
+use serde::{Deserialize, Serialize};
+use skyveil_index_format::{Format, Malformed};
+use skyveil_stages::{Coord, MAX_AXES, axes_for, offset_of, site};
+use skyveil_views::{Column, Key, MISSING};
 
 const GARBLED: Malformed = Malformed("a record of rows cannot be decoded");
 
 /// A stored row.
-#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Row<'a> {
     /// Its 1-based number among the data rows.
     pub number: u64,
-    /// The text of each column. If the index rounds any column, the exact value of each indexed column follows.
-    #[serde(borrow)]
+    /// The text of each column. If its run rounds any column, the exact value of each indexed column follows.
     pub cells: Vec<&'a str>,
+    /// Its key in each filter column.
+    pub filters: Vec<Key>,
 }
 
-/// What a record begins with: where the precomputed index has its point.
+/// What a record begins with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct RecordHead {
-    site: [Coord; MAX_AXES],
-    axes: usize,
+    /// Its point's key in each indexed column.
+    pub keys: [Key; MAX_AXES],
     /// Its partition in the `groups` layout, or else 0.
     pub group: u32,
 }
 
 impl RecordHead {
-    /// `site` has one coordinate for each axis of the lattice.
+    /// For the point at a site of the lattice.
     #[inline]
-    pub fn new(site: &[Coord], group: u32) -> Self {
-        let mut head = Self { site: [0; MAX_AXES], axes: site.len(), group };
-        head.site[..site.len()].copy_from_slice(site);
-        head
+    pub fn at(site: &[Coord], group: u32) -> Self {
+        let key = |axis: usize| site.get(axis).map_or(MISSING, |&at| Key::from(offset_of(at)) + 1);
+        Self { keys: std::array::from_fn(key), group }
     }
 
-    /// The point's coordinates.
+    /// The point's offset on an axis of the lattice, which is 0 on the second axis of a single column.
     #[inline]
-    pub fn site(&self) -> &[Coord] {
-        &self.site[..self.axes]
+    pub fn offset(&self, axis: usize) -> u64 {
+        self.keys[axis].saturating_sub(1) as u64
+    }
+
+    /// The point's coordinates on a lattice of so many axes.
+    pub fn site(&self, axes: usize) -> Vec<Coord> {
+        (0..axes).map(|axis| site(self.offset(axis))).collect()
+    }
+}
+
+/// Writes and reads the records of one run.
+#[derive(Clone, Debug)]
+pub struct RecordCodec {
+    format: Format,
+    /// The highest key of each value that a head stores.
+    highest: Vec<Key>,
+    filters: usize,
+    /// The table's columns.
+    names: usize,
+}
+
+impl RecordCodec {
+    /// The first `indexed` of a run's `columns` are the indexed ones, and the table has `names` in all.
+    pub fn new(format: Format, columns: &[Column], indexed: usize, names: usize) -> Self {
+        let mut highest: Vec<Key> = columns[..indexed].iter().map(|column| column.highest).collect();
+        if format == Format::One {
+            highest.resize(axes_for(indexed), 1);
+        }
+        Self { format, highest, filters: columns.len() - indexed, names }
+    }
+
+    /// Reads the head of a record.
+    pub fn decode<'a>(&self, mut bytes: &'a [u8]) -> Result<Record<'a>, Malformed> {
+        let mut keys = [MISSING; MAX_AXES];
+        for (key, &highest) in keys.iter_mut().zip(&self.highest) {
+            let stored = match self.format {
+                Format::One => Key::from(take::<u64>(&mut bytes)?) + 1,
+                Format::Two => take(&mut bytes)?,
+            };
+            *key = Some(stored).filter(|&key| key <= highest).ok_or(GARBLED)?;
+        }
+        let (head, count) = (RecordHead { keys, group: take(&mut bytes)? }, take(&mut bytes)?);
+        Ok(Record { head, count, rows: bytes, filters: self.filters, names: self.names })
+    }
+
+    /// Appends the head of a record. Exactly `rows` calls to [`RecordWriter::row`] must follow.
+    pub fn begin<'a>(&self, bytes: &'a mut Vec<u8>, head: &RecordHead, rows: usize) -> RecordWriter<'a> {
+        let mut writer = RecordWriter(bytes);
+        for axis in 0..self.highest.len() {
+            match self.format {
+                Format::One => writer.put(&head.offset(axis)),
+                Format::Two => writer.put(&head.keys[axis]),
+            }
+        }
+        writer.put(&(head.group, rows as u64));
+        writer
     }
 }
 
@@ -46,63 +101,66 @@ impl RecordHead {
 pub struct Record<'a> {
     /// What comes before the rows.
     pub head: RecordHead,
+    /// How many rows it has.
+    pub count: u64,
     rows: &'a [u8],
+    filters: usize,
+    names: usize,
 }
 
 impl<'a> Record<'a> {
-    /// Reads the head of a record whose point lies on axes with these `ends`.
-    pub fn decode(mut bytes: &'a [u8], ends: &[Coord]) -> Result<Self, Malformed> {
-        let mut coordinates = [0; MAX_AXES];
-        for (at, &end) in coordinates.iter_mut().zip(ends) {
-            let offset: u64;
-            (offset, bytes) = postcard::take_from_bytes(bytes).map_err(|_| GARBLED)?;
-            *at = if offset < offset_of(end) { site(offset) } else { return Err(GARBLED) };
+    /// The rows, by their numbers. Each has at least a cell for each of the table's columns.
+    pub fn rows(&self) -> Result<Vec<Row<'a>>, Malformed> {
+        let mut rows = Vec::new();
+        self.each_row(|row| rows.push(row.clone())).map(|()| rows)
+    }
+
+    /// As [`Record::rows`], with no list to hold them.
+    pub fn each_row(&self, mut visit: impl FnMut(&Row<'a>)) -> Result<(), Malformed> {
+        let (mut bytes, mut row) = (self.rows, Row { number: 0, cells: Vec::new(), filters: Vec::new() });
+        for _ in 0..self.count {
+            row.number = take(&mut bytes)?;
+            let cells = Some(take(&mut bytes)?).filter(|cells| (self.names..=self.names + MAX_AXES).contains(cells));
+            row.cells.resize(cells.filter(|&cells| cells <= bytes.len()).ok_or(GARBLED)?, "");
+            row.cells.iter_mut().try_for_each(|cell| take(&mut bytes).map(|text| *cell = text))?;
+            row.filters.resize(self.filters, MISSING);
+            row.filters.iter_mut().try_for_each(|key| take(&mut bytes).map(|own| *key = own))?;
+            visit(&row);
         }
-        let (group, rows) = postcard::take_from_bytes(bytes).map_err(|_| GARBLED)?;
-        Ok(Self { head: RecordHead { site: coordinates, axes: ends.len(), group }, rows })
+        Ok(())
     }
 
-    /// How many rows it has.
-    pub fn row_count(&self) -> Result<u64, Malformed> {
-        postcard::from_bytes(self.rows).map_err(|_| GARBLED)
-    }
-
-    /// The rows, by their numbers. Each has at least `columns` cells.
-    pub fn rows(&self, columns: usize) -> Result<Vec<Row<'a>>, Malformed> {
-        let rows: Vec<Row<'a>> = postcard::from_bytes(self.rows).map_err(|_| GARBLED)?;
-        if rows.iter().all(|row| row.cells.len() >= columns) { Ok(rows) } else { Err(GARBLED) }
+    /// A row's key in an indexed column or, past the first `indexed`, in a filter column.
+    #[inline]
+    pub fn key(&self, row: &Row<'_>, indexed: usize, column: usize) -> Key {
+        column.checked_sub(indexed).map_or_else(|| self.head.keys[column], |filter| row.filters[filter])
     }
 }
 
-/// Appends a record to a buffer, row by row.
+#[inline]
+fn take<'a, T: Deserialize<'a>>(bytes: &mut &'a [u8]) -> Result<T, Malformed> {
+    let value;
+    (value, *bytes) = postcard::take_from_bytes(bytes).map_err(|_| GARBLED)?;
+    Ok(value)
+}
+
+/// Appends the rows of a record to a buffer.
 pub struct RecordWriter<'a>(&'a mut Vec<u8>);
 
-impl<'a> RecordWriter<'a> {
-    /// Exactly `rows` calls to [`RecordWriter::row`] must follow.
-    pub fn begin(bytes: &'a mut Vec<u8>, head: &RecordHead, rows: usize) -> Self {
-        let mut writer = Self(bytes);
-        head.site().iter().for_each(|&at| writer.put(&offset_of(at)));
-        writer.put(&(head.group, rows as u64));
-        writer
-    }
-
-    /// Appends a row.
-    pub fn row<'c>(&mut self, number: u64, cells: impl Iterator<Item = &'c str> + Clone) {
-        self.put(&(number, Cells(cells)));
+impl RecordWriter<'_> {
+    /// Appends a row, with its key in each filter column.
+    pub fn row<'c>(
+        &mut self,
+        number: u64,
+        cells: impl Iterator<Item = &'c str> + Clone,
+        filters: impl Iterator<Item = Key>,
+    ) {
+        self.put(&(number, cells.clone().count()));
+        cells.for_each(|cell| self.put(&cell));
+        filters.for_each(|key| self.put(&key));
     }
 
     fn put(&mut self, value: &impl Serialize) {
         postcard::to_io(value, &mut *self.0).expect("a vector has room");
-    }
-}
-
-struct Cells<I>(I);
-
-impl<'c, I: Iterator<Item = &'c str> + Clone> Serialize for Cells<I> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        use serde::ser::SerializeSeq;
-        let mut cells = serializer.serialize_seq(Some(self.0.clone().count()))?;
-        self.0.clone().try_for_each(|cell| cells.serialize_element(cell))?;
-        cells.end()
     }
 }

@@ -5,7 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use skyveil_index_format::{Layout, Scheme};
 
-use crate::{Aggregation, CornerSettings, TileSettings};
+use crate::{Aggregation, CornerSettings, TileSettings, ViewSettings};
 
 /// Settings with nothing left open. They display as the flags that ask for exactly them.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -14,6 +14,8 @@ pub enum Settings {
     Tiles(TileSettings),
     /// Of `corners`.
     Corners(CornerSettings),
+    /// Of `views`.
+    Views(ViewSettings),
 }
 
 /// A value for every flag, as reports list them whatever the layout. Where a flag has no effect, its value is the one
@@ -66,6 +68,17 @@ impl Settings {
                 max_corners,
                 pad,
             },
+            Self::Views(ViewSettings { pad, .. }) => FlatSettings {
+                layout: Layout::Views,
+                scheme: Scheme::Sealed,
+                aggregation: Aggregation::None,
+                group_size: None,
+                max_false_hits: 0,
+                block_width: None,
+                slack: 0.0,
+                max_corners: None,
+                pad,
+            },
         }
     }
 }
@@ -75,6 +88,7 @@ impl fmt::Display for Settings {
         match self {
             Self::Tiles(tiles) => tiles.fmt(f),
             Self::Corners(corners) => corners.fmt(f),
+            Self::Views(views) => views.fmt(f),
         }
     }
 }

@@ -5,10 +5,11 @@ use std::sync::OnceLock;
 use bytes::Bytes;
 use skyveil_crypto::{Key, OrderKey, Sealer};
 use skyveil_index_format::{
-    self as format, BlockId, Envelope, Malformed, Manifest, Object, ShardId, Slot, snapshot_name,
+    self as format, BlockId, Envelope, Format, Malformed, Manifest, Object, ObjectNumber, PackId, PageKind, Place,
+    Precomputed, RunId, ShardId, Slot, snapshot_name,
 };
 
-use crate::{Catalog, Lattice, Record, v1};
+use crate::{Catalog, Lattice, Record, RecordCodec, v1};
 
 /// A catalog is padded to a power of two of at least this, since its exact length would tell about names and values.
 const LEAST_CATALOG_BYTES: usize = 1024;
@@ -45,21 +46,40 @@ pub enum Context {
         /// The block whose values it ranks.
         block: BlockId,
     },
-    /// A point's rows.
+    /// A point's rows, in format 1.
     Record {
         /// The point's slot.
         slot: Slot,
     },
+    /// A chunk of rows.
+    Chunk {
+        /// Whose rows they are.
+        run: RunId,
+        /// The pack that it is a chunk of.
+        pack: PackId,
+    },
+    /// A page of a view.
+    View {
+        /// Whose view it is.
+        run: RunId,
+        /// Its shelf.
+        kind: PageKind,
+        /// Its place there.
+        position: u32,
+    },
 }
 
 impl Context {
-    /// The part's associated data.
+    /// The part's associated data. A run's number is not in it, since that changes as runs are merged.
     pub fn bytes(self) -> [u8; 5] {
         let (kind, number) = match self {
             Self::Page { block } => (b'P', block.0),
             Self::Leaf { block } => (b'L', block.0),
             Self::Mapping { block } => (b'M', block.0),
             Self::Record { slot } => (b'R', slot.0),
+            Self::Chunk { pack, .. } => (b'C', pack.0),
+            Self::View { kind: PageKind::Leaf, position, .. } => (b'E', position),
+            Self::View { kind: PageKind::Inner, position, .. } => (b'N', position),
         };
         let [a, b, c, d] = number.to_le_bytes();
         [kind, a, b, c, d]
@@ -72,13 +92,13 @@ pub struct Snapshot {
     pub envelope: Envelope,
     /// Its sealed part.
     pub catalog: Catalog,
-    /// What the precomputed index lies on.
-    pub lattice: Lattice,
+    lattice: Option<Lattice>,
+    /// By run.
+    records: Vec<RecordCodec>,
     key: Key,
-    // By shard and by pack, each derived on first use.
-    shard_sealers: Vec<OnceLock<Sealer>>,
+    // By object and by shard, each derived on first use.
+    sealers: Vec<OnceLock<Box<Sealer>>>,
     order_keys: Vec<OnceLock<Box<OrderKey>>>,
-    pack_sealers: Vec<OnceLock<Sealer>>,
 }
 
 fn not_yet<T>(count: usize) -> Vec<OnceLock<T>> {
@@ -89,8 +109,11 @@ impl Snapshot {
     /// The stored form of a manifest. `manifest.salt` is chosen here, afresh each time.
     pub fn seal(key: &Key, manifest: &mut Manifest, catalog: &Catalog) -> Bytes {
         manifest.salt = skyveil_crypto::random();
-        let public = format::v1::encode(manifest);
-        let mut bytes = v1::encode(catalog, public.clone());
+        let public = Envelope::begin(manifest);
+        let mut bytes = match manifest.format() {
+            Format::One => v1::encode(catalog, public.clone()),
+            Format::Two => postcard::to_extend(catalog, public.clone()).expect("a vector has room"),
+        };
         bytes.resize(public.len() + (bytes.len() - public.len()).next_power_of_two().max(LEAST_CATALOG_BYTES), 0);
         key.sealer(&manifest.salt).seal(&mut bytes, public.len(), &public);
         Envelope::close(bytes)
@@ -104,14 +127,18 @@ impl Snapshot {
         let Some(plain) = key.sealer(&manifest.salt).open(&mut sealed, public.len() as u64, public) else {
             return Err(Error::WrongKey { manifest: name });
         };
-        let catalog = v1::decode(plain).map_err(|why| why.of(&name))?;
+        let catalog = match manifest.format() {
+            Format::One => v1::decode(plain),
+            Format::Two => postcard::from_bytes(plain).map_err(|_| Malformed("its catalog cannot be decoded")),
+        };
+        let catalog: Catalog = catalog.map_err(|why| why.of(&name))?;
         catalog.check(manifest).map_err(|why| why.of(&name))?;
-        let shards = manifest.index.blocks().shards.len();
+        let (format, indexed, names) = (manifest.format(), catalog.columns.len(), catalog.names.len());
         Ok(Self {
-            shard_sealers: not_yet(shards),
-            order_keys: not_yet(shards),
-            pack_sealers: not_yet(manifest.packs.objects.len()),
-            lattice: Lattice::new(catalog.columns.iter().map(|column| &column.scale)),
+            sealers: not_yet(manifest.objects().count()),
+            order_keys: not_yet(manifest.precomputed.as_ref().map_or(0, |index| index.blocks().shards.len())),
+            lattice: catalog.precomputed.as_ref().and_then(|_| catalog.scales()).map(Lattice::new),
+            records: catalog.runs.iter().map(|run| RecordCodec::new(format, &run.columns, indexed, names)).collect(),
             key: key.clone(),
             catalog,
             envelope,
@@ -123,24 +150,50 @@ impl Snapshot {
         &self.envelope.manifest
     }
 
-    /// The object that a part lies in, and that object's key.
-    fn home(&self, context: Context) -> Result<(&Object, &OnceLock<Sealer>), format::Error> {
+    /// The public section of a snapshot that has tiles or corners.
+    pub fn precomputed(&self) -> &Precomputed {
+        self.manifest().precomputed.as_ref().expect("only the code of tiles and corners asks")
+    }
+
+    /// What those lie on.
+    pub fn lattice(&self) -> &Lattice {
+        self.lattice.as_ref().expect("only the code of tiles and corners asks")
+    }
+
+    /// How a run's records are written.
+    pub fn records(&self, run: RunId) -> &RecordCodec {
+        &self.records[run.index()]
+    }
+
+    /// The object in a place that the index refers to, and its number.
+    pub fn object(&self, place: Place) -> Result<(ObjectNumber, &Object), format::Error> {
+        self.manifest().find(place).ok_or_else(|| self.lacking())
+    }
+
+    fn lacking(&self) -> format::Error {
+        Malformed("it lacks an object that its index refers to").of(snapshot_name(self.manifest().number))
+    }
+
+    /// The object that a part lies in.
+    fn home(&self, context: Context) -> Result<(ObjectNumber, &Object), format::Error> {
         let manifest = self.manifest();
-        let home = match context {
+        let place = match context {
             Context::Page { block } | Context::Leaf { block } | Context::Mapping { block } => {
-                manifest.index.blocks().get(block).map(|found| (found.object, &self.shard_sealers[found.shard.index()]))
+                manifest.precomputed.as_ref().map(|index| Place::Shard(index.blocks().shard_of(block)))
             }
-            Context::Record { slot } => {
-                let pack = manifest.packs.pack_of(slot);
-                manifest.packs.get(pack).map(|object| (object, &self.pack_sealers[pack.index()]))
+            Context::Record { slot } => Some(Place::Pack(RunId::MAIN, manifest.run(RunId::MAIN).packs.pack_of(slot))),
+            Context::Chunk { run, pack } => Some(Place::Pack(run, pack)),
+            Context::View { run, kind, position } => {
+                let shelves = manifest.run(run).views.as_ref();
+                shelves.map(|shelves| Place::Pages { run, kind, index: shelves.of(kind).locate(position).0 })
             }
         };
-        home.ok_or_else(|| Malformed("it lacks an object that its index refers to").of(snapshot_name(manifest.number)))
+        self.object(place.ok_or_else(|| self.lacking())?)
     }
 
     /// Names the object in which a part was found wanting.
     pub fn blame(&self, context: Context, why: Malformed) -> format::Error {
-        self.home(context).map_or_else(|error| error, |(object, _)| why.of(object.id))
+        self.home(context).map_or_else(|error| error, |(_, object)| why.of(object.id))
     }
 
     /// Decrypts, in place, the part that lies at `offset` in its object.
@@ -150,9 +203,9 @@ impl Snapshot {
         offset: u32,
         part: &'a mut [u8],
     ) -> Result<&'a mut [u8], format::Error> {
-        let (object, sealer) = self.home(context)?;
-        let opened = sealer.get_or_init(|| self.key.sealer(&object.id.0)).open(part, offset.into(), &context.bytes());
-        opened.ok_or_else(|| {
+        let (number, object) = self.home(context)?;
+        let sealer = self.sealers[number.index()].get_or_init(|| Box::new(self.key.sealer(&object.id.0)));
+        sealer.open(part, offset.into(), &context.bytes()).ok_or_else(|| {
             Malformed("a part of it does not decrypt: it was altered, or another was given for it").of(object.id)
         })
     }
@@ -164,20 +217,36 @@ impl Snapshot {
         Ok(part)
     }
 
+    /// As [`Snapshot::open_part`], but appends the plain bytes to a buffer.
+    pub fn open_onto(
+        &self,
+        context: Context,
+        offset: u32,
+        part: &[u8],
+        plain: &mut Vec<u8>,
+    ) -> Result<(), format::Error> {
+        let start = plain.len();
+        plain.extend_from_slice(part);
+        let opened = self.open_part(context, offset, &mut plain[start..]).map(|opened| opened.len());
+        plain.truncate(start + opened.as_ref().unwrap_or(&0));
+        opened.map(drop)
+    }
+
     /// Looks at the plain record of a slot, and names its pack if that fails.
     pub fn read_record<'a, T>(
         &self,
+        run: RunId,
         slot: Slot,
         plain: &'a [u8],
         look: impl FnOnce(Record<'a>) -> Result<T, Malformed>,
     ) -> Result<T, format::Error> {
-        let seen = Record::decode(plain, &self.lattice.ends).and_then(look);
-        seen.map_err(|why| self.blame(Context::Record { slot }, why))
+        let seen = self.records(run).decode(plain).and_then(look);
+        seen.map_err(|why| self.blame(Context::Chunk { run, pack: self.manifest().run(run).packs.pack_of(slot) }, why))
     }
 
     /// The `pore` key of one of the snapshot's shards.
     pub fn order_key(&self, shard: ShardId) -> &OrderKey {
-        let id = self.manifest().index.blocks().shards[shard.index()].object.id;
+        let id = self.precomputed().blocks().shards[shard.index()].object.id;
         self.order_keys[shard.index()].get_or_init(|| Box::new(self.key.order_key(&id.0)))
     }
 }

@@ -1,16 +1,17 @@
 //! The catalog as format 1 stores it: one set of fields for all layouts.
 //!
-//! These bytes are released. So are those of the types that they borrow from the model: [`Column`], [`Partition`],
+//! These bytes are released. So are those of the types that they borrow from the model: [`Partition`],
 //! [`Scheme`] and [`Aggregation`].
 
 use serde::{Deserialize, Serialize};
 use skyveil_index_format::v1::Layout;
 use skyveil_index_format::{Malformed, Scheme};
 use skyveil_stages::{Ruler, Shapes};
+use skyveil_table::Scale;
 
 use crate::{
     Aggregation, Catalog, Choice, Column, CornerCatalog, CornerSettings, Design, Drift, FlatSettings, Missing,
-    Partition, Partitioning, PrecomputedCatalog, TileCatalog, TileSettings, foreign,
+    Partition, Partitioning, PrecomputedCatalog, RunCatalog, TileCatalog, TileSettings, foreign,
 };
 
 const GARBLED: Malformed = Malformed("its catalog cannot be decoded");
@@ -18,7 +19,7 @@ const GARBLED: Malformed = Malformed("its catalog cannot be decoded");
 #[derive(Serialize, Deserialize)]
 struct Stored {
     names: Vec<String>,
-    columns: Vec<Column>,
+    columns: Vec<StoredColumn>,
     id_column: Option<u32>,
     missing: StoredMissing,
     settings: StoredSettings,
@@ -32,6 +33,13 @@ struct Stored {
     built_points: u32,
     changed_points: u64,
     updates: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+struct StoredColumn {
+    position: u32,
+    #[serde(with = "foreign::StoredScale")]
+    scale: Scale,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -69,19 +77,11 @@ struct StoredDesign {
 
 /// Appends a plain catalog, without its padding.
 pub fn encode(catalog: &Catalog, bytes: Vec<u8>) -> Vec<u8> {
-    let Catalog {
-        names,
-        columns,
-        id_column,
-        missing,
-        rows,
-        points,
-        last_row,
-        record_unit,
-        updates,
-        recent_batches,
-        index,
-    } = catalog.clone();
+    let Catalog { names, id_column, missing, last_row, record_unit, updates, recent_batches, .. } = catalog.clone();
+    let (index, scales) = catalog.precomputed.clone().zip(catalog.scales()).expect("format 1 has tiles or corners");
+    let columns =
+        catalog.columns.iter().zip(scales).map(|(column, scale)| StoredColumn { position: column.position, scale });
+    let (columns, rows, points) = (columns.collect(), catalog.rows(), catalog.points());
     let FlatSettings { scheme, aggregation, group_size, max_false_hits, block_width, slack, max_corners, pad, .. } =
         catalog.settings().flat();
     let settings = |layout, group_size_planned, max_false_hits_planned| StoredSettings {
@@ -113,6 +113,7 @@ pub fn encode(catalog: &Catalog, bytes: Vec<u8>) -> Vec<u8> {
     let missing = match missing {
         Missing::Skip => StoredMissing::Skip,
         Missing::Error => StoredMissing::Error,
+        Missing::Keep => unreachable!("only views keep rows with missing values"),
     };
     let stored = Stored {
         names,
@@ -185,17 +186,20 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<Catalog, Malformed> {
             PrecomputedCatalog::Corners(CornerCatalog { settings, rulers, slots_per_block, corners: entries, drift })
         }
     };
+    let coded = columns.iter().map(|column| skyveil_views::Column::of_scale(&column.scale)).collect();
+    let column = |StoredColumn { position, scale }| Column { position, kind: scale.kind, rounded: scale.rounded };
     Ok(Catalog {
         names,
-        columns,
+        columns: columns.into_iter().map(column).collect(),
+        filters: Vec::new(),
         id_column,
         missing,
-        rows,
-        points,
         last_row,
         record_unit,
         updates,
         recent_batches,
-        index,
+        precomputed: Some(index),
+        views: None,
+        runs: vec![RunCatalog { columns: coded, trees: None, rows, points }],
     })
 }

@@ -9,6 +9,7 @@ pub struct Answer {
     pub(crate) rows: Vec<Row>,
     pub(crate) stats: Stats,
     pub(crate) snapshot: u64,
+    pub(crate) notices: Vec<String>,
 }
 
 impl Answer {
@@ -17,9 +18,14 @@ impl Answer {
         &self.names
     }
 
-    /// The rows, in the order of their numbers.
+    /// The rows: by group, by front, by distance if the query sorts, and then by their numbers.
     pub fn rows(&self) -> &[Row] {
         &self.rows
+    }
+
+    /// What the user should be told, such as that no row has a text that a condition names.
+    pub fn notices(&self) -> &[String] {
+        &self.notices
     }
 
     /// What the query cost.
@@ -37,6 +43,7 @@ impl Answer {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Row {
     pub(crate) number: u64,
+    pub(crate) front: u32,
     pub(crate) values: Vec<String>,
 }
 
@@ -44,6 +51,11 @@ impl Row {
     /// Its 1-based number among the table's data rows. Updates do not change it.
     pub fn number(&self) -> u64 {
         self.number
+    }
+
+    /// The front that it is in, from 1. Unless the query asked for [more](crate::Query::fronts), that is 1.
+    pub fn front(&self) -> u32 {
+        self.front
     }
 
     /// The original text of each column.

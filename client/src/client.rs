@@ -4,17 +4,17 @@ use std::fmt;
 use std::sync::{Arc, PoisonError, RwLock};
 use std::time::Instant;
 
-use skyveil_catalog::{self as catalog, Column, Entries, Snapshot};
+use skyveil_catalog::{self as catalog, Catalog, Snapshot};
 use skyveil_crypto::Key;
-use skyveil_index_format::{Envelope, Slot};
-use skyveil_stages::Coord;
-use skyveil_table::{Kind, Notation, Target, find_column, printable};
+use skyveil_index_format::Envelope;
+use skyveil_views::Question;
 
 use crate::connection::DEFAULT_CACHE;
 use crate::exchange::Exchange;
-use crate::search::{ByLength, CachedSnapshot, Found, Pages, Search};
+use crate::query::notices::notices;
+use crate::search::{ByLength, CachedSnapshot, Pages, Search, Way};
 use crate::transport::Transport;
-use crate::{Answer, Error, ErrorKind, Stats};
+use crate::{Answer, Error, ErrorKind, Query, Stats};
 
 /// How often one query may start over because its snapshot was removed under it.
 const RESTARTS: usize = 8;
@@ -48,7 +48,12 @@ impl Client {
 
     /// The indexed columns. A query gives a value for each.
     pub fn columns(&self) -> Vec<String> {
-        self.current().indexed.clone()
+        self.current().snapshot.catalog.column_names()
+    }
+
+    /// The filter columns, which conditions and groups can name besides the indexed ones.
+    pub fn filters(&self) -> Vec<String> {
+        self.current().snapshot.catalog.filter_names()
     }
 
     /// The number of the snapshot that the client is on.
@@ -58,11 +63,14 @@ impl Client {
 
     /// The rows closest to a point, given as (column, value) pairs in any order.
     ///
-    /// A value is the text of a number or a date, with any number of digits, or `min` or `max`.
+    /// A value is the text of a number or a date, with any number of digits, or `min`, `max` or `any`.
     pub fn query(&self, at: &[(impl AsRef<str>, impl AsRef<str>)]) -> Result<Answer, Error> {
-        let names: Vec<&str> = at.iter().map(|(name, _)| name.as_ref()).collect();
-        let parse = |given: usize, kind: Kind| Target::parse(at[given].1.as_ref(), kind, &Notation::default());
-        Ok(self.trace(&names, |given, kind| parse(given, kind).map_err(|error| error.to_string()))?.answer)
+        self.ask(&at.iter().fold(Query::new(), |query, (column, value)| query.at(column.as_ref(), value.as_ref())))
+    }
+
+    /// The answer to any [`Query`].
+    pub fn ask(&self, query: &Query) -> Result<Answer, Error> {
+        Ok(self.trace(|catalog| query.pose(catalog), false)?.answer)
     }
 
     fn current(&self) -> Arc<CachedSnapshot> {
@@ -86,15 +94,21 @@ impl Client {
     }
 
     /// One try on one snapshot.
-    fn attempt(&self, cached: &CachedSnapshot, targets: &[Target], stats: &mut Stats) -> Result<Attempt, Error> {
+    fn attempt(
+        &self,
+        cached: &CachedSnapshot,
+        question: Question,
+        watch: bool,
+        stats: &mut Stats,
+    ) -> Result<Attempt, Error> {
         let snapshot = cached.snapshot.manifest().number;
         let exchange = Exchange { transport: &*self.transport, snapshot, latest: snapshot, stats };
         let mut search = Search { cached, pages: &self.pages, exchange };
-        let Found { query, candidates, slots } = search.find(targets)?;
-        let (rows, latest) = (search.rows(&slots)?, search.exchange.latest);
-        let stats = Stats { candidates: candidates.slots.len() as u64, ..*stats };
-        let answer = Answer { names: cached.names.clone(), rows, stats, snapshot };
-        Ok(Attempt { trace: Trace { answer, query, candidates, slots }, latest })
+        let (rows, way) = search.answer(&question, watch)?;
+        let (latest, notices) = (search.exchange.latest, notices(&cached.snapshot.catalog, &question));
+        let stats = Stats { candidates: way.candidates, ..*stats };
+        let answer = Answer { names: cached.names.clone(), rows, stats, snapshot, notices };
+        Ok(Attempt { trace: Trace { answer, question, way }, latest })
     }
 }
 
@@ -113,41 +127,15 @@ fn fetch(transport: &dyn Transport, key: &Key) -> Result<Snapshot, Error> {
     })
 }
 
-/// The values of a query, which have the given names, in the order of the indexed columns.
-fn targets(
-    current: &CachedSnapshot,
-    names: &[&str],
-    target: impl Fn(usize, Kind) -> Result<Target, String>,
-) -> Result<Vec<Target>, Error> {
-    let wrong = |message: String| Error::new(ErrorKind::Query, message);
-    let listed = || printable(&current.indexed.join(", ")).into_owned();
-    let mut targets = vec![None; current.indexed.len()];
-    for (given, name) in names.iter().enumerate() {
-        let shown = || printable(name);
-        let axis = find_column(&current.indexed, name)
-            .map_err(|_| wrong(format!("\"{}\" is not an indexed column; those are {}", shown(), listed())))?;
-        let scale = &current.snapshot.catalog.columns[axis].scale;
-        let target = target(given, scale.kind).map_err(|why| wrong(format!("column \"{}\": {why}", shown())))?;
-        if targets[axis].replace(target).is_some() {
-            return Err(wrong(format!("the query gives column \"{}\" twice", shown())));
-        }
-    }
-    let lacking =
-        |name: &str| wrong(format!("the query has no value for column \"{}\"; it needs {}", printable(name), listed()));
-    targets.into_iter().zip(&current.indexed).map(|(target, name)| target.ok_or_else(|| lacking(name))).collect()
-}
-
 /// An answer, with the way to it.
 #[derive(Clone, Debug)]
 pub struct Trace {
     /// What [`Client::query`] returns.
     pub answer: Answer,
-    /// The query's cell.
-    pub query: Vec<Coord>,
-    /// All points that were decrypted.
-    pub candidates: Entries,
-    /// The slots of those in the answer, in order.
-    pub slots: Vec<Slot>,
+    /// What was asked.
+    pub question: Question,
+    /// What was read for it.
+    pub way: Way,
 }
 
 /// What skyveil's own commands and tests need of a client.
@@ -155,11 +143,11 @@ pub trait Internal: Sized {
     /// A client on any transport.
     fn over(transport: impl Transport + 'static, key: &Key) -> Result<Self, Error>;
 
-    /// The indexed columns with their scales.
-    fn scales(&self) -> Vec<Column>;
+    /// Looks at the catalog of the snapshot that the client is on.
+    fn with_catalog<T>(&self, look: impl FnOnce(&Catalog) -> T) -> T;
 
-    /// A query whose value for `names[i]` is `target(i, kind of that column)`.
-    fn trace(&self, names: &[&str], target: impl Fn(usize, Kind) -> Result<Target, String>) -> Result<Trace, Error>;
+    /// Answers the question that `pose` makes for a snapshot. With `watch`, the way has the points that were seen.
+    fn trace(&self, pose: impl Fn(&Catalog) -> Result<Question, Error>, watch: bool) -> Result<Trace, Error>;
 }
 
 impl Internal for Client {
@@ -167,16 +155,16 @@ impl Internal for Client {
         Self::open(Box::new(transport), key, DEFAULT_CACHE)
     }
 
-    fn scales(&self) -> Vec<Column> {
-        self.current().snapshot.catalog.columns.clone()
+    fn with_catalog<T>(&self, look: impl FnOnce(&Catalog) -> T) -> T {
+        look(&self.current().snapshot.catalog)
     }
 
-    fn trace(&self, names: &[&str], target: impl Fn(usize, Kind) -> Result<Target, String>) -> Result<Trace, Error> {
+    fn trace(&self, pose: impl Fn(&Catalog) -> Result<Question, Error>, watch: bool) -> Result<Trace, Error> {
         let (start, mut stats) = (Instant::now(), Stats::default());
         let (mut restarts, mut other_nodes) = (0, self.transport.nodes() - 1);
         loop {
             let current = self.current();
-            match self.attempt(&current, &targets(&current, names, &target)?, &mut stats) {
+            match self.attempt(&current, pose(&current.snapshot.catalog)?, watch, &mut stats) {
                 // A client that has been idle must not answer from last week. Once is enough: under a stream of updates
                 // there may always be a newer one.
                 Ok(Attempt { trace, latest })

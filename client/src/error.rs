@@ -37,6 +37,8 @@ pub enum ErrorKind {
     Integrity,
     /// The index has a newer format than this library reads.
     Version,
+    /// The index has no views, so it answers only the plain question. The text says how to give it some.
+    Unsupported,
 }
 
 impl Error {

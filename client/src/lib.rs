@@ -12,6 +12,8 @@
 //! # Ok::<(), skyveil_client::Error>(())
 //! ```
 //!
+//! A [`Query`] can also leave columns out, set conditions, and ask for groups and further fronts.
+//!
 //! A failure has a [kind](ErrorKind) for programs, and a text for people:
 //!
 //! ```
@@ -32,6 +34,7 @@ mod connection;
 mod error;
 mod exchange;
 mod http;
+mod query;
 mod search;
 mod transport;
 
@@ -39,10 +42,12 @@ pub use answer::{Answer, Row, Stats};
 pub use client::Client;
 pub use connection::{Connection, Key};
 pub use error::{Error, ErrorKind};
+pub use query::Query;
 
 /// For skyveil's own crates. Not part of the stable interface.
 #[doc(hidden)]
 pub mod internal {
     pub use crate::client::{Internal, Trace};
+    pub use crate::search::{Seen, Way};
     pub use crate::transport::{Local, Transport};
 }

@@ -27,7 +27,7 @@ pub enum Error {
     #[error(
         "{object} has format version {version}, and this skyveil reads up to version {}; upgrade skyveil, \
          or if no release has that version, restore the object from a copy",
-        crate::frame::VERSION
+        crate::Format::NEWEST.version()
     )]
     Newer {
         /// Its path in the store.

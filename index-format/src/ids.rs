@@ -27,10 +27,19 @@ macro_rules! ids {
 ids! {
     /// The place of one record, which holds all rows of one point. A point keeps its slot until a full build.
     Slot,
-    /// A pack: an object with the records of a run of slots.
+    /// A pack: an object with the records of neighbouring slots.
     PackId,
     /// A block: a part of the precomputed index that is encrypted and searched on its own.
     BlockId,
     /// A shard: an object with one or more blocks.
     ShardId,
+    /// A run: some of the table's rows, with an index of their own.
+    RunId,
+    /// An object, counted through all of a snapshot's.
+    ObjectNumber,
+}
+
+impl RunId {
+    /// The run of the last full build. It is the only one that tiles or corners index.
+    pub const MAIN: Self = Self(0);
 }

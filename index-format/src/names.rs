@@ -40,6 +40,8 @@ pub enum Layout {
     Corners,
     /// Tiles, with the slices of one shape in each partition.
     Shapes,
+    /// Sealed trees of boxes, which the client searches.
+    Views,
 }
 
 /// How a block is encrypted, and so who searches it.
@@ -54,5 +56,5 @@ pub enum Scheme {
     Sealed,
 }
 
-named!(Layout { Groups => "groups", Corners => "corners", Shapes => "shapes" });
+named!(Layout { Groups => "groups", Corners => "corners", Shapes => "shapes", Views => "views" });
 named!(Scheme { Mope => "mope", Pore => "pore", Sealed => "sealed" });

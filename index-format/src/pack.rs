@@ -1,4 +1,4 @@
-//! A pack of rows: a directory, then one sealed record for each slot. An empty slot has an empty record.
+//! A pack of format 1: a directory, then one sealed record for each slot. An empty slot has an empty record.
 
 use crate::frame::{self, CRC_LEN, HEADER_LEN, Kind};
 use crate::{Malformed, Span, packed};

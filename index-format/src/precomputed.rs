@@ -9,7 +9,7 @@ use crate::{BlockId, Layout, Object, Order, Scheme, ShardId, Span};
 pub enum Precomputed {
     /// Each block is a tree over tiles.
     Tiles(TileSection),
-    /// Each block is a run of points with their corners.
+    /// Each block is some points with their corners.
     Corners(CornerSection),
 }
 
@@ -76,10 +76,11 @@ impl Precomputed {
     }
 
     pub(crate) fn is_sound(&self) -> bool {
-        match self {
-            Self::Tiles(tiles) => tiles.blocks.are_sound(),
-            Self::Corners(corners) => corners.blocks.are_sound() && corners.blocks.order.scheme != Scheme::Sealed,
-        }
+        self.blocks().order.check().is_ok()
+            && match self {
+                Self::Tiles(tiles) => tiles.blocks.are_sound(),
+                Self::Corners(corners) => corners.blocks.are_sound() && corners.blocks.order.scheme != Scheme::Sealed,
+            }
     }
 }
 

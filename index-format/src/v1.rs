@@ -5,9 +5,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::frame::{self, Kind};
 use crate::{
-    Blocks, CornerSection, Malformed, Manifest, Object, Order, Packs, Precomputed, Shard, TileLayout, TileSection,
+    Blocks, CornerSection, Malformed, Manifest, Object, Order, Packs, Precomputed, Run, Shard, TileLayout, TileSection,
 };
 
 /// The layouts of format 1, in the order of their stored numbers.
@@ -44,27 +43,34 @@ struct Stored {
     packs: Vec<Object>,
 }
 
-/// The header and the public part: the bytes that the catalog follows and authenticates.
-pub fn encode(manifest: &Manifest) -> Vec<u8> {
-    let Manifest { number, salt, index, packs: Packs { slots_per_pack, objects: packs } } = manifest.clone();
+/// Appends the public part of a manifest that has no lineage.
+pub(crate) fn encode(manifest: &Manifest, bytes: Vec<u8>) -> Vec<u8> {
+    let Manifest { number, salt, precomputed: Some(index), runs, .. } = manifest.clone() else {
+        unreachable!("format 1 has tiles or corners")
+    };
+    let Ok([Run { packs: Packs { slots_per_pack, chunks: None, objects: packs }, views: None }]) =
+        <[_; 1]>::try_from(runs)
+    else {
+        unreachable!("format 1 has one run, with neither chunks nor views")
+    };
     let (layout, partitions, Blocks { order, per_shard: blocks_per_shard, shards }) = match index {
         Precomputed::Tiles(TileSection { layout, partitions, blocks }) => (layout.into(), partitions, blocks),
         Precomputed::Corners(CornerSection { points, blocks }) => (Layout::Corners, points, blocks),
     };
     let stored = Stored { number, salt, layout, order, partitions, blocks_per_shard, shards, slots_per_pack, packs };
-    postcard::to_extend(&stored, frame::header(Kind::Manifest)).expect("a vector has room")
+    postcard::to_extend(&stored, bytes).expect("a vector has room")
 }
 
 /// Reads the public part from what follows the header, and returns the bytes after it.
 pub(crate) fn decode(body: &[u8]) -> Result<(Manifest, &[u8]), Malformed> {
     let (Stored { number, salt, layout, order, partitions, blocks_per_shard, shards, slots_per_pack, packs }, rest) =
         postcard::take_from_bytes(body).map_err(|_| Malformed("it cannot be decoded"))?;
-    order.check()?;
     let blocks = Blocks { order, per_shard: blocks_per_shard, shards };
     let index = match layout {
         Layout::Groups => Precomputed::Tiles(TileSection { layout: TileLayout::Groups, partitions, blocks }),
         Layout::Shapes => Precomputed::Tiles(TileSection { layout: TileLayout::Shapes, partitions, blocks }),
         Layout::Corners => Precomputed::Corners(CornerSection { points: partitions, blocks }),
     };
-    Ok((Manifest { number, salt, index, packs: Packs { slots_per_pack, objects: packs } }, rest))
+    let runs = vec![Run { packs: Packs { slots_per_pack, chunks: None, objects: packs }, views: None }];
+    Ok((Manifest { number, salt, lineage: None, precomputed: Some(index), runs }, rest))
 }

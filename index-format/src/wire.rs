@@ -4,7 +4,7 @@ use bytes::Bytes;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::{BlockId, Malformed, ShardId, Slot, Span};
+use crate::{BlockId, Malformed, ObjectNumber, Slot, Span};
 
 /// `GET`: the newest manifest, as stored.
 pub const MANIFEST_ROUTE: &str = "/v1/manifest";
@@ -26,11 +26,11 @@ pub struct Request {
 /// A request's items, which are all of one kind.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 pub enum Ask {
-    /// Bytes of shards: pages and leaves under `sealed`, mappings under `mope`. One part for each.
+    /// Bytes of objects, with one part for each. In format 1 those can only be shards.
     Read(Vec<Read>),
     /// The leaf that each token leads to, or under `corners` the leaves of the points that it lets through.
     Search(Vec<Probe>),
-    /// The record in each slot.
+    /// In format 1, the record in each slot.
     Rows(Vec<Slot>),
 }
 
@@ -59,11 +59,11 @@ impl Ask {
     }
 }
 
-/// A range of a shard.
+/// A range of an object.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Read {
-    /// The shard.
-    pub shard: ShardId,
+    /// The object.
+    pub object: ObjectNumber,
     /// The range.
     pub span: Span,
 }

@@ -7,7 +7,7 @@
 //!
 //! ```
 //! use skyveil_crypto::Key;
-//! use skyveil_index_format::PackId;
+//! use skyveil_index_format::{PackId, RunId};
 //! use skyveil_index_writer::{GcOptions, Lease, Uploader, collect, seal_pack};
 //! use skyveil_store::{Store, block_on};
 //!
@@ -17,7 +17,7 @@
 //!
 //! let lease = block_on(Lease::take(&store))?;
 //! let uploader = Uploader::new(&store, None);
-//! uploader.put(seal_pack(&Key::generate(), PackId(0), &[b"a record"], 32)?)?;
+//! uploader.put(seal_pack(&Key::generate(), (RunId::MAIN, PackId(0)), None, &[b"a record"], 32)?)?;
 //! uploader.finish()?;
 //! assert_eq!(gc()?.objects, 0);
 //!
@@ -39,16 +39,18 @@ mod rows;
 mod shard;
 mod tree;
 mod upload;
+mod views;
 
 pub use error::Error;
 pub use gc::{Collected, GcOptions, collect};
 pub use journal::{Journal, Resumed, Seed};
 pub use lease::Lease;
-pub use object::{Capacity, Place, Sealed, Written, WrittenShard};
+pub use object::{Capacity, Sealed, Written, WrittenShard};
 pub use publish::publish;
 pub use rows::seal_pack;
 pub use shard::ShardWriter;
 pub use upload::Uploader;
+pub use views::seal_pages;
 
 /// How many objects are read at a time, where all of a list are needed.
 const READS_AT_ONCE: usize = 16;

@@ -5,8 +5,9 @@ use std::ops::Range;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use skyveil_catalog::Context;
-use skyveil_crypto::{Key, Sealer};
-use skyveil_index_format::{Object, ObjectId, PackId, Shard, ShardId, Span, frame};
+use skyveil_crypto::{Key, Sealer, TAG_LEN};
+use skyveil_index_format::frame::Kind;
+use skyveil_index_format::{Object, ObjectId, Place, Shard, ShardId, Span, frame};
 
 use crate::Error;
 
@@ -15,12 +16,12 @@ use crate::Error;
 pub enum Written {
     /// Blocks of the precomputed index.
     Shard(WrittenShard),
-    /// Records of rows.
-    Pack {
-        /// Which pack it is.
-        number: PackId,
-        /// Its object.
-        pack: Object,
+    /// Rows, or pages of views.
+    OfRun {
+        /// Which object it is.
+        place: Place,
+        /// Its name, length and checksum.
+        object: Object,
     },
 }
 
@@ -48,21 +49,12 @@ pub struct Capacity {
     pub points: u32,
 }
 
-/// Which of a snapshot's objects something is.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Place {
-    /// That shard.
-    Shard(ShardId),
-    /// That pack.
-    Pack(PackId),
-}
-
 impl Written {
     /// Where it goes in the snapshot.
     pub fn place(&self) -> Place {
         match self {
             Self::Shard(written) => Place::Shard(written.number),
-            Self::Pack { number, .. } => Place::Pack(*number),
+            Self::OfRun { place, .. } => *place,
         }
     }
 
@@ -70,7 +62,7 @@ impl Written {
     pub fn object(&self) -> &Object {
         match self {
             Self::Shard(written) => &written.shard.object,
-            Self::Pack { pack, .. } => pack,
+            Self::OfRun { object, .. } => object,
         }
     }
 
@@ -78,7 +70,7 @@ impl Written {
     pub fn shard(&self) -> Option<&WrittenShard> {
         match self {
             Self::Shard(written) => Some(written),
-            Self::Pack { .. } => None,
+            Self::OfRun { .. } => None,
         }
     }
 }
@@ -103,6 +95,16 @@ impl ObjectWriter {
     pub(crate) fn new(key: &Key, beginning: Vec<u8>) -> Self {
         let id = ObjectId(skyveil_crypto::random());
         Self { id, bytes: beginning, sealer: key.sealer(&id.0) }
+    }
+
+    /// An object that is `plain`, cut into parts of `len` bytes and sealed.
+    pub(crate) fn of_parts(key: &Key, kind: Kind, plain: &[u8], len: usize, context: impl Fn(u32) -> Context) -> Self {
+        let mut writer = Self::new(key, frame::header(kind));
+        writer.bytes.reserve_exact(plain.len() + plain.len() / len * TAG_LEN);
+        for (number, part) in (0..).zip(plain.chunks(len)) {
+            writer.seal(context(number), |bytes| bytes.extend_from_slice(part));
+        }
+        writer
     }
 
     /// Appends what `plain` writes, sealed.

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use skyveil_index_format::ObjectId;
-use skyveil_table::{Target, printable};
+use skyveil_table::printable;
 
 /// How many faulty objects, or rows of a wrong answer, a message names.
 const NAMED: usize = 20;
@@ -101,17 +101,23 @@ pub enum Error {
     },
     /// An answer is not the one that the definition gives.
     #[error(
-        "a wrong answer at {query:?}: the index gives rows {:?}, and the definition {:?}",
+        "a wrong answer to {}: the index gives rows {:?}, and the definition {:?}{}",
+        printable(question),
         &got[..got.len().min(NAMED)],
-        &right[..right.len().min(NAMED)]
+        &right[..right.len().min(NAMED)],
+        rounded.as_ref().map_or(String::new(), |column| format!(
+            "; the index rounds column \"{}\", which `skyveil update --upgrade` mends", printable(column)
+        ))
     )]
     WrongAnswer {
-        /// Its value for each indexed column.
-        query: Vec<Target>,
+        /// The flags that ask it.
+        question: String,
         /// The numbers of the rows that the index gave.
         got: Vec<u64>,
         /// Those that it should have given.
         right: Vec<u64>,
+        /// A column that the index is known to round.
+        rounded: Option<String>,
     },
     /// `verify` got an answer from a later snapshot than the one that it checks.
     #[error("a newer snapshot was published during the check; run it again")]

@@ -3,8 +3,8 @@
 //! [`build`] runs one timely dataflow, which `dataflow/mod.rs` lays out, and [`update`] keeps a differential one alive
 //! in front of it. This crate is internal to skyveil; programs link `skyveil-client`.
 //!
-//! The jobs know of rows, slots and packs, and leave the index to `precomputed`, which hands each step to `tiles` or
-//! `corners`. What those two share, and nothing else needs, is in `lattice`.
+//! The jobs know of rows, slots and packs, and leave the index to `views` and to `precomputed`, which hands each step
+//! to `tiles` or `corners`. What those two share, and nothing else needs, is in `lattice`.
 //!
 //! ```
 //! use std::sync::Arc;
@@ -42,18 +42,21 @@ mod owner;
 mod plan;
 mod precomputed;
 mod progress;
+mod shuffle;
 mod slots;
 mod summary;
 mod team;
 mod tiles;
 mod update;
 mod verify;
+mod views;
 
 pub use build::{Build, build};
 pub use dataset::{Dataset, digest_of, open_table};
 pub use error::{Error, RowFault};
 pub use job::{Job, Limit, Limits, Tuning, Workers, read_toml};
-pub use lattice::geometry::{Computed, Geometry};
+pub use lattice::geometry::Computed;
+use lattice::geometry::Geometry;
 pub use owner::Owner;
 pub use plan::{Estimate, Plan, WorkerCount};
 pub use progress::{Progress, Stage};

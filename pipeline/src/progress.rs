@@ -20,6 +20,8 @@ pub enum Stage {
     Partition,
     /// Tiling blocks.
     Aggregate,
+    /// Putting the points of views in order.
+    Sort,
     /// Making objects.
     Encrypt,
     /// Waiting to hand objects to the store.
@@ -33,19 +35,21 @@ named!(Stage {
     Regions => "regions",
     Partition => "partition",
     Aggregate => "aggregate",
+    Sort => "sort",
     Encrypt => "encrypt",
     Write => "write",
 });
 
 impl Stage {
     /// In the order in which they begin.
-    pub const ALL: [Self; 8] = [
+    pub const ALL: [Self; 9] = [
         Self::Read,
         Self::Plan,
         Self::Borders,
         Self::Regions,
         Self::Partition,
         Self::Aggregate,
+        Self::Sort,
         Self::Encrypt,
         Self::Write,
     ];

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use serde::Serialize;
 use skyveil_catalog::{Aggregation, FlatSettings, PrecomputedCatalog, Settings, Snapshot};
-use skyveil_index_format::{Layout, Scheme};
+use skyveil_index_format::{Layout, PageKind, RunId, Scheme};
 use skyveil_index_writer::Written;
 
 use crate::dataflow::output::bytes_of;
@@ -24,7 +24,11 @@ pub struct Summary {
     pub points: u32,
     /// The names of the indexed columns.
     pub columns: Vec<String>,
-    /// `--layout`.
+    /// The names of the filter columns.
+    pub filters: Vec<String>,
+    /// How it is stored.
+    pub format_version: u16,
+    /// `--layout`: the one that answers the plain question.
     pub layout: Layout,
     /// `--scheme`.
     pub scheme: Scheme,
@@ -42,11 +46,15 @@ pub struct Summary {
     pub max_corners: Option<u32>,
     /// `--pad`.
     pub pad: bool,
-    /// Of the index.
+    /// The views of the main run, which may stand beside that layout.
+    pub views: usize,
+    /// The main run and the others.
+    pub runs: usize,
+    /// Of that layout. Under views, each view is one.
     pub partitions: u32,
     /// In all partitions.
     pub blocks: usize,
-    /// Shards and packs.
+    /// All that the manifest names.
     pub objects: usize,
     /// Leaves.
     pub tiles: u64,
@@ -79,7 +87,7 @@ impl Summary {
     /// A snapshot as it stands, with no job behind it.
     pub fn of(snapshot: &Snapshot) -> Self {
         let (manifest, catalog) = (snapshot.manifest(), &snapshot.catalog);
-        let (settings, blocks) = (catalog.settings(), manifest.index.blocks());
+        let (settings, main) = (catalog.settings(), catalog.run(RunId::MAIN));
         let FlatSettings {
             layout,
             scheme,
@@ -91,17 +99,25 @@ impl Summary {
             max_corners,
             pad,
         } = settings.flat();
-        let tiles = blocks.leaves();
-        let (entries, corners) = match &catalog.index {
-            PrecomputedCatalog::Tiles(own) => (own.entries.iter().sum(), 0),
-            PrecomputedCatalog::Corners(own) => (tiles, own.corners.iter().sum()),
+        let (shape, stored) = (main.trees.as_ref().map(|trees| trees.shape), manifest.precomputed.as_ref());
+        let views = shape.map_or(0, |shape| shape.views());
+        let (partitions, blocks, tiles) = stored
+            .map_or((views as u32, views, shape.map_or(0, |shape| shape.pages(PageKind::Leaf))), |index| {
+                (index.partitions(), index.blocks().iter().count(), index.blocks().leaves())
+            });
+        let (entries, corners) = match &catalog.precomputed {
+            Some(PrecomputedCatalog::Tiles(own)) => (own.entries.iter().sum(), 0),
+            Some(PrecomputedCatalog::Corners(own)) => (tiles, own.corners.iter().sum()),
+            None => (main.trees.as_ref().map_or(0, |trees| u64::from(trees.entries) * views as u64), 0),
         };
         Self {
             settings,
             snapshot: manifest.number,
-            rows: catalog.rows,
-            points: catalog.points,
+            rows: catalog.rows(),
+            points: catalog.points(),
             columns: catalog.column_names(),
+            filters: catalog.filter_names(),
+            format_version: manifest.format().version(),
             layout,
             scheme,
             aggregation,
@@ -111,8 +127,10 @@ impl Summary {
             slack,
             max_corners,
             pad,
-            partitions: manifest.index.partitions(),
-            blocks: blocks.iter().count(),
+            views,
+            runs: catalog.runs.len(),
+            partitions,
+            blocks,
             objects: manifest.objects().count(),
             tiles,
             entries,
@@ -147,6 +165,7 @@ impl Summary {
     pub fn false_hit_bound(&self) -> String {
         let total = u64::from(self.k) * u64::from(self.partitions);
         match (self.max_corners, self.slack > 0.0) {
+            _ if self.layout == Layout::Views => "no bound: the client reads until the answer is proved".to_owned(),
             (Some(kept), _) => format!("no bound, since only {kept} corners are kept in each orthant"),
             (None, false) if total == 0 => "none".to_owned(),
             (None, false) => format!("at most {total} a query ({} from each partition)", self.k),
@@ -160,6 +179,9 @@ impl Summary {
 /// What the provider can learn. `docs/security.md` has it in full.
 pub fn leakage(layout: Layout, scheme: Scheme) -> String {
     let order = match (layout, scheme) {
+        (Layout::Views, _) => {
+            "the order of pages, and so roughly a query's rank, once it has seen many queries; the store shows no order"
+        }
         (Layout::Groups | Layout::Shapes | Layout::Corners, Scheme::Sealed) => {
             "which parts are neighbours once it has seen many queries; the store shows no order"
         }

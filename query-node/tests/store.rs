@@ -11,8 +11,8 @@ use object_store::memory::InMemory;
 use object_store::throttle::{ThrottleConfig, ThrottledStore};
 use skyveil_index_format::wire::{self, Ask, MANIFEST_ROUTE, QUERY_ROUTE, Reply, Request};
 use skyveil_index_format::{
-    Blocks, Envelope, Manifest, Object, ObjectId, Order, Packs, Precomputed, SNAPSHOTS, Scheme, Slot, TileLayout,
-    TileSection, frame, pack, snapshot_name, v1,
+    Blocks, Envelope, Manifest, Object, ObjectId, Order, Packs, Precomputed, Run, SNAPSHOTS, Scheme, Slot, TileLayout,
+    TileSection, frame, pack, snapshot_name,
 };
 use skyveil_query_node::{ServeError, ServeOptions, Server};
 use skyveil_store::{Store, block_on};
@@ -35,11 +35,12 @@ fn publish(store: &Store, number: u8) -> ObjectId {
     let manifest = Manifest {
         number: number.into(),
         salt: [0; 16],
-        index: Precomputed::Tiles(TileSection { layout: TileLayout::Groups, partitions: 0, blocks }),
-        packs: Packs { slots_per_pack: SLOTS, objects },
+        lineage: None,
+        precomputed: Some(Precomputed::Tiles(TileSection { layout: TileLayout::Groups, partitions: 0, blocks })),
+        runs: vec![Run { packs: Packs { slots_per_pack: SLOTS, chunks: None, objects }, views: None }],
     };
     put(store, id.to_string(), bytes);
-    put(store, snapshot_name(number.into()), Envelope::close(v1::encode(&manifest)).into());
+    put(store, snapshot_name(number.into()), Envelope::close(Envelope::begin(&manifest)).into());
     id
 }
 

@@ -25,6 +25,6 @@ pub mod text;
 mod tiles;
 mod window;
 
-pub use answer::answer_plot;
+pub use answer::{PlotAnswer, PlotPoint, answer_plot};
 pub use tiles::{PlotTile, tiles_plot};
 pub use window::PlotColumn;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use clap::ArgMatches;
+use skyveil_catalog::Settings;
 use skyveil_crypto::Key;
 use skyveil_index_format::Layout;
 use skyveil_pipeline::{Build, Dataset, Error, Job, Owner, Summary, build, leakage};
@@ -89,18 +90,33 @@ pub(crate) fn report(summary: &Summary, json: bool) -> anyhow::Result<()> {
 
 pub(crate) fn describe(summary: &Summary) -> Vec<(&'static str, String)> {
     let Summary { rows, points, partitions, tiles, entries, corners, .. } = *summary;
-    let contents = match summary.layout {
+    let views = count(summary.views as u64, "view");
+    let mut contents = match summary.layout {
+        Layout::Views => format!("{views}, {}, {}", count(tiles, "leaf"), count(entries, "entry")),
         Layout::Corners => count(corners, "corner"),
         Layout::Groups | Layout::Shapes => {
             format!("{}, {}, {}", count(partitions.into(), "partition"), count(tiles, "tile"), count(entries, "entry"))
         }
     };
+    if summary.views > 0 && summary.layout != Layout::Views {
+        contents += &format!(", and {views} beside them");
+    }
+    if summary.runs > 1 {
+        contents += &format!("; {} of inserted rows", count(summary.runs as u64 - 1, "run"));
+    }
+    let filters =
+        if summary.filters.is_empty() { String::new() } else { format!("; filters {}", summary.filters.join(", ")) };
     vec![
         (
             "table",
-            format!("{} on {} of {}", count(rows, "row"), count(points.into(), "point"), summary.columns.join(", ")),
+            format!(
+                "{} on {} of {}{filters}",
+                count(rows, "row"),
+                count(points.into(), "point"),
+                summary.columns.join(", ")
+            ),
         ),
-        ("settings", summary.settings.to_string()),
+        ("settings", settings_line(&summary.settings, summary.views > 0, summary.format_version)),
         ("index", contents),
         (
             "size",
@@ -114,4 +130,13 @@ pub(crate) fn describe(summary: &Summary) -> Vec<(&'static str, String)> {
         ("false hits", summary.false_hit_bound()),
         ("the provider learns", leakage(summary.layout, summary.scheme)),
     ]
+}
+
+/// The flags that ask for an index again. Tiles with views beside them are what no `--layout` gives.
+pub(crate) fn settings_line(settings: &Settings, has_views: bool, format_version: u16) -> String {
+    match settings {
+        _ if format_version == 1 => format!("{settings} --format-version 1"),
+        Settings::Tiles(_) | Settings::Corners(_) if has_views => format!("{settings}, with views"),
+        Settings::Tiles(_) | Settings::Corners(_) | Settings::Views(_) => settings.to_string(),
+    }
 }

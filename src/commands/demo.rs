@@ -7,13 +7,13 @@ use std::{fs, io};
 use anyhow::{Context, bail};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use skyveil_client::Connection;
+use skyveil_client::{Connection, Query};
 use skyveil_pipeline::{Job, read_toml};
 use skyveil_query_node::{ServeOptions, Server};
 use skyveil_store::Store;
 
 use super::build;
-use super::query::{Format, Printer};
+use super::query::{Format, OwnColumns, Printer};
 use crate::console::{count, facts, say, size};
 
 const ROWS: u64 = 20_000;
@@ -42,17 +42,22 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     let node = Server::start(Store::open(store)?, &ServeOptions::loopback())?;
     say(&format!("\n2. The provider serves it at {}, with no key.", node.url()))?;
     let client = Connection::servers([node.url()]).open(&skyveil_client::Key::load(key)?)?;
+    let like = Query::new().at("age", "61.5").at("cholesterol", "7.94");
     let queries = [
-        ("3. A doctor asks for the patients most like one of 61.5 years with a cholesterol of 7.94:", ["61.5", "7.94"]),
         (
-            "4. With min and max it is the conventional skyline: the oldest, with the lowest cholesterol.",
-            ["max", "min"],
+            "3. A doctor asks for the patients most like one of 61.5 years, cholesterol 7.94 and blood pressure 131:",
+            like.clone().at("systolic", "131"),
+        ),
+        ("4. Then for the smokers alone, whatever their blood pressure:", like.any("systolic").filter("smoker=yes")),
+        (
+            "5. With min and max it is the conventional skyline. Its five oldest, with the lowest of the other two:",
+            Query::new().at("age", "max").at("cholesterol", "min").at("systolic", "min").sort("age").limit(5),
         ),
     ];
-    for (story, [age, cholesterol]) in queries {
+    for (story, query) in queries {
         say(&format!("\n{story}\n"))?;
-        let answer = client.query(&[("age", age), ("cholesterol", cholesterol)])?;
-        Printer::new(io::stdout(), Format::Table, false, true).print(&answer)?;
+        let answer = client.ask(&query)?;
+        Printer::new(io::stdout(), Format::Table, OwnColumns::default(), true).print(&answer)?;
         let (stats, points) = (answer.stats(), count(answer.stats().candidates, "point"));
         say(&format!(
             "\nThe node sent {}; the client decrypted {points} and kept these rows.",
@@ -64,7 +69,7 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
         (std::env::args().next().unwrap_or_else(|| "skyveil".to_owned()), folder.display(), key.display());
     Ok(say(&format!(
         "\nThe table, key, job file and index are in {folder}. Ask again:\n\n  \
-         {program} query --store {store} --key {key} --at age=40,cholesterol=5.2\n\n\
+         {program} query --store {store} --key {key} --at age=40,cholesterol=5.2,systolic=120\n\n\
          With your own table:\n\n  \
          {program} keygen --out my.key\n  \
          {program} build --input my.csv --columns a,b --store my-index --key my.key\n  \

@@ -4,9 +4,10 @@ use std::path::PathBuf;
 
 use skyveil_catalog::Snapshot;
 use skyveil_crypto::Key;
-use skyveil_index_format::{Envelope, frame, tree};
+use skyveil_index_format::{Envelope, Manifest, PageKind, RunId, tree};
 use skyveil_pipeline::{Summary, leakage};
 use skyveil_store::{Store, block_on};
+use skyveil_table::Kind;
 
 use super::build::describe;
 use super::plot;
@@ -36,7 +37,10 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     let store = Store::open(&args.store)?;
     let (envelope, snapshots) = (block_on(store.latest())?, block_on(store.snapshots())?);
     let (number, kept) = (envelope.manifest.number, count(snapshots.len() as u64, "snapshot"));
-    let heading = format!("Snapshot {number}, the newest of {kept} in {store}, format version {}:", frame::VERSION);
+    let heading = format!(
+        "Snapshot {number}, the newest of {kept} in {store}, format version {}:",
+        envelope.manifest.format().version()
+    );
     let Some(key) = &args.key else { return public(&heading, &envelope, args.json) };
 
     let snapshot = Snapshot::open(&Key::load(key)?, envelope)?;
@@ -51,33 +55,66 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     let mut lines = describe(&summary);
     lines.push(("all columns", catalog.names.join(", ")));
     lines.extend(catalog.id_column.map(|id| ("id column", catalog.names[id as usize].clone())));
-    for (name, scale) in summary.columns.iter().zip(catalog.columns.iter().map(|column| &column.scale)) {
-        let [min, max] = [0, scale.span].map(|offset| scale.kind.format(&scale.value(offset)));
-        let rounded = if scale.rounded { format!(", rounded to {} decimals", scale.decimals) } else { String::new() };
-        lines.push(("range", format!("{name} from {min} to {max}{rounded}")));
+    for (axis, (name, column)) in summary.columns.iter().zip(&catalog.columns).enumerate() {
+        let coded = || catalog.runs.iter().map(|run| &run.columns[axis]);
+        let ends = coded()
+            .filter_map(|own| own.number(own.lowest))
+            .min()
+            .zip(coded().filter_map(|own| own.number(own.highest)).max());
+        let range = ends.map_or("has no values".to_owned(), |(min, max)| {
+            format!("from {} to {}", column.kind.format(&min), column.kind.format(&max))
+        });
+        let scale = catalog.run(RunId::MAIN).columns[axis].scale(column.kind, true).filter(|_| column.rounded);
+        let rounded = scale.map_or(String::new(), |scale| format!(", rounded to {} decimals", scale.decimals));
+        lines.push(("range", format!("{name} {range}{rounded}")));
     }
+    for (name, filter) in summary.filters.iter().zip(&catalog.filters) {
+        let holds = filter.kind.map_or("text", |kind| match kind {
+            Kind::Number => "numbers",
+            Kind::Time => "dates",
+        });
+        lines.push(("filter", format!("{name} holds {holds}")));
+    }
+    lines.extend(published(snapshot.manifest()));
     Ok(say(&facts(&heading, &lines))?)
+}
+
+fn published(manifest: &Manifest) -> Option<(&'static str, String)> {
+    let time = i64::try_from(manifest.lineage?.time).ok()?;
+    Some(("published", Kind::Time.format(&time.into())))
 }
 
 fn public(heading: &str, envelope: &Envelope, json: bool) -> anyhow::Result<()> {
     let manifest = &envelope.manifest;
-    let (layout, stored) = (manifest.index.layout(), manifest.index.blocks());
-    let (scheme, tiles) = (stored.order.scheme, stored.leaves());
-    let [blocks, objects] = [stored.iter().count(), manifest.objects().count()].map(|number| number as u64);
-    let height = stored.iter().map(|block| tree::height(block.leaves)).max().unwrap_or(0);
+    let (layout, scheme, index) = (manifest.layout(), manifest.scheme(), manifest.precomputed.as_ref());
+    let stored = || index.into_iter().flat_map(|index| index.blocks().iter());
+    let [blocks, objects, runs] =
+        [stored().count(), manifest.objects().count(), manifest.runs.len()].map(|number| number as u64);
+    let (partitions, tiles) = index.map_or((0, 0), |index| (index.partitions(), index.blocks().leaves()));
+    let height = stored().map(|block| tree::height(block.leaves)).max().unwrap_or(0);
+    let shelves = || manifest.runs.iter().filter_map(|run| run.views.as_ref());
+    let [leaves, inner] = PageKind::BOTH.map(|kind| shelves().map(|own| own.of(kind).pages()).sum::<u64>());
     if json {
         return Ok(say_json(&serde_json::json!({
-            "snapshot": manifest.number, "layout": layout, "scheme": scheme, "partitions": manifest.index.partitions(),
+            "snapshot": manifest.number, "layout": layout, "scheme": scheme, "partitions": partitions,
             "blocks": blocks, "objects": objects, "tiles": tiles, "height": height,
             "bytes": envelope.total_bytes(), "setup_bytes": envelope.setup_bytes(),
+            "format_version": manifest.format().version(), "runs": runs, "view_leaves": leaves, "view_inner_pages": inner,
         }))?);
     }
-    let partitions = count(manifest.index.partitions().into(), "partition");
-    let lines = [
-        ("settings", format!("--layout {layout} --scheme {scheme}")),
-        ("index", format!("{partitions}, {}, {}", count(blocks, "block"), count(tiles, "tile"))),
-        ("size", format!("{} in {}", size(envelope.total_bytes()), count(objects, "object"))),
-        ("the provider learns", leakage(layout, scheme)),
-    ];
+    let mut lines = vec![("settings", format!("--layout {layout} --scheme {scheme}"))];
+    if index.is_some() {
+        let partitions = count(partitions.into(), "partition");
+        lines.push(("index", format!("{partitions}, {}, {}", count(blocks, "block"), count(tiles, "tile"))));
+    }
+    if leaves > 0 {
+        lines.push((
+            "views",
+            format!("{} and {} in {}", count(leaves, "leaf"), count(inner, "inner page"), count(runs, "run")),
+        ));
+    }
+    lines.push(("size", format!("{} in {}", size(envelope.total_bytes()), count(objects, "object"))));
+    lines.extend(published(manifest));
+    lines.push(("the provider learns", leakage(layout, scheme)));
     Ok(say(&facts(heading, &lines))?)
 }

@@ -1,13 +1,15 @@
 //! `skyveil plan`.
 
+use skyveil_index_format::Layout;
 use skyveil_pipeline::{Dataset, Job, Plan, WorkerCount, leakage};
 
+use super::build::settings_line;
 use crate::console::{count, facts, notice, say, say_json, size, with_progress};
 
 pub(crate) fn run(job: &Job) -> anyhow::Result<()> {
     job.workers.limit_threads();
     let workers = WorkerCount { processes: job.workers.process_count()?, threads: job.workers.thread_count() };
-    let Plan { settings, estimate, refusal, .. } = with_progress(|progress| {
+    let Plan { settings, estimate, refusal, format, views, .. } = with_progress(|progress| {
         Plan::new(&Dataset::read(job, progress)?, &job.tuning, &job.limits, workers, progress)
     })?;
     let flat = settings.flat();
@@ -21,6 +23,8 @@ pub(crate) fn run(job: &Job) -> anyhow::Result<()> {
             "aggregation": flat.aggregation,
             "l": flat.group_size,
             "k": flat.max_false_hits,
+            "views": views.is_some(),
+            "format_version": format.version(),
             "refusal": refusal,
         });
         if let (Some(fields), serde_json::Value::Object(more)) =
@@ -38,8 +42,15 @@ pub(crate) fn run(job: &Job) -> anyhow::Result<()> {
     let [returned, answer] =
         [(estimate.candidates, "point"), (estimate.answer_rows, "row")].map(|(n, noun)| count(n, noun));
     let lines = [
-        ("settings", settings.to_string()),
-        ("index", format!("{} in {}", size(estimate.bytes), count(estimate.partitions as u64, "partition"))),
+        ("settings", settings_line(&settings, views.is_some(), format.version())),
+        (
+            "index",
+            format!(
+                "{} in {}",
+                size(estimate.bytes),
+                count(estimate.partitions as u64, if flat.layout == Layout::Views { "view" } else { "partition" })
+            ),
+        ),
         (
             "build",
             format!(

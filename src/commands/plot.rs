@@ -4,12 +4,13 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail, ensure};
-use skyveil_catalog::{Column, PrecomputedCatalog, Snapshot};
-use skyveil_client::Client;
-use skyveil_client::internal::{Internal, Trace};
+use skyveil_catalog::{Catalog, PrecomputedCatalog, Snapshot};
+use skyveil_client::internal::Trace;
 use skyveil_pipeline::Error;
-use skyveil_report::{PlotColumn, PlotTile, answer_plot, tiles_plot};
+use skyveil_report::{PlotAnswer, PlotColumn, PlotPoint, PlotTile, answer_plot, tiles_plot};
 use skyveil_store::{Store, block_on};
+use skyveil_table::{Decimal, Scale, Target};
+use skyveil_views::Question;
 
 use crate::console::{count, notice};
 
@@ -22,19 +23,48 @@ pub(crate) fn svg_path(text: &str) -> Result<PathBuf, &'static str> {
     is_svg.then(|| text.into()).ok_or("plots are SVG, so the file's name must end in .svg")
 }
 
-/// `at` has the query's columns and values, in words.
-pub(crate) fn answer(path: &Path, client: &Client, at: &[(String, String)], trace: &Trace) -> anyhow::Result<()> {
-    let at: Vec<String> = at.iter().map(|(name, value)| format!("{} = {}", name.trim(), value.trim())).collect();
-    save(path, &answer_plot(&named(client.columns(), &client.scales()), &at.join(", "), trace))
+pub(crate) fn answer(path: &Path, catalog: &Catalog, Trace { question, way, .. }: &Trace) -> anyhow::Result<()> {
+    let (names, mut columns, mut at) = (catalog.column_names(), Vec::new(), Vec::new());
+    for (axis, (column, target)) in question.axes().enumerate() {
+        let (name, kind) = (names[column].clone(), catalog.columns[column].kind);
+        at.push(match target {
+            Target::Min => format!("{name} = min"),
+            Target::Max => format!("{name} = max"),
+            Target::Value(value) => format!("{name} = {}", kind.format(value)),
+        });
+        // The table's own range where one scale holds it, and else that of the points that are drawn.
+        let whole = catalog.scales().filter(|_| catalog.runs.len() == 1).map(|mut scales| scales.swap_remove(column));
+        let (seen, zero) = (way.seen.iter().map(|point| &point.values[axis]), Decimal::from(0));
+        let drawn = || Some(Scale::fit(kind, seen).or_else(|| Scale::fit(kind, [&zero].into_iter()))?.0);
+        columns.push(PlotColumn { name, scale: whole.or_else(drawn).context("a value has a scale")? });
+    }
+    let site = |values: &[Decimal]| {
+        columns.iter().zip(values).map(|(own, value)| own.scale.locate(&Target::Value(value.clone()))).collect()
+    };
+    let drawing = PlotAnswer {
+        at: at.join(", "),
+        query: columns.iter().zip(question.axes()).map(|(own, (_, target))| own.scale.locate(target)).collect(),
+        points: way.seen.iter().map(|point| PlotPoint { site: site(&point.values), front: point.front }).collect(),
+        is_whole: is_whole(question),
+    };
+    save(path, &answer_plot(&columns, &drawing))
+}
+
+/// Whether the first front that is drawn is all of one, so that no row of the table lies inside it.
+fn is_whole(question: &Question) -> bool {
+    question.conditions.is_empty() && question.by.is_empty() && question.limit.is_none()
 }
 
 pub(crate) fn partition(path: &Path, store: &Store, snapshot: &Snapshot, number: u32) -> anyhow::Result<()> {
-    let (stored, catalog) = (snapshot.manifest().index.blocks(), &snapshot.catalog);
+    let catalog = &snapshot.catalog;
     let instead = "`skyveil query --plot` draws an answer of any index";
-    let partitions = match &catalog.index {
-        PrecomputedCatalog::Tiles(tiles) => &tiles.design.partitions,
-        PrecomputedCatalog::Corners(_) => bail!("the layout corners has no tiles to draw; {instead}"),
+    let partitions = match &catalog.precomputed {
+        Some(PrecomputedCatalog::Tiles(tiles)) => &tiles.design.partitions,
+        Some(PrecomputedCatalog::Corners(_)) | None => {
+            bail!("the layout {} has no tiles to draw; {instead}", snapshot.manifest().layout())
+        }
     };
+    let stored = snapshot.precomputed().blocks();
     ensure!(catalog.columns.len() <= 2, "only the tiles of one or two columns can be drawn; {instead}");
     let Some(partition) = partitions.get(number as usize) else {
         let all = count(partitions.len() as u64, "partition");
@@ -62,11 +92,9 @@ pub(crate) fn partition(path: &Path, store: &Store, snapshot: &Snapshot, number:
     }
     let (drawn, held) = (count(leaves, "tile"), count(points.len() as u64, "point"));
     let title = format!("Partition {number}: {drawn} for {held}");
-    save(path, &tiles_plot(&named(catalog.column_names(), &catalog.columns), &title, &tiles, &points))
-}
-
-fn named(names: Vec<String>, columns: &[Column]) -> Vec<PlotColumn> {
-    names.into_iter().zip(columns).map(|(name, column)| PlotColumn { name, scale: column.scale.clone() }).collect()
+    let columns = catalog.column_names().into_iter().zip(snapshot.lattice().scales.clone());
+    let columns: Vec<_> = columns.map(|(name, scale)| PlotColumn { name, scale }).collect();
+    save(path, &tiles_plot(&columns, &title, &tiles, &points))
 }
 
 fn save(path: &Path, svg: &str) -> anyhow::Result<()> {

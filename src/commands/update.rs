@@ -16,7 +16,7 @@ use crate::processes::LocalCluster;
 const MAX_LINE: u64 = 1 << 30;
 
 #[derive(clap::Args)]
-#[command(group = clap::ArgGroup::new("changes").required(true).multiple(true).args(["insert", "delete", "follow", "rebuild"]))]
+#[command(group = clap::ArgGroup::new("changes").required(true).multiple(true).args(["insert", "delete", "follow", "rebuild", "upgrade"]))]
 pub(crate) struct Args {
     #[command(flatten)]
     index: Index,
@@ -27,7 +27,7 @@ pub(crate) struct Args {
     #[arg(long, value_name = "FILE")]
     delete: Option<String>,
     /// Publish a snapshot for each line of standard input: {"insert": [ROW, ...], "delete": [ROW, ...]}
-    #[arg(long, conflicts_with_all = ["insert", "delete", "rebuild"])]
+    #[arg(long, conflicts_with_all = ["insert", "delete", "rebuild", "upgrade"])]
     follow: bool,
     /// Print each result as one JSON object
     #[arg(long)]
@@ -65,7 +65,11 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
             // The first process hands its batches to the others.
             _ => drop(sender),
         }
-        let command = if args.options.rebuild { "update --rebuild" } else { "update" };
+        let command = match args.options {
+            UpdateOptions { upgrade: true, .. } => "update --upgrade",
+            UpdateOptions { rebuild: true, .. } => "update --rebuild",
+            UpdateOptions { .. } => "update",
+        };
         let mut cluster = workers.join(&key, &[("command", command.to_owned())])?;
         let owner = Owner { store, key, limits: args.limits, progress: progress.clone() };
         // A snapshot stands whether or not anybody is left to read of it.

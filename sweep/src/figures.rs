@@ -68,17 +68,15 @@ impl Measured {
     pub(crate) fn has_tiles(&self) -> bool {
         match self.settings.layout {
             Layout::Groups | Layout::Shapes => true,
-            Layout::Corners => false,
+            Layout::Corners | Layout::Views => false,
         }
     }
 
     /// The stages whose results this build took, in whole or in part, from an earlier setting of its table.
     pub fn shared_stages(&self) -> Vec<Stage> {
         let Figures { points, borders_computed, regions_computed, .. } = self.figures;
+        let borders = self.settings.layout != Layout::Views && borders_computed < points;
         let regions = self.has_tiles() && regions_computed < points;
-        [(borders_computed < points).then_some(Stage::Borders), regions.then_some(Stage::Regions)]
-            .into_iter()
-            .flatten()
-            .collect()
+        [borders.then_some(Stage::Borders), regions.then_some(Stage::Regions)].into_iter().flatten().collect()
     }
 }

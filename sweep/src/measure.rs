@@ -34,9 +34,9 @@ impl Built<'_> {
     /// Asks each query twice, and checks both answers. The first pass warms the caches, and the second is timed.
     pub(crate) fn measure(self, checker: &Checker, count: usize) -> Result<Measured, Outcome> {
         let client = Client::over(Local::new(self.owner.store.clone(), NODE_CACHE), &self.owner.key);
-        let (client, queries) = (client.map_err(Error::from)?, checker.queries(count, 0));
+        let (client, queries) = (client.map_err(Error::from)?, checker.questions(count, 0, false));
         let pass = || -> Result<Vec<Cost>, Outcome> {
-            let ask = |query: &Vec<_>| {
+            let ask = |query| {
                 let started = Instant::now();
                 let trace = checker.ask(&client, query)?;
                 let cost = Cost::new(&trace, started);
@@ -97,7 +97,7 @@ impl Cost {
             bytes: stats.bytes_sent + stats.bytes_received,
             round_trips: stats.round_trips,
             rows: trace.answer.rows().len() as u64,
-            false_hits: stats.candidates - trace.slots.len() as u64,
+            false_hits: stats.candidates - trace.way.slots.len() as u64,
         }
     }
 }

@@ -56,7 +56,9 @@ impl Trial {
             trial.keys.entry("rows").or_insert((measured.rows as i64).into());
         }
         let for_build = |key: &str| key != "queries" && !GENERATOR_KEYS.contains(&key) && !WORKER_KEYS.contains(&key);
-        for (key, value) in trial.keys.iter().filter(|(key, _)| for_build(key)) {
+        // Naming the layout that the planner chose would drop the views beside it.
+        let was_open = |key: &str| key == "layout" && !setting.keys.contains_key(key);
+        for (key, value) in trial.keys.iter().filter(|(key, _)| for_build(key) && !was_open(key)) {
             trial.job.entry(key).or_insert_with(|| value.clone());
         }
         trial

@@ -94,7 +94,7 @@ impl Run<'_> {
                 return settings.iter().try_for_each(|setting| self.record(table, setting, outcome.clone(), None));
             }
         };
-        dataset.geometry().remember(settings[0].job.limits.memory().bytes / REMEMBERED_PART);
+        dataset.remember(settings[0].job.limits.memory().bytes / REMEMBERED_PART);
         let mut checker = None;
         for setting in settings {
             let fingerprint = self.sweep.fingerprint(&dataset, setting);
@@ -136,7 +136,7 @@ impl Run<'_> {
         setting: &Setting,
         read_seconds: f64,
     ) -> Result<Result<Built<'o>, Outcome>, Error> {
-        let (before, tuning) = (dataset.geometry().computed(), &setting.job.tuning);
+        let (before, tuning) = (dataset.computed(), &setting.job.tuning);
         let built = build(&mut self.cluster, &Build { owner, dataset, tuning, started: Instant::now() });
         // A build that failed has left its counters running.
         self.progress.take_times();
@@ -145,7 +145,7 @@ impl Run<'_> {
             self.cluster = Cluster::alone(1);
             self.cluster = self.sweep.join(self.key)?;
         }
-        let after = dataset.geometry().computed();
+        let after = dataset.computed();
         let effort = built
             .as_ref()
             .map_err(|error| Failure { too_large: matches!(error, Error::TooLarge(_)), why: error.to_string() });

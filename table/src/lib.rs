@@ -32,7 +32,7 @@ pub use names::find_column;
 pub use notation::{DateOrder, DecimalMark, Notation};
 pub use printable::printable;
 pub use scale::{MAX_SPAN, Scale};
-pub use value::{Kind, Target};
+pub use value::{Kind, Target, is_missing, is_missing_text};
 
 #[cfg(feature = "files")]
 mod generate;

@@ -102,6 +102,11 @@ impl Table {
         find_in_file(Some(self.name()), &self.names, wanted)
     }
 
+    /// A cell of a column of text, without the spaces around it, or `None` if it is missing.
+    pub fn text(&self, row: usize, column: usize) -> Option<&str> {
+        Some(self.cell(row, column).trim()).filter(|text| !value::is_missing_text(text))
+    }
+
     /// A column's values, with `None` where one is missing. Unless `kind` is given, the first value decides it.
     pub fn values(&self, column: usize, kind: Option<Kind>) -> Result<(Kind, Vec<Option<Decimal>>), Error> {
         let first = || self.cells(column).find(|cell| !value::is_missing(cell.text));
@@ -110,8 +115,8 @@ impl Table {
         Ok((kind, values.map_err(|error| self.locate(column, error))?))
     }
 
-    /// A column of query values: `min` and `max` are allowed, and a missing value is an error.
-    pub fn targets(&self, column: usize, kind: Kind) -> Result<Vec<Target>, Error> {
+    /// A column of query values: `min` and `max` are allowed, `any` gives `None`, and a missing value is an error.
+    pub fn targets(&self, column: usize, kind: Kind) -> Result<Vec<Option<Target>>, Error> {
         value::read_targets(self.cells(column), kind, &self.notation, || self.points_may_group())
             .map_err(|error| self.locate(column, error))
     }
@@ -133,9 +138,8 @@ impl Table {
     fn points_may_group(&self) -> bool {
         let some_column_needs = |mark, other| {
             (0..self.names.len()).any(|column| {
-                let mut cells = (self.cells(column).take(MARK_SAMPLE)).filter(|cell| {
-                    !cell.typed && !value::is_missing(cell.text) && Target::extreme(cell.text).is_none()
-                });
+                let mut cells = (self.cells(column).take(MARK_SAMPLE))
+                    .filter(|cell| !cell.typed && !value::is_missing(cell.text) && !Target::is_word(cell.text));
                 cells.clone().all(|cell| number::parse(cell.text, mark).is_some())
                     && cells.any(|cell| number::parse(cell.text, other).is_none())
             })

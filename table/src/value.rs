@@ -58,10 +58,20 @@ impl Target {
         let cell = Cell { text, typed: false };
         let mut targets =
             read_targets([cell].into_iter(), kind, notation, || false).map_err(|located| located.error)?;
-        Ok(targets.remove(0))
+        targets.remove(0).ok_or_else(|| ValueError::new(text, Problem::NotANumber))
     }
 
-    pub(crate) fn extreme(text: &str) -> Option<Target> {
+    /// Whether a query's text says that its column takes no part.
+    pub fn is_any(text: &str) -> bool {
+        text.trim().eq_ignore_ascii_case("any")
+    }
+
+    /// Whether it is `min`, `max` or `any`.
+    pub(crate) fn is_word(text: &str) -> bool {
+        Self::is_any(text) || Self::extreme(text).is_some()
+    }
+
+    fn extreme(text: &str) -> Option<Target> {
         let is = |word| text.trim().eq_ignore_ascii_case(word);
         if is("min") { Some(Target::Min) } else { is("max").then_some(Target::Max) }
     }
@@ -80,7 +90,13 @@ pub(crate) struct Located {
     pub(crate) error: ValueError,
 }
 
-pub(crate) fn is_missing(text: &str) -> bool {
+/// Whether a cell of a column of text is missing. Words that can be an answer in their own right, like `none`, are not.
+pub fn is_missing_text(text: &str) -> bool {
+    is_missing(text) && !["none", "nil", "missing"].iter().any(|word| text.trim().eq_ignore_ascii_case(word))
+}
+
+/// Whether a cell of a column of numbers or dates is missing.
+pub fn is_missing(text: &str) -> bool {
     let text = text.trim();
     !text.ends_with(|c: char| c.is_ascii_digit()) && MISSING.iter().any(|word| text.eq_ignore_ascii_case(word))
 }
@@ -103,17 +119,19 @@ pub(crate) fn read_values<'a>(
     }
 }
 
-/// As [`read_values`], but `min` and `max` are allowed and missing values are not.
+/// As [`read_values`], but `min`, `max` and `any` are allowed and missing values are not.
 pub(crate) fn read_targets<'a>(
     cells: impl Iterator<Item = Cell<'a>> + Clone,
     kind: Kind,
     notation: &Notation,
     points_may_group: impl Fn() -> bool,
-) -> Result<Vec<Target>, Located> {
-    let plain = cells.clone().map(|cell| Target::extreme(cell.text).map_or(cell, |_| Cell { text: "", ..cell }));
+) -> Result<Vec<Option<Target>>, Located> {
+    let plain = cells.clone().map(|cell| if Target::is_word(cell.text) { Cell { text: "", ..cell } } else { cell });
     let values = read_values(plain, kind, notation, points_may_group)?;
     let target = |(index, (cell, value)): (usize, (Cell, Option<Decimal>))| {
-        (value.map(Target::Value).or_else(|| Target::extreme(cell.text)))
+        let target = value.map(Target::Value).or_else(|| Target::extreme(cell.text));
+        (target.is_some() || Target::is_any(cell.text))
+            .then_some(target)
             .ok_or_else(|| Located { index, error: ValueError::new(cell.text, Problem::Missing) })
     };
     cells.zip(values).enumerate().map(target).collect()

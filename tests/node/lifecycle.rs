@@ -4,11 +4,10 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
 
 use skyveil_client::ErrorKind;
-use skyveil_index_format::Slot;
-use skyveil_index_format::wire::{Ask, Reply};
+use skyveil_index_format::wire::Reply;
 
 use super::harness::{Site, assert_fails, check, eventually};
-use super::socket::request;
+use super::socket::{first_byte, request};
 
 #[test]
 fn a_node_on_an_empty_store_is_alive_and_becomes_ready_with_the_first_snapshot() {
@@ -59,7 +58,7 @@ fn clients_follow_new_snapshots_of_any_kind_without_a_failed_query() {
 #[test]
 fn a_signal_to_stop_lets_the_request_in_flight_finish() {
     let site = Site::built();
-    let body = request(Ask::Rows(vec![Slot(0)]));
+    let body = request(first_byte());
     for signal in ["TERM", "INT"] {
         let mut node = site.serve("");
         let (mut busy, mut idle) = (node.connect().begin(&body), node.connect());

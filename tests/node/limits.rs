@@ -4,19 +4,19 @@ use std::fs;
 
 use skyveil_client::ErrorKind;
 use skyveil_index_format::wire::{self, Ask, MAX_ITEMS, Probe, Read, Request};
-use skyveil_index_format::{BlockId, Envelope, ShardId, Slot, Span, snapshot_name};
+use skyveil_index_format::{BlockId, Envelope, ObjectNumber, Slot, Span, snapshot_name};
 use skyveil_query_node::protocol::MAX_BODY;
 
 use super::harness::{AT, Site, assert_fails, check, eventually};
-use super::socket::request;
+use super::socket::{first_byte, request};
 
-fn read(shard: u32, offset: u32, len: u32) -> Read {
-    Read { shard: ShardId(shard), span: Span { offset, len } }
+fn read(object: u32, offset: u32, len: u32) -> Read {
+    Read { object: ObjectNumber(object), span: Span { offset, len } }
 }
 
 fn first_shard_len(site: &Site) -> u32 {
     let bytes = fs::read(site.path("store").join(snapshot_name(1))).unwrap();
-    Envelope::decode(bytes.into(), "the manifest").unwrap().manifest.index.blocks().shards[0].object.len
+    Envelope::decode(bytes.into(), "the manifest").unwrap().manifest.objects().next().unwrap().len
 }
 
 #[test]
@@ -59,7 +59,7 @@ fn a_client_asks_for_less_at_a_time_of_a_node_that_limits_its_replies() {
 fn a_request_beyond_those_in_flight_is_told_to_come_back() {
     let site = Site::built();
     let node = site.serve("--max-requests 1");
-    let body = request(Ask::Rows(vec![Slot(0)]));
+    let body = request(first_byte());
     let mut first = node.connect().begin(&body);
     node.connect().post(&body).is(503, "--max-requests").is(503, "retry-after: 1");
     node.get("/healthz").is(200, "ok");
@@ -118,14 +118,23 @@ fn no_request_reads_outside_the_snapshot() {
         Ask::Read(vec![read(0, 0, len + 1)]),
         Ask::Read(vec![read(0, u32::MAX, u32::MAX)]),
         Ask::Read(vec![read(u32::MAX, 0, 1)]),
-        Ask::Rows(vec![Slot(u32::MAX)]),
         Ask::Search(vec![Probe { block: BlockId(u32::MAX), token: Default::default() }]),
     ] {
         socket.post(&request(ask)).is(400, "outside the snapshot");
     }
+    socket.post(&request(Ask::Rows(vec![Slot(0)]))).is(400, "only a key holder");
     socket.post(&wire::encode(&Request { snapshot: 7, ask: Ask::Rows(vec![Slot(0)]) })).is(410, "snapshot 7");
     socket.get("/v1/manifest/../../key").is(404, "no such route");
     socket.get("/v1/query").is(405, "allow: post");
     assert_eq!(node.metric("store_reads_total"), 0.0);
     socket.post(&request(Ask::Read(vec![read(0, len - 1, 1)]))).is(200, "");
+}
+
+#[test]
+fn on_format_1_no_request_for_rows_reads_outside_the_snapshot() {
+    let site = Site::empty();
+    site.publish(1, "--format-version 1");
+    let node = site.serve("");
+    node.connect().post(&request(Ask::Rows(vec![Slot(u32::MAX)]))).is(400, "outside the snapshot");
+    node.connect().post(&request(Ask::Rows(vec![Slot(0)]))).is(200, "");
 }

@@ -6,6 +6,7 @@ use std::thread;
 use std::time::Duration;
 
 use skyveil_index_format::wire::{self, Ask, Request};
+use skyveil_index_format::{ObjectNumber, Span};
 
 pub(super) struct Socket(BufReader<TcpStream>);
 
@@ -116,4 +117,9 @@ pub(super) fn mock(respond: impl Fn(&Response, &mut Socket) -> bool + Clone + Se
 pub(super) fn reply(status: &str, body: impl AsRef<[u8]>) -> Vec<u8> {
     let body = body.as_ref();
     [format!("HTTP/1.1 {status}\r\ncontent-length: {}\r\n\r\n", body.len()).as_bytes(), body].concat()
+}
+
+/// What any snapshot can answer.
+pub(super) fn first_byte() -> Ask {
+    Ask::Read(vec![wire::Read { object: ObjectNumber(0), span: Span { offset: 0, len: 1 } }])
 }

@@ -3,8 +3,9 @@
 use std::hash::{BuildHasher, RandomState};
 
 use rayon::prelude::*;
+use skyveil_index_format::{Malformed, PageKind, Slot};
 
-use crate::{Codec, Column, Key, MISSING, Misfit, PageKind, Range, Trees};
+use crate::{Codec, Column, Key, MISSING, Range, Trees};
 
 /// Walks every view of a run. `page` gives the plain bytes at a position, and `entries` are the slot and the keys of
 /// each entry that the run's rows call for.
@@ -12,8 +13,8 @@ pub fn check_trees<'a>(
     trees: &Trees,
     columns: &[Column],
     page: impl Fn(PageKind, u32) -> Option<&'a [u8]> + Sync,
-    entries: impl Iterator<Item = (u32, Vec<Key>)>,
-) -> Result<(), Misfit> {
+    entries: impl Iterator<Item = (Slot, Vec<Key>)>,
+) -> Result<(), Malformed> {
     let walk = Walk { codec: Codec::new(&trees.shape, columns), page, hasher: RandomState::new() };
     let expected = entries.fold(0_u64, |sum, (slot, keys)| sum.wrapping_add(walk.hasher.hash_one((slot, &keys))));
     trees.tops.par_iter().try_for_each(|tops| {
@@ -23,10 +24,10 @@ pub fn check_trees<'a>(
             let known = |key: Key, column: &Column| key == MISSING || (column.lowest..=column.highest).contains(&key);
             if !ranges.iter().zip(columns).all(|(own, column)| known(own.least, column) && known(own.greatest, column))
             {
-                return Err(Misfit("a view holds a key that its column does not have"));
+                return Err(Malformed("a view holds a key that its column does not have"));
             }
         }
-        if sum == expected { Ok(()) } else { Err(Misfit("a view does not hold the same points as the rows")) }
+        if sum == expected { Ok(()) } else { Err(Malformed("a view does not hold the same points as the rows")) }
     })
 }
 
@@ -38,11 +39,11 @@ struct Walk<P> {
 
 impl<'a, P: Fn(PageKind, u32) -> Option<&'a [u8]>> Walk<P> {
     /// The box of a page. Adds the hash of each entry under it to `sum`, and counts its leaves off `budget`.
-    fn ranges(&self, tier: u8, position: u32, sum: &mut u64, budget: &mut u32) -> Result<Vec<Range>, Misfit> {
+    fn ranges(&self, tier: u8, position: u32, sum: &mut u64, budget: &mut u32) -> Result<Vec<Range>, Malformed> {
         let kind = if tier == 0 { PageKind::Leaf } else { PageKind::Inner };
-        let bytes = (self.page)(kind, position).ok_or(Misfit("a page of a view points to one that is not there"))?;
+        let bytes = (self.page)(kind, position).ok_or(Malformed("a page of a view points to one that is not there"))?;
         if tier == 0 {
-            *budget = budget.checked_sub(1).ok_or(Misfit("a view has more leaves than its catalog says"))?;
+            *budget = budget.checked_sub(1).ok_or(Malformed("a view has more leaves than its catalog says"))?;
             let (leaf, mut keys) = (self.codec.leaf(bytes)?, Vec::new());
             for entry in 0..leaf.count() {
                 keys.clear();
@@ -57,7 +58,7 @@ impl<'a, P: Fn(PageKind, u32) -> Option<&'a [u8]>> Walk<P> {
             let held =
                 |(column, own): (usize, &Range)| inner.range(child, column).join(*own) == inner.range(child, column);
             if !ranges.iter().enumerate().all(held) {
-                return Err(Misfit("a box of a view does not hold what is under it"));
+                return Err(Malformed("a box of a view does not hold what is under it"));
             }
         }
         Ok(inner.ranges())

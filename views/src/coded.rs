@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use crate::{Column, Key, Keys};
+use crate::{Column, Key, Keys, Value};
 
 /// The indexed columns of a table and then its filter columns, with each row's keys.
 #[derive(Debug)]
@@ -37,7 +37,23 @@ impl Coded {
         self.keys[0].count()
     }
 
-    /// One cell.
+    /// The packed keys of each column, by which two tables can be told apart.
+    pub fn packed(&self) -> impl Iterator<Item = &[u8]> {
+        self.keys.iter().map(|keys| &keys.bytes[..])
+    }
+
+    /// The value of one cell.
+    pub fn value(&self, row: u32, column: usize) -> Option<Value> {
+        self.columns[column].value(self.key(row, column))
+    }
+
+    /// The same columns, with only some of the rows.
+    #[must_use]
+    pub fn pick(&self, rows: &[u32]) -> Self {
+        Self { columns: self.columns.clone(), keys: self.keys.iter().map(|keys| keys.pick(rows)).collect(), ..*self }
+    }
+
+    /// The key of one cell.
     #[inline]
     pub fn key(&self, row: u32, column: usize) -> Key {
         self.keys[column].get(row as usize)

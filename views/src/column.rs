@@ -1,5 +1,7 @@
 //! How a column's values become keys. No value is ever rounded: a column that does not fit one coding gets the next.
 
+use std::fmt;
+
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use skyveil_table::{Decimal, Kind, MAX_SPAN, Scale};
@@ -24,6 +26,33 @@ pub enum Value {
     Number(Decimal),
     /// Ordered by code points.
     Text(String),
+}
+
+impl Value {
+    /// The number, unless it is text.
+    pub fn number(&self) -> Option<&Decimal> {
+        match self {
+            Self::Number(number) => Some(number),
+            Self::Text(_) => None,
+        }
+    }
+
+    /// The text, unless it is a number.
+    pub fn text(&self) -> Option<&str> {
+        match self {
+            Self::Number(_) => None,
+            Self::Text(text) => Some(text),
+        }
+    }
+}
+
+impl fmt::Display for Value {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Number(number) => number.fmt(f),
+            Self::Text(text) => text.fmt(f),
+        }
+    }
 }
 
 /// What the keys of a column stand for.
@@ -78,14 +107,28 @@ impl Column {
     }
 
     /// A filter column of text.
-    pub fn of_texts(values: &[Option<&str>]) -> Result<(Self, Keys), TooManyValues> {
-        Ok(Self::listed(values, limited(distinct(values))?, |&text| Value::Text(text.to_owned())))
+    pub fn of_texts(values: &[Option<String>]) -> Result<(Self, Keys), TooManyValues> {
+        Ok(Self::listed(values, limited(distinct(values))?, |text| Value::Text(text.clone())))
     }
 
     /// The column whose keys are the offsets of a scale, plus one.
     pub fn of_scale(scale: &Scale) -> Self {
         let coding = Coding::Lattice { decimals: scale.decimals, min: scale.min };
         Self { coding, lowest: 1, highest: Key::from(scale.span) + 1, missing: false }
+    }
+
+    /// The scale of a column on the lattice, whose values are of that kind.
+    pub fn scale(&self, kind: Kind, rounded: bool) -> Option<Scale> {
+        let Coding::Lattice { decimals, min } = self.coding else { return None };
+        Some(Scale { kind, decimals, min, span: (self.highest - 1) as u64, rounded })
+    }
+
+    /// A column with a value in every row, on the finest lattice that spans it. Also says whether that rounds it.
+    pub fn rounded(values: &[Decimal]) -> Option<((Self, Keys), bool)> {
+        let (scale, offsets) = Scale::fit(Kind::Number, values.iter())?;
+        let column = Self::of_scale(&scale);
+        let keys = Keys::pack(column.width(), offsets.into_iter().map(|offset| Key::from(offset) + 1));
+        Some(((column, keys), scale.rounded))
     }
 
     fn on_lattice(values: &[Option<Decimal>]) -> Option<(Self, Keys)> {
@@ -154,10 +197,16 @@ impl Column {
 
     /// As [`Column::value`], for a column of numbers.
     pub fn number(&self, key: Key) -> Option<Decimal> {
-        match self.value(key)? {
-            Value::Number(number) => Some(number),
-            Value::Text(_) => None,
-        }
+        self.value(key)?.number().cloned()
+    }
+
+    /// The key of a value, if the column has one for it.
+    pub fn key(&self, value: &Value) -> Option<Key> {
+        let key = match (&self.coding, value) {
+            (Coding::Wide, Value::Number(number)) => wide_key(number)?,
+            _ => self.first_key_not(|own| own < value),
+        };
+        (self.value(key).as_ref() == Some(value)).then_some(key)
     }
 
     /// A float below the number of a key, and one above it.

@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
+use skyveil_index_format::{PageKind, Slot};
 use skyveil_stages::MAX_AXES;
 
-use crate::{Codec, Column, Entries, Keys, PageKind, Range, Shape, Trees};
+use crate::{Codec, Column, Entries, Keys, Range, Shape, Trees};
 
 /// A subtree under a page of this tier is one worker's task. With full leaves it has 131,072 entries.
 const TASK_TIER: u8 = 2;
@@ -21,10 +22,10 @@ pub struct Placement {
 
 impl Placement {
     /// What a client needs to find its way in.
-    pub fn trees(&self, shape: Shape) -> Trees {
+    pub fn trees(&self, shape: Shape, entries: u32) -> Trees {
         let top = |view: usize, index: u32| self.position(&shape, view, shape.tiers, index);
         let tops = |view: usize| (0..shape.pages_in(shape.tiers)).map(|index| top(view, index)).collect();
-        Trees { shape, tops: (0..shape.views()).map(tops).collect() }
+        Trees { shape, entries, tops: (0..shape.views()).map(tops).collect() }
     }
 
     fn position(&self, shape: &Shape, view: usize, tier: u8, index: u32) -> u32 {
@@ -78,7 +79,7 @@ pub struct Forest {
     shape: Shape,
     codec: Codec,
     placement: Placement,
-    slots: Vec<u32>,
+    slots: Vec<Slot>,
 }
 
 impl Forest {
@@ -88,7 +89,7 @@ impl Forest {
         entries: Arc<Entries>,
         shape: Shape,
         placement: Placement,
-        slot_of: impl Fn(u32) -> u32,
+        slot_of: impl Fn(u32) -> Slot,
     ) -> Self {
         let slots = entries.points.iter().copied().map(slot_of).collect();
         Self { entries, shape, codec: Codec::new(&shape, columns), placement, slots }
@@ -115,7 +116,7 @@ impl Forest {
     pub fn finish(&self, Subtree { view, tier, index, entries }: Subtree, give: &mut dyn FnMut(Part<'_>)) {
         // Leaves take their entries from all over the subtree, which as a copy fits the processor's cache.
         let keys: &Vec<Keys> = &self.entries.keys.iter().map(|keys| keys.pick(&entries)).collect();
-        let slots: &Vec<u32> = &entries.iter().map(|&entry| self.slots[entry as usize]).collect();
+        let slots: &Vec<Slot> = &entries.iter().map(|&entry| self.slots[entry as usize]).collect();
         let mut builder =
             Builder { forest: self, view: view.into(), keys, slots, leave: None, bytes: Vec::new(), give };
         builder.page(tier, index, &mut self.ranked(entries.into_iter()));
@@ -136,7 +137,7 @@ struct Builder<'a> {
     view: usize,
     /// By [`Ranked::entry`].
     keys: &'a [Keys],
-    slots: &'a [u32],
+    slots: &'a [Slot],
     /// The tier whose pages are left to others.
     leave: Option<u8>,
     bytes: Vec<u8>,

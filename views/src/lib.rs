@@ -19,8 +19,8 @@
 //! let runs = [pages[0].run()];
 //! let mut search = Search::new(&runs, &question);
 //! search.read(&mut &pages[..])?;
-//! assert_eq!(Vec::from_iter(search.finish().slots().map(|(_, slot)| slot)), [0, 1, 3]);
-//! # Ok::<(), skyveil_views::Misfit>(())
+//! assert_eq!(Vec::from_iter(search.finish().slots().map(|(_, slot)| slot.0)), [0, 1, 3]);
+//! # Ok::<(), skyveil_index_format::Malformed>(())
 //! ```
 #![warn(missing_docs)]
 
@@ -42,11 +42,11 @@ pub use column::{Coding, Column, MAX_LISTED, TooManyValues, Value};
 pub use forest::{Forest, Part, Placement, Subtree};
 pub use keys::{Key, Keys, MISSING};
 pub use memory::InMemory;
-pub use page::{Codec, Inner, Leaf, Misfit, Range};
+pub use page::{Codec, Inner, Leaf, Range};
 pub use question::{Comparison, Condition, Question};
 pub use reference::Reference;
-pub use search::{Found, PageId, Pages, Place, Run, Search};
-pub use trees::{MAX_LEAF_SIZE, PageKind, Shape, Trees};
+pub use search::{Found, PageId, Pages, Place, Run, Search, Watched};
+pub use trees::{MAX_LEAF_SIZE, Shape, Trees};
 
 /// The most filter columns that an index can have.
 pub const MAX_FILTERS: usize = 16;

@@ -4,8 +4,9 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use rayon::prelude::*;
+use skyveil_index_format::{Malformed, PageKind, Slot};
 
-use crate::{Coded, Entries, Forest, Misfit, PageId, PageKind, Pages, Part, Placement, Run, Shape, Trees};
+use crate::{Coded, Entries, Forest, PageId, Pages, Part, Placement, Run, Shape, Trees};
 
 /// One run. A point's slot is its number in the order of the values.
 pub struct InMemory {
@@ -24,8 +25,8 @@ impl InMemory {
         let shape = Shape::new(table.indexed(), entries.count(), leaf_size);
         let backwards = |kind: PageKind| (0..shape.pages(kind) as u32).rev().collect();
         let placement = Placement { leaves: backwards(PageKind::Leaf), inner: backwards(PageKind::Inner) };
-        let trees = placement.trees(shape);
-        let forest = Forest::new(table.columns(), entries.into(), shape, placement, |point| point);
+        let trees = placement.trees(shape, entries.count());
+        let forest = Forest::new(table.columns(), entries.into(), shape, placement, Slot);
         let of_view = |view: usize| {
             let mut pages = Vec::new();
             forest.split(view, &mut |part| keep(&forest, part, &mut pages));
@@ -40,9 +41,14 @@ impl InMemory {
         Run { columns: self.table.columns(), trees: Some(&self.trees) }
     }
 
+    /// The number of slots.
+    pub fn points(&self) -> usize {
+        self.starts.len() - 1
+    }
+
     /// The table's rows in a slot.
-    pub fn rows(&self, slot: u32) -> &[u32] {
-        &self.rows[self.starts[slot as usize] as usize..self.starts[slot as usize + 1] as usize]
+    pub fn rows(&self, slot: Slot) -> &[u32] {
+        &self.rows[self.starts[slot.index()] as usize..self.starts[slot.index() + 1] as usize]
     }
 
     /// The bytes of a page.
@@ -62,7 +68,7 @@ fn keep(forest: &Forest, part: Part<'_>, pages: &mut Vec<Page>) {
 
 /// As a warm client has them: every inner page is at hand.
 impl Pages for &[InMemory] {
-    type Error = Misfit;
+    type Error = Malformed;
 
     fn cached(&self, id: PageId) -> Option<Arc<[u8]>> {
         self[id.run].page(id.kind, id.position).cloned()
@@ -71,9 +77,9 @@ impl Pages for &[InMemory] {
     fn read(
         &mut self,
         wanted: &[PageId],
-        take: &mut dyn FnMut(PageId, &[u8]) -> Result<(), Misfit>,
-    ) -> Result<(), Misfit> {
-        let page = |id: PageId| self[id.run].page(id.kind, id.position).ok_or(Misfit("there is no such page"));
+        take: &mut dyn FnMut(PageId, &[u8]) -> Result<(), Malformed>,
+    ) -> Result<(), Malformed> {
+        let page = |id: PageId| self[id.run].page(id.kind, id.position).ok_or(Malformed("there is no such page"));
         wanted.iter().try_for_each(|&id| take(id, page(id)?))
     }
 }

@@ -1,17 +1,14 @@
 //! The plain bytes of leaves and inner pages. Both are laid out column by column, for the vectorised search.
 
+use skyveil_index_format::{Malformed, PageKind, Slot};
+
 use crate::keys::put;
-use crate::{Column, Key, Keys, MISSING, PageKind, Shape};
+use crate::{Column, Key, Keys, MISSING, Shape};
 
 /// The bytes of a key of a filter column. They are the same for all, so that no length tells what a filter holds.
 const FILTER_WIDTH: usize = 8;
 const POINTER_WIDTH: usize = 4;
 const SET_WIDTH: usize = size_of::<u128>();
-
-/// A page that does not follow the format, or does not fit its tree.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{0}")]
-pub struct Misfit(pub &'static str);
 
 /// The keys that a box holds in one column.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -89,11 +86,11 @@ impl Codec {
         &self,
         bytes: &mut Vec<u8>,
         count: usize,
-        slot: impl Fn(usize) -> u32,
+        slot: impl Fn(usize) -> Slot,
         key: impl Fn(usize, usize) -> Key,
     ) {
         bytes.push(count as u8);
-        put_row(bytes, self.leaf_size, POINTER_WIDTH, (0..count).map(|entry| slot(entry).into()));
+        put_row(bytes, self.leaf_size, POINTER_WIDTH, (0..count).map(|entry| slot(entry).0.into()));
         for (column, &(width, _)) in self.widths.iter().enumerate() {
             put_row(bytes, self.leaf_size, width, (0..count).map(|entry| key(entry, column)));
         }
@@ -114,21 +111,21 @@ impl Codec {
     }
 
     /// Reads a leaf.
-    pub fn leaf<'a>(&'a self, bytes: &'a [u8]) -> Result<Leaf<'a>, Misfit> {
+    pub fn leaf<'a>(&'a self, bytes: &'a [u8]) -> Result<Leaf<'a>, Malformed> {
         self.rows(PageKind::Leaf, self.leaf_size, bytes).map(Leaf)
     }
 
     /// Reads an inner page.
-    pub fn inner<'a>(&'a self, bytes: &'a [u8]) -> Result<Inner<'a>, Misfit> {
+    pub fn inner<'a>(&'a self, bytes: &'a [u8]) -> Result<Inner<'a>, Malformed> {
         self.rows(PageKind::Inner, self.fan_out, bytes).map(Inner)
     }
 
-    fn rows<'a>(&'a self, kind: PageKind, room: usize, bytes: &'a [u8]) -> Result<Rows<'a>, Misfit> {
+    fn rows<'a>(&'a self, kind: PageKind, room: usize, bytes: &'a [u8]) -> Result<Rows<'a>, Malformed> {
         match bytes.split_first() {
             Some((&count, rows)) if bytes.len() == self.page_len(kind) && usize::from(count) <= room => {
                 Ok(Rows { codec: self, bytes: rows, room, count: count.into() })
             }
-            _ => Err(Misfit("a page of a view has an impossible length")),
+            _ => Err(Malformed("a page of a view has an impossible length")),
         }
     }
 }
@@ -172,8 +169,8 @@ impl<'a> Leaf<'a> {
 
     /// Where an entry's rows are.
     #[inline]
-    pub fn slot(&self, entry: usize) -> u32 {
-        self.0.pointer(entry)
+    pub fn slot(&self, entry: usize) -> Slot {
+        Slot(self.0.pointer(entry))
     }
 
     /// The key of each entry in a column.

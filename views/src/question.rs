@@ -23,6 +23,18 @@ pub enum Comparison {
     AtLeast,
 }
 
+impl Comparison {
+    /// Each with its sign. A longer sign comes before the one that it begins with.
+    pub const SIGNS: [(Self, &str); 6] = [
+        (Self::NotEqual, "!="),
+        (Self::AtMost, "<="),
+        (Self::AtLeast, ">="),
+        (Self::Equal, "="),
+        (Self::Less, "<"),
+        (Self::Greater, ">"),
+    ];
+}
+
 /// A test that a row must pass to take part. A missing value fails every test.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Condition {
@@ -76,6 +88,29 @@ impl Question {
     /// Whether the answer is that of [`Question::plain`], but for its order and its length.
     pub fn is_plain(&self) -> bool {
         self.at.iter().all(Option::is_some) && self.conditions.is_empty() && self.by.is_empty() && self.fronts == 1
+    }
+
+    /// The flags that ask it, given the names of the columns. A date is shown as its seconds.
+    pub fn in_words(&self, names: &[String]) -> String {
+        let at = |(name, target): (&String, &Option<Target>)| match target {
+            None => format!("{name}=any"),
+            Some(Target::Min) => format!("{name}=min"),
+            Some(Target::Max) => format!("{name}=max"),
+            Some(Target::Value(value)) => format!("{name}={value}"),
+        };
+        let condition = |own: &Condition| {
+            let sign =
+                Comparison::SIGNS.iter().find(|(comparison, _)| *comparison == own.comparison).map_or("", |own| own.1);
+            let values: Vec<String> = own.values.iter().map(Value::to_string).collect();
+            format!("--where '{}{sign}{}'", names[own.column], values.join("|"))
+        };
+        let mut flags = vec![format!("--at {}", Vec::from_iter(names.iter().zip(&self.at).map(at)).join(","))];
+        flags.extend(self.conditions.iter().map(condition));
+        flags.extend(self.by.iter().map(|&column| format!("--by {}", names[column])));
+        flags.extend((self.fronts > 1).then(|| format!("--fronts {}", self.fronts)));
+        flags.extend(self.sort.map(|column| format!("--sort {}", names[column])));
+        flags.extend(self.limit.map(|limit| format!("--limit {limit}")));
+        flags.join(" ")
     }
 
     /// The indexed columns that take part, with their targets.

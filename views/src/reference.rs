@@ -39,6 +39,11 @@ impl Reference {
         self.row_numbers.len()
     }
 
+    /// The number of distinct values in a column.
+    pub fn distinct(&self, column: usize) -> usize {
+        self.columns[column].values.len()
+    }
+
     /// One cell.
     pub fn value(&self, row: usize, column: usize) -> Option<&Value> {
         let column = &self.columns[column];
@@ -96,8 +101,7 @@ impl PlainColumn {
             }
             of_row[row as usize] = values.len() as u32 - 1;
         }
-        let number = |value: &Value| if let Value::Number(number) = value { Some(number.clone()) } else { None };
-        let numbers: Vec<Decimal> = values.iter().filter_map(number).collect();
+        let numbers: Vec<Decimal> = values.iter().filter_map(Value::number).cloned().collect();
         let lattice = Scale::fit(Kind::Number, numbers.iter()).filter(|(scale, _)| !scale.rounded);
         Self { values, of_row, numbers, lattice }
     }

@@ -1,20 +1,12 @@
 //! The shape that all views of a run share, and where their top pages lie.
 
 use serde::{Deserialize, Serialize};
+use skyveil_index_format::PageKind;
 
 /// The most entries in a leaf, and the usual number.
 pub const MAX_LEAF_SIZE: usize = 32;
 /// The most children of an inner page.
 pub(crate) const MAX_FAN_OUT: usize = 2 * MAX_LEAF_SIZE;
-
-/// Pages of one kind have one length, whichever view and tier they belong to.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub enum PageKind {
-    /// Holds entries.
-    Leaf,
-    /// Holds the box and the position of each child.
-    Inner,
-}
 
 /// How many pages a view has in each tier. Tier 0 is the leaves. Every page but the last of a tier was built full.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -78,6 +70,8 @@ impl Shape {
 pub struct Trees {
     /// Of every view.
     pub shape: Shape,
+    /// In each view.
+    pub entries: u32,
     /// For each view, the positions of the pages of its last tier.
     pub tops: Vec<Vec<u32>>,
 }

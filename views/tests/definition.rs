@@ -7,10 +7,11 @@ use std::sync::Arc;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
+use skyveil_index_format::{Malformed, PageKind, Slot};
 use skyveil_table::{Decimal, Target};
 use skyveil_views::{
-    Coded, Coding, Column, Comparison, Condition, InMemory, Misfit, PageId, PageKind, Pages, Question, Reference,
-    Search, Value, check_trees,
+    Coded, Coding, Column, Comparison, Condition, InMemory, PageId, Pages, Question, Reference, Search, Value,
+    check_trees,
 };
 
 type Row = Vec<Option<Value>>;
@@ -58,8 +59,7 @@ impl Style {
 }
 
 fn number(value: &Value) -> &Decimal {
-    let Value::Number(number) = value else { panic!("{value:?} is not a number") };
-    number
+    value.number().unwrap()
 }
 
 struct Case {
@@ -122,7 +122,7 @@ impl Case {
         let column = |(column, style): (usize, &Style)| {
             let cells = || rows.iter().map(|row| row[column].as_ref());
             let numbers = || Vec::from_iter(cells().map(|cell| cell.map(number).cloned()));
-            let text = |value| if let &Value::Text(ref text) = value { text.as_str() } else { unreachable!() };
+            let text = |value: &Value| value.text().unwrap().to_owned();
             match style {
                 _ if column < self.indexed => Column::indexed(&numbers()),
                 Style::Text => Column::of_texts(&Vec::from_iter(cells().map(|cell| cell.map(text)))).unwrap(),
@@ -187,7 +187,7 @@ struct Client<'a> {
 }
 
 impl Pages for Client<'_> {
-    type Error = Misfit;
+    type Error = Malformed;
 
     fn cached(&self, id: PageId) -> Option<Arc<[u8]>> {
         self.kept.get(&id).cloned()
@@ -196,8 +196,8 @@ impl Pages for Client<'_> {
     fn read(
         &mut self,
         wanted: &[PageId],
-        take: &mut dyn FnMut(PageId, &[u8]) -> Result<(), Misfit>,
-    ) -> Result<(), Misfit> {
+        take: &mut dyn FnMut(PageId, &[u8]) -> Result<(), Malformed>,
+    ) -> Result<(), Malformed> {
         self.rounds += 1;
         assert!(self.rounds < 100, "the search does not end");
         assert!(wanted.is_sorted_by(|a, b| a < b), "a request has each page once, in stored order");
@@ -324,7 +324,7 @@ fn a_check_of_the_trees_finds_a_box_or_an_entry_that_was_changed() {
     let values = |step: i64| Vec::from_iter((0..40).map(|row| Some((row * step % 41).into())));
     let table = Arc::new(Coded::new(vec![Column::indexed(&values(1)), Column::indexed(&values(7))], 2));
     let built = InMemory::build(table.clone(), 2);
-    let (run, entries) = (built.run(), || (0..40).map(|row| (row, vec![table.key(row, 0), table.key(row, 1)])));
+    let (run, entries) = (built.run(), || (0..40).map(|row| (Slot(row), vec![table.key(row, 0), table.key(row, 1)])));
     let with = |changed: Option<(PageKind, usize)>| {
         let mut page = changed.map_or(Vec::new(), |(kind, _)| built.page(kind, 7).unwrap().to_vec());
         changed.into_iter().for_each(|(_, byte)| page[byte] += 1);

@@ -8,7 +8,7 @@ use skyveil_stages::Ruler;
 
 use crate::{Drift, foreign};
 
-/// The sealed counterpart of [`CornerSection`]. Each shard is one block, with the points of a run of slots.
+/// The sealed counterpart of [`CornerSection`]. Each shard is one block, with the points of neighbouring slots.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct CornerCatalog {
     /// Updates keep to them.
@@ -16,7 +16,7 @@ pub struct CornerCatalog {
     /// For each axis, the quantiles by which corners are ranked for how much they cover.
     #[serde(with = "foreign::rulers")]
     pub rulers: Vec<Ruler>,
-    /// The length of a run.
+    /// How many slots those are.
     pub slots_per_block: u32,
     /// For each shard, its corners.
     pub corners: Vec<u64>,

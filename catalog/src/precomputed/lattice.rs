@@ -6,9 +6,11 @@ use skyveil_table::Scale;
 
 use crate::LeafCodec;
 
-/// The lattice of one snapshot.
+/// The lattice of one snapshot's tiles or corners.
 #[derive(Clone, Debug)]
 pub struct Lattice {
+    /// Of each indexed column.
+    pub scales: Vec<Scale>,
     /// One past the last cell of each axis.
     pub ends: Vec<Coord>,
     /// How its points are written in leaves.
@@ -17,10 +19,10 @@ pub struct Lattice {
 
 impl Lattice {
     /// The lattice of columns with these scales.
-    pub fn new<'a>(scales: impl Iterator<Item = &'a Scale>) -> Self {
-        let mut ends: Vec<Coord> = scales.map(|scale| axis_end(scale.span)).collect();
+    pub fn new(scales: Vec<Scale>) -> Self {
+        let mut ends: Vec<Coord> = scales.iter().map(|scale| axis_end(scale.span)).collect();
         ends.resize(axes_for(ends.len()), axis_end(0));
-        Self { leaves: LeafCodec::new(&ends), ends }
+        Self { leaves: LeafCodec::new(&ends), ends, scales }
     }
 }
 

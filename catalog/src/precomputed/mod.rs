@@ -11,7 +11,7 @@ use corners::CornerCatalog;
 use lattice::{Drift, Lattice};
 use serde::{Deserialize, Serialize};
 use skyveil_index_format::{Order, Precomputed, Scheme};
-use skyveil_table::{MAX_SPAN, Scale};
+use skyveil_table::Scale;
 use tiles::TileCatalog;
 
 use crate::Settings;
@@ -56,13 +56,12 @@ impl PrecomputedCatalog {
         }
     }
 
-    pub(crate) fn fits(&self, public: &Precomputed, scales: &[&Scale]) -> bool {
+    pub(crate) fn fits(&self, public: &Precomputed, scales: &[Scale]) -> bool {
         let own = match (self, public) {
             (Self::Tiles(tiles), Precomputed::Tiles(public)) => tiles.fits(public, scales.len()),
             (Self::Corners(corners), Precomputed::Corners(public)) => corners.fits(public),
             (Self::Tiles(_), Precomputed::Corners(_)) | (Self::Corners(_), Precomputed::Tiles(_)) => false,
         };
-        own && scales.iter().all(|scale| scale.span <= MAX_SPAN)
-            && Order::new(self.scheme(), &Lattice::new(scales.iter().copied()).ends) == public.blocks().order
+        own && Order::new(self.scheme(), &Lattice::new(scales.to_vec()).ends) == public.blocks().order
     }
 }

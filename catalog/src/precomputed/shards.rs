@@ -19,14 +19,14 @@ impl Snapshot {
         bytes: &[u8],
         mut visit: impl FnMut(BlockId, &Extent, &Entries),
     ) -> Result<(), Error> {
-        let (index, mut entries) = (&self.manifest().index, Entries::default());
+        let (index, mut entries) = (self.precomputed(), Entries::default());
         let (blocks, shard) = (index.blocks(), &index.blocks().shards[number.index()]);
         frame::body(Kind::Shard, bytes, &shard.object.id.to_string())?;
         for (block, stored) in (blocks.first_in(number).0..).map(BlockId).zip(&shard.blocks) {
             let reader = BlockReader { snapshot: self, order: &blocks.order, bytes, block };
             if stored.mapping.len > 0 {
                 let plain = reader.open(Context::Mapping { block }, stored.mapping)?;
-                Mapping::decode(plain, &self.lattice.ends).map_err(reader.blame())?;
+                Mapping::decode(plain, &self.lattice().ends).map_err(reader.blame())?;
             }
             let visit = &mut |tile: &Extent, entries: &Entries| visit(block, tile, entries);
             match index {
@@ -71,7 +71,7 @@ impl BlockReader<'_> {
         if tiers == 0 {
             let plain = self.open(Context::Leaf { block }, span)?;
             entries.clear();
-            let tile = self.snapshot.lattice.leaves.read_leaf(&plain, entries).map_err(self.blame())?;
+            let tile = self.snapshot.lattice().leaves.read_leaf(&plain, entries).map_err(self.blame())?;
             visit(&tile, entries);
             return Ok(());
         }
@@ -89,7 +89,7 @@ impl BlockReader<'_> {
         entries: &mut Entries,
         visit: &mut impl FnMut(&Extent, &Entries),
     ) -> Result<(), Error> {
-        let lattice = &self.snapshot.lattice;
+        let lattice = self.snapshot.lattice();
         let head = Head::new(self.order, self.checked(stored.root)?, stored.leaves).map_err(self.blame())?;
         for leaf in (0..stored.leaves as usize).map(|point| head.leaf(point)) {
             let span = Span { offset: stored.root.offset + leaf.start as u32, len: leaf.len() as u32 };

@@ -9,7 +9,7 @@ use bodies::public::{sample_blocks, sample_manifest};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::{RngSeed, TestRunner};
-use skyveil_index_format::{Blocks, Envelope, Layout, Order, Scheme, v1};
+use skyveil_index_format::{Blocks, Envelope, Layout, Order, Scheme};
 
 fn for_all(name: &str, inputs: impl Strategy<Value = Vec<u8>>, test: impl Fn(&[u8])) {
     let config = ProptestConfig { rng_seed: RngSeed::Fixed(5), failure_persistence: None, ..Default::default() };
@@ -55,7 +55,7 @@ fn a_manifest_whose_last_shard_has_too_many_blocks_is_refused() {
     let decode = |per_shard| {
         let mut blocks = Blocks { per_shard, ..sample_blocks(Order::new(Scheme::Mope, &[400, 400])) };
         blocks.shards.truncate(1);
-        Envelope::decode(Envelope::close(v1::encode(&sample_manifest(Layout::Shapes, blocks))), "a manifest")
+        Envelope::decode(Envelope::close(Envelope::begin(&sample_manifest(Layout::Shapes, blocks))), "a manifest")
     };
     assert!(decode(2).is_ok());
     assert!(decode(1).unwrap_err().to_string().contains("do not fit together"));

@@ -12,7 +12,7 @@ use crate::Error;
 
 impl<'a> Search<'a> {
     pub(super) fn blocks(&self) -> &'a Blocks {
-        self.snapshot().manifest().index.blocks()
+        self.snapshot().precomputed().blocks()
     }
 
     pub(super) fn block(&self, block: BlockId) -> Located<'a> {
@@ -61,12 +61,13 @@ impl<'a> Search<'a> {
             |&block: &BlockId| self.block(block).block.mapping.len > 0 && mappings[block.index()].get().is_none();
         let lacking: Vec<BlockId> = blocks.iter().copied().filter(lacking).collect();
         let reads = lacking.iter().map(|&block| self.block(block));
-        let reads = reads.map(|Located { shard, block, .. }| Read { shard, span: block.mapping }).collect();
+        let reads =
+            reads.map(|Located { shard, block, .. }| Read { object: shard.into(), span: block.mapping }).collect();
         let parts = self.exchange.read(reads)?;
         for (block, part) in lacking.into_iter().zip(parts) {
             let context = Context::Mapping { block };
             let plain = self.open(context, part.offset, part.bytes.into())?;
-            let mapping = Mapping::decode(plain, &self.snapshot().lattice.ends).map_err(self.blame(context))?;
+            let mapping = Mapping::decode(plain, &self.snapshot().lattice().ends).map_err(self.blame(context))?;
             mappings[block.index()].get_or_init(|| Arc::new(mapping));
         }
         Ok(())

@@ -31,7 +31,6 @@ pub(crate) type Pages = Cache<PageId, Arc<[u8]>, ByLength>;
 pub(crate) struct CachedSnapshot {
     pub(crate) snapshot: Snapshot,
     pub(crate) names: Arc<[String]>,
-    pub(crate) indexed: Vec<String>,
     /// By block.
     pub(super) mappings: Vec<OnceLock<Arc<Mapping>>>,
 }
@@ -43,16 +42,11 @@ impl CachedSnapshot {
             before.iter().flat_map(|before| mapping_keys(&before.snapshot).zip(&before.mappings)).collect();
         let mappings =
             mapping_keys(&snapshot).map(|key| known.get(&key).copied().cloned().unwrap_or_default()).collect();
-        Self {
-            names: snapshot.catalog.names.as_slice().into(),
-            indexed: snapshot.catalog.column_names(),
-            mappings,
-            snapshot,
-        }
+        Self { names: snapshot.catalog.names.as_slice().into(), mappings, snapshot }
     }
 }
 
 fn mapping_keys(snapshot: &Snapshot) -> impl Iterator<Item = (ObjectId, Span)> {
-    let shards = snapshot.manifest().index.blocks().shards.iter();
+    let shards = snapshot.manifest().precomputed.iter().flat_map(|index| &index.blocks().shards);
     shards.flat_map(|shard| shard.blocks.iter().map(|block| (shard.object.id, block.mapping)))
 }

@@ -16,7 +16,7 @@ pub(super) fn candidates(search: &mut Search<'_>, query: &[Coord]) -> Result<Ent
     while let Some(part) = search.exchange.next(&mut leaves)? {
         let context = Context::Leaf { block: blocks[part.item as usize] };
         let plain = search.open(context, part.offset, part.bytes.into())?;
-        search.snapshot().lattice.leaves.read_entries(&plain, 1, &mut entries).map_err(search.blame(context))?;
+        search.snapshot().lattice().leaves.read_entries(&plain, 1, &mut entries).map_err(search.blame(context))?;
     }
     Ok(entries)
 }

@@ -1,47 +1,134 @@
-//! One query on one snapshot: from its values to the slots of its answer, and from those to rows.
+//! One question on one snapshot: from its values to the slots of its answer, and from those to rows.
 
 mod blocks;
 mod cached;
 mod corners;
 mod parts;
+mod rows;
 mod tiles;
+mod views;
 
 pub(crate) use cached::{ByLength, CachedSnapshot, Pages};
 pub(crate) use parts::Search;
-use skyveil_catalog::{Entries, PrecomputedCatalog};
-use skyveil_index_format::Slot;
+use skyveil_catalog::{Entries, PrecomputedCatalog, RecordHead, RunCatalog};
+use skyveil_index_format::{Format, RunId, Slot};
 use skyveil_stages::{Coord, site, skyline};
-use skyveil_table::Target;
+use skyveil_table::Decimal;
+use skyveil_views::{Question, Watched};
 
-use crate::Error;
+use crate::{Error, ErrorKind, Row};
 
-/// What the index says of a query.
-pub(crate) struct Found {
-    /// The query's cell.
-    pub(crate) query: Vec<Coord>,
-    /// The answer's points, and some false hits.
-    pub(crate) candidates: Entries,
-    /// The slots of the answer's points, in order.
-    pub(crate) slots: Vec<Slot>,
+/// The way to an answer.
+#[derive(Clone, Debug, Default)]
+pub struct Way {
+    /// The points that were decrypted.
+    pub candidates: u64,
+    /// The records that were fetched, in order.
+    pub slots: Vec<(RunId, Slot)>,
+    /// If tiles or corners were searched, the query's cell and the points that they gave.
+    pub precomputed: Option<(Vec<Coord>, Entries)>,
+    /// If it was asked for, each point that was decrypted and passed the conditions.
+    pub seen: Vec<Seen>,
+}
+
+/// A point on the way to an answer.
+#[derive(Clone, Debug)]
+pub struct Seen {
+    /// In the columns that take part.
+    pub values: Vec<Decimal>,
+    /// The first front in which the answer has a row of it.
+    pub front: Option<u32>,
 }
 
 impl Search<'_> {
-    /// `targets` has the query's value for each indexed column.
-    pub(crate) fn find(&mut self, targets: &[Target]) -> Result<Found, Error> {
-        let snapshot = self.snapshot();
-        let columns = snapshot.catalog.columns.iter().zip(targets);
-        let mut query: Vec<Coord> = columns.map(|(column, target)| column.scale.locate(target)).collect();
-        query.resize(snapshot.lattice.ends.len(), site(0));
+    /// With `watch`, the way has the points that were seen.
+    pub(crate) fn answer(&mut self, question: &Question, watch: bool) -> Result<(Vec<Row>, Way), Error> {
+        let catalog = &self.snapshot().catalog;
+        let precomputed = catalog.precomputed.as_ref().filter(|_| question.is_plain());
+        let mut runs: Vec<_> = catalog.runs.iter().map(RunCatalog::searched).collect();
+        if precomputed.is_some() {
+            runs[RunId::MAIN.index()].trees = None;
+        } else if catalog.views.is_none() {
+            return Err(self.unsupported());
+        }
+        let (mut search, mut way) = (skyveil_views::Search::new(&runs, question), Way::default());
+        if watch {
+            search.watch();
+        }
+        if let Some(index) = precomputed {
+            let (query, entries) = self.precomputed(index, question)?;
+            // The plain scan turns false hits away faster than the search of views would.
+            let kept = if watch { (0..entries.slots.len() as u32).collect() } else { skyline(&entries.sites, &query) };
+            for entry in kept.into_iter().map(|entry| entry as usize) {
+                let head = RecordHead::at(&entries.sites[entry * query.len()..][..query.len()], 0);
+                search.add(RunId::MAIN.index(), entries.slots[entry], |column| head.keys[column]);
+            }
+            (way.candidates, way.precomputed) = (entries.slots.len() as u64, Some((query, entries)));
+        }
+        search.read(self)?;
+        way.candidates += search.entries_read();
 
-        let candidates = match &snapshot.catalog.index {
+        let (watched, mut found) = (search.take_watched(), search.finish());
+        way.slots = found.slots().map(|(run, slot)| (RunId(run as u32), slot)).collect();
+        let (indexed, names, mut rows) =
+            (catalog.columns.len(), catalog.names.len(), Vec::with_capacity(way.slots.len()));
+        self.records(&way.slots, |run, slot, record| {
+            record.each_row(|row| {
+                if let Some(place) = found.place(run.index(), slot, |column| record.key(row, indexed, column)) {
+                    let values: Vec<String> = row.cells[..names].iter().map(|&cell| cell.to_owned()).collect();
+                    rows.push((place, row.number, (values, run.index(), slot)));
+                }
+            })
+        })?;
+        found.arrange(&mut rows);
+        if watch {
+            let fronts = rows.iter().map(|&(place, _, (_, run, slot))| (run, slot, place.front));
+            way.seen = self.seen(question, watched, fronts.collect());
+        }
+        let rows = rows.into_iter().map(|(place, number, (values, ..))| Row { number, front: place.front, values });
+        Ok((rows.collect(), way))
+    }
+
+    /// The query's cell, and the answer's points among some false hits.
+    fn precomputed(&mut self, index: &PrecomputedCatalog, question: &Question) -> Result<(Vec<Coord>, Entries), Error> {
+        let lattice = self.snapshot().lattice();
+        let mut query: Vec<Coord> =
+            question.axes().map(|(column, target)| lattice.scales[column].locate(target)).collect();
+        query.resize(lattice.ends.len(), site(0));
+        let entries = match index {
             PrecomputedCatalog::Tiles(tiles) => tiles::candidates(self, tiles, &query)?,
             PrecomputedCatalog::Corners(_) => corners::candidates(self, &query)?,
         };
-        let mut slots: Vec<Slot> =
-            skyline(&candidates.sites, &query).into_iter().map(|i| candidates.slots[i as usize]).collect();
-        // Under `shapes` a point may come from several partitions.
-        slots.sort_unstable();
-        slots.dedup();
-        Ok(Found { query, candidates, slots })
+        Ok((query, entries))
+    }
+
+    fn seen(&self, question: &Question, watched: Vec<Watched>, mut fronts: Vec<(usize, Slot, u32)>) -> Vec<Seen> {
+        fronts.sort_unstable();
+        let seen = |Watched { run, slot, keys }| {
+            let (columns, first) = (
+                &self.snapshot().catalog.runs[run].columns,
+                fronts.partition_point(|own| (own.0, own.1) < (run, slot)),
+            );
+            let values = question
+                .axes()
+                .zip(keys)
+                .map(|((column, _), key)| columns[column].number(key))
+                .collect::<Option<_>>()?;
+            Some(Seen { values, front: fronts.get(first).filter(|own| (own.0, own.1) == (run, slot)).map(|own| own.2) })
+        };
+        watched.into_iter().filter_map(seen).collect()
+    }
+
+    fn unsupported(&self) -> Error {
+        let manifest = self.snapshot().manifest();
+        let has = match manifest.format() {
+            Format::One => "format 1".to_owned(),
+            Format::Two => format!("the layout {} alone", manifest.layout()),
+        };
+        let message = format!(
+            "any, conditions, groups and fronts need views, and this index has {has}; its owner can add them with \
+             `skyveil update --upgrade`"
+        );
+        Error::new(ErrorKind::Unsupported, message)
     }
 }

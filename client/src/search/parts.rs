@@ -1,12 +1,11 @@
-//! What every search does: opening the parts that a node gives, and fetching rows.
+//! What every search does: opening the parts that a node gives.
 
 use skyveil_catalog::{Context, Snapshot};
-use skyveil_index_format::wire::Ask;
-use skyveil_index_format::{Malformed, Slot};
+use skyveil_index_format::Malformed;
 
 use super::cached::{CachedSnapshot, Pages};
-use crate::exchange::{Awaited, Exchange};
-use crate::{Error, Row};
+use crate::Error;
+use crate::exchange::Exchange;
 
 pub(crate) struct Search<'a> {
     pub(crate) cached: &'a CachedSnapshot,
@@ -15,24 +14,6 @@ pub(crate) struct Search<'a> {
 }
 
 impl<'a> Search<'a> {
-    /// The rows of the points in `slots`, by their numbers.
-    pub(crate) fn rows(&mut self, slots: &[Slot]) -> Result<Vec<Row>, Error> {
-        let (snapshot, columns) = (self.snapshot(), self.cached.names.len());
-        let mut rows = Vec::with_capacity(slots.len());
-        let mut records = Awaited::one_each(Ask::Rows(slots.to_vec()));
-        while let Some(part) = self.exchange.next(&mut records)? {
-            let slot = slots[part.item as usize];
-            let plain = self.open(Context::Record { slot }, part.offset, part.bytes.into())?;
-            let stored = snapshot.read_record(slot, &plain, |record| record.rows(columns));
-            rows.extend(stored.map_err(Error::of_store)?.into_iter().map(|row| Row {
-                number: row.number,
-                values: row.cells[..columns].iter().map(|&cell| cell.to_owned()).collect(),
-            }));
-        }
-        rows.sort_unstable_by_key(|row| row.number);
-        Ok(rows)
-    }
-
     pub(super) fn snapshot(&self) -> &'a Snapshot {
         &self.cached.snapshot
     }

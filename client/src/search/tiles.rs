@@ -39,10 +39,11 @@ fn add_leaf(
     query: &[Coord],
     entries: &mut Entries,
 ) -> Result<(), Error> {
-    let read = search.snapshot().lattice.leaves.read_leaf(plain, entries).and_then(|tile| match tile.contains(query) {
-        true => Ok(()),
-        false => Err(Malformed("the leaf that was given from it is not the one that holds the query")),
-    });
+    let read =
+        search.snapshot().lattice().leaves.read_leaf(plain, entries).and_then(|tile| match tile.contains(query) {
+            true => Ok(()),
+            false => Err(Malformed("the leaf that was given from it is not the one that holds the query")),
+        });
     read.map_err(search.blame(Context::Leaf { block }))
 }
 
@@ -55,7 +56,7 @@ struct Walk {
 
 impl Walk {
     fn page(&self, search: &Search<'_>) -> PageId {
-        PageId { object: search.blocks().shards[self.read.shard.index()].object.id, offset: self.read.span.offset }
+        PageId { object: search.blocks().shards[self.read.object.index()].object.id, offset: self.read.span.offset }
     }
 
     fn descend(&mut self, search: &Search<'_>, page: &[u8], token: &[u8]) -> Result<(), Error> {
@@ -72,7 +73,7 @@ fn walk_sealed(search: &mut Search<'_>, blocks: &[BlockId], query: &[Coord]) -> 
     let Some(token) = blocks.first().map(|&block| search.token(block, query, 1)) else { return Ok(entries) };
     let start = |&number: &BlockId| {
         let Located { shard, block, .. } = search.block(number);
-        Walk { block: number, read: Read { shard, span: block.root }, tiers: tree::tiers(block.leaves) }
+        Walk { block: number, read: Read { object: shard.into(), span: block.root }, tiers: tree::tiers(block.leaves) }
     };
     let mut walks: Vec<Walk> = blocks.iter().map(start).collect();
     while !walks.is_empty() {

@@ -4,8 +4,8 @@ use bytes::Bytes;
 use skyveil_index_writer::{self as writer, Journal, Lease};
 use skyveil_store::{block_on, number_after};
 
-use super::start::check_key;
-use crate::draft::Draft;
+use super::start::newest_sound;
+use crate::draft::{Draft, lineage_after};
 use crate::{Error, Owner};
 
 /// Returns the stored manifest. If its number is taken it takes a later one, or with `only_next` returns `None`.
@@ -22,6 +22,9 @@ pub(super) fn publish(
         return Err(Error::ObjectRemoved { object });
     }
     loop {
+        // This also checks the key again, if another job has published meanwhile.
+        let parent = newest_sound(owner)?.envelope;
+        manifest.lineage = manifest.lineage.map(|_| lineage_after(parent.as_ref()));
         match block_on(writer::publish(store, lease, key, &mut manifest, &catalog))? {
             Some(envelope) => {
                 // The snapshot stands whatever becomes of this, and `gc` removes old journals too.
@@ -30,7 +33,6 @@ pub(super) fn publish(
             }
             None if only_next => return Ok(None),
             None => {
-                check_key(owner)?;
                 progress.notice(format!(
                     "warning: another job published snapshot {} meanwhile; it stays in the store, and this build follows it",
                     manifest.number

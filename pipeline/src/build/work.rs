@@ -3,36 +3,44 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use skyveil_index_format::{PackId, Slot};
-use skyveil_index_writer::{Place, Uploader, Written};
+use skyveil_index_format::{PackId, Place, RunId, Slot};
+use skyveil_index_writer::{Uploader, Written};
 
-use super::start::{Start, shuffled};
+use super::start::Start;
 use crate::dataflow::Work;
 use crate::dataflow::output::{Output, bytes_of};
 use crate::dataflow::packs::PackWork;
 use crate::draft::Draft;
 use crate::precomputed::build::{IndexWork, group_of};
+use crate::shuffle::Shuffles;
 use crate::slots::Slots;
-use crate::{Dataset, Owner};
+use crate::{Dataset, Owner, views};
 
 pub(super) fn work(owner: &Owner, dataset: &Arc<Dataset>, start: &Start, uploader: Uploader) -> Work {
     let Start { draft: Draft { manifest, catalog }, seed, finished, .. } = start;
-    let points = dataset.rows.point_count();
-    let slots = Arc::new(Slots::new(shuffled(&owner.key, *seed, "slots", points).into_iter().map(Slot).collect()));
-    let index = IndexWork::of_build(&manifest.index, &catalog.index, &dataset.geometry, &slots, finished);
-
+    let dataset = catalog.is_rounded().then(|| dataset.rounded()).flatten().unwrap_or(dataset).clone();
+    let (run, points, shuffles) = (RunId::MAIN, dataset.rows.point_count(), Shuffles { key: &owner.key, seed: *seed });
+    let slots = Arc::new(Slots::new(shuffles.order("slots", points).into_iter().map(Slot).collect()));
     let done: HashSet<Place> = finished.iter().map(Written::place).collect();
-    let all = PackId::all().take(points.div_ceil(manifest.packs.slots_per_pack as usize));
-    let (dataset, group_of) = (dataset.clone(), group_of(&catalog.index));
+
+    let precomputed = manifest.precomputed.as_ref().zip(catalog.precomputed.as_ref());
+    let index = precomputed.map(|(public, own)| IndexWork::of_build(public, own, dataset.geometry(), &slots, finished));
+    let trees = catalog.run(run).trees.as_ref();
+    let views = trees.map(|trees| views::build::work(&dataset, run, trees.shape, &shuffles, &slots, &done).into());
+
+    let (packs, group_of) = (manifest.run(run).packs.clone(), catalog.precomputed.as_ref().map(group_of));
+    let (all, codec) =
+        (PackId::all().take(points.div_ceil(packs.slots_per_pack as usize)), dataset.record_codec(manifest.format()));
     let packs = PackWork {
-        packs: manifest.packs.clone(),
-        wanted: all.filter(|&pack| !done.contains(&Place::Pack(pack))).collect(),
+        run,
+        packs,
+        wanted: all.filter(|&pack| !done.contains(&Place::Pack(run, pack))).collect(),
         records: Box::new(move |slot, bytes| {
             if let Some(point) = slots.point_in(slot) {
-                dataset.rows.put_record(point, &dataset.record_head(point, group_of(point)), bytes);
+                dataset.rows.put_record(&codec, point, group_of.as_ref().map_or(0, |group_of| group_of(point)), bytes);
             }
         }),
         record_unit: catalog.record_unit,
     };
-    Work { output: Output::new(owner, uploader, bytes_of(finished)), packs: packs.into(), index }
+    Work { output: Output::new(owner, uploader, bytes_of(finished)), packs: packs.into(), index, views }
 }

@@ -34,7 +34,7 @@ pub(crate) fn plan(
     room: &Room,
     progress: &Progress,
 ) -> Result<Proposal<CornerCatalog>, Error> {
-    let (settings, geometry) = (settle(tuning, progress)?, &*dataset.geometry);
+    let (settings, geometry) = (settle(tuning, progress)?, &**dataset.geometry());
     let points = &geometry.points;
     let slots_per_block = (CORNERS_PER_BLOCK / geometry.mean_border_points())
         .min(points.len() as f64 / LEAST_BLOCKS)
@@ -42,7 +42,7 @@ pub(crate) fn plan(
     let (rulers, answer_points) = (Ruler::of(points), answer_points(points));
     let sample = |settings: &CornerSettings| Sample::take(geometry, &rulers, settings);
     let estimate_from = |sample: Sample<'_>, settings: &CornerSettings| {
-        Estimate::new(dataset, settings.pad, &sample.cost(settings, slots_per_block, answer_points), room.workers)
+        room.estimate(dataset, settings.pad, &sample.cost(settings, slots_per_block, answer_points))
     };
     let first = sample(&settings);
     let in_orthant = first.corners() / (points.len() << points.axes()) as f64;
@@ -66,8 +66,7 @@ pub(crate) fn plan(
 fn settle(tuning: &Tuning, progress: &Progress) -> Result<CornerSettings, Error> {
     let scheme = tuning.scheme.unwrap_or(Scheme::Pore);
     if scheme == Scheme::Sealed {
-        let why = "--scheme sealed needs the layout groups or shapes; \
-                   corners, the layout for more than three columns, takes pore or mope";
+        let why = "the layout corners takes --scheme pore or mope; views, groups and shapes can be sealed";
         return Err(Error::Usage(why.to_owned()));
     }
     let unused = [
@@ -161,6 +160,7 @@ impl<'a> Sample<'a> {
             entries: count,
             bytes: self.corners() * point_len + count * per_point,
             mapping_bytes: mapped * coordinate_bytes(points),
+            objects: 0.0,
             search_bytes: candidates * (entry + REPLY_BYTES_PER_LEAF) + blocks as f64 * point_len,
             candidates,
             answer_points,

@@ -77,13 +77,21 @@ impl<'scope, W: 'static, D: 'static> Items<'scope, W, D> {
         name: &str,
         mut stage: impl FnMut(&Output, &W, D) -> Result<E, Error> + 'static,
     ) -> Items<'scope, W, E> {
+        self.flat_map(name, move |output, work, item| Ok(vec![stage(output, work, item)?]))
+    }
+
+    pub(crate) fn flat_map<E: 'static>(
+        self,
+        name: &str,
+        mut stage: impl FnMut(&Output, &W, D) -> Result<Vec<E>, Error> + 'static,
+    ) -> Items<'scope, W, E> {
         let (halt, output, work) = (self.flow.halt.clone(), self.flow.output.clone(), self.flow.work.clone());
         let stream = self.stream.unary(Pipeline, name, |_, _| {
             move |input, next| {
                 input.for_each(|time, items| {
                     for item in items.drain(..).take_while(|_| !halt.is_set()) {
                         match stage(&output, &work, item) {
-                            Ok(result) => next.session(&time).give_container(&mut vec![result]),
+                            Ok(mut results) => next.session(&time).give_container(&mut results),
                             Err(error) => halt.fail(error),
                         }
                     }

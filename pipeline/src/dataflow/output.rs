@@ -91,7 +91,7 @@ impl Meters {
         self.tripped.store(true, Relaxed);
         Error::TooLarge(format!(
             "the index grew past {limit}, so the job stopped and nothing was published; \
-             a larger -k, --slack or, for corners, --max-corners makes it smaller"
+             for tiles a larger -k or --slack makes it smaller, and for corners --max-corners"
         ))
     }
 

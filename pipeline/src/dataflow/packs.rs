@@ -1,6 +1,6 @@
 //! The stages that seal rows into packs, whatever the index is.
 
-use skyveil_index_format::{PackId, Packs, Slot};
+use skyveil_index_format::{PackId, Packs, RunId, Slot};
 use skyveil_index_writer::{Sealed, seal_pack};
 
 use super::flow::{Flow, Items};
@@ -10,6 +10,7 @@ use crate::Stage;
 pub(crate) type Records = Box<dyn Fn(Slot, &mut Vec<u8>) + Send + Sync>;
 
 pub(crate) struct PackWork {
+    pub(crate) run: RunId,
     /// Which slots each pack has.
     pub(crate) packs: Packs,
     /// The packs to seal.
@@ -36,7 +37,7 @@ impl<'scope> Items<'scope, PackWork, PackId> {
                     ends.push(bytes.len());
                 }
                 let records: Vec<&[u8]> = ends.windows(2).map(|record| &bytes[record[0]..record[1]]).collect();
-                Ok(seal_pack(&output.owner.key, pack, &records, work.record_unit)?)
+                Ok(seal_pack(&output.owner.key, (work.run, pack), work.packs.chunks, &records, work.record_unit)?)
             })
         })
     }

@@ -1,13 +1,16 @@
-//! A table's indexed rows, grouped by point. What makes two rows one point is for the index to say.
+//! A table's indexed rows, grouped by point.
+
+use std::sync::Arc;
 
 use rayon::prelude::*;
-use skyveil_catalog::{Missing, RecordHead, RecordWriter};
+use skyveil_catalog::{Missing, RecordCodec, RecordHead};
 use skyveil_table::{Decimal, Table};
+use skyveil_views::{Coded, MISSING};
 
 /// What an index remembers of where its table came from.
 #[derive(Clone, Debug)]
 pub(crate) struct Origin {
-    /// Of the indexed columns.
+    /// Of the indexed columns, and then of the filter columns.
     pub(crate) positions: Vec<usize>,
     pub(crate) id_column: Option<u32>,
     pub(crate) missing: Missing,
@@ -19,10 +22,11 @@ pub(crate) struct Origin {
 
 /// A *member* is an index into the list of those rows of the table that are indexed.
 pub(crate) struct GroupedRows {
-    pub(crate) table: Table,
+    pub(crate) table: Arc<Table>,
     pub(crate) origin: Origin,
-    /// By member: its row of the table, and if the index rounds any column, its exact value in each.
-    rows: Vec<u32>,
+    /// By member: its row of the table, its keys, and if those round any column, its exact value in each.
+    pub(super) rows: Vec<u32>,
+    pub(crate) coded: Arc<Coded>,
     exact: Vec<Vec<Decimal>>,
     /// The members point by point, and where each point's begin.
     by_point: Vec<u32>,
@@ -30,25 +34,16 @@ pub(crate) struct GroupedRows {
 }
 
 impl GroupedRows {
-    /// `point_of` has each member's point, below `points`.
-    pub(crate) fn new(
-        table: Table,
+    /// Points are numbered in the order of their keys.
+    pub(super) fn new(
+        table: Arc<Table>,
         origin: Origin,
         rows: Vec<u32>,
+        coded: Coded,
         exact: Vec<Vec<Decimal>>,
-        point_of: &[u32],
-        points: usize,
     ) -> Self {
-        // A counting sort.
-        let mut starts = vec![0; points + 1];
-        point_of.iter().for_each(|&point| starts[point as usize] += 1);
-        (1..=points).for_each(|point| starts[point] += starts[point - 1]);
-        let mut by_point = vec![0; point_of.len()];
-        for (member, &point) in point_of.iter().enumerate().rev() {
-            starts[point as usize] -= 1;
-            by_point[starts[point as usize] as usize] = member as u32;
-        }
-        Self { table, origin, rows, exact, by_point, starts }
+        let (by_point, starts) = coded.points();
+        Self { table, origin, rows, coded: coded.into(), exact, by_point, starts }
     }
 
     pub(crate) fn row_count(&self) -> usize {
@@ -64,7 +59,7 @@ impl GroupedRows {
         self.table.text_bytes() + (self.table.len() * self.table.names().len()) as u64
     }
 
-    fn members(&self, point: u32) -> &[u32] {
+    pub(crate) fn members(&self, point: u32) -> &[u32] {
         &self.by_point[self.starts[point as usize] as usize..self.starts[point as usize + 1] as usize]
     }
 
@@ -72,23 +67,30 @@ impl GroupedRows {
         self.origin.numbers.as_ref().map_or(row as u64 + 1, |numbers| numbers[row])
     }
 
-    /// The numbers of a point's rows.
-    pub(crate) fn numbers(&self, point: u32) -> impl Iterator<Item = u64> {
-        self.members(point).iter().map(|&member| self.number(self.rows[member as usize] as usize))
+    /// The number of each member.
+    pub(crate) fn numbers(&self) -> impl Iterator<Item = u64> {
+        self.rows.iter().map(|&row| self.number(row as usize))
     }
 
-    /// Appends the plain record of a point.
-    pub(crate) fn put_record(&self, point: u32, head: &RecordHead, bytes: &mut Vec<u8>) {
-        self.put_members(head, self.members(point), bytes);
+    /// What a point's record begins with, if the point is in that group.
+    pub(crate) fn head(&self, point: u32, group: u32) -> RecordHead {
+        let member = self.members(point)[0];
+        let key = |axis: usize| if axis < self.coded.indexed() { self.coded.key(member, axis) } else { MISSING };
+        RecordHead { keys: std::array::from_fn(key), group }
     }
 
-    /// The length of the longest record that any one row would have on its own.
-    pub(crate) fn longest_row(&self, head_of: impl Fn(u32) -> RecordHead + Sync) -> usize {
+    /// Appends the plain record of a point that is in that group.
+    pub(crate) fn put_record(&self, codec: &RecordCodec, point: u32, group: u32, bytes: &mut Vec<u8>) {
+        self.put_members(codec, &self.head(point, group), self.members(point), bytes);
+    }
+
+    /// The length of the longest record that any one row would have on its own, in any group.
+    pub(crate) fn longest_row(&self, codec: &RecordCodec) -> usize {
         let longest = |bytes: &mut Vec<u8>, point: u32| {
-            let head = head_of(point);
+            let head = self.head(point, u32::MAX);
             let length = |member: &[u32]| {
                 bytes.clear();
-                self.put_members(&head, member, bytes);
+                self.put_members(codec, &head, member, bytes);
                 bytes.len()
             };
             self.members(point).chunks(1).map(length).max()
@@ -96,17 +98,19 @@ impl GroupedRows {
         (0..self.point_count() as u32).into_par_iter().map_init(Vec::new, longest).flatten().max().unwrap_or(1)
     }
 
-    fn put_members(&self, head: &RecordHead, members: &[u32], bytes: &mut Vec<u8>) {
-        let mut record = RecordWriter::begin(bytes, head, members.len());
+    fn put_members(&self, codec: &RecordCodec, head: &RecordHead, members: &[u32], bytes: &mut Vec<u8>) {
+        let mut record = codec.begin(bytes, head, members.len());
         for &member in members {
             let row = self.rows[member as usize] as usize;
             let exact: Vec<String> = self.exact.iter().map(|values| values[member as usize].to_string()).collect();
             let cells = (0..self.table.names().len()).map(|column| self.table.cell(row, column));
-            record.row(self.number(row), cells.chain(exact.iter().map(String::as_str)));
+            let filters =
+                (self.coded.indexed()..self.coded.columns().len()).map(|column| self.coded.key(member, column));
+            record.row(self.number(row), cells.chain(exact.iter().map(String::as_str)), filters);
         }
     }
 
-    /// The hashes of the rows' numbers and text, run by run.
+    /// The hashes of the rows' numbers, text and keys, part by part.
     pub(super) fn hashes(&self) -> Vec<[u8; 32]> {
         let hash = |rows: &[u32]| {
             let mut bytes = Vec::new();
@@ -117,6 +121,8 @@ impl GroupedRows {
             }
             *blake3::hash(&bytes).as_bytes()
         };
-        self.rows.par_chunks(1 << 12).map(hash).collect()
+        let mut hashes: Vec<_> = self.rows.par_chunks(1 << 12).map(hash).collect();
+        hashes.extend(self.coded.packed().map(|keys| *blake3::hash(keys).as_bytes()));
+        hashes
     }
 }

@@ -1,12 +1,13 @@
-//! Reading a table, and the values of its indexed columns.
+//! Reading a table, and the values of its indexed and filter columns.
 
 use std::collections::HashMap;
 use std::path::Path;
 
 use rayon::prelude::*;
-use skyveil_catalog::Missing;
+use skyveil_catalog::{Catalog, Filter, Missing};
 use skyveil_store::{Store, block_on};
-use skyveil_table::{Decimal, Kind, ReadOptions, Table, printable};
+use skyveil_table::{Decimal, Kind, ReadOptions, Table, is_missing, printable};
+use skyveil_views::Value;
 
 use crate::{Error, Progress, RowFault};
 
@@ -23,38 +24,123 @@ pub fn open_table(input: &str, wanted: &[String], options: &ReadOptions, progres
     Ok(table)
 }
 
-/// The indexed columns of those rows of a table that have a value in each.
+/// The indexed and filter columns of those rows of a table that are indexed.
 pub(crate) struct Values {
     pub(crate) rows: Vec<u32>,
-    pub(crate) columns: Vec<ColumnValues>,
+    pub(crate) columns: Vec<Numbers>,
+    pub(crate) filters: Vec<FilterValues>,
 }
 
-/// One value for each of [`Values::rows`].
-pub(crate) struct ColumnValues {
+/// A value, or none, for each of [`Values::rows`].
+pub(crate) struct Numbers {
     pub(crate) kind: Kind,
-    pub(crate) values: Vec<Decimal>,
+    pub(crate) values: Vec<Option<Decimal>>,
+}
+
+pub(crate) enum FilterValues {
+    Numbers(Numbers),
+    Texts(Vec<Option<String>>),
 }
 
 /// A column to read.
 pub(crate) struct Wanted {
     pub(crate) position: usize,
-    /// Given if an index has fixed it.
-    pub(crate) kind: Option<Kind>,
+    pub(crate) holds: Holds,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Holds {
+    /// Whatever its cells show. Only a filter column can turn out to be text.
+    Unknown,
+    Numbers(Kind),
+    Text,
+}
+
+impl Wanted {
+    fn numbers(&self, table: &Table) -> Result<Numbers, skyveil_table::Error> {
+        let kind = if let Holds::Numbers(kind) = self.holds { Some(kind) } else { None };
+        table.values(self.position, kind).map(|(kind, values)| Numbers { kind, values })
+    }
+
+    fn filter(&self, table: &Table, progress: &Progress) -> Result<FilterValues, skyveil_table::Error> {
+        let texts = || (0..table.len()).map(|row| table.text(row, self.position));
+        let as_text = || FilterValues::Texts(texts().map(|text| text.map(str::to_owned)).collect());
+        let kinds = || {
+            texts().enumerate().filter_map(|(row, text)| Some((row, Kind::of(text.filter(|text| !is_missing(text))?))))
+        };
+        match (self.holds, kinds().next().and_then(|(_, kind)| kind)) {
+            (Holds::Text, _) | (Holds::Unknown, None) => Ok(as_text()),
+            (Holds::Numbers(_), _) => self.numbers(table).map(FilterValues::Numbers),
+            (Holds::Unknown, first) => self.numbers(table).map(FilterValues::Numbers).or_else(|error| {
+                // Where every cell is a value, the error is about how they are written, and the user can mend that.
+                let (row, _) = kinds().find(|&(_, kind)| kind != first).ok_or(error)?;
+                progress.notice(format!(
+                    "warning: the filter column \"{}\" is compared as text, because of \"{}\" at {}",
+                    printable(&table.names()[self.position]),
+                    printable(table.cell(row, self.position)),
+                    table.place(row),
+                ));
+                Ok(as_text())
+            }),
+        }
+    }
+}
+
+impl FilterValues {
+    /// What it holds, unless that is text.
+    pub(crate) fn kind(&self) -> Option<Kind> {
+        match self {
+            Self::Numbers(numbers) => Some(numbers.kind),
+            Self::Texts(_) => None,
+        }
+    }
 }
 
 impl Values {
+    /// A member's value in each indexed column, and then in each filter column.
+    pub(crate) fn of(&self, member: usize) -> Vec<Option<Value>> {
+        let number = |column: &Numbers| column.values[member].clone().map(Value::Number);
+        let filter = |column: &FilterValues| match column {
+            FilterValues::Numbers(numbers) => number(numbers),
+            FilterValues::Texts(texts) => texts[member].clone().map(Value::Text),
+        };
+        self.columns.iter().map(number).chain(self.filters.iter().map(filter)).collect()
+    }
+
+    /// The inverse of [`Values::of`], for all rows of a table with a catalog's columns.
+    pub(crate) fn from_rows(catalog: &Catalog, rows: &[&[Option<Value>]]) -> Self {
+        let numbers = |column: usize, kind: Kind| {
+            let number = |row: &&[Option<Value>]| row[column].as_ref().and_then(Value::number).cloned();
+            Numbers { kind, values: rows.iter().map(number).collect() }
+        };
+        let texts =
+            |column: usize| rows.iter().map(move |row| row[column].as_ref().and_then(Value::text).map(str::to_owned));
+        let filter = |(column, own): (usize, &Filter)| match own.kind {
+            Some(kind) => FilterValues::Numbers(numbers(column, kind)),
+            None => FilterValues::Texts(texts(column).collect()),
+        };
+        Self {
+            rows: (0..rows.len() as u32).collect(),
+            columns: catalog.columns.iter().enumerate().map(|(column, own)| numbers(column, own.kind)).collect(),
+            filters: (catalog.columns.len()..).zip(&catalog.filters).map(filter).collect(),
+        }
+    }
+
     pub(crate) fn read(
         table: &Table,
         columns: &[Wanted],
+        filters: &[Wanted],
         missing: Missing,
         progress: &Progress,
     ) -> Result<Self, Error> {
-        let read =
-            columns.par_iter().map(|&Wanted { position, kind }| table.values(position, kind)).collect::<Vec<_>>();
-        let read = read.into_iter().collect::<Result<Vec<_>, _>>()?;
-        let gap = |row: usize| read.iter().position(|(_, values)| values[row].is_none());
+        // Gathered first, so that the error is that of the first column whichever is read soonest.
+        let read: Vec<_> = columns.par_iter().map(|wanted| wanted.numbers(table)).collect();
+        let mut read = read.into_iter().collect::<Result<Vec<_>, _>>()?;
+        let filters: Vec<_> = filters.par_iter().map(|wanted| wanted.filter(table, progress)).collect();
+        let mut filters = filters.into_iter().collect::<Result<Vec<_>, _>>()?;
+        let gap = |row: usize| read.iter().position(|column| column.values[row].is_none());
         let (rows, left_out): (Vec<u32>, Vec<u32>) =
-            (0..table.len() as u32).partition(|&row| gap(row as usize).is_none());
+            (0..table.len() as u32).partition(|&row| missing == Missing::Keep || gap(row as usize).is_none());
         if let Some(&first) = left_out.first() {
             let column = &table.names()[columns[gap(first as usize).unwrap_or(0)].position];
             if missing == Missing::Error {
@@ -72,11 +158,24 @@ impl Values {
                 lines.join(", "),
             ));
         }
-        let whole = |(kind, mut values): (Kind, Vec<Option<Decimal>>)| {
-            left_out.iter().for_each(|&row| values[row as usize] = None);
-            ColumnValues { kind, values: values.into_iter().flatten().collect() }
-        };
-        Ok(Self { rows, columns: read.into_par_iter().map(whole).collect() })
+        for numbers in &mut read {
+            leave_out(&mut numbers.values, &left_out);
+        }
+        for filter in &mut filters {
+            match filter {
+                FilterValues::Numbers(numbers) => leave_out(&mut numbers.values, &left_out),
+                FilterValues::Texts(texts) => leave_out(texts, &left_out),
+            }
+        }
+        Ok(Self { rows, columns: read, filters })
+    }
+}
+
+/// `rows` are rising.
+fn leave_out<T>(cells: &mut Vec<T>, rows: &[u32]) {
+    if !rows.is_empty() {
+        let (mut rows, mut all) = (rows.iter().copied().peekable(), 0..);
+        cells.retain(|_| all.next().and_then(|row| rows.next_if_eq(&row)).is_none());
     }
 }
 

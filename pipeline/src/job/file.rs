@@ -63,7 +63,7 @@ impl Job {
 fn text_of(key: &str, value: &Value) -> Option<String> {
     match value {
         Value::String(text) => Some(text.clone()),
-        Value::Array(names) if key == "columns" => {
+        Value::Array(names) if matches!(key, "columns" | "filters") => {
             let quoted = names.iter().map(|name| Some(format!("\"{}\"", name.as_str()?.replace('"', "\"\""))));
             Some(quoted.collect::<Option<Vec<_>>>()?.join(","))
         }

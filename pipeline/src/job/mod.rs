@@ -11,9 +11,10 @@ use clap::value_parser;
 pub use file::read_toml;
 pub use machine::{Limit, Limits, Workers};
 use serde::Serialize;
-use skyveil_catalog::{Aggregation, Missing};
-use skyveil_index_format::{Layout, Scheme};
+use skyveil_catalog::{Aggregation, Missing, ViewRole};
+use skyveil_index_format::{Format, Layout, Scheme};
 use skyveil_table::ReadOptions;
+use skyveil_views::MAX_LEAF_SIZE;
 
 use crate::Error;
 
@@ -28,6 +29,9 @@ pub struct Job {
     /// The one to eight columns that queries give values for
     #[arg(long, value_name = "A,B")]
     pub columns: Option<String>,
+    /// Further columns, of text, numbers or dates, that --where and --by can name
+    #[arg(long, value_name = "C,D")]
+    pub filters: Option<String>,
     /// Where the index goes: a folder, or an s3://, gs:// or az:// URL
     #[arg(long, value_name = "URL")]
     pub store: Option<String>,
@@ -60,7 +64,7 @@ pub struct Job {
 /// The settings that decide what the index is like.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, clap::Args)]
 pub struct Tuning {
-    /// How regions are divided among partitions [default: groups for one column, shapes for two, corners for more]
+    /// The kind of index [default: views, and beside them groups for one column or shapes for two]
     #[arg(long, value_parser = one_of::<Layout>(Layout::NAMES), help_heading = INDEX)]
     pub layout: Option<Layout>,
     /// How the index is encrypted [default: sealed, or pore for corners]
@@ -87,6 +91,16 @@ pub struct Tuning {
     /// Give all leaves of a partition one length, and pad rows to the longest
     #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true", hide_possible_values = true, help_heading = INDEX)]
     pub pad: Option<bool>,
+    /// Points in each leaf of a view [default: 32]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u8).range(2..=MAX_LEAF_SIZE as i64), help_heading = INDEX)]
+    pub leaf_size: Option<u8>,
+    /// Write format 1, for readers that cannot be upgraded yet [default: the store's, or 2 for a new one]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..=i64::from(Format::NEWEST.version())), help_heading = INDEX)]
+    pub format_version: Option<u16>,
+    /// What a rebuild knows, and a build tells from the settings above.
+    #[arg(skip)]
+    #[serde(skip)]
+    pub views: Option<ViewRole>,
 }
 
 impl Tuning {
@@ -99,22 +113,30 @@ impl Tuning {
 impl Job {
     /// The names in `columns`, which is one line of CSV, so that a name with a comma can be quoted.
     pub fn column_names(&self) -> Result<Vec<String>, Error> {
-        let line = Self::need(self.columns.as_ref(), "columns")?;
-        let mut reader = csv::ReaderBuilder::new().has_headers(false).from_reader(line.as_bytes());
-        let names = reader
-            .records()
-            .next()
-            .and_then(Result::ok)
-            .filter(|names| names.iter().all(|name| !name.trim().is_empty()));
-        let names = names
-            .ok_or_else(|| Error::Usage("--columns takes names with commas between them, such as age,weight".into()))?;
-        Ok(names.iter().map(str::to_owned).collect())
+        names(Self::need(self.columns.as_ref(), "columns")?, "--columns", "age,weight")
+    }
+
+    /// The names in `filters`, which is written as `columns` is.
+    pub fn filter_names(&self) -> Result<Vec<String>, Error> {
+        self.filters
+            .as_ref()
+            .filter(|line| !line.is_empty())
+            .map_or(Ok(Vec::new()), |line| names(line, "--filters", "sex,site"))
     }
 
     /// A setting that the job cannot do without.
     pub fn need<T>(value: Option<T>, name: &str) -> Result<T, Error> {
         value.ok_or_else(|| Error::Usage(format!("--{name} is needed, as a flag or as the key `{name}` of a job file")))
     }
+}
+
+fn names(line: &str, flag: &str, example: &str) -> Result<Vec<String>, Error> {
+    let mut reader = csv::ReaderBuilder::new().has_headers(false).from_reader(line.as_bytes());
+    let names =
+        reader.records().next().and_then(Result::ok).filter(|names| names.iter().all(|name| !name.trim().is_empty()));
+    let names =
+        names.ok_or_else(|| Error::Usage(format!("{flag} takes names with commas between them, such as {example}")))?;
+    Ok(names.iter().map(str::to_owned).collect())
 }
 
 pub(crate) fn one_of<T>(names: &'static [&'static str]) -> impl TypedValueParser<Value = T>

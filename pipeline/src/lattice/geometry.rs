@@ -1,14 +1,13 @@
 //! A table's points with what finds their regions, and for sweeps a memory of the regions found.
 
 use std::collections::HashMap;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use rayon::prelude::*;
 use skyveil_stages::{BorderIndex, Borders, Piece, Points, regions};
 
-/// A run of points has about this many border points, so that it stays in the processor's cache from stage to stage.
-const BORDER_POINTS_PER_RUN: usize = 8192;
+/// A stretch of points has about this many border points, so that it stays in the processor's cache from stage to stage.
+const BORDER_POINTS_PER_STRETCH: usize = 8192;
 /// But no more points than this, so that workers can share a small table.
 const MOST_POINTS_PER_RUN: usize = 512;
 /// The points whose border points are counted for the mean.
@@ -24,7 +23,7 @@ pub struct Computed {
 }
 
 /// A table's points on the lattice, with what finds their border points and regions.
-pub struct Geometry {
+pub(crate) struct Geometry {
     pub(crate) points: Points,
     index: BorderIndex,
     mean_border_points: OnceLock<f64>,
@@ -32,7 +31,7 @@ pub struct Geometry {
     regions: Memo<Vec<Piece>>,
     /// The bytes that the memos may still take. None, unless a sweep asks for it.
     room: AtomicU64,
-    remembers: AtomicBool,
+    remembers: bool,
 }
 
 /// Results by the points that they are for.
@@ -46,16 +45,16 @@ impl<T> Memo<T> {
         Self { kept: Mutex::default(), computed: 0.into() }
     }
 
-    fn get(&self, run: &[u32], room: &AtomicU64, compute: impl FnOnce() -> (T, usize)) -> Arc<T> {
+    fn get(&self, stretch: &[u32], room: &AtomicU64, compute: impl FnOnce() -> (T, usize)) -> Arc<T> {
         let kept = || self.kept.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(known) = kept().get(run) {
+        if let Some(known) = kept().get(stretch) {
             return known.clone();
         }
         let (result, bytes) = compute();
         let result = Arc::new(result);
-        self.computed.fetch_add(run.len() as u64, Relaxed);
+        self.computed.fetch_add(stretch.len() as u64, Relaxed);
         if room.fetch_update(Relaxed, Relaxed, |room| room.checked_sub(bytes as u64 + 1)).is_ok() {
-            kept().insert(run.to_vec(), result.clone());
+            kept().insert(stretch.to_vec(), result.clone());
         }
         result
     }
@@ -71,30 +70,18 @@ impl Geometry {
             borders: Memo::new(),
             regions: Memo::new(),
             room: 0.into(),
-            remembers: false.into(),
+            remembers: false,
         }
     }
 
-    /// In the order of their sites.
-    pub fn points(&self) -> &Points {
-        &self.points
-    }
-
-    /// From now on, keeps up to `bytes` of border points and regions for the later builds of this table.
-    pub fn remember(&self, bytes: u64) {
-        self.room.store(bytes, Relaxed);
-        self.remembers.store(true, Relaxed);
+    /// Keeps up to `bytes` of border points and regions for the later builds of this table.
+    pub(crate) fn remembering(self, bytes: u64) -> Self {
+        Self { room: bytes.into(), remembers: bytes > 0, ..self }
     }
 
     /// So far.
-    pub fn computed(&self) -> Computed {
+    pub(crate) fn computed(&self) -> Computed {
         Computed { borders: self.borders.computed.load(Relaxed), regions: self.regions.computed.load(Relaxed) }
-    }
-
-    /// The hashes of the sites, part by part.
-    pub(crate) fn hashes(&self) -> Vec<[u8; 32]> {
-        let bytes = |sites: &[u64]| sites.iter().flat_map(|at| at.to_le_bytes()).collect::<Vec<_>>();
-        self.points.sites().par_chunks(1 << 14).map(|sites| *blake3::hash(&bytes(sites)).as_bytes()).collect()
     }
 
     /// The points whose regions can change when this one comes or goes.
@@ -117,8 +104,8 @@ impl Geometry {
         points
     }
 
-    pub(crate) fn run_len(&self) -> usize {
-        (BORDER_POINTS_PER_RUN / self.mean_border_points() as usize).clamp(1, MOST_POINTS_PER_RUN)
+    pub(crate) fn stretch_len(&self) -> usize {
+        (BORDER_POINTS_PER_STRETCH / self.mean_border_points() as usize).clamp(1, MOST_POINTS_PER_RUN)
     }
 
     /// For samples and single points, which are not remembered.
@@ -131,22 +118,22 @@ impl Geometry {
         self.cut(&self.border_points(of))
     }
 
-    pub(crate) fn run_borders(&self, run: &[u32]) -> Arc<Borders> {
-        self.borders.get(run, &self.room, || {
-            let borders = self.border_points(run.iter().copied());
+    pub(crate) fn stretch_borders(&self, stretch: &[u32]) -> Arc<Borders> {
+        self.borders.get(stretch, &self.room, || {
+            let borders = self.border_points(stretch.iter().copied());
             let bytes =
-                2 * size_of::<u64>() * (borders.total() * self.points.axes() + (run.len() << self.points.axes()));
+                2 * size_of::<u64>() * (borders.total() * self.points.axes() + (stretch.len() << self.points.axes()));
             (borders, bytes)
         })
     }
 
     /// For points that the next build will group otherwise, since its shuffle is another. They are remembered one by one.
     pub(crate) fn scattered_borders(&self, points: &[u32]) -> Vec<Arc<Borders>> {
-        let together = if self.remembers.load(Relaxed) { 1 } else { points.len().max(1) };
-        points.chunks(together).map(|run| self.run_borders(run)).collect()
+        let together = if self.remembers { 1 } else { points.len().max(1) };
+        points.chunks(together).map(|stretch| self.stretch_borders(stretch)).collect()
     }
 
-    pub(crate) fn run_regions(&self, borders: &Borders) -> Arc<Vec<Piece>> {
+    pub(crate) fn stretch_regions(&self, borders: &Borders) -> Arc<Vec<Piece>> {
         self.regions.get(&borders.iter().map(|border| border.point).collect::<Vec<_>>(), &self.room, || {
             let pieces = self.cut(borders);
             let bytes = pieces.capacity() * size_of::<Piece>();

@@ -46,7 +46,7 @@ impl PlacedPoints {
     /// The point at a site, if there is one.
     pub(crate) fn at(&self, site: &[Coord]) -> Option<Placed> {
         let point = self.points().find(site).ok()? as usize;
-        Some(Placed { slot: self.slots.of_point[point], head: RecordHead::new(site, self.groups[point]) })
+        Some(Placed { slot: self.slots.of_point[point], head: RecordHead::at(site, self.groups[point]) })
     }
 
     /// The state in which each of these points, given in the order of their sites, has come or gone.
@@ -55,14 +55,14 @@ impl PlacedPoints {
         let (mut sites, mut slots, mut groups) = (Vec::new(), Vec::new(), Vec::new());
         let mut copied = 0;
         for change in moved.iter().map(Some).chain([None]) {
-            let found = change.map_or(Err(old.len() as u32), |change| old.find(change.head.site()));
+            let found = change.map_or(Err(old.len() as u32), |change| old.find(&change.head.site(axes)));
             let until = found.unwrap_or_else(|place| place) as usize;
             sites.extend_from_slice(&old.sites()[copied * axes..until * axes]);
             slots.extend_from_slice(&self.slots.of_point[copied..until]);
             groups.extend_from_slice(&self.groups[copied..until]);
             copied = until + usize::from(found.is_ok());
             if let Some(Placed { slot, head }) = change.filter(|_| found.is_err()) {
-                sites.extend_from_slice(head.site());
+                sites.extend(head.site(axes));
                 slots.push(*slot);
                 groups.push(head.group);
             }

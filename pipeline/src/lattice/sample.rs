@@ -12,8 +12,6 @@ pub(crate) const BYTES_PER_ENTRY_IN_MEMORY: f64 = 48.0;
 const SCANNED_POINTS: usize = 4_000_000;
 const FEWEST_QUERIES: usize = 4;
 const MOST_QUERIES: usize = 32;
-/// Beyond the plane, a scan's time grows with the answer, which grows slowly with the table. So many points are enough.
-const SCANNED_BEYOND_PLANE: usize = 20_000;
 
 /// `2^64` over the golden ratio, and one over the plastic number. Their multiples fall in step with no grid.
 const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
@@ -25,27 +23,22 @@ pub(crate) fn thin<T>(items: impl Iterator<Item = T>, share: f64) -> impl Iterat
     (0..).zip(items).filter(move |(index, _)| keep(*index)).map(|(_, item)| item)
 }
 
+/// The `index`-th of a sequence of numbers below `count` that have nothing to do with one another.
+pub(crate) fn scattered(index: usize, count: usize) -> usize {
+    (((index + 1) as f64 * PLASTIC).powi(2).fract() * count as f64) as usize
+}
+
 /// Queries that are like the table in each column, but not on its rows.
 pub(crate) fn sample_queries(points: &Points) -> Vec<Vec<Coord>> {
     let count = (SCANNED_POINTS / (points.len() * points.axes().pow(2) / 4)).clamp(FEWEST_QUERIES, MOST_QUERIES);
-    let pick = |query: usize, axis: usize| {
-        (((query * points.axes() + axis + 1) as f64 * PLASTIC).powi(2).fract() * points.len() as f64) as u32
-    };
+    let pick = |query: usize, axis: usize| scattered(query * points.axes() + axis, points.len()) as u32;
     (0..count).map(|query| (0..points.axes()).map(|axis| points.site(pick(query, axis))[axis] + 1).collect()).collect()
 }
 
 /// The mean number of points in an answer.
 pub(crate) fn answer_points(points: &Points) -> f64 {
-    let part: Vec<Coord>;
-    let sites = if points.axes() <= 2 || points.len() <= SCANNED_BEYOND_PLANE {
-        points.sites()
-    } else {
-        let share = SCANNED_BEYOND_PLANE as f64 / points.len() as f64;
-        part = thin(points.sites().chunks(points.axes()), share).flatten().copied().collect();
-        &part
-    };
     let queries = sample_queries(points);
-    queries.par_iter().map(|query| skyline(sites, query).len()).sum::<usize>() as f64 / queries.len() as f64
+    queries.par_iter().map(|query| skyline(points.sites(), query).len()).sum::<usize>() as f64 / queries.len() as f64
 }
 
 /// The mean bytes of a plain coordinate.

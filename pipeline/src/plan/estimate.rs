@@ -1,8 +1,9 @@
 //! From what a layout says of its index to the cost of the whole snapshot, with its rows and its manifest.
 
 use serde::Serialize;
-use skyveil_crypto::TAG_LEN;
+use skyveil_index_format::Format;
 
+use super::packs::PackPlan;
 use crate::Dataset;
 use crate::dataflow::output::OBJECT_BYTES;
 
@@ -21,10 +22,6 @@ const MANIFEST_BYTES_PER_OBJECT: f64 = 60.0;
 const MANIFEST_BYTES_PER_BLOCK: f64 = 24.0;
 /// A small index has up to this many shards more than its size calls for, so that workers can share it.
 const SPARE_SHARDS: f64 = 64.0;
-/// A row's number and count of cells; a record's group, count of rows and mean padding; and one offset of its point.
-const RECORD_BYTES_PER_ROW: f64 = 4.0;
-const RECORD_BYTES_PER_POINT: f64 = 18.0;
-const RECORD_BYTES_PER_COLUMN: f64 = 3.0;
 
 /// How many workers a job has.
 #[derive(Clone, Copy, Debug)]
@@ -36,6 +33,7 @@ pub struct WorkerCount {
 }
 
 /// What a layout expects of its index for the whole table.
+#[derive(Clone, Copy)]
 pub(crate) struct IndexCost {
     pub(crate) partitions: usize,
     /// The parts that the manifest lists, and that workers can share.
@@ -45,6 +43,8 @@ pub(crate) struct IndexCost {
     pub(crate) bytes: f64,
     /// Further bytes, which each user downloads once.
     pub(crate) mapping_bytes: f64,
+    /// The objects besides those that blocks lie in.
+    pub(crate) objects: f64,
     /// For one query: the bytes until it knows its slots, the points that it decrypts, and those in its answer.
     pub(crate) search_bytes: f64,
     pub(crate) candidates: f64,
@@ -54,6 +54,20 @@ pub(crate) struct IndexCost {
     pub(crate) worker_memory: f64,
     /// On one core.
     pub(crate) seconds: f64,
+}
+
+impl IndexCost {
+    /// With views beside it, which the plain question does not read.
+    pub(super) fn beside(&self, views: &Self) -> Self {
+        Self {
+            bytes: self.bytes + views.bytes,
+            objects: self.objects + views.objects,
+            divided_memory: self.divided_memory + views.divided_memory,
+            worker_memory: self.worker_memory.max(views.worker_memory),
+            seconds: self.seconds + views.seconds,
+            ..*self
+        }
+    }
 }
 
 /// What `plan --json` prints.
@@ -91,15 +105,19 @@ pub struct Estimate {
 
 impl Estimate {
     /// With `pad`, rows are padded to the longest.
-    pub(crate) fn new(dataset: &Dataset, pad: bool, index: &IndexCost, workers: WorkerCount) -> Self {
+    pub(crate) fn new(dataset: &Dataset, format: Format, pad: bool, index: &IndexCost, workers: WorkerCount) -> Self {
         let (points, rows) = (dataset.rows.point_count(), dataset.row_count());
-        let (blocks, row_bytes) = (index.blocks as f64, record_bytes(dataset, pad));
-        let objects = blocks.min(SPARE_SHARDS + index.bytes / OBJECT_BYTES as f64) + row_bytes / OBJECT_BYTES as f64;
+        let (blocks, packs) = (index.blocks as f64, PackPlan::new(dataset, format, pad));
+        let row_bytes = packs.bytes;
+        let objects = blocks.min(SPARE_SHARDS + index.bytes / OBJECT_BYTES as f64)
+            + index.objects
+            + row_bytes / OBJECT_BYTES as f64;
         let manifest = USUAL_MANIFEST_BYTES.min(LEAST_MANIFEST_BYTES + MANIFEST_BYTES_PER_POINT * points as f64)
             + MANIFEST_BYTES_PER_OBJECT * objects
-            + MANIFEST_BYTES_PER_BLOCK * blocks;
+            + MANIFEST_BYTES_PER_BLOCK * blocks
+            + listed_bytes(dataset);
         let bytes = index.bytes + index.mapping_bytes + row_bytes + manifest;
-        let per_query = index.search_bytes + index.answer_points * row_bytes / points as f64;
+        let per_query = index.search_bytes + (index.answer_points * packs.bytes_per_read).min(row_bytes);
         let (setup, WorkerCount { processes, threads }) = (manifest + index.mapping_bytes, workers);
         Self {
             rows,
@@ -120,14 +138,8 @@ impl Estimate {
     }
 }
 
-/// The bytes of all packs.
-fn record_bytes(dataset: &Dataset, pad: bool) -> f64 {
-    let (points, rows) = (dataset.rows.point_count() as f64, dataset.row_count() as f64);
-    let sealing = points * (TAG_LEN + size_of::<u32>()) as f64;
-    if pad {
-        return sealing + rows * dataset.rows.longest_row(|point| dataset.record_head(point, 0)) as f64;
-    }
-    let text = dataset.table_bytes() as f64 * rows / dataset.rows.table.len() as f64;
-    let per_point = RECORD_BYTES_PER_POINT + RECORD_BYTES_PER_COLUMN * dataset.columns.len() as f64;
-    sealing + text + RECORD_BYTES_PER_ROW * rows + points * per_point
+/// The values that the catalog lists, with their share of its padding to a power of two.
+fn listed_bytes(dataset: &Dataset) -> f64 {
+    let bytes = skyveil_index_format::wire::encoded_len(&dataset.rows.coded.columns());
+    if bytes as f64 > LEAST_MANIFEST_BYTES { bytes.next_power_of_two() as f64 } else { 0.0 }
 }

@@ -3,16 +3,20 @@
 //! The constants of the plans are of two kinds, and each says which. Some count the bytes of the format. The others
 //! are choices, which were checked only together: `docs/performance.md` sets planned sizes beside real ones.
 
+mod choice;
 pub(crate) mod estimate;
+pub(crate) mod packs;
 pub(crate) mod room;
 
 use bytesize::ByteSize;
+use choice::{Choice, choose};
 pub use estimate::{Estimate, WorkerCount};
-use room::Room;
-use skyveil_catalog::{Aggregation, PrecomputedCatalog, Settings};
-use skyveil_index_format::{Layout, Scheme};
+use room::{Alternative, Proposal, Room};
+use skyveil_catalog::{PrecomputedCatalog, Settings, ViewRole, ViewSettings};
+use skyveil_index_format::{Format, Layout, Scheme};
+use skyveil_table::printable;
 
-use crate::{Dataset, Error, Limits, Progress, Stage, Tuning, precomputed};
+use crate::{Dataset, Error, Limits, Progress, Stage, Tuning, precomputed, tiles, views};
 
 /// A `mope` mapping is worth a warning if it is larger than the table and than this, which is chosen so that tiny
 /// tables get none.
@@ -27,12 +31,16 @@ pub struct Plan {
     pub estimate: Estimate,
     /// Why the job is refused, with settings that would fit.
     pub refusal: Option<String>,
+    /// How the snapshot is stored.
+    pub format: Format,
+    /// The settings of its views, if it has any.
+    pub views: Option<ViewSettings>,
     /// With no shard yet, and its blocks in plain order.
-    pub(crate) index: PrecomputedCatalog,
+    pub(crate) precomputed: Option<PrecomputedCatalog>,
 }
 
 impl Plan {
-    /// Plans for no store in particular.
+    /// Plans for a new store.
     pub fn new(
         dataset: &Dataset,
         tuning: &Tuning,
@@ -40,36 +48,121 @@ impl Plan {
         workers: WorkerCount,
         progress: &Progress,
     ) -> Result<Self, Error> {
-        let room = Room { size: limits.size(None, 0), memory: limits.memory(), workers };
-        let layout = tuning.layout.unwrap_or_else(|| layout_for(tuning, dataset.columns.len()));
-        let proposal = progress.whole(Stage::Plan, || precomputed::plan(layout, dataset, tuning, &room, progress))?;
-        let (index, estimate) = (proposal.index, proposal.estimate);
-        let refusal = (!room.holds(&estimate)).then(|| room.refusal(&estimate, &proposal.alternatives));
+        let mut plan = Self::of_build(dataset, tuning, None, limits, workers, progress)?;
+        if let Settings::Views(settings) = &plan.settings {
+            // Only a user wants to know this, and finding out takes as long as a small build.
+            let cost = progress.time(Stage::Plan, || views::plan::cost_with_queries(dataset, settings));
+            plan.estimate = Estimate::new(dataset, plan.format, settings.pad, &cost, workers);
+        }
+        Ok(plan)
+    }
+
+    /// For a store that has the format `stored`, if any. Under views alone, the cost of a query is left at 0.
+    pub(crate) fn of_build(
+        dataset: &Dataset,
+        tuning: &Tuning,
+        stored: Option<Format>,
+        limits: &Limits,
+        workers: WorkerCount,
+        progress: &Progress,
+    ) -> Result<Self, Error> {
+        let format = tuning.format_version.and_then(Format::of).or(stored).unwrap_or(Format::NEWEST);
+        let room = Room { size: limits.size(None, 0), memory: limits.memory(), workers, format, beside: None };
+        let planner = Planner { dataset, tuning, room, progress };
+        progress.whole(Stage::Plan, || match choose(dataset, tuning, format)? {
+            Choice::Precomputed(layout) => planner.precomputed(layout),
+            Choice::Both(layout, role) => planner.both(layout, role),
+            Choice::Views => {
+                views::plan::check(tuning, progress)?;
+                Ok(planner.views(ViewRole::Alone))
+            }
+        })
+    }
+}
+
+struct Planner<'a> {
+    dataset: &'a Dataset,
+    tuning: &'a Tuning,
+    room: Room,
+    progress: &'a Progress,
+}
+
+impl Planner<'_> {
+    fn precomputed(&self, layout: Layout) -> Result<Plan, Error> {
+        let dataset = self.dataset.rounded().map_or(self.dataset, |rounded| rounded);
+        for (axis, column) in dataset.columns.iter().enumerate().filter(|(_, column)| column.rounded) {
+            let scale = dataset.rows.coded.columns()[axis].scale(column.kind, true);
+            self.progress.notice(format!(
+                "warning: column \"{}\" has more digits than the layout {layout} holds, so it is compared at {} decimals \
+                 and answers may be wrong; --layout views is exact",
+                printable(dataset.name_of(axis)),
+                scale.map_or(0, |scale| scale.decimals),
+            ));
+        }
+        let proposal = precomputed::plan(layout, dataset, self.tuning, &self.room, self.progress)?;
+        Ok(self.settle(proposal, None))
+    }
+
+    fn both(&self, layout: Layout, role: ViewRole) -> Result<Plan, Error> {
+        let Self { dataset, tuning, progress, .. } = *self;
+        let name = |axis: usize| printable(dataset.name_of(axis));
+        let settings = views::plan::settings(tuning, role);
+        let why = match dataset.misfits() {
+            (Some(axis), _) => format!("column \"{}\" has missing values, which tiles cannot hold", name(axis)),
+            (_, Some(axis)) => format!("column \"{}\" has more digits than tiles can hold exactly", name(axis)),
+            (None, None) => {
+                let room = Room { beside: Some(views::plan::cost(dataset, &settings)), ..self.room };
+                let proposal = match (role, layout) {
+                    (ViewRole::Fallback, Layout::Groups | Layout::Shapes) => {
+                        tiles::plan::if_suited(layout, dataset, tuning, &room, progress)?
+                            .map(|proposal| proposal.map(PrecomputedCatalog::Tiles))
+                    }
+                    _ => Ok(precomputed::plan(layout, dataset, tuning, &room, progress)?),
+                };
+                match proposal {
+                    Ok(proposal) => return Ok(self.settle(proposal, Some(settings))),
+                    Err(why) => why,
+                }
+            }
+        };
+        progress.notice(format!("using the layout views alone: {why}"));
+        Ok(self.views(if role == ViewRole::Fallback { role } else { ViewRole::Alone }))
+    }
+
+    fn views(&self, role: ViewRole) -> Plan {
+        let settings = views::plan::settings(self.tuning, role);
+        let estimate = self.room.estimate(self.dataset, settings.pad, &views::plan::cost(self.dataset, &settings));
+        Plan {
+            settings: Settings::Views(settings),
+            refusal: (!self.room.holds(&estimate)).then(|| self.room.refusal(&estimate, &[])),
+            estimate,
+            format: self.room.format,
+            views: Some(settings),
+            precomputed: None,
+        }
+    }
+
+    fn settle(&self, proposal: Proposal<PrecomputedCatalog>, views: Option<ViewSettings>) -> Plan {
+        let (Self { dataset, room, .. }, Proposal { index, estimate, mut alternatives }) = (self, proposal);
+        let refusal = (!room.holds(&estimate)).then(|| {
+            let alone = (room.format != Format::One).then(|| self.views(ViewRole::Alone).estimate);
+            let alone =
+                alone.filter(|alone| room.excess(alone) * room::MARGIN <= 1.0 && index.scheme() == Scheme::Sealed);
+            alternatives.extend(
+                alone.map(|alone| Alternative { flags: format!("--layout {}", Layout::Views), bytes: alone.bytes }),
+            );
+            room.refusal(&estimate, &alternatives)
+        });
         if refusal.is_none()
             && index.scheme() == Scheme::Mope
             && estimate.setup_bytes > dataset.table_bytes().max(NOTABLE_SETUP_BYTES)
         {
-            progress.notice(format!(
+            self.progress.notice(format!(
                 "warning: a user's mope mapping (about {}) will be larger than the table ({}); pore needs none",
                 ByteSize(estimate.setup_bytes).display().si(),
                 ByteSize(dataset.table_bytes()).display().si(),
             ));
         }
-        Ok(Self { settings: index.settings(), estimate, refusal, index })
-    }
-}
-
-/// The usual layout for the number of columns, unless another setting only makes sense with `groups`.
-fn layout_for(tuning: &Tuning, columns: usize) -> Layout {
-    let papers = matches!(tuning.aggregation, Some(Aggregation::Dp | Aggregation::Widest));
-    let tiled = papers
-        || tuning.aggregation == Some(Aggregation::Greedy)
-        || tuning.scheme == Some(Scheme::Sealed)
-        || tuning.group_size.is_some_and(|l| l > 1);
-    match columns {
-        2 if !papers && tuning.group_size.is_none() && tuning.aggregation != Some(Aggregation::None) => Layout::Shapes,
-        1 | 2 => Layout::Groups,
-        3 if tiled => Layout::Groups,
-        _ => Layout::Corners,
+        Plan { settings: index.settings(), estimate, refusal, format: room.format, views, precomputed: Some(index) }
     }
 }

@@ -1,9 +1,10 @@
 //! What a plan has to fit in, and what a refusal says: by how much the job is too large, and what would fit.
 
 use bytesize::ByteSize;
+use skyveil_index_format::Format;
 
-use super::estimate::{Estimate, WorkerCount};
-use crate::Limit;
+use super::estimate::{Estimate, IndexCost, WorkerCount};
+use crate::{Dataset, Limit};
 
 /// Advice must hold even if its estimate is this much too low. It is chosen well above the errors that were measured.
 pub(crate) const MARGIN: f64 = 1.5;
@@ -13,6 +14,9 @@ pub(crate) struct Room {
     pub(crate) size: Limit,
     pub(crate) memory: Limit,
     pub(crate) workers: WorkerCount,
+    pub(crate) format: Format,
+    /// The views that share it with tiles or corners.
+    pub(crate) beside: Option<IndexCost>,
 }
 
 /// What a layout's plan comes to.
@@ -48,6 +52,17 @@ impl Use {
 }
 
 impl Room {
+    /// The cost of a whole snapshot with such an index. With `pad`, rows are padded to the longest.
+    pub(crate) fn estimate(&self, dataset: &Dataset, pad: bool, index: &IndexCost) -> Estimate {
+        Estimate::new(
+            dataset,
+            self.format,
+            pad,
+            &self.beside.map_or(*index, |views| index.beside(&views)),
+            self.workers,
+        )
+    }
+
     /// The size if that is too large, and otherwise whichever is nearer to its limit or further above it.
     fn tightest(&self, estimate: &Estimate) -> Use {
         let size = Use { bytes: estimate.bytes, limit: self.size };

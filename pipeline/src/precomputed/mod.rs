@@ -23,6 +23,7 @@ pub(crate) fn plan(
         Layout::Groups => tiles(TileLayout::Groups),
         Layout::Shapes => tiles(TileLayout::Shapes),
         Layout::Corners => Ok(corners::plan::plan(dataset, tuning, room, progress)?.map(PrecomputedCatalog::Corners)),
+        Layout::Views => unreachable!("views are not precomputed"),
     }
 }
 

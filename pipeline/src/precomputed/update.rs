@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use skyveil_catalog::{Drift, PrecomputedCatalog, RecordHead, Snapshot};
 use skyveil_index_format::{Blocks, ShardId, Slot};
 use skyveil_index_writer::Written;
-use skyveil_stages::{Coord, Points, offset_of};
+use skyveil_stages::{Coord, Points};
 use skyveil_store::Store;
 
 use super::build::IndexWork;
@@ -33,8 +33,8 @@ pub(crate) fn load(snapshot: &Snapshot, rows: &Rows) -> Result<PlacedPoints, Err
         };
         values.par_iter_mut().zip(&in_use).try_for_each(read).map(|()| values)
     };
-    let spans: Vec<u64> = snapshot.catalog.columns.iter().map(|column| column.scale.span).collect();
-    let columns = (0..spans.len()).map(|axis| field(&|head| offset_of(head.site()[axis])));
+    let spans: Vec<u64> = snapshot.lattice().scales.iter().map(|scale| scale.span).collect();
+    let columns = (0..spans.len()).map(|axis| field(&|head| head.offset(axis)));
     let (points, point_of) = Points::merge(&columns.collect::<Result<Vec<_>, _>>()?, &spans);
     let (mut slots, mut groups) = (vec![Slot(0); points.len()], vec![0; points.len()]);
     for ((point, &slot), group) in point_of.into_iter().zip(&in_use).zip(field(&|head| head.group.into())?) {
@@ -45,7 +45,7 @@ pub(crate) fn load(snapshot: &Snapshot, rows: &Rows) -> Result<PlacedPoints, Err
 
 /// The slot of the stored point that has a row's indexed values.
 pub(crate) fn slot_of(snapshot: &Snapshot, placed: &PlacedPoints, row: &Change) -> Option<Slot> {
-    Some(placed.at(&site_of(snapshot, &row.values()).ok()?)?.slot)
+    Some(placed.at(&site_of(snapshot, &row.values).ok()?)?.slot)
 }
 
 /// The point of each new row, or why the rows need a full build. New points take `free` slots, and `next` is the index's
@@ -57,7 +57,7 @@ pub(crate) fn place(
     rows: &[Change],
     free: impl Iterator<Item = Slot>,
 ) -> Result<Vec<Placed>, String> {
-    let site = |row: &Change| site_of(base, &row.values()).map_err(|why| format!("{}: {why}", row.place));
+    let site = |row: &Change| site_of(base, &row.values).map_err(|why| format!("{}: {why}", row.place));
     let sites: Vec<Vec<Coord>> = rows.iter().map(site).collect::<Result<_, _>>()?;
     if sites.len() > ALWAYS_IN_PLACE.max(next.drift().built_points as usize) {
         return Err("the batch has more rows than the index was built for".to_owned());
@@ -73,7 +73,7 @@ pub(crate) fn place(
         PrecomputedCatalog::Tiles(own) => tiles::update::join_groups(own, placed, new.len()),
         PrecomputedCatalog::Corners(_) => vec![0; new.len()],
     };
-    let new_point = |site: &[Coord]| Placed { slot: slots[new[site]], head: RecordHead::new(site, groups[new[site]]) };
+    let new_point = |site: &[Coord]| Placed { slot: slots[new[site]], head: RecordHead::at(site, groups[new[site]]) };
     Ok(sites.iter().map(|site| placed.at(site).unwrap_or_else(|| new_point(site))).collect())
 }
 
@@ -116,7 +116,7 @@ impl IndexStep {
     ) -> Self {
         let moved = edits.iter().filter(|(_, edit)| edit.points_gained() != 0);
         let mut moved: Vec<Placed> = moved.map(|(&slot, edit)| Placed { slot, head: edit.head }).collect();
-        moved.sort_unstable_by(|a, b| a.head.site().cmp(b.head.site()));
+        moved.sort_unstable_by_key(|placed| placed.head.keys);
         next.drift_mut().changed_points += moved.len() as u64;
         Self {
             base: base.clone(),
@@ -128,7 +128,7 @@ impl IndexStep {
     }
 
     fn blocks(&self) -> &Blocks {
-        self.base.manifest().index.blocks()
+        self.base.precomputed().blocks()
     }
 
     /// The shards in which a slot's point, whose region may have changed, is not what it was.

@@ -76,7 +76,7 @@ pub(crate) fn points_in(
     shards: &BTreeSet<ShardId>,
     changed: &[Changed],
 ) -> Result<Vec<u32>, Error> {
-    let blocks = base.manifest().index.blocks();
+    let blocks = base.precomputed().blocks();
     if shards.len() > blocks.shards.len() / ONE_SHARD_IN + SHARDS_ALWAYS_READ {
         return Ok(after.all());
     }

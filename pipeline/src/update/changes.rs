@@ -2,10 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 use skyveil_catalog::{BatchId, Catalog, Missing};
-use skyveil_table::{Decimal, Table, printable};
+use skyveil_table::{Table, printable};
+use skyveil_views::Value;
 
 use super::batch::Batch;
-use crate::dataset::values::{Values, Wanted};
+use crate::dataset::values::{Holds, Values, Wanted};
 use crate::{Error, Progress};
 
 /// What the first process sends to all.
@@ -26,18 +27,14 @@ pub(crate) struct Change {
     position: u64,
     /// The text of every column; or, for a deletion by id, of that column alone.
     pub(super) cells: Vec<String>,
-    /// The indexed columns' values in plain notation. Empty for a deletion by id or with a missing value.
-    values: Vec<String>,
+    /// In the indexed and filter columns. Empty for a deletion by id, or of a row that was never stored.
+    pub(crate) values: Vec<Option<Value>>,
 }
 
 impl Change {
     /// The number that it gets when it is inserted into the table of that catalog.
     pub(super) fn number(&self, catalog: &Catalog) -> u64 {
         catalog.last_row + self.position + 1
-    }
-
-    pub(crate) fn values(&self) -> Vec<Decimal> {
-        self.values.iter().filter_map(|value| value.parse().ok()).collect()
     }
 }
 
@@ -57,7 +54,12 @@ impl Changes {
             };
         }
         if let Some(table) = batch.insert.as_ref().filter(|table| !table.is_empty()) {
-            changes.inserts = whole_rows(table, catalog, missing, progress)?;
+            if missing == Missing::Keep && catalog.missing != Missing::Keep {
+                return Err(Error::Usage("--missing keep needs an index that was built with it".to_owned()));
+            }
+            let positions = align(table, catalog)?;
+            changes.inserts =
+                whole_rows(table, &positions, &indexed_values(table, &positions, catalog, missing, progress)?);
             changes.numbers_used = table.len() as u64;
         }
         Ok(changes)
@@ -81,36 +83,47 @@ pub(crate) fn align(table: &Table, catalog: &Catalog) -> Result<Vec<usize>, Erro
     Ok(positions)
 }
 
-/// The indexed columns of a table that has been aligned.
-pub(crate) fn indexed_values(
+/// The indexed and filter columns of a table that has been aligned.
+fn indexed_values(
     table: &Table,
     positions: &[usize],
     catalog: &Catalog,
     missing: Missing,
     progress: &Progress,
 ) -> Result<Values, Error> {
-    let columns = catalog
-        .columns
-        .iter()
-        .map(|column| Wanted { position: positions[column.position as usize], kind: Some(column.scale.kind) });
-    Values::read(table, &columns.collect::<Vec<_>>(), missing, progress)
+    let wanted = |position: u32, kind: Option<_>| Wanted {
+        position: positions[position as usize],
+        holds: kind.map_or(Holds::Text, Holds::Numbers),
+    };
+    let columns: Vec<_> = catalog.columns.iter().map(|column| wanted(column.position, Some(column.kind))).collect();
+    let filters: Vec<_> = catalog.filters.iter().map(|filter| wanted(filter.position, filter.kind)).collect();
+    Values::read(table, &columns, &filters, missing, progress)
 }
 
-fn change(table: &Table, row: usize, positions: &[usize], values: Vec<String>) -> Change {
+/// The values of those rows of an aligned table that the index could hold.
+pub(crate) fn storable_values(table: &Table, positions: &[usize], catalog: &Catalog) -> Result<Values, Error> {
+    let missing = if catalog.missing == Missing::Keep { Missing::Keep } else { Missing::Skip };
+    indexed_values(table, positions, catalog, missing, &Progress::new(|_| {}))
+}
+
+fn change(table: &Table, row: usize, positions: &[usize], values: Vec<Option<Value>>) -> Change {
     let cells = positions.iter().map(|&column| table.cell(row, column).to_owned()).collect();
     Change { place: table.place(row).to_string(), position: row as u64, cells, values }
 }
 
-fn whole_rows(table: &Table, catalog: &Catalog, missing: Missing, progress: &Progress) -> Result<Vec<Change>, Error> {
-    let positions = align(table, catalog)?;
-    let Values { rows, columns } = indexed_values(table, &positions, catalog, missing, progress)?;
-    let values = |member: usize| columns.iter().map(|column| column.values[member].to_string()).collect();
-    Ok(rows.iter().enumerate().map(|(member, &row)| change(table, row as usize, &positions, values(member))).collect())
+fn whole_rows(table: &Table, positions: &[usize], values: &Values) -> Vec<Change> {
+    values
+        .rows
+        .iter()
+        .enumerate()
+        .map(|(member, &row)| change(table, row as usize, positions, values.of(member)))
+        .collect()
 }
 
-/// A row with a missing value was never stored, so asking to delete it is an error like any other absent row.
+/// Asking to delete a row that was left out for a missing value is an error like any other absent row.
 fn every_row(table: &Table, catalog: &Catalog) -> Result<Vec<Change>, Error> {
-    let mut whole = whole_rows(table, catalog, Missing::Skip, &Progress::new(|_| {}))?.into_iter().peekable();
+    let positions = align(table, catalog)?;
+    let mut whole = whole_rows(table, &positions, &storable_values(table, &positions, catalog)?).into_iter().peekable();
     let row = |row: usize| {
         whole.next_if(|change| change.position == row as u64).unwrap_or_else(|| change(table, row, &[], Vec::new()))
     };

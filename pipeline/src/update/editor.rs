@@ -70,9 +70,9 @@ impl<'a> Editor<'a> {
         if self.rows.is_free(slot) {
             self.edits.entry(slot).or_insert_with(|| Edit::empty(head));
         }
-        let exact = row.values().into_iter().filter(|_| catalog.is_rounded()).map(|value| value.to_string());
+        let exact = numbers(row).filter(|_| catalog.is_rounded()).map(Decimal::to_string);
         let cells = row.cells.iter().cloned().chain(exact).collect();
-        self.edit(slot)?.rows.push(OwnedRow { number: row.number(catalog), cells });
+        self.edit(slot)?.rows.push(OwnedRow { number: row.number(catalog), cells, filters: Vec::new() });
         if let Some(column) = catalog.id_column.map(|column| column as usize) {
             self.rows.ids(self.base, column)?.insert(row.cells[column].trim().to_owned(), Some(slot));
         }
@@ -81,7 +81,7 @@ impl<'a> Editor<'a> {
 
     /// Makes the edits to the rows, and returns them.
     pub(super) fn commit(self) -> Edits {
-        self.rows.commit(&self.edits);
+        self.rows.commit(self.base, &self.edits);
         self.edits
     }
 
@@ -98,7 +98,11 @@ fn same_row(catalog: &Catalog, stored: &[String], given: &Change) -> bool {
     let (cells, exact) = stored.split_at(catalog.names.len());
     let indexed = |column: usize| catalog.columns.iter().any(|indexed| indexed.position as usize == column);
     (0..cells.len()).all(|column| indexed(column) || same_value(&cells[column], &given.cells[column]))
-        && exact.iter().zip(given.values()).all(|(exact, value)| exact.parse().ok() == Some(value))
+        && exact.iter().zip(numbers(given)).all(|(exact, value)| exact.parse().ok().as_ref() == Some(value))
+}
+
+fn numbers(row: &Change) -> impl Iterator<Item = &Decimal> {
+    row.values.iter().filter_map(|value| value.as_ref()?.number())
 }
 
 /// Whether two cells say the same, though one may have been through a spreadsheet. `007` and `7` do not.

@@ -32,7 +32,7 @@ use skyveil_store::block_on;
 use crate::build::{Built, Follows};
 use crate::job::one_of;
 use crate::team::AllWorkers;
-use crate::{Build, Error, Owner, Stage, Summary, Team, precomputed};
+use crate::{Build, Error, Owner, Stage, Summary, Team};
 
 /// How an update treats its batches.
 #[derive(Clone, Copy, Debug, Default, clap::Args)]
@@ -43,6 +43,9 @@ pub struct UpdateOptions {
     /// Build the whole index anew from the stored rows, which keep their numbers
     #[arg(long)]
     pub rebuild: bool,
+    /// Rebuild in the newest format and with views, so that the index answers every question
+    #[arg(long)]
+    pub upgrade: bool,
 }
 
 /// Publishes a snapshot for each batch, until the sender of `batches` is dropped or a batch fails.
@@ -154,8 +157,8 @@ impl Update<'_> {
     ) -> Result<(), Error> {
         let (owner, base) = (self.owner, &*ledger.snapshot);
         owner.progress.notice(format!("falling back to a full build: {reason}"));
-        let dataset = cluster.all_succeed(rebuild::dataset(base, &ledger.rows, changes, &owner.progress))?.into();
-        let (tuning, started) = (precomputed::as_asked(&base.catalog.index), self.queue.started());
+        let dataset = cluster.all_succeed(rebuild::dataset(base, &ledger.rows, changes))?.into();
+        let (tuning, started) = (rebuild::tuning(&base.catalog, self.options.upgrade), self.queue.started());
         let build = Build { owner, dataset: &dataset, tuning: &tuning, started };
         match build.run(cluster, Some(Follows { base, batch: changes.batch }))? {
             Built::Published(summary) => {

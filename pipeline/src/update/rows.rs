@@ -4,13 +4,16 @@ use std::collections::{BTreeMap, HashMap};
 
 use bytes::Bytes;
 use rayon::prelude::*;
-use skyveil_catalog::{Record, RecordHead, RecordWriter, Snapshot};
-use skyveil_index_format::{Malformed, PackId, Slot};
+use skyveil_catalog::{Record, RecordHead, Snapshot};
+use skyveil_index_format::{Malformed, PackId, RunId, Slot};
 use skyveil_store::{Store, block_on};
+use skyveil_views::Key;
 
 use crate::Error;
 
+/// Of one run.
 pub(crate) struct Rows {
+    pub(crate) run: RunId,
     /// The plain record in each slot. A free slot has an empty one, or lies beyond the last.
     records: Vec<Bytes>,
     /// The slot of each id, made when it is first needed. An id that is reserved for a new row has none yet.
@@ -21,6 +24,7 @@ pub(crate) struct Rows {
 pub(super) struct OwnedRow {
     pub(super) number: u64,
     pub(super) cells: Vec<String>,
+    pub(super) filters: Vec<Key>,
 }
 
 /// A record whose rows are being changed.
@@ -49,11 +53,16 @@ impl Edit {
 }
 
 impl Rows {
-    pub(crate) fn load(store: &Store, snapshot: &Snapshot) -> Result<Self, Error> {
-        let load = |(number, pack)| Ok(snapshot.open_pack(PackId(number as u32), block_on(store.read_object(pack))?)?);
-        let packs: Vec<Vec<Bytes>> =
-            snapshot.manifest().packs.objects.par_iter().enumerate().map(load).collect::<Result<_, Error>>()?;
-        Ok(Self { records: packs.into_iter().flatten().collect(), ids: None })
+    pub(crate) fn load(store: &Store, snapshot: &Snapshot, run: RunId) -> Result<Self, Error> {
+        let load =
+            |(number, pack)| Ok(snapshot.open_pack(run, PackId(number as u32), block_on(store.read_object(pack))?)?);
+        let packs = snapshot.manifest().run(run).packs.objects.par_iter().enumerate().map(load);
+        Ok(Self::of_packs(run, packs.collect::<Result<_, Error>>()?))
+    }
+
+    /// From the plain records of each pack in turn.
+    pub(crate) fn of_packs(run: RunId, packs: Vec<Vec<Bytes>>) -> Self {
+        Self { run, records: packs.into_iter().flatten().collect(), ids: None }
     }
 
     /// Looks at the record of a slot that is in use.
@@ -63,7 +72,7 @@ impl Rows {
         slot: Slot,
         look: impl FnOnce(Record<'a>) -> Result<T, Malformed>,
     ) -> Result<T, Error> {
-        Ok(snapshot.read_record(slot, &self.records[slot.index()], look)?)
+        Ok(snapshot.read_record(self.run, slot, &self.records[slot.index()], look)?)
     }
 
     pub(super) fn is_free(&self, slot: Slot) -> bool {
@@ -81,9 +90,13 @@ impl Rows {
     /// The rows of a slot that is in use, as they are stored.
     pub(super) fn edit(&self, snapshot: &Snapshot, slot: Slot) -> Result<Edit, Error> {
         self.read(snapshot, slot, |record| {
-            let rows = record.rows(snapshot.catalog.names.len())?.into_iter();
+            let rows = record.rows()?.into_iter();
             let rows: Vec<_> = rows
-                .map(|row| OwnedRow { number: row.number, cells: row.cells.into_iter().map(str::to_owned).collect() })
+                .map(|row| OwnedRow {
+                    number: row.number,
+                    cells: row.cells.into_iter().map(str::to_owned).collect(),
+                    filters: row.filters,
+                })
                 .collect();
             Ok(Edit { head: record.head, rows_before: rows.len(), rows })
         })
@@ -99,7 +112,7 @@ impl Rows {
             None => {
                 let mut ids = HashMap::with_capacity(self.records.len());
                 for slot in self.slots_in_use() {
-                    let rows = self.read(snapshot, slot, |record| record.rows(column + 1))?;
+                    let rows = self.read(snapshot, slot, |record| record.rows())?;
                     ids.extend(rows.iter().map(|row| (row.cells[column].trim().to_owned(), Some(slot))));
                 }
                 ids
@@ -108,12 +121,14 @@ impl Rows {
         Ok(self.ids.insert(ids))
     }
 
-    pub(super) fn commit(&mut self, edits: &Edits) {
+    pub(super) fn commit(&mut self, snapshot: &Snapshot, edits: &Edits) {
         for (&slot, edit) in edits {
             let mut bytes = Vec::new();
             if !edit.rows.is_empty() {
-                let mut record = RecordWriter::begin(&mut bytes, &edit.head, edit.rows.len());
-                edit.rows.iter().for_each(|row| record.row(row.number, row.cells.iter().map(String::as_str)));
+                let mut record = snapshot.records(self.run).begin(&mut bytes, &edit.head, edit.rows.len());
+                edit.rows.iter().for_each(|row| {
+                    record.row(row.number, row.cells.iter().map(String::as_str), row.filters.iter().copied())
+                });
             }
             self.records.resize(self.records.len().max(slot.index() + 1), Bytes::new());
             self.records[slot.index()] = bytes.into();

@@ -4,9 +4,9 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
-use skyveil_catalog::{Missing, Snapshot};
+use skyveil_catalog::Snapshot;
 use skyveil_cluster::Halt;
-use skyveil_index_format::{Envelope, Slot};
+use skyveil_index_format::{Envelope, RunId, Slot};
 use skyveil_index_writer::{Lease, Uploader, Written};
 use skyveil_store::block_on;
 
@@ -43,8 +43,7 @@ pub(super) enum Turn {
 
 pub(super) struct Session<'a> {
     pub(super) owner: &'a Owner,
-    missing: Option<Missing>,
-    must_rebuild: bool,
+    options: UpdateOptions,
     queue: &'a Queue,
     published: &'a (dyn Fn(&Summary) + Sync),
     ledger: Mutex<Ledger>,
@@ -66,12 +65,12 @@ struct State {
 impl<'a> Session<'a> {
     pub(super) fn new(
         owner: &'a Owner,
-        UpdateOptions { missing, rebuild: must_rebuild }: UpdateOptions,
+        options: UpdateOptions,
         queue: &'a Queue,
         published: &'a (dyn Fn(&Summary) + Sync),
         ledger: Ledger,
     ) -> Self {
-        Self { owner, missing, must_rebuild, queue, published, ledger: ledger.into(), state: Mutex::default() }
+        Self { owner, options, queue, published, ledger: ledger.into(), state: Mutex::default() }
     }
 
     pub(super) fn end(self) -> (Ledger, Ending) {
@@ -82,7 +81,7 @@ impl<'a> Session<'a> {
     /// One worker's share of the slots in use, with the number of rows in each.
     pub(super) fn row_counts(&self, seat: Seat) -> Result<Vec<(Slot, isize)>, Error> {
         let Ledger { snapshot, rows, .. } = &*lock(&self.ledger);
-        let count = |slot| rows.read(snapshot, slot, |record| Ok((slot, record.row_count()? as isize)));
+        let count = |slot| rows.read(snapshot, slot, |record| Ok((slot, record.count as isize)));
         seat.share(rows.slots_in_use()).map(count).collect()
     }
 
@@ -94,7 +93,7 @@ impl<'a> Session<'a> {
         if block_on(store.latest())?.bytes() != base.envelope.bytes() {
             return Ok(Turn::Reload);
         }
-        let missing = self.missing.unwrap_or(base.catalog.missing);
+        let missing = self.options.missing.unwrap_or(base.catalog.missing);
         Changes::read(&pending.batch, pending.id, &base.catalog, missing, progress).map(Turn::Apply)
     }
 
@@ -103,7 +102,7 @@ impl<'a> Session<'a> {
         let applied = match turn {
             Turn::Apply(changes) => {
                 self.queue.note_arrival(changes.batch);
-                self.owner.progress.time(Stage::Plan, || lock(&self.ledger).apply(changes, self.must_rebuild))?
+                self.owner.progress.time(Stage::Plan, || lock(&self.ledger).apply(changes, self.options))?
             }
             Turn::Reload => {
                 lock(&self.state).ending = Ending::Overtaken(None);
@@ -124,19 +123,21 @@ impl<'a> Session<'a> {
 
     /// Makes the [`Session::work`] of building the stale shards and the changed packs anew.
     pub(super) fn prepare(&self, step: &Arc<Step>, stale: &Stale) {
-        let (manifest, records) = (step.base.manifest(), step.clone());
-        let shards = stale.shards.iter().filter_map(|&shard| Some(&manifest.index.blocks().shard(shard)?.object));
-        let replaced = shards.chain(step.packs.keys().filter_map(|&pack| manifest.packs.get(pack)));
+        let (main, records) = (step.base.manifest().run(RunId::MAIN), step.clone());
+        let shards =
+            stale.shards.iter().filter_map(|&shard| Some(&step.base.precomputed().blocks().shard(shard)?.object));
+        let replaced = shards.chain(step.packs.keys().filter_map(|&pack| main.packs.get(pack)));
         let kept = step.base.envelope.total_bytes() - replaced.map(|object| u64::from(object.len)).sum::<u64>();
         let packs = PackWork {
-            packs: manifest.packs.clone(),
+            run: RunId::MAIN,
+            packs: main.packs.clone(),
             wanted: step.packs.keys().copied().collect(),
             records: Box::new(move |slot, bytes| bytes.extend_from_slice(records.record(slot))),
             record_unit: step.base.catalog.record_unit,
         };
         let uploader = Uploader::new(&self.owner.store, None);
         let output = Output::new(self.owner, uploader.clone(), kept);
-        let work = Work { output, packs: packs.into(), index: step.index.work(stale) };
+        let work = Work { output, packs: packs.into(), index: Some(step.index.work(stale)), views: None };
         let mut state = lock(&self.state);
         state.unoffered.push(uploader);
         state.work = Some(work.into());
@@ -182,7 +183,7 @@ impl<'a> Session<'a> {
         let Owner { key, progress, .. } = self.owner;
         let snapshot = Arc::new(Snapshot::open(key, Envelope::decode(manifest, "the new manifest")?)?);
         (self.published)(&Summary::after(&snapshot, written, self.queue.finish(), progress));
-        drift_notice(&snapshot.catalog.index).inspect(|notice| progress.notice(notice));
+        snapshot.catalog.precomputed.as_ref().and_then(drift_notice).inspect(|notice| progress.notice(notice));
         lock(&self.ledger).snapshot = snapshot;
         Ok(())
     }

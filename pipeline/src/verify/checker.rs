@@ -1,102 +1,126 @@
-//! Holding a client's answers against the definition.
+//! Holding a client's answers against the definition, on the exact values of the plain table.
 
+use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use skyveil_catalog::Column;
 use skyveil_client::Client;
 use skyveil_client::internal::{Internal, Trace};
-use skyveil_stages::{Coord, offset_of, plain_skyline, skyline};
-use skyveil_table::{Scale, Target};
+use skyveil_table::{Decimal, Target};
+use skyveil_views::{Comparison, Condition, Question, Reference, Value};
 
 use crate::{Dataset, Error};
 
-/// Up to this many rows, answers are checked by the definition word for word; above it, by its tested fast twin.
-const PLAIN_ROWS: usize = 1000;
+/// Questions group only by a column with at most this many values, since each value adds a whole answer.
+const MOST_GROUPS: usize = 20;
 
 /// Holds a client's answers against the plain table.
 pub struct Checker {
-    pub(super) names: Vec<String>,
-    pub(super) columns: Vec<Column>,
-    /// The site of each row on the indexed columns, and its number.
-    pub(super) sites: Vec<Coord>,
-    pub(super) numbers: Vec<u64>,
+    /// Of the indexed columns, and then of the filter columns.
+    names: Vec<String>,
+    indexed: usize,
+    reference: Reference,
+    /// A column that the index is known to round.
+    rounded: Option<usize>,
 }
 
 impl Checker {
     /// For an index that was built from `dataset`.
     pub fn new(dataset: &Dataset) -> Self {
-        let columns = dataset.columns.clone();
-        let names = columns.iter().map(|column| dataset.rows.table.names()[column.position as usize].clone()).collect();
-        let (mut sites, mut numbers) = (Vec::new(), Vec::new());
-        for point in 0..dataset.rows.point_count() as u32 {
-            for number in dataset.rows.numbers(point) {
-                sites.extend_from_slice(&dataset.geometry.points.site(point)[..columns.len()]);
-                numbers.push(number);
-            }
+        let (coded, numbers) = (&dataset.rows.coded, dataset.rows.numbers().collect());
+        let names = (0..coded.columns().len()).map(|column| dataset.name_of(column).to_owned()).collect();
+        let values =
+            |member: usize| (0..coded.columns().len()).map(|column| coded.value(member as u32, column)).collect();
+        Self::of_rows(names, coded.indexed(), numbers, values, None)
+    }
+
+    pub(super) fn of_rows(
+        names: Vec<String>,
+        indexed: usize,
+        numbers: Vec<u64>,
+        values: impl Fn(usize) -> Vec<Option<Value>>,
+        rounded: Option<usize>,
+    ) -> Self {
+        let mut columns = vec![Vec::new(); names.len()];
+        for row in 0..numbers.len() {
+            columns.iter_mut().zip(values(row)).for_each(|(column, value)| column.push(value));
         }
-        Self { names, columns, sites, numbers }
+        Self { names, indexed, reference: Reference::new(columns, numbers), rounded }
     }
 
-    /// Seeded queries where mistakes would show: on rows, on midpoints, between them, and beyond the table.
-    pub fn queries(&self, count: usize, seed: u64) -> Vec<Vec<Target>> {
-        let (mut random, axes) = (ChaCha8Rng::seed_from_u64(seed), self.columns.len());
-        let query = |_| {
-            let rows = [(); 2].map(|()| random.random_range(0..self.numbers.len().max(1)));
-            let style = random.random_range(0..4);
-            let target = |(axis, Column { scale, .. }): (usize, &Column)| {
-                let [a, b] = rows.map(|row| self.sites.get(row * axes + axis).map_or(0, |&at| offset_of(at)));
-                match if style == 3 { random.random_range(0..8) } else { style } {
-                    0 => Target::Value(scale.value(a)),
-                    1 => with_tenths(scale, a.midpoint(b), 5 * ((a ^ b) & 1)),
-                    2 => with_tenths(scale, if random.random() { a } else { b }, random.random_range(1..10)),
-                    3 => Target::Min,
-                    4 => Target::Max,
-                    _ => with_tenths(scale, random.random_range(0..=scale.span), random.random_range(0..10)),
-                }
-            };
-            self.columns.iter().enumerate().map(target).collect()
+    pub(super) fn rows(&self) -> usize {
+        self.reference.rows()
+    }
+
+    /// Seeded questions where mistakes would show: on rows, on midpoints, between them, and beyond the table. If
+    /// `varied`, every second one asks for more than the plain answer.
+    pub fn questions(&self, count: usize, seed: u64, varied: bool) -> Vec<Question> {
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
+        let question = |number: usize| {
+            let plain = Question::plain(self.targets(&mut random));
+            if varied && number % 2 == 1 { self.vary(plain, &mut random) } else { plain }
         };
-        (0..count).map(query).collect()
+        (0..count).map(question).collect()
     }
 
-    /// Asks a query, and fails unless the answer is the one that the definition gives.
-    pub fn check(&self, client: &Client, query: &[Target]) -> Result<Trace, Error> {
-        let trace = self.ask(client, query)?;
-        self.compare(query, &trace)?;
-        Ok(trace)
+    fn any_value(&self, column: usize, random: &mut ChaCha8Rng) -> Option<&Value> {
+        (self.rows() > 0).then(|| self.reference.value(random.random_range(0..self.rows()), column)).flatten()
     }
 
-    /// Asks a query, which has a value for each indexed column in order.
-    pub fn ask(&self, client: &Client, query: &[Target]) -> Result<Trace, Error> {
-        Ok(client
-            .trace(&self.names.iter().map(String::as_str).collect::<Vec<_>>(), |axis, _| Ok(query[axis].clone()))?)
+    fn targets(&self, random: &mut ChaCha8Rng) -> Vec<Target> {
+        let rows = [(); 2].map(|()| random.random_range(0..self.rows().max(1)));
+        let style = random.random_range(0..4);
+        let target = |column: usize| {
+            let number =
+                |row: usize| (row < self.rows()).then(|| self.reference.value(row, column)?.number()).flatten();
+            let halfway = |a: &Decimal, b: &Decimal| a.midpoint(b).unwrap_or_else(|| a.clone());
+            let (Some(a), Some(b)) = (number(rows[0]), number(rows[1])) else { return Target::Min };
+            match if style == 3 { random.random_range(0..6) } else { style } {
+                0 => Target::Value(a.clone()),
+                1 => Target::Value(halfway(a, b)),
+                2 => Target::Value((0..random.random_range(2..12)).fold(b.clone(), |near, _| halfway(a, &near))),
+                3 => Target::Min,
+                4 => Target::Max,
+                _ => Target::Value(self.any_value(column, random).and_then(Value::number).unwrap_or(a).clone()),
+            }
+        };
+        (0..self.indexed).map(target).collect()
+    }
+
+    fn vary(&self, mut question: Question, random: &mut ChaCha8Rng) -> Question {
+        use Comparison::{AtLeast, AtMost, Equal, Greater, Less, NotEqual};
+        let (kept, columns) = (random.random_range(0..self.indexed), 0..self.names.len());
+        for column in (0..self.indexed).filter(|&column| column != kept) {
+            question.at[column].take_if(|_| random.random_bool(0.2));
+        }
+        for _ in 0..random.random_range(0..3) {
+            let column = random.random_range(columns.clone());
+            let comparison = [Equal, NotEqual, Less, AtMost, Greater, AtLeast][random.random_range(0..6)];
+            let count = if matches!(comparison, Equal | NotEqual) { 2 } else { 1 };
+            let values: Vec<Value> = (0..count).filter_map(|_| self.any_value(column, random).cloned()).collect();
+            question.conditions.extend((!values.is_empty()).then_some(Condition { column, comparison, values }));
+        }
+        let few: Vec<usize> = columns.filter(|&column| self.reference.distinct(column) <= MOST_GROUPS).collect();
+        question.by.extend(few.choose(random).copied().filter(|_| random.random_bool(0.4)));
+        question.fronts = [1, 1, 2, 3][random.random_range(0..4)];
+        question.sort = random.random_bool(0.3).then_some(kept);
+        question.limit = random.random_bool(0.3).then(|| random.random_range(1..20));
+        question
+    }
+
+    /// Asks a question.
+    pub fn ask(&self, client: &Client, question: &Question) -> Result<Trace, Error> {
+        Ok(client.trace(|_| Ok(question.clone()), false)?)
     }
 
     /// Fails unless the answer in `trace` is the one that the definition gives.
-    pub fn compare(&self, query: &[Target], trace: &Trace) -> Result<(), Error> {
-        let cell: Vec<Coord> =
-            self.columns.iter().zip(query).map(|(column, target)| column.scale.locate(target)).collect();
-        let rows = if self.numbers.len() <= PLAIN_ROWS {
-            plain_skyline(&self.sites, &cell)
-        } else {
-            skyline(&self.sites, &cell)
-        };
-        let mut right: Vec<u64> = rows.into_iter().map(|row| self.numbers[row as usize]).collect();
-        right.sort_unstable();
-        let got: Vec<u64> = trace.answer.rows().iter().map(skyveil_client::Row::number).collect();
-        if got == right { Ok(()) } else { Err(Error::WrongAnswer { query: query.to_vec(), got, right }) }
+    pub fn compare(&self, question: &Question, trace: &Trace) -> Result<(), Error> {
+        let right = self.reference.answer(question);
+        let got: Vec<_> = trace.answer.rows().iter().map(|row| (row.number(), row.front())).collect();
+        if got == right {
+            return Ok(());
+        }
+        let [got, right] = [got, right].map(|rows| rows.into_iter().map(|(number, _)| number).collect());
+        let rounded = self.rounded.map(|column| self.names[column].clone());
+        Err(Error::WrongAnswer { question: question.in_words(&self.names), got, right, rounded })
     }
-}
-
-/// The value at `offset`, plus some tenths of the column's step.
-fn with_tenths(scale: &Scale, offset: u64, tenths: u64) -> Target {
-    let finer = scale
-        .min
-        .checked_add(offset.into())
-        .and_then(|units| units.checked_mul(10))
-        .filter(|min| min.abs_diff(0) < 1 << 126);
-    Target::Value(match finer {
-        Some(min) => Scale { min, span: 9, decimals: scale.decimals + 1, ..scale.clone() }.value(tenths),
-        None => scale.value(offset),
-    })
 }

@@ -1,29 +1,26 @@
 //! Comparing the stored rows with a table.
 
 use rayon::prelude::*;
-use skyveil_catalog::{Missing, Snapshot};
-use skyveil_stages::site;
-use skyveil_store::Store;
+use skyveil_catalog::Snapshot;
 use skyveil_table::Table;
 
 use super::checker::Checker;
-use crate::update::changes::{align, indexed_values};
+use crate::Error;
+use crate::update::changes::{align, storable_values};
 use crate::update::rows::Rows;
-use crate::{Error, Progress};
 
 /// Matches each row of the table with a stored row of the same text. An updated index numbers its rows in its own way.
-pub(super) fn compare_rows(store: &Store, snapshot: &Snapshot, table: &Table) -> Result<Checker, Error> {
-    let (catalog, rows) = (&snapshot.catalog, Rows::load(store, snapshot)?);
+pub(super) fn compare_rows(snapshot: &Snapshot, runs: &[Rows], table: &Table) -> Result<Checker, Error> {
+    let catalog = &snapshot.catalog;
     let positions = align(table, catalog)?;
-    let values = indexed_values(table, &positions, catalog, Missing::Skip, &Progress::new(|_| {}))?;
+    let values = storable_values(table, &positions, catalog)?;
     let differs = |difference: String| Error::OtherRows { table: table.name().to_owned(), difference };
 
     let mut stored = Vec::new();
-    for slot in rows.slots_in_use() {
-        let of_slot = rows.read(snapshot, slot, |record| record.rows(positions.len()))?;
-        stored.extend(
-            of_slot.into_iter().map(|mut row| (row.cells.drain(..positions.len()).collect::<Vec<_>>(), row.number)),
-        );
+    for (rows, slot) in runs.iter().flat_map(|rows| rows.slots_in_use().map(move |slot| (rows, slot))) {
+        rows.read(snapshot, slot, |record| {
+            record.each_row(|row| stored.push((row.cells[..positions.len()].to_vec(), row.number)))
+        })?;
     }
     let cells = |row: u32| positions.iter().map(|&column| table.cell(row as usize, column)).collect::<Vec<_>>();
     let mut given: Vec<(Vec<&str>, usize)> =
@@ -49,13 +46,7 @@ pub(super) fn compare_rows(store: &Store, snapshot: &Snapshot, table: &Table) ->
     }
     stored.next().map_or(Ok(()), |(_, number)| Err(extra(number)))?;
 
-    let mut sites = Vec::new();
-    for member in 0..numbers.len() {
-        for (column, of_column) in catalog.columns.iter().zip(&values.columns) {
-            let misread =
-                || differs(format!("the values at {} were read otherwise", table.place(values.rows[member] as usize)));
-            sites.push(site(column.scale.offset(&of_column.values[member]).ok_or_else(misread)?));
-        }
-    }
-    Ok(Checker { names: catalog.column_names(), columns: catalog.columns.clone(), sites, numbers })
+    let names = [catalog.column_names(), catalog.filter_names()].concat();
+    let rounded = catalog.columns.iter().position(|column| column.rounded);
+    Ok(Checker::of_rows(names, catalog.columns.len(), numbers, |member| values.of(member), rounded))
 }

@@ -18,8 +18,10 @@ use skyveil_cluster::Cluster;
 use skyveil_crypto::Key;
 use skyveil_index_format::{Layout, Scheme, ShardId, Slot};
 use skyveil_pipeline::{Build, Dataset, Job, Limits, Owner, Progress, Summary, Tuning, build};
+use skyveil_stages::skyline;
 use skyveil_store::{Store, block_on};
-use skyveil_table::Table;
+use skyveil_table::{Table, Target};
+use skyveil_views::Question;
 
 pub(crate) fn seeded(cases: u32) -> ProptestConfig {
     let rng_seed = RngSeed::Fixed(11);
@@ -73,7 +75,7 @@ pub(crate) fn tunings() -> impl Strategy<Value = (usize, Tuning)> {
             block_width,
             slack: slack.filter(|_| inexact),
             pad: Some(pad),
-            max_corners: None,
+            ..Tuning::default()
         };
         (columns, tuning)
     });
@@ -126,28 +128,29 @@ impl Index {
         let snapshot = Snapshot::open(key, block_on(store.latest()).unwrap()).unwrap();
         let leaves = leaves(&snapshot, store);
         for query in cells(self.columns).into_iter().step_by(step) {
-            let at: Vec<_> = names(self.columns).into_iter().zip(query.iter().copied().map(text)).collect();
-            let names: Vec<&str> = at.iter().map(|(name, _)| name.as_str()).collect();
-            let trace = self
-                .client
-                .trace(&names, |given, _| Ok(skyveil_table::Target::Value(at[given].1.parse().unwrap())))
-                .unwrap();
+            let question = Question::plain(query.iter().map(|&at| Target::Value(text(at).parse().unwrap())));
+            let trace = self.client.trace(|_| Ok(question.clone()), false).unwrap();
             let got: Vec<_> = trace.answer.rows().iter().map(|row| (row.number(), row.values().to_vec())).collect();
             let right: Vec<_> = answer(rows, &query)
                 .map(|(number, row)| (*number, row.iter().copied().map(text).collect::<Vec<_>>()))
                 .collect();
             assert_eq!(got, right, "at {query:?}");
 
+            let Some((cell, candidates)) = &trace.way.precomputed else { continue };
+            // Rows in other runs may hide some of the main run's own answer.
+            let true_hits: Vec<Slot> =
+                skyline(&candidates.sites, cell).into_iter().map(|entry| candidates.slots[entry as usize]).collect();
             let settings = match snapshot.catalog.settings() {
+                Settings::Views(_) => panic!("views alone gave tiles"),
                 Settings::Tiles(settings) => settings,
                 Settings::Corners(settings) => {
-                    let exact = trace.candidates.slots.len() == trace.slots.len();
+                    let exact = candidates.slots.len() == true_hits.len();
                     assert!(exact || settings.max_corners.is_some(), "at {query:?}");
                     continue;
                 }
             };
-            for (_, slots) in leaves.iter().filter(|(tile, _)| tile.contains(&trace.query)) {
-                let hits = slots.iter().filter(|slot| trace.slots.contains(slot)).count();
+            for (_, slots) in leaves.iter().filter(|(tile, _)| tile.contains(cell)) {
+                let hits = slots.iter().filter(|slot| true_hits.contains(slot)).count();
                 assert!(slots.len() - hits <= settings.rule(0).allowance(hits), "too many false hits at {query:?}");
             }
         }
@@ -169,7 +172,8 @@ fn cells(columns: usize) -> Vec<Vec<i64>> {
 
 fn leaves(snapshot: &Snapshot, store: &Store) -> Vec<(skyveil_stages::Extent, Vec<Slot>)> {
     let mut leaves = Vec::new();
-    for (number, shard) in ShardId::all().zip(&snapshot.manifest().index.blocks().shards) {
+    let shards = snapshot.manifest().precomputed.iter().flat_map(|index| &index.blocks().shards);
+    for (number, shard) in ShardId::all().zip(shards) {
         let bytes = block_on(store.read_object(&shard.object)).unwrap();
         snapshot.open_shard(number, &bytes, |_, tile, entries| leaves.push((*tile, entries.slots.clone()))).unwrap();
     }

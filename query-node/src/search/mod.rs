@@ -5,7 +5,7 @@ mod parts;
 mod tiles;
 
 pub(crate) use parts::Search;
-use parts::{AT_ONCE, each};
+use parts::{AT_ONCE, SEALED, each};
 use skyveil_index_format::Precomputed;
 use skyveil_index_format::wire::{Ask, Part};
 
@@ -16,9 +16,10 @@ impl Search {
         match ask {
             Ask::Read(reads) => each(reads, AT_ONCE, |item, read| self.read(item, read)).await,
             Ask::Rows(slots) => each(slots, AT_ONCE, |item, slot| self.record(item, slot)).await,
-            Ask::Search(probes) => match self.snapshot.manifest.index {
-                Precomputed::Tiles(_) => tiles::search(&self, probes).await,
-                Precomputed::Corners(_) => corners::search(self, probes).await,
+            Ask::Search(probes) => match self.snapshot.manifest.precomputed {
+                Some(Precomputed::Tiles(_)) => tiles::search(&self, probes).await,
+                Some(Precomputed::Corners(_)) => corners::search(self, probes).await,
+                None => Err(SEALED),
             },
         }
     }

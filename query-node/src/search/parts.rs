@@ -5,13 +5,15 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use futures::{StreamExt, TryStreamExt, stream};
 use skyveil_index_format::wire::{Part, Probe, Read};
-use skyveil_index_format::{Block, Blocks, Envelope, Located, Object, Scheme, Slot, Span, pack};
+use skyveil_index_format::{Block, Blocks, Envelope, Format, Located, Object, RunId, Scheme, Slot, Span, pack};
 
 use crate::Error;
 use crate::reader::Reader;
 
 /// The items of one request that wait for the store at one time.
 pub(super) const AT_ONCE: usize = 64;
+
+pub(super) const SEALED: Error = Error::BadRequest("only a key holder can search a sealed index");
 
 pub(crate) struct Search {
     pub(crate) reader: Arc<Reader>,
@@ -30,7 +32,7 @@ where
 
 impl Search {
     pub(super) fn blocks(&self) -> &Blocks {
-        self.snapshot.manifest.index.blocks()
+        self.snapshot.manifest.precomputed.as_ref().expect("only tiles and corners are searched").blocks()
     }
 
     /// Counts bytes against the reply's limit, before they are read.
@@ -45,12 +47,17 @@ impl Search {
     }
 
     pub(super) async fn read(&self, item: u32, read: Read) -> Result<Part, Error> {
-        let shard = self.blocks().shard(read.shard).filter(|shard| shard.object.holds(read.span));
-        self.part(item, &shard.ok_or(Error::BadRequest("a range lies outside the snapshot"))?.object, read.span).await
+        let manifest = &self.snapshot.manifest;
+        let readable = manifest.format() != Format::One || read.object.index() < self.blocks().shards.len();
+        let object = manifest.object(read.object).filter(|object| readable && object.holds(read.span));
+        self.part(item, object.ok_or(Error::BadRequest("a range lies outside the snapshot"))?, read.span).await
     }
 
     pub(super) async fn record(&self, item: u32, slot: Slot) -> Result<Part, Error> {
-        let packs = &self.snapshot.manifest.packs;
+        let packs = &self.snapshot.manifest.run(RunId::MAIN).packs;
+        if packs.chunks.is_some() {
+            return Err(Error::BadRequest("only a key holder can find a record among chunks"));
+        }
         let object = packs.get(packs.pack_of(slot)).ok_or(Error::BadRequest("a slot lies outside the snapshot"))?;
         let directory = self.reader.checked(object, pack::directory(packs.slots_per_pack)).await?;
         let span = pack::record(&directory, packs.place_in_pack(slot)).map_err(|why| why.of(object.id))?;
@@ -61,7 +68,7 @@ impl Search {
     pub(super) fn probed(&self, probe: &Probe, token_len: impl FnOnce(&Block) -> usize) -> Result<Located<'_>, Error> {
         let found = self.blocks().get(probe.block).ok_or(Error::BadRequest("a block lies outside the snapshot"))?;
         if self.blocks().order.scheme == Scheme::Sealed {
-            return Err(Error::BadRequest("only a key holder can search a sealed index"));
+            return Err(SEALED);
         }
         if probe.token.len() != token_len(found.block) {
             return Err(Error::BadRequest("a token has the wrong length"));

@@ -2,15 +2,16 @@
 
 mod output;
 
+use std::collections::HashSet;
 use std::io::{self, BufWriter, IsTerminal};
 use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use bytesize::ByteSize;
-pub(crate) use output::{Format, Printer};
+pub(crate) use output::{Format, OwnColumns, Printer};
 use skyveil_client::internal::Internal;
-use skyveil_client::{Client, Connection, Key};
+use skyveil_client::{Client, Connection, Key, Query};
 use skyveil_pipeline::{Error, Progress, open_table};
 use skyveil_table::{ReadOptions, Target};
 
@@ -18,6 +19,7 @@ use super::plot;
 use crate::console::notice;
 use crate::key_file::warn_if_exposed;
 
+const QUESTIONS: &str = "Further questions (they apply in this order)";
 const NODES: &str = "Through query nodes";
 
 #[derive(clap::Args)]
@@ -30,12 +32,27 @@ pub(crate) struct Args {
     /// The key file
     #[arg(long, value_name = "FILE")]
     key: PathBuf,
-    /// A value for each indexed column: a number, a date, min or max
+    /// A value for each indexed column: a number, a date, min, max, or any to leave it out
     #[arg(long, value_name = "A=1.5,B=min", allow_hyphen_values = true)]
     at: Vec<String>,
     /// A table of queries, with the indexed columns; - for standard input
     #[arg(long, value_name = "FILE")]
     points: Option<String>,
+    /// Only rows that pass take part: COLUMN OP VALUE, with =, !=, <, <=, > or >=; sex=F|M passes either
+    #[arg(long = "where", value_name = "CONDITION", help_heading = QUESTIONS)]
+    conditions: Vec<String>,
+    /// A separate answer for each value of this column
+    #[arg(long, value_name = "COLUMN", help_heading = QUESTIONS)]
+    by: Vec<String>,
+    /// The answer, then the answer of the rows that are left, N times
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=i64::from(Query::MAX_FRONTS)), help_heading = QUESTIONS)]
+    fronts: Option<u32>,
+    /// Order each front by distance from the query in this indexed column
+    #[arg(long, value_name = "COLUMN", help_heading = QUESTIONS)]
+    sort: Option<String>,
+    /// The first N rows of each group
+    #[arg(long, value_name = "N", help_heading = QUESTIONS)]
+    limit: Option<std::num::NonZeroUsize>,
     /// How to print the answers
     #[arg(long, value_enum, default_value_t = Format::Table)]
     format: Format,
@@ -67,37 +84,42 @@ pub(crate) struct Args {
 pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     let at = args.at.iter().map(|text| pairs(text)).collect::<Result<Vec<_>, _>>()?.concat();
     let client = connect(args)?;
-    let mut printer =
-        Printer::new(BufWriter::new(io::stdout()), args.format, args.points.is_some(), io::stdout().is_terminal());
-    match &args.points {
-        Some(points) => {
-            let (names, columns) = (client.columns(), read_points(points, &client, &args.reading)?);
-            let names: Vec<&str> = names.iter().map(String::as_str).collect();
-            ensure!(args.plot.is_none() || !columns[0].is_empty(), "{points} has no query to draw");
-            for query in 0..columns[0].len() {
-                let trace = client.trace(&names, |axis, _| Ok(columns[axis][query].clone()))?;
-                if let Some(path) = args.plot.as_ref().filter(|_| query == 0) {
-                    if columns[0].len() > 1 {
-                        notice("--plot draws only the first query");
-                    }
-                    plot::answer(path, &client, &first_in_words(&client, &columns), &trace)?;
-                }
-                printer.print(&trace.answer)?;
-            }
+    let points: Vec<Vec<(String, Option<Target>)>>;
+    let queries: Box<dyn ExactSizeIterator<Item = Query>> = match &args.points {
+        Some(input) => {
+            points = read_points(input, &client, &args.reading)?;
+            ensure!(args.plot.is_none() || !points.is_empty(), "{input} has no query to draw");
+            let at = |query: Query, (name, target): &(String, Option<Target>)| query.at_target(name, target.clone());
+            Box::new(points.iter().map(move |point| point.iter().fold(args.question(), at)))
         }
         None => {
-            let names: Vec<&str> = at.iter().map(|(name, _)| name.as_str()).collect();
-            let value = |given: usize, kind| {
-                Target::parse(&at[given].1, kind, &args.reading.notation()).map_err(|why| why.to_string())
-            };
-            let trace = client.trace(&names, value)?;
-            if let Some(path) = &args.plot {
-                plot::answer(path, &client, &at, &trace)?;
-            }
-            printer.print(&trace.answer)?;
+            Box::new([at.into_iter().fold(args.question(), |query, (name, value)| query.at(name, value))].into_iter())
         }
+    };
+    if args.plot.is_some() && queries.len() > 1 {
+        notice("--plot draws only the first query");
+    }
+    let columns = OwnColumns { query: args.points.is_some(), front: args.fronts.is_some() };
+    let mut printer = Printer::new(BufWriter::new(io::stdout()), args.format, columns, io::stdout().is_terminal());
+    let (mut plot, mut told) = (args.plot.as_ref(), HashSet::new());
+    for query in queries {
+        let trace = client.trace(|catalog| query.pose(catalog), plot.is_some())?;
+        for text in trace.answer.notices().iter().filter(|&text| told.insert(text.clone())) {
+            notice(&format!("warning: {text}"));
+        }
+        plot.take().map_or(Ok(()), |path| client.with_catalog(|catalog| plot::answer(path, catalog, &trace)))?;
+        printer.print(&trace.answer)?;
     }
     Ok(printer.finish()?)
+}
+
+impl Args {
+    /// All of a query but its point.
+    fn question(&self) -> Query {
+        let query = self.conditions.iter().fold(Query::new().notation(self.reading.notation()), Query::filter);
+        let query = self.fronts.into_iter().fold(self.by.iter().fold(query, Query::by), Query::fronts);
+        self.limit.into_iter().map(usize::from).fold(self.sort.iter().fold(query, Query::sort), Query::limit)
+    }
 }
 
 fn connect(args: &Args) -> anyhow::Result<Client> {
@@ -140,28 +162,31 @@ fn pairs(text: &str) -> Result<Vec<(String, String)>, Error> {
     Ok(pairs)
 }
 
-/// The values of each indexed column in a table of queries.
-fn read_points(input: &str, client: &Client, reading: &ReadOptions) -> anyhow::Result<Vec<Vec<Target>>> {
-    let (names, columns) = (client.columns(), client.scales());
+/// The value of each indexed column, for each row of a table of queries.
+fn read_points(
+    input: &str,
+    client: &Client,
+    reading: &ReadOptions,
+) -> anyhow::Result<Vec<Vec<(String, Option<Target>)>>> {
+    let (names, columns) = client.with_catalog(|catalog| (catalog.column_names(), catalog.columns.clone()));
     let table = open_table(input, &names, reading, &Progress::new(notice))?;
-    // Without a header, a table has either just the indexed columns, or all of the first table's.
-    let position = |axis: usize| match table.has_header() {
-        false if table.names().len() == names.len() => Ok(axis),
-        _ => table.find(&names[axis]),
-    };
-    Ok((0..names.len())
-        .map(|axis| table.targets(position(axis)?, columns[axis].scale.kind))
-        .collect::<Result<_, _>>()?)
-}
-
-/// The first query of such a table, as `--at` would give it.
-fn first_in_words(client: &Client, columns: &[Vec<Target>]) -> Vec<(String, String)> {
-    let values = client.scales().into_iter().zip(columns).map(|(column, targets)| match &targets[0] {
-        Target::Min => "min".to_owned(),
-        Target::Max => "max".to_owned(),
-        Target::Value(value) => column.scale.kind.format(value),
-    });
-    client.columns().into_iter().zip(values).collect()
+    let mut points = vec![Vec::new(); table.len()];
+    for (axis, (name, column)) in names.iter().zip(columns).enumerate() {
+        // Without a header, a table has either just the indexed columns, or all of the first table's.
+        let position =
+            if !table.has_header() && table.names().len() == names.len() { axis } else { table.find(name)? };
+        points
+            .iter_mut()
+            .zip(table.targets(position, column.kind)?)
+            .for_each(|(point, target)| point.push((name.clone(), target)));
+    }
+    if let Some(row) = points.iter().position(|point| point.iter().all(|(_, target)| target.is_none())) {
+        anyhow::bail!(
+            "{}: the query has any in every column; at least one needs a value, min or max",
+            table.place(row)
+        );
+    }
+    Ok(points)
 }
 
 #[cfg(test)]

@@ -18,40 +18,52 @@ pub(crate) enum Format {
     Json,
 }
 
+/// What is shown beside each row's number.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct OwnColumns {
+    /// Which query it answers, where there may be several.
+    pub(crate) query: bool,
+    pub(crate) front: bool,
+}
+
 pub(crate) struct Printer<W> {
     out: W,
     format: Format,
-    /// Whether there may be several queries, so that each answer must say which it is for.
-    numbered: bool,
+    own: OwnColumns,
     terminal: bool,
     queries: u64,
 }
 
 impl<W: Write> Printer<W> {
-    pub(crate) fn new(out: W, format: Format, numbered: bool, terminal: bool) -> Self {
-        Self { out, format, numbered, terminal, queries: 0 }
+    pub(crate) fn new(out: W, format: Format, own: OwnColumns, terminal: bool) -> Self {
+        Self { out, format, own, terminal, queries: 0 }
     }
 
     pub(crate) fn print(&mut self, answer: &Answer) -> io::Result<()> {
         self.queries += 1;
+        let OwnColumns { query: numbered, front } = self.own;
+        let cells = |row: &Row| -> Vec<String> {
+            let own = [Some(row.number().to_string()), front.then(|| row.front().to_string())];
+            own.into_iter().flatten().chain(row.values().iter().cloned()).collect()
+        };
         match self.format {
-            Format::Json => write_json(&mut self.out, &as_json(answer)),
+            Format::Json => write_json(&mut self.out, &as_json(answer, front)),
             Format::Table => {
-                if self.numbered {
+                if numbered {
                     writeln!(self.out, "{}query {}", if self.queries > 1 { "\n" } else { "" }, self.queries)?;
                 }
                 write_aligned(
                     &mut self.out,
-                    &header(answer, &["row"]),
+                    &header(answer, false, front),
                     &answer.rows().iter().map(cells).collect::<Vec<_>>(),
                 )
             }
             Format::Csv => {
                 let mut csv = CsvWriter::new(&mut self.out, self.terminal);
                 if self.queries == 1 {
-                    csv.write_row(header(answer, if self.numbered { &["query", "row"] } else { &["row"] }))?;
+                    csv.write_row(header(answer, numbered, front))?;
                 }
-                let query = self.numbered.then(|| self.queries.to_string());
+                let query = numbered.then(|| self.queries.to_string());
                 answer.rows().iter().try_for_each(|row| csv.write_row(query.iter().chain(&cells(row))))?;
                 csv.flush()
             }
@@ -64,29 +76,29 @@ impl<W: Write> Printer<W> {
 }
 
 /// Our own columns, under names that the table does not use, and then the table's.
-fn header(answer: &Answer, own: &[&str]) -> Vec<String> {
-    let unused = |name: &&str| {
-        let mut name = (*name).to_owned();
+fn header(answer: &Answer, query: bool, front: bool) -> Vec<String> {
+    let own = [query.then_some("query"), Some("row"), front.then_some("front")];
+    let unused = |name: &str| {
+        let mut name = name.to_owned();
         while answer.columns().iter().any(|taken| taken.trim().eq_ignore_ascii_case(&name)) {
             name.push('_');
         }
         name
     };
-    own.iter().map(unused).chain(answer.columns().iter().cloned()).collect()
+    own.into_iter().flatten().map(unused).chain(answer.columns().iter().cloned()).collect()
 }
 
-fn cells(row: &Row) -> Vec<String> {
-    std::iter::once(row.number().to_string()).chain(row.values().iter().cloned()).collect()
-}
-
-fn as_json(answer: &Answer) -> Value {
+fn as_json(answer: &Answer, front: bool) -> Value {
     let row = |row: &Row| {
         let values: Map<_, _> =
             answer.columns().iter().cloned().zip(row.values().iter().map(|text| text.as_str().into())).collect();
-        json!({"row": row.number(), "values": values})
+        match front {
+            true => json!({"row": row.number(), "front": row.front(), "values": values}),
+            false => json!({"row": row.number(), "values": values}),
+        }
     };
     let stats = answer.stats();
-    json!({
+    let mut line = json!({
         "rows": answer.rows().iter().map(row).collect::<Vec<_>>(),
         "stats": {
             "candidates": stats.candidates,
@@ -96,5 +108,9 @@ fn as_json(answer: &Answer) -> Value {
             "micros": stats.micros,
         },
         "snapshot": answer.snapshot(),
-    })
+    });
+    if !answer.notices().is_empty() {
+        line["notices"] = answer.notices().into();
+    }
+    line
 }

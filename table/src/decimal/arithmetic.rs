@@ -34,6 +34,13 @@ impl Decimal {
         }
     }
 
+    /// The number halfway to another, unless that has more than about 37 digits.
+    pub fn midpoint(&self, other: &Self) -> Option<Self> {
+        let near = self.exponent.abs_diff(other.exponent) as usize <= SHORT_DIGITS;
+        let (units, decimals) = near.then(|| self.plus(other))?.to_units()?;
+        Some(Self::from_units(units * 5, decimals + 1))
+    }
+
     /// A float below this number, and one above it. They leave room for the rounding of one subtraction.
     pub fn float_bounds(&self) -> (f64, f64) {
         let (units, exponent) = match self.to_units() {

@@ -56,7 +56,7 @@ impl<'a> Sample<'a> {
     }
 
     fn is_value(&self, text: &str) -> bool {
-        Kind::of(text).is_some() || (self.by_position && Target::extreme(text).is_some())
+        Kind::of(text).is_some() || (self.by_position && Target::is_word(text))
     }
 
     fn is_label(&self, text: &str) -> bool {

@@ -148,9 +148,12 @@ fn the_usual_spellings_of_a_missing_value_are_missing() {
 #[test]
 fn points_may_be_min_or_max_but_not_missing() {
     let table = read("a;b\nmin;1\n1,5;NA\n", &["a", "b"]).unwrap();
-    assert_eq!(table.targets(0, Kind::Number).unwrap(), [Target::Min, Target::Value("1.5".parse().unwrap())]);
+    assert_eq!(table.targets(0, Kind::Number).unwrap(), [Target::Min, Target::Value("1.5".parse().unwrap())].map(Some));
     assert_fails(table.targets(1, Kind::Number), &["line 3", "missing"]);
-    assert_eq!(read("min,max\n", &["c1", "c2"]).unwrap().targets(1, Kind::Number).unwrap(), [Target::Max]);
+    assert_eq!(
+        read("min,max\nany,Any\n", &["c1", "c2"]).unwrap().targets(1, Kind::Number).unwrap(),
+        [Some(Target::Max), None]
+    );
 }
 
 #[test]

@@ -1,5 +1,7 @@
 //! The end of a search: which slots to fetch, and what becomes of their rows.
 
+use skyveil_index_format::Slot;
+
 use super::groups::Numbering;
 use super::selection::Selection;
 use crate::Key;
@@ -18,7 +20,7 @@ pub struct Place {
 /// The rows of one slot that pass the conditions and are in one group. There is at least one.
 pub(super) struct Hit {
     pub(super) run: usize,
-    pub(super) slot: u32,
+    pub(super) slot: Slot,
     pub(super) group: usize,
     pub(super) place: Place,
 }
@@ -51,12 +53,12 @@ impl<'a> Found<'a> {
     }
 
     /// The run and the slot of each record that has rows of the answer, in order.
-    pub fn slots(&self) -> impl Iterator<Item = (usize, u32)> {
+    pub fn slots(&self) -> impl Iterator<Item = (usize, Slot)> {
         self.hits.chunk_by(|a, b| (a.run, a.slot) == (b.run, b.slot)).map(|own| (own[0].run, own[0].slot))
     }
 
     /// The place of a row of such a record, given its key in each column, if it is in the answer.
-    pub fn place(&mut self, run: usize, slot: u32, key: impl Fn(usize) -> Key) -> Option<Place> {
+    pub fn place(&mut self, run: usize, slot: Slot, key: impl Fn(usize) -> Key) -> Option<Place> {
         let group = self.selections[run].passes(&key).then(|| self.numbering.of(run, &key))?;
         let found = self.hits.binary_search_by_key(&(run, slot, group), |hit| (hit.run, hit.slot, hit.group));
         Some(self.hits[found.ok()?].place)

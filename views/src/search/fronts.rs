@@ -3,13 +3,14 @@
 use std::cmp::Ordering;
 use std::collections::HashSet;
 
+use skyveil_index_format::Slot;
 use skyveil_stages::{Front, MAX_AXES, lanes_of};
 
-use super::Run;
 use super::found::{Found, Hit, Place};
 use super::gauge::Gauge;
 use super::groups::{Group, Numbering, Seen};
 use super::selection::Selection;
+use super::{Run, Watched};
 use crate::trees::MAX_FAN_OUT;
 use crate::{Inner, Key, Leaf, MAX_LEAF_SIZE, Question};
 
@@ -29,6 +30,7 @@ pub(super) struct Fronts<'a> {
     /// The keys of all that were added, in the columns that take part.
     keys: Vec<Key>,
     near: [[i32; MAX_LEAF_SIZE]; MAX_AXES],
+    pub(super) watched: Option<Vec<Watched>>,
 }
 
 impl<'a> Fronts<'a> {
@@ -43,6 +45,7 @@ impl<'a> Fronts<'a> {
             groups: Vec::new(),
             keys: Vec::new(),
             near: [[0; MAX_LEAF_SIZE]; MAX_AXES],
+            watched: None,
         }
     }
 
@@ -52,6 +55,9 @@ impl<'a> Fronts<'a> {
             gauge.points(run, leaf.keys(gauge.column), near);
         }
         let key = |entry: usize| move |column: usize| leaf.keys(column).get(entry);
+        if self.watched.is_some() {
+            lanes_of(rest).for_each(|entry| self.watch(run, leaf.slot(entry), key(entry)));
+        }
         let (grouped, mut groups) = (!self.question.by.is_empty(), [0; MAX_LEAF_SIZE]);
         if grouped {
             lanes_of(rest).for_each(|entry| groups[entry] = self.numbering.of(run, key(entry)));
@@ -66,20 +72,26 @@ impl<'a> Fronts<'a> {
         }
     }
 
-    pub(super) fn take_entry(&mut self, run: usize, slot: u32, key: impl Fn(usize) -> Key) {
+    pub(super) fn take_entry(&mut self, run: usize, slot: Slot, key: impl Fn(usize) -> Key) {
         if self.selections[run].passes(&key) {
+            self.watch(run, slot, &key);
             let group = self.numbering.of(run, &key);
             self.add(group, run, slot, key);
         }
     }
 
-    fn add(&mut self, group: usize, run: usize, slot: u32, key: impl Fn(usize) -> Key) {
+    fn watch(&mut self, run: usize, slot: Slot, key: impl Fn(usize) -> Key) {
+        let keys = || self.gauges.iter().map(|gauge| key(gauge.column)).collect();
+        self.watched.iter_mut().for_each(|watched| watched.push(Watched { run, slot, keys: keys() }));
+    }
+
+    fn add(&mut self, group: usize, run: usize, slot: Slot, key: impl Fn(usize) -> Key) {
         while self.groups.len() <= group {
             let front = Front::new(self.gauges.len(), self.question.fronts as usize);
             self.groups.push(Group { front, added: HashSet::new() });
         }
         let (Group { front, added }, start) = (&mut self.groups[group], self.keys.len());
-        if added.insert((run as u64) << u32::BITS | u64::from(slot)) {
+        if added.insert((run as u64) << u32::BITS | u64::from(slot.0)) {
             self.keys.extend(self.gauges.iter().map(|gauge| key(gauge.column)));
             let bounds = self.gauges.iter().zip(&self.keys[start..]).map(|(gauge, &key)| gauge.bounds(run, key, key));
             front.add(bounds, Seen { run: run as u32, slot, keys: start });

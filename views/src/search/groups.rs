@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
+use skyveil_index_format::Slot;
 use skyveil_stages::Front;
 
 use super::Run;
@@ -15,7 +16,7 @@ const MOST_GROUPS_IN_A_BOX: usize = 4096;
 #[derive(Clone, Copy)]
 pub(super) struct Seen {
     pub(super) run: u32,
-    pub(super) slot: u32,
+    pub(super) slot: Slot,
     /// Where its keys begin in the search's list of them.
     pub(super) keys: usize,
 }

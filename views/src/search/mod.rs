@@ -16,7 +16,9 @@ pub use found::{Found, Place};
 use fronts::Fronts;
 use walk::Walk;
 
-use crate::{Column, Key, Misfit, PageKind, Question, Trees};
+use skyveil_index_format::{Malformed, PageKind, Slot};
+
+use crate::{Column, Key, Question, Trees};
 
 /// One of the indexes that together hold a table.
 #[derive(Clone, Copy, Debug)]
@@ -50,8 +52,19 @@ pub trait Pages {
     fn read(
         &mut self,
         wanted: &[PageId],
-        take: &mut dyn FnMut(PageId, &[u8]) -> Result<(), Misfit>,
+        take: &mut dyn FnMut(PageId, &[u8]) -> Result<(), Malformed>,
     ) -> Result<(), Self::Error>;
+}
+
+/// An entry that was read and passed the conditions.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Watched {
+    /// Its run's place in the list of runs.
+    pub run: usize,
+    /// Where its rows are.
+    pub slot: Slot,
+    /// In the columns that take part.
+    pub keys: Vec<Key>,
 }
 
 /// One question, on its way to an answer.
@@ -69,8 +82,21 @@ impl<'a> Search<'a> {
         Self { walks: runs.iter().enumerate().map(walk).collect(), fronts, entries_read: 0 }
     }
 
+    /// From now on, keeps all entries that pass the conditions, for a plot.
+    pub fn watch(&mut self) {
+        self.fronts.watched.get_or_insert_default();
+    }
+
+    /// Those entries, each once.
+    pub fn take_watched(&mut self) -> Vec<Watched> {
+        let mut watched = self.fronts.watched.take().unwrap_or_default();
+        watched.sort_unstable();
+        watched.dedup();
+        watched
+    }
+
     /// Adds a candidate of a run that has no trees, given its key in each column.
-    pub fn add(&mut self, run: usize, slot: u32, key: impl Fn(usize) -> Key) {
+    pub fn add(&mut self, run: usize, slot: Slot, key: impl Fn(usize) -> Key) {
         self.fronts.take_entry(run, slot, key);
     }
 
@@ -96,7 +122,7 @@ impl<'a> Search<'a> {
         Ok(())
     }
 
-    fn take(&mut self, id: PageId, bytes: &[u8]) -> Result<(), Misfit> {
+    fn take(&mut self, id: PageId, bytes: &[u8]) -> Result<(), Malformed> {
         let walk = self.walks[id.run].as_mut().expect("only a walk asks for pages");
         match id.kind {
             PageKind::Inner => walk.take_inner(id.position, bytes),

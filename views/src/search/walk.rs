@@ -9,12 +9,13 @@ use std::collections::hash_map::Entry;
 use std::collections::{BinaryHeap, HashMap};
 use std::sync::Arc;
 
+use skyveil_index_format::{Malformed, PageKind};
 use skyveil_stages::{MAX_AXES, lanes_of};
 
 use super::PageId;
 use super::fronts::{Corners, Floors, Fronts};
 use crate::trees::MAX_FAN_OUT;
-use crate::{Codec, Column, Misfit, PageKind, Trees};
+use crate::{Codec, Column, Trees};
 
 /// The first step is this share of `leaves^(1 - 2/d)`, for `d` columns that take part. Fitted to uniform tables of 2
 /// to 5 columns: a larger share reads more than it saves later, and a smaller one adds a round.
@@ -91,7 +92,7 @@ impl<'a> Walk<'a> {
         self.done
     }
 
-    pub(super) fn take_inner(&mut self, position: u32, bytes: &[u8]) -> Result<(), Misfit> {
+    pub(super) fn take_inner(&mut self, position: u32, bytes: &[u8]) -> Result<(), Malformed> {
         self.codec.inner(bytes)?;
         self.visits.insert(position, Visit { bytes: bytes.into(), open: None });
         Ok(())

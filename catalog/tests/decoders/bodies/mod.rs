@@ -5,6 +5,7 @@
 
 pub(crate) mod public;
 mod sealed;
+mod views;
 
 pub(crate) struct Decoder {
     pub(crate) name: &'static str,
@@ -27,7 +28,7 @@ macro_rules! decoders {
     };
 }
 
-pub(crate) const DECODERS: [Decoder; 10] = decoders![
+pub(crate) const DECODERS: [Decoder; 12] = decoders![
     public::manifest from manifests,
     public::page from pages,
     public::corners from heads,
@@ -38,6 +39,8 @@ pub(crate) const DECODERS: [Decoder; 10] = decoders![
     sealed::record from records,
     sealed::catalog from catalogs,
     sealed::key_file from key_files,
+    views::chunk from chunks,
+    views::view_page from view_pages,
 ];
 
 impl Decoder {

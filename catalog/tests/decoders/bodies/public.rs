@@ -9,11 +9,14 @@ use skyveil_index_format::frame::{self, HEADER_LEN, Kind};
 use skyveil_index_format::tree::{self, Page};
 use skyveil_index_format::wire::{self, Ask, Part, Probe, Read, Reply, Request};
 use skyveil_index_format::{
-    Block, BlockId, Blocks, CornerSection, Envelope, Layout, Manifest, Object, ObjectId, Order, Packs, Precomputed,
-    Scheme, Shard, ShardId, Slot, Span, TileLayout, TileSection, pack, v1,
+    Block, BlockId, Blocks, CornerSection, Envelope, Layout, Manifest, Object, ObjectId, ObjectNumber, Order, Packs,
+    Precomputed, Run, Scheme, Shard, Slot, Span, TileLayout, TileSection, pack,
 };
 
+use super::views::sample_snapshot;
 use super::{choose, for_each};
+
+const VERSION_AT: usize = HEADER_LEN - 2;
 
 static ORDERS: LazyLock<[Order; 5]> = LazyLock::new(|| {
     [
@@ -25,7 +28,7 @@ static ORDERS: LazyLock<[Order; 5]> = LazyLock::new(|| {
     ]
 });
 
-fn object(id: u8) -> Object {
+pub(super) fn object(id: u8) -> Object {
     Object { id: ObjectId([id; 16]), len: 5000, checksum: [id; 16] }
 }
 
@@ -41,35 +44,47 @@ pub(crate) fn sample_manifest(layout: Layout, blocks: Blocks) -> Manifest {
     let index = match layout {
         Layout::Groups => Precomputed::Tiles(TileSection { layout: TileLayout::Groups, partitions: 1, blocks }),
         Layout::Shapes => Precomputed::Tiles(TileSection { layout: TileLayout::Shapes, partitions: 1, blocks }),
+        Layout::Views => unreachable!("views have no blocks"),
         Layout::Corners => Precomputed::Corners(CornerSection { points: 40, blocks }),
     };
-    Manifest { number: 3, salt: [7; 16], index, packs: Packs { slots_per_pack: 64, objects: vec![object(3)] } }
+    let runs = vec![Run { packs: Packs { slots_per_pack: 64, chunks: None, objects: vec![object(3)] }, views: None }];
+    Manifest { number: 3, salt: [7; 16], lineage: None, precomputed: Some(index), runs }
 }
 
-/// What follows the header of a sample manifest, up to its catalog.
-pub(super) fn public_part(layout: Layout, order: Order) -> Vec<u8> {
-    v1::encode(&sample_manifest(layout, sample_blocks(order))).split_off(HEADER_LEN)
+/// A manifest's public part, from its version on.
+pub(super) fn public_part(manifest: &Manifest) -> Vec<u8> {
+    Envelope::begin(manifest).split_off(VERSION_AT)
 }
 
 pub(super) fn manifests() -> Vec<Vec<u8>> {
-    ORDERS.iter().map(|order| public_part(Layout::Shapes, order.clone())).collect()
+    let tiled = ORDERS.iter().map(|order| sample_manifest(Layout::Shapes, sample_blocks(order.clone())));
+    tiled.chain([sample_snapshot().0]).map(|manifest| public_part(&manifest)).collect()
 }
 
-pub(super) fn envelope(body: &[u8]) -> Option<Envelope> {
-    Envelope::decode(Envelope::close([&frame::header(Kind::Manifest), body].concat()), "a manifest").ok()
+pub(super) fn envelope(rest: &[u8]) -> Option<Envelope> {
+    let bytes = [&frame::header(Kind::Manifest)[..VERSION_AT], rest].concat();
+    Envelope::decode(Envelope::close(bytes), "a manifest").ok()
 }
 
 pub(super) fn manifest(input: &[u8]) -> Option<()> {
     black_box(Envelope::decode(Bytes::copy_from_slice(input), "a manifest").is_ok());
     let envelope = envelope(input)?;
-    let (blocks, packs) = (envelope.manifest.index.blocks(), &envelope.manifest.packs);
+    let manifest = &envelope.manifest;
+    for ((number, place), object) in ObjectNumber::all().zip(manifest.places()).zip(manifest.objects()) {
+        assert_eq!((manifest.find(place), manifest.object(number)), (Some((number, object)), Some(object)));
+    }
+    for Run { packs, views } in &manifest.runs {
+        black_box((pack::directory(packs.slots_per_pack), packs.chunks.map(|chunks| chunks.span(3..9))));
+        views.iter().for_each(|shelves| _ = black_box((shelves.leaves.locate(u32::MAX), shelves.inner.pages())));
+    }
+    assert!(envelope.total_bytes() > 0 && envelope.setup_bytes() > 0);
+    let Some(blocks) = manifest.precomputed.as_ref().map(Precomputed::blocks) else { return Some(()) };
     for (number, block) in BlockId::all().zip(blocks.iter()) {
         let found = blocks.get(number).expect("blocks are numbered in order");
         assert!(found.block == block && found.object.holds(block.root));
         black_box(tree::token_len(&blocks.order, block.leaves));
     }
-    black_box((blocks.get(BlockId(u32::MAX)), pack::directory(packs.slots_per_pack), envelope.sealed_catalog()));
-    assert!(envelope.total_bytes() > 0 && envelope.setup_bytes() > 0);
+    black_box((blocks.get(BlockId(u32::MAX)), envelope.sealed_catalog()));
     Some(())
 }
 
@@ -137,7 +152,7 @@ pub(super) fn directory(input: &[u8]) -> Option<()> {
 pub(super) fn messages() -> Vec<Vec<u8>> {
     let bytes = Bytes::from_static(&[5; 12]);
     let asks = [
-        Ask::Read(vec![Read { shard: ShardId(1), span: Span { offset: 10, len: 900 } }; 2]),
+        Ask::Read(vec![Read { object: ObjectNumber(1), span: Span { offset: 10, len: 900 } }; 2]),
         Ask::Search(vec![Probe { block: BlockId(300), token: bytes.clone() }; 2]),
         Ask::Rows([0, 70_000, 3].map(Slot).into()),
     ];

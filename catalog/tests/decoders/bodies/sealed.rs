@@ -5,15 +5,16 @@ use std::sync::LazyLock;
 
 use skyveil_catalog::{
     Aggregation, BatchId, Catalog, Choice, Column, Context, CornerCatalog, CornerSettings, Design, Drift, Entries,
-    Lattice, LeafCodec, Mapping, Missing, Partition, Partitioning, PrecomputedCatalog, Record, RecordHead,
-    RecordWriter, Snapshot, TileCatalog, TileSettings, v1,
+    Lattice, LeafCodec, Mapping, Missing, Partition, Partitioning, PrecomputedCatalog, RecordCodec, RecordHead,
+    RunCatalog, Snapshot, TileCatalog, TileSettings, v1,
 };
 use skyveil_crypto::Key;
-use skyveil_index_format::{BlockId, Envelope, Layout, Order, Scheme, Slot};
+use skyveil_index_format::{BlockId, Envelope, Format, Layout, Order, PackId, PageKind, RunId, Scheme, Slot};
 use skyveil_stages::{Coord, Extent, Grid, Ruler, Shapes, axis_end, site};
 use skyveil_table::{Kind, MAX_SPAN, Scale, Target};
 
-use super::public::{envelope, public_part};
+use super::public::{envelope, public_part, sample_blocks, sample_manifest};
+use super::views::{sample_snapshot, sample_table, search_blank_pages};
 use super::{choose, for_each};
 
 /// A key file for the 32 bytes 00, 01, 02, and so on.
@@ -57,19 +58,30 @@ pub(super) fn mapping(input: &[u8]) -> Option<()> {
     Some(())
 }
 
+/// Two indexed columns, and in format 2 a filter.
+fn record_codecs() -> [RecordCodec; 2] {
+    let table = sample_table();
+    [(Format::One, 2), (Format::Two, 3)]
+        .map(|(format, columns)| RecordCodec::new(format, &table.columns()[..columns], 2, 3))
+}
+
 pub(super) fn records() -> Vec<Vec<u8>> {
-    for_each(&*ENDS, |ends, bytes| {
-        let mut record = RecordWriter::begin(bytes, &RecordHead::new(&vec![site(0); ends.len()], 2), 2);
-        [17, 70_000].into_iter().for_each(|number| record.row(number, ["Zoë", "", "1.50"].into_iter()));
+    let [one, two] = record_codecs();
+    for_each(&[(one, 0), (two, 1)], |(codec, filters), bytes| {
+        let mut record = codec.begin(bytes, &RecordHead::at(&[site(0); 2], 2), 2);
+        for number in [17, 70_000] {
+            record.row(number, ["Zoë", "", "1.50"].into_iter(), std::iter::repeat_n(2, *filters));
+        }
     })
 }
 
 pub(super) fn record(input: &[u8]) -> Option<()> {
-    let (ends, bytes) = choose(&*ENDS, input)?;
-    let record = Record::decode(bytes, ends).ok()?;
-    assert!(record.head.site().iter().zip(ends).all(|(at, end)| at < end));
-    let rows = record.rows(3).ok()?;
-    assert!(record.row_count() == Ok(rows.len() as u64) && rows.iter().all(|row| row.cells.len() >= 3));
+    static CODECS: LazyLock<[RecordCodec; 2]> = LazyLock::new(record_codecs);
+    let (codec, bytes) = choose(&*CODECS, input)?;
+    let record = codec.decode(bytes).ok()?;
+    assert!(record.head.offset(0) <= 8);
+    let rows = record.rows().ok()?;
+    assert!(record.count == rows.len() as u64 && rows.iter().all(|row| row.cells.len() >= 3));
     Some(())
 }
 
@@ -99,6 +111,7 @@ pub(super) fn catalogs() -> Vec<Vec<u8>> {
         let index = match layout {
             Layout::Groups => tiles(Partitioning::Groups { size: four }),
             Layout::Shapes => tiles(Partitioning::Shapes),
+            Layout::Views => unreachable!("format 1 has none"),
             Layout::Corners => {
                 let settings = CornerSettings { scheme, max_corners: None, pad: false };
                 PrecomputedCatalog::Corners(CornerCatalog {
@@ -112,22 +125,29 @@ pub(super) fn catalogs() -> Vec<Vec<u8>> {
         };
         let catalog = Catalog {
             names: ["name", "a", "b"].map(String::from).into(),
-            columns: [1, 2].map(|position| Column { position, scale: scale.clone() }).into(),
+            columns: [1, 2].map(|position| Column { position, kind: scale.kind, rounded: false }).into(),
+            filters: Vec::new(),
             id_column: Some(0),
             missing: Missing::Skip,
-            rows: 50,
-            points: 40,
             last_row: 50,
             record_unit: 32,
             updates: 1,
             recent_batches: vec![BatchId([5; 16])],
-            index,
+            precomputed: Some(index),
+            views: None,
+            runs: vec![RunCatalog {
+                columns: vec![skyveil_views::Column::of_scale(&scale); 2],
+                trees: None,
+                rows: 50,
+                points: 40,
+            }],
         };
-        v1::encode(&catalog, public_part(layout, Order::new(scheme, &[axis_end(scale.span); 2])))
+        let blocks = sample_blocks(Order::new(scheme, &[axis_end(scale.span); 2]));
+        v1::encode(&catalog, public_part(&sample_manifest(layout, blocks)))
     };
-    [(Layout::Shapes, Scheme::Sealed), (Layout::Groups, Scheme::Mope), (Layout::Corners, Scheme::Pore)]
-        .map(sample)
-        .into()
+    let (manifest, catalog) = sample_snapshot();
+    let papers = [(Layout::Shapes, Scheme::Sealed), (Layout::Groups, Scheme::Mope), (Layout::Corners, Scheme::Pore)];
+    papers.map(sample).into_iter().chain(postcard::to_extend(&catalog, public_part(&manifest))).collect()
 }
 
 pub(super) fn catalog(input: &[u8]) -> Option<()> {
@@ -138,21 +158,23 @@ pub(super) fn catalog(input: &[u8]) -> Option<()> {
     let sealed = Envelope::decode(Envelope::close(bytes), "a manifest").expect("its public part was decoded before");
     let snapshot = Snapshot::open(&KEY, sealed).ok()?;
 
-    let Snapshot { catalog, lattice: Lattice { ends, leaves }, .. } = &snapshot;
-    black_box((catalog.column_names(), catalog.settings().to_string(), leaves.leaf_len(1)));
-    let value = Target::Value("-0.25".parse().expect("it is a number"));
-    for target in [Target::Min, value, Target::Max] {
-        let mut query: Vec<Coord> = catalog.columns.iter().map(|column| column.scale.locate(&target)).collect();
+    let catalog = &snapshot.catalog;
+    black_box((catalog.column_names(), catalog.filter_names(), catalog.settings().to_string(), catalog.rows()));
+    for target in [Target::Min, Target::Value("-0.25".parse().expect("it is a number")), Target::Max] {
+        search_blank_pages(catalog, &target);
+        let Some(PrecomputedCatalog::Tiles(tiles)) = &catalog.precomputed else { continue };
+        let (Lattice { ends, leaves, scales }, blocks) = (snapshot.lattice(), snapshot.precomputed().blocks());
+        let mut query: Vec<Coord> = scales.iter().map(|scale| scale.locate(&target)).collect();
         query.resize(ends.len(), site(0));
-        if let PrecomputedCatalog::Tiles(tiles) = &catalog.index {
-            let blocks = snapshot.manifest().index.blocks();
-            assert!(tiles.design.partitions.iter().all(|partition| blocks.get(partition.block_at(&query)).is_some()));
-        }
+        assert!(tiles.design.partitions.iter().all(|partition| blocks.get(partition.block_at(&query)).is_some()));
+        black_box(leaves.leaf_len(1));
     }
     for context in [
         Context::Leaf { block: BlockId(3) },
         Context::Page { block: BlockId(u32::MAX) },
         Context::Record { slot: Slot(64) },
+        Context::Chunk { run: RunId::MAIN, pack: PackId(0) },
+        Context::View { run: RunId::MAIN, kind: PageKind::Leaf, position: u32::MAX },
     ] {
         assert!(snapshot.open_owned(context, 10, input.to_vec()).is_err());
     }

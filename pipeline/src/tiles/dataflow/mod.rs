@@ -20,7 +20,7 @@ use crate::dataflow::flow::{Flow, Items};
 impl<'scope> Flow<'scope, TileWork> {
     /// Runs of neighbouring points, whose scans for border points share most of their memory.
     pub(crate) fn points(self) -> Items<'scope, TileWork, Vec<u32>> {
-        let runs = self.work.points.chunks(self.work.placed.geometry.run_len());
+        let runs = self.work.points.chunks(self.work.placed.geometry.stretch_len());
         let runs: Vec<_> = self.seat().share(runs).map(<[u32]>::to_vec).collect();
         self.expect(&[Stage::Borders, Stage::Regions], runs.len());
         self.source("points", runs)
@@ -30,7 +30,7 @@ impl<'scope> Flow<'scope, TileWork> {
 impl<'scope> Items<'scope, TileWork, Vec<u32>> {
     pub(crate) fn border_points(self) -> Items<'scope, TileWork, Arc<Borders>> {
         self.map("border points", |output, work, points| {
-            Ok(output.progress().step(Stage::Borders, || work.placed.geometry.run_borders(&points)))
+            Ok(output.progress().step(Stage::Borders, || work.placed.geometry.stretch_borders(&points)))
         })
     }
 }
@@ -38,7 +38,7 @@ impl<'scope> Items<'scope, TileWork, Vec<u32>> {
 impl<'scope> Items<'scope, TileWork, Arc<Borders>> {
     pub(crate) fn regions(self) -> Items<'scope, TileWork, Arc<Vec<Piece>>> {
         self.map("regions", |output, work, borders| {
-            Ok(output.progress().step(Stage::Regions, || work.placed.geometry.run_regions(&borders)))
+            Ok(output.progress().step(Stage::Regions, || work.placed.geometry.stretch_regions(&borders)))
         })
     }
 }

@@ -42,6 +42,7 @@ pub(super) fn cost(
         bytes: sketch.capacity * entry + sketch.tiles * (leaf + per_child),
         // Each tile brings about one new split value.
         mapping_bytes: if settings.scheme == Scheme::Mope { sketch.tiles * coordinate } else { 0.0 },
+        objects: 0.0,
         search_bytes: padded * entry + partitions as f64 * (leaf + on_the_way),
         candidates: sketch.candidates,
         answer_points,

@@ -21,6 +21,13 @@ use crate::{Dataset, Error, Progress, Tuning};
 /// Both are chosen so that an ordinary table keeps the default.
 const UNWIELDY_ENTRIES_PER_POINT: f64 = 1000.0;
 const UNWIELDY_BYTES: f64 = 200e6;
+/// A default build does without tiles where a point has more border points than this, or an answer more points, or the
+/// index more entries for each point. Each is over ten times what a million uniform rows have (55, 14 and 12).
+const BLOWN_BORDER_POINTS: f64 = 600.0;
+const BLOWN_ANSWER_POINTS: f64 = 1000.0;
+const BLOWN_ENTRIES_PER_POINT: f64 = 200.0;
+/// Tiles below this size are kept whatever their entries.
+const HARMLESS_BYTES: u64 = 20_000_000;
 /// Advice to use `greedy` starts from this `k`, which is a choice.
 const ADVISED_K: u32 = 16;
 
@@ -31,13 +38,39 @@ pub(crate) fn plan(
     room: &Room,
     progress: &Progress,
 ) -> Result<Proposal<TileCatalog>, Error> {
-    let points = &dataset.geometry.points;
-    let settings = settings::settle(layout, tuning, dataset.columns.len(), points.len() as u32, progress)?;
-    let planner = Planner { dataset, room, rulers: Ruler::of(points), answer_points: answer_points(points) };
-    let Candidate { settings, design, estimate } = planner.fit(planner.candidate(settings)?, progress)?;
-    let alternatives = if room.holds(&estimate) { Vec::new() } else { planner.alternatives(&settings, &estimate) };
-    let index = TileCatalog { settings, design, entries: Vec::new(), drift: Drift::none(points.len()) };
-    Ok(Proposal { index, estimate, alternatives })
+    let (planner, settings) = Planner::new(layout, dataset, tuning, room, progress)?;
+    Ok(planner.propose(planner.fit(planner.candidate(settings)?, progress)?))
+}
+
+/// As [`plan`] where tiles suit the table with their usual settings, and otherwise why they do not.
+pub(crate) fn if_suited(
+    layout: Layout,
+    dataset: &Dataset,
+    tuning: &Tuning,
+    room: &Room,
+    progress: &Progress,
+) -> Result<Result<Proposal<TileCatalog>, String>, Error> {
+    let layout = if layout == Layout::Shapes { TileLayout::Shapes } else { TileLayout::Groups };
+    let (planner, settings) = Planner::new(layout, dataset, tuning, room, progress)?;
+    // Where these are large, even a sample of the tiles would take long.
+    if planner.answer_points > BLOWN_ANSWER_POINTS {
+        return Ok(Err(format!("answers have about {:.0} points, which would blow tiles up", planner.answer_points)));
+    }
+    let border_points = dataset.geometry().mean_border_points();
+    if border_points > BLOWN_BORDER_POINTS {
+        return Ok(Err(format!("regions have about {border_points:.0} corners each, which would blow tiles up")));
+    }
+    let candidate = planner.candidate(settings)?;
+    let Estimate { entries, bytes, points, .. } = candidate.estimate;
+    let blown = bytes > HARMLESS_BYTES && entries as f64 > BLOWN_ENTRIES_PER_POINT * points as f64;
+    Ok(match blown || !room.holds(&candidate.estimate) {
+        true => Err(format!(
+            "with tiles the index would take about {}, and the build would hold about {}",
+            ByteSize(bytes).display().si(),
+            ByteSize(candidate.estimate.memory_bytes).display().si(),
+        )),
+        false => Ok(planner.propose(candidate)),
+    })
 }
 
 struct Planner<'a> {
@@ -58,16 +91,32 @@ fn with_k(settings: &TileSettings, value: u32) -> TileSettings {
     TileSettings { max_false_hits: Choice { value, ..settings.max_false_hits }, ..*settings }
 }
 
-impl Planner<'_> {
+impl<'a> Planner<'a> {
+    fn new(
+        layout: TileLayout,
+        dataset: &'a Dataset,
+        tuning: &Tuning,
+        room: &'a Room,
+        progress: &Progress,
+    ) -> Result<(Self, TileSettings), Error> {
+        let settings =
+            settings::settle(layout, tuning, dataset.columns.len(), dataset.rows.point_count() as u32, progress)?;
+        let points = &dataset.geometry().points;
+        Ok((Self { dataset, room, rulers: Ruler::of(points), answer_points: answer_points(points) }, settings))
+    }
+
+    fn propose(&self, Candidate { settings, design, estimate }: Candidate) -> Proposal<TileCatalog> {
+        let alternatives =
+            if self.room.holds(&estimate) { Vec::new() } else { self.alternatives(&settings, &estimate) };
+        let index = TileCatalog { settings, design, entries: Vec::new(), drift: Drift::none(estimate.points) };
+        Proposal { index, estimate, alternatives }
+    }
+
     fn candidate(&self, settings: TileSettings) -> Result<Candidate, Error> {
-        let geometry = &self.dataset.geometry;
+        let geometry = self.dataset.geometry();
         let (sketch, design) = sketch::sketch(geometry, &self.rulers, &settings)?;
         let cost = cost::cost(&geometry.points, &settings, &design, &sketch, self.answer_points);
-        Ok(Candidate {
-            settings,
-            design,
-            estimate: Estimate::new(self.dataset, settings.pad, &cost, self.room.workers),
-        })
+        Ok(Candidate { settings, design, estimate: self.room.estimate(self.dataset, settings.pad, &cost) })
     }
 
     /// The same settings with a `k` that should make the index `factor` times smaller. `None` once queries would

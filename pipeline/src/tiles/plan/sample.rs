@@ -118,7 +118,7 @@ impl<'a> SampledPartitions<'a> {
             }
             (kept, start.elapsed().as_secs_f64())
         };
-        let (kept, seconds): (Vec<_>, Vec<f64>) = points.par_chunks(self.geometry.run_len()).map(of_run).unzip();
+        let (kept, seconds): (Vec<_>, Vec<f64>) = points.par_chunks(self.geometry.stretch_len()).map(of_run).unzip();
         let mut lists = vec![Vec::new(); lists];
         kept.into_iter().flatten().for_each(|(list, piece)| lists[list].push(piece));
         Sorted { lists, seconds: seconds.iter().sum() }

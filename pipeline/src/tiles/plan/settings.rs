@@ -45,11 +45,10 @@ pub(super) fn settle(
     let inexact = tuning.max_false_hits.is_some_and(|k| k > 0) || slack > 0.0;
     let too_wide = match layout {
         TileLayout::Shapes => {
-            (columns > 2).then_some("--layout shapes takes at most two columns; for more, use corners")
+            (columns > 2).then_some("--layout shapes takes at most two columns; for more, use views or corners")
         }
-        TileLayout::Groups => {
-            (columns > MAX_TILED_AXES).then_some("--layout groups takes at most three columns; for more, use corners")
-        }
+        TileLayout::Groups => (columns > MAX_TILED_AXES)
+            .then_some("--layout groups takes at most three columns; for more, use views or corners"),
     };
     let unfit = match aggregation {
         Aggregation::Dp => (columns > 2).then_some("--aggregation dp takes at most two columns; for three, use greedy"),

@@ -1,0 +1,223 @@
+//! A query in the user's words, and how those become a question about one snapshot's columns.
+
+mod condition;
+pub(crate) mod notices;
+
+use skyveil_catalog::Catalog;
+use skyveil_table::{Kind, Notation, Target, find_column, printable};
+use skyveil_views::Question;
+
+use crate::{Error, ErrorKind};
+
+/// What to ask of an index: a point, and which rows to compare with it and return.
+///
+/// ```
+/// use skyveil_client::Query;
+///
+/// // For each site, the five women nearest in age among the first two fronts, whatever they weigh.
+/// let query = Query::new()
+///     .at("age", "61")
+///     .at("creatinine", "min")
+///     .any("weight")
+///     .filter("sex=F")
+///     .by("site")
+///     .fronts(2)
+///     .sort("age")
+///     .limit(5);
+/// ```
+///
+/// The parts apply in that order, however the calls are ordered. Nothing is checked until
+/// [`Client::ask`](crate::Client::ask), and none of it leaves the client.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Query {
+    at: Vec<(String, Given)>,
+    conditions: Vec<String>,
+    by: Vec<String>,
+    fronts: Option<u32>,
+    sort: Option<String>,
+    limit: Option<usize>,
+    notation: Notation,
+}
+
+#[derive(Clone, Debug)]
+enum Given {
+    Text(String),
+    Read(Option<Target>),
+}
+
+impl Query {
+    /// The most fronts that a query can ask for.
+    pub const MAX_FRONTS: u32 = 1000;
+    /// The most conditions that it can have.
+    pub const MAX_CONDITIONS: usize = 100;
+    /// The most values that all its conditions together can name.
+    pub const MAX_VALUES: usize = 10_000;
+
+    /// A query with no values yet. It needs one for each indexed column.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// What to be close to in an indexed column: the text of a number or a date, or `min`, `max` or `any`.
+    pub fn at(mut self, column: impl Into<String>, value: impl Into<String>) -> Self {
+        self.at.push((column.into(), Given::Text(value.into())));
+        self
+    }
+
+    /// Lets an indexed column take no part. At least one must.
+    pub fn any(self, column: impl Into<String>) -> Self {
+        self.at_target(column, None)
+    }
+
+    /// Lets only the rows take part that pass `COLUMN OP VALUE`, so that the others dominate nothing.
+    ///
+    /// The column is an indexed one or a filter column, and `OP` is `=`, `!=`, `<`, `<=`, `>` or `>=`. `sex=F|M` passes
+    /// either value. A name or a value that has one of those signs goes in double quotes. All conditions must hold, and
+    /// a missing value fails every one.
+    pub fn filter(mut self, condition: impl Into<String>) -> Self {
+        self.conditions.push(condition.into());
+        self
+    }
+
+    /// Gives a separate answer for each value of an indexed or filter column, or for each combination of several.
+    /// The rows that lack a value are a group of their own, which comes last.
+    pub fn by(mut self, column: impl Into<String>) -> Self {
+        self.by.push(column.into());
+        self
+    }
+
+    /// Gives the answer, then the answer of the rows that are left, `count` times.
+    pub fn fronts(self, count: u32) -> Self {
+        Self { fronts: Some(count), ..self }
+    }
+
+    /// Orders the rows of each front by their distance from the query in an indexed column.
+    pub fn sort(self, column: impl Into<String>) -> Self {
+        Self { sort: Some(column.into()), ..self }
+    }
+
+    /// Keeps the first `rows` rows of each group.
+    pub fn limit(self, rows: usize) -> Self {
+        Self { limit: Some(rows), ..self }
+    }
+
+    #[doc(hidden)]
+    pub fn at_target(mut self, column: impl Into<String>, target: Option<Target>) -> Self {
+        self.at.push((column.into(), Given::Read(target)));
+        self
+    }
+
+    #[doc(hidden)]
+    pub fn notation(self, notation: Notation) -> Self {
+        Self { notation, ..self }
+    }
+
+    #[doc(hidden)]
+    pub fn pose(&self, catalog: &Catalog) -> Result<Question, Error> {
+        self.question(&Columns::of(catalog)).map_err(|why| Error::new(ErrorKind::Query, why))
+    }
+
+    fn question(&self, columns: &Columns) -> Result<Question, String> {
+        let fronts = self.fronts.unwrap_or(1);
+        if !(1..=Self::MAX_FRONTS).contains(&fronts) {
+            return Err(format!("a query can ask for 1 to {} fronts, not {fronts}", Self::MAX_FRONTS));
+        } else if self.limit == Some(0) {
+            return Err("a limit must be at least 1".to_owned());
+        } else if self.conditions.len() > Self::MAX_CONDITIONS {
+            let (most, count) = (Self::MAX_CONDITIONS, self.conditions.len());
+            return Err(format!("a query can have at most {most} conditions, and this has {count}"));
+        }
+        let (at, mut room) = (self.targets(columns)?, Self::MAX_VALUES);
+        let condition = |text: &String| condition::read(text, columns, &self.notation, &mut room);
+        let conditions = self.conditions.iter().map(condition).collect::<Result<_, _>>()?;
+        let mut by = Vec::new();
+        for name in &self.by {
+            let column = columns.testable(name)?;
+            by.extend((!by.contains(&column)).then_some(column));
+        }
+        let sort = self.sort.as_ref().map(|name| match columns.indexed(name) {
+            Ok(column) if at[column].is_none() => {
+                Err(format!("the answer cannot be sorted by \"{}\": with any, it has no distance", printable(name)))
+            }
+            found => found.map_err(|why| format!("the answer cannot be sorted: {why}")),
+        });
+        Ok(Question { sort: sort.transpose()?, at, conditions, by, fronts, limit: self.limit })
+    }
+
+    /// In the order of the indexed columns.
+    fn targets(&self, columns: &Columns) -> Result<Vec<Option<Target>>, String> {
+        let mut targets = vec![None; columns.indexed];
+        for (name, given) in &self.at {
+            let column = columns.indexed(name)?;
+            let target = match (given, columns.kinds[column]) {
+                (Given::Text(text), Some(kind)) if !Target::is_any(text) => {
+                    let target = Target::parse(text, kind, &self.notation);
+                    Some(target.map_err(|why| format!("column \"{}\": {why}", printable(name)))?)
+                }
+                (Given::Text(_), _) => None,
+                (Given::Read(target), _) => target.clone(),
+            };
+            if targets[column].replace(target).is_some() {
+                return Err(format!("the query gives column \"{}\" twice", printable(name)));
+            }
+        }
+        let lacking = |name: &str| {
+            format!(
+                "the query has no value for column \"{}\"; it needs {}",
+                printable(name),
+                listed(columns.indexed_names())
+            )
+        };
+        let targets = targets.into_iter().zip(&columns.names).map(|(target, name)| target.ok_or_else(|| lacking(name)));
+        let targets: Vec<Option<Target>> = targets.collect::<Result<_, _>>()?;
+        if targets.iter().all(Option::is_none) {
+            return Err("the query has any in every column; at least one needs a value, min or max".to_owned());
+        }
+        Ok(targets)
+    }
+}
+
+/// The indexed columns of a snapshot, and then its filter columns.
+struct Columns {
+    names: Vec<String>,
+    /// `None` for text.
+    kinds: Vec<Option<Kind>>,
+    indexed: usize,
+}
+
+impl Columns {
+    fn of(catalog: &Catalog) -> Self {
+        let kinds = catalog
+            .columns
+            .iter()
+            .map(|column| Some(column.kind))
+            .chain(catalog.filters.iter().map(|filter| filter.kind));
+        Self {
+            names: [catalog.column_names(), catalog.filter_names()].concat(),
+            kinds: kinds.collect(),
+            indexed: catalog.columns.len(),
+        }
+    }
+
+    fn indexed_names(&self) -> &[String] {
+        &self.names[..self.indexed]
+    }
+
+    fn indexed(&self, name: &str) -> Result<usize, String> {
+        find_column(self.indexed_names(), name).map_err(|_| {
+            format!("\"{}\" is not an indexed column; those are {}", printable(name), listed(self.indexed_names()))
+        })
+    }
+
+    fn testable(&self, name: &str) -> Result<usize, String> {
+        find_column(&self.names, name).map_err(|_| {
+            let (name, all) = (printable(name), listed(&self.names));
+            format!("\"{name}\" is neither an indexed nor a filter column; those are {all}. `skyveil build --filters` names more")
+        })
+    }
+}
+
+fn listed(names: &[String]) -> String {
+    printable(&names.join(", ")).into_owned()
+}

@@ -1,0 +1,52 @@
+//! The pages of views, from the cache or from a node. A page opens only at its own position in an object that the
+//! snapshot names, so a node cannot put one in another's place.
+
+use std::sync::Arc;
+
+use skyveil_catalog::Context;
+use skyveil_index_format::wire::Read;
+use skyveil_index_format::{Malformed, PageKind, Place, RunId};
+use skyveil_views::{self as views, Pages};
+
+use super::cached::PageId;
+use super::parts::Search;
+use crate::Error;
+
+impl Search<'_> {
+    fn locate(&self, views::PageId { run, kind, position }: views::PageId) -> Result<(Read, PageId), Error> {
+        let (snapshot, run) = (self.snapshot(), RunId(run as u32));
+        let shelves = snapshot.manifest().run(run).views.as_ref().expect("opening the snapshot checked its views");
+        let (index, span) = shelves.of(kind).locate(position);
+        let (number, object) = snapshot.object(Place::Pages { run, kind, index }).map_err(Error::of_store)?;
+        Ok((Read { object: number, span }, PageId { object: object.id, offset: span.offset }))
+    }
+}
+
+impl Pages for Search<'_> {
+    type Error = Error;
+
+    fn cached(&self, id: views::PageId) -> Option<Arc<[u8]>> {
+        self.pages.get(&self.locate(id).ok()?.1)
+    }
+
+    fn read(
+        &mut self,
+        wanted: &[views::PageId],
+        take: &mut dyn FnMut(views::PageId, &[u8]) -> Result<(), Malformed>,
+    ) -> Result<(), Error> {
+        let located: Vec<(Read, PageId)> = wanted.iter().map(|&id| self.locate(id)).collect::<Result<_, _>>()?;
+        let parts = self.exchange.read(located.iter().map(|&(read, _)| read).collect())?;
+        let mut plain = Vec::new();
+        for ((&id, (_, stored)), part) in wanted.iter().zip(located).zip(parts) {
+            let context = Context::View { run: RunId(id.run as u32), kind: id.kind, position: id.position };
+            plain.clear();
+            self.snapshot().open_onto(context, stored.offset, &part.bytes, &mut plain).map_err(Error::of_store)?;
+            take(id, &plain).map_err(self.blame(context))?;
+            // Leaves are not kept: in time they would be a copy of the table.
+            if id.kind == PageKind::Inner {
+                self.pages.insert(stored, plain.as_slice().into());
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,24 @@
+//! The secret orders of one job.
+
+use rand::SeedableRng;
+use rand::seq::SliceRandom;
+use rand_chacha::ChaCha12Rng;
+use skyveil_crypto::Key;
+use skyveil_index_writer::Seed;
+
+use crate::digest_of;
+
+/// The same for all who have the key and the seed.
+pub(crate) struct Shuffles<'a> {
+    pub(crate) key: &'a Key,
+    pub(crate) seed: Seed,
+}
+
+impl Shuffles<'_> {
+    /// A permutation of `0..count`.
+    pub(crate) fn order(&self, purpose: &str, count: usize) -> Vec<u32> {
+        let mut order: Vec<u32> = (0..count as u32).collect();
+        order.shuffle(&mut ChaCha12Rng::from_seed(*self.key.shuffle_seed(&digest_of(&(self.seed, purpose)))));
+        order
+    }
+}

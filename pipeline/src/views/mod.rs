@@ -1,0 +1,6 @@
+//! The `views` layout as the jobs see it. Its trees, pages and search are in `skyveil-views`.
+
+pub(crate) mod build;
+pub(crate) mod dataflow;
+pub(crate) mod plan;
+pub(crate) mod verify;
