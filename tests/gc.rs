@@ -289,6 +289,19 @@ fn an_update_is_not_lost_under_a_number_that_gc_has_freed() {
 }
 
 #[test]
+fn a_rebuild_is_not_lost_under_a_number_that_gc_has_freed() {
+    let base = untidy();
+    let overtake = |index: &Index| {
+        [20, 21].into_iter().for_each(|id| drop(index.update(&[id], &[]).unwrap()));
+        index.gc(GRACE)
+    };
+    before_each_call(&base, Index::rebuild, overtake, |index, call, result, _| {
+        result.unwrap();
+        assert_eq!(index.newest(), base.newest() + 3, "{call:?}");
+    });
+}
+
+#[test]
 fn a_writer_that_gc_took_for_dead_publishes_a_whole_snapshot_or_none() {
     let (base, gc, mut refused) = (untidy(), |index: &Index| index.gc(Duration::ZERO), 0);
     for job in [|index: &Index| index.build(&csv(0..14)), |index: &Index| index.update(&[13], &[])] {

@@ -21,6 +21,10 @@ pub(super) fn publish(
     if let Some(object) = block_on(store.lacks(&manifest))? {
         return Err(Error::ObjectRemoved { object });
     }
+    // The base was chosen before this lease was taken, so `gc` may have freed the number after it.
+    if only_next && block_on(store.next_number())? != manifest.number {
+        return Ok(None);
+    }
     loop {
         // This also checks the key again, if another job has published meanwhile.
         let parent = newest_sound(owner)?.envelope;
