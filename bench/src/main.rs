@@ -3,14 +3,19 @@
 //! A missed target is only printed, since times vary. A wrong answer or a failed query ends the run with status 1.
 
 mod five;
+mod hard;
 mod load;
 mod million;
 mod peers;
+mod queries;
+mod questions;
+mod relay;
 mod report;
 mod rig;
 mod sizes;
 mod slow_store;
 mod updates;
+mod views;
 
 use std::path::PathBuf;
 
@@ -31,11 +36,17 @@ struct Args {
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Benchmark {
-    /// Size, build and query on uniform rows, beside moocore, a plain scan and a download
+    /// Two columns: size, build and query on uniform rows, beside moocore, a plain scan and a download
     Million,
     /// The same on correlated and anticorrelated rows
     Distributions,
-    /// The corners layout on 10,000 rows of five columns
+    /// Three and five columns: size, build and query, beside moocore and a plain scan
+    Views,
+    /// What filters, fronts, groups and fewer columns read
+    Questions,
+    /// Points on a line and on two diagonals
+    Hard,
+    /// Views and corners on 10,000 rows of five columns
     Five,
     /// The paper's layout at the paper's sizes, and the planner's estimates
     Sizes,
@@ -53,6 +64,9 @@ fn main() -> anyhow::Result<()> {
         match benchmark {
             Benchmark::Million => million::uniform(&rig, args.rows),
             Benchmark::Distributions => million::distributions(&rig, args.rows),
+            Benchmark::Views => views::run(&rig, args.rows),
+            Benchmark::Questions => questions::run(&rig, args.rows),
+            Benchmark::Hard => hard::run(&rig, args.rows),
             Benchmark::Five => five::run(&rig),
             Benchmark::Sizes => sizes::run(&rig),
             Benchmark::Updates => updates::run(&rig, args.rows),

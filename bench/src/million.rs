@@ -1,50 +1,15 @@
 //! A million rows of two columns, with default settings.
 
 use anyhow::Result;
-use skyveil_client::{Client, Stats};
 
 use crate::peers;
-use crate::report::{at_least, at_most, figure, heading, median, quantile};
-use crate::rig::{Rig, Run, Table, ask, numbers};
+use crate::queries::{self, Costs, Counts};
+use crate::report::{at_least, at_most, figure, heading, median};
+use crate::rig::{Rig, Run};
 
 const REPEATS: usize = 3;
 const PEER_QUERIES: usize = 11;
-const QUERIES: usize = 2000;
-/// Enough for a client to have seen nearly all pages of the index.
-const WARM_UP: usize = 20_000;
-
-/// Asks queries that the client has not asked before, and checks the first hundred answers.
-pub(crate) fn measure(client: &Client, table: &Table, count: usize, seed: u64) -> Result<Vec<(Stats, usize)>> {
-    let queries = table.queries(count, seed);
-    let answers = queries.iter().map(|query| ask(client, query)).collect::<Result<Vec<_>>>()?;
-    for (query, answer) in queries.iter().zip(&answers).take(100) {
-        table.check(query, &numbers(answer))?;
-    }
-    Ok(answers.iter().map(|answer| (*answer.stats(), answer.rows().len())).collect())
-}
-
-pub(crate) fn micros(stats: &[(Stats, usize)], share: f64) -> f64 {
-    quantile(stats.iter().map(|(stats, _)| stats.micros as f64), share)
-}
-
-/// Prints what queries on the store cost. Returns a new client's median bytes, and a warm query's median seconds.
-fn queries(rig: &Rig, table: &Table) -> Result<(f64, f64)> {
-    let node = rig.serve("")?;
-    let firsts = (0..101).map(|seed| Ok(measure(&rig.connect(&node.url)?, table, 1, seed)?[0].0));
-    let firsts = firsts.collect::<Result<Vec<Stats>>>()?;
-    let client = rig.connect(&node.url)?;
-    measure(&client, table, WARM_UP, 1000)?;
-    let warm = measure(&client, table, QUERIES, 1001)?;
-    figure("a client's first query, median", median(firsts.iter().map(|stats| stats.micros as f64)), "µs");
-    figure("  round trips", median(firsts.iter().map(|stats| stats.round_trips as f64)), "");
-    figure("a warm query, median", micros(&warm, 0.5), "µs");
-    figure("  p99", micros(&warm, 0.99), "µs");
-    figure("  round trips", median(warm.iter().map(|(stats, _)| stats.round_trips as f64)), "");
-    figure("  received", median(warm.iter().map(|(stats, _)| stats.bytes_received as f64)) / 1e3, "kB");
-    figure("  points decrypted", median(warm.iter().map(|(stats, _)| stats.candidates as f64)), "");
-    figure("  rows in the answer", median(warm.iter().map(|(_, rows)| *rows as f64)), "");
-    Ok((median(firsts.iter().map(|stats| stats.bytes_received as f64)), micros(&warm, 0.5) / 1e6))
-}
+const COUNTS: Counts = Counts { new_clients: 101, warm_up: 20_000, timed: 2000 };
 
 fn seconds(runs: &[Run]) -> f64 {
     median(runs.iter().map(|run| run.seconds))
@@ -79,8 +44,9 @@ pub(crate) fn uniform(rig: &Rig, rows: usize) -> Result<()> {
     at_most("bytes per row", built.get("bytes") / rows as f64, "", 700.0);
     at_most("set-up download", built.get("setup_bytes") / 1e3, "kB", 256.0);
 
-    let (first_bytes, warm) = queries(rig, &table)?;
-    at_most("received by a client's first query, median", first_bytes / 1e3, "kB", 32.0);
+    let Costs { first, warm } = queries::report(rig, &rig.serve("")?, &table, COUNTS)?;
+    let warm = warm.seconds(0.5);
+    at_most("received by a client's first query, median", first.received() / 1e3, "kB", 32.0);
     at_least("moocore call / warm query", moocore / warm, "", 500.0);
     figure("plain scan / warm query", scan / warm, "");
     figure("download / warm query", download / warm, "");
@@ -101,7 +67,8 @@ pub(crate) fn distributions(rig: &Rig, rows: usize) -> Result<()> {
         figure("entries per row", built.get("entries") / rows as f64, "");
         figure("bytes per row", built.get("bytes") / rows as f64, "");
         figure("planned size / size", planned.get("bytes") / built.get("bytes"), "");
-        figure("moocore call / warm query", moocore / queries(rig, &table)?.1, "");
+        let warm = queries::report(rig, &rig.serve("")?, &table, COUNTS)?.warm;
+        figure("moocore call / warm query", moocore / warm.seconds(0.5), "");
     }
     Ok(())
 }

@@ -1,7 +1,7 @@
 //! A scratch folder, and the real binary run in it.
 
 use std::io::Read;
-use std::net::{TcpListener, TcpStream};
+use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
@@ -145,7 +145,7 @@ impl Rig {
         let address = TcpListener::bind("127.0.0.1:0")?.local_addr()?;
         let child =
             self.command(&format!("serve --store store --listen {address} {flags}")).stderr(Stdio::null()).spawn()?;
-        let node = Node { child, url: format!("http://{address}") };
+        let node = Node { child, address, url: format!("http://{address}") };
         let up = (0..500).any(|_| {
             TcpStream::connect(address).inspect_err(|_| std::thread::sleep(Duration::from_millis(10))).is_ok()
         });
@@ -160,6 +160,7 @@ impl Rig {
 
 pub(crate) struct Node {
     child: Child,
+    pub(crate) address: SocketAddr,
     pub(crate) url: String,
 }
 
