@@ -1,7 +1,7 @@
 //! What skyveil stores and sends, as far as it can be read without a key. `docs/format.md` specifies the bytes.
 //!
-//! A [`Manifest`] is the model that the code works with, and [`v1`] is how format 1 stores it. This crate is internal to
-//! skyveil; programs link `skyveil-client`.
+//! A [`Manifest`] is the model that the code works with, and [`v1`] is how format 1 stores it. This crate is internal
+//! to skyveil; programs link `skyveil-client`.
 //!
 //! In format 1, a node finds a record from the start of its pack:
 //!

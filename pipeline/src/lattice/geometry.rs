@@ -127,7 +127,7 @@ impl Geometry {
         })
     }
 
-    /// For points that the next build will group otherwise, since its shuffle is another. They are remembered one by one.
+    /// For points that the next build will group otherwise, since its shuffle is another. Each is remembered alone.
     pub(crate) fn scattered_borders(&self, points: &[u32]) -> Vec<Arc<Borders>> {
         let together = if self.remembers { 1 } else { points.len().max(1) };
         points.chunks(together).map(|stretch| self.stretch_borders(stretch)).collect()

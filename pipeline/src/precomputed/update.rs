@@ -48,8 +48,8 @@ pub(crate) fn slot_of(snapshot: &Snapshot, placed: &PlacedPoints, row: &Change) 
     Some(placed.at(&site_of(snapshot, &row.values).ok()?)?.slot)
 }
 
-/// The point of each new row, or why the rows need a full build. New points take `free` slots, and `next` is the index's
-/// section in the next catalog.
+/// The point of each new row, or why the rows need a full build. New points take `free` slots, and `next` is the
+/// index's section in the next catalog.
 pub(crate) fn place(
     base: &Snapshot,
     placed: &PlacedPoints,

@@ -1,4 +1,4 @@
-//! A design for some settings, and its counts: sample, cut into blocks, try some out, and cut again where they are large.
+//! A design for some settings, and its counts: sample, cut into blocks, try some out, and cut the large ones again.
 
 use rayon::prelude::*;
 use skyveil_catalog::{Design, Partition, TileSettings};
