@@ -23,9 +23,8 @@ def main() -> None:
     for points, false_hits in args.settings:
         with scratch(args.skyveil) as rig:
             table, before = rig.generate(points), children_seconds()
-            rig.build(
-                table, "c1,c2", "groups", "mope", "--aggregation=dp", "--threads=1", "-l", points, "-k", false_hits
-            )
+            settings = ["--aggregation=dp", "--threads=1", "-l", points, "-k", false_hits]
+            rig.build(table, "c1,c2", "groups", "mope", *settings, format_version=2)
             print(f"l = {points}, k = {false_hits}: {children_seconds() - before:.1f} s", flush=True)
 
 

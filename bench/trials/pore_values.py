@@ -2,6 +2,7 @@
 
 Where two ciphertexts first differ, the one that is a step ahead has the bit 1. So a bit of a point is known if any point
 or corner of its block shares the bits before it and differs there. Every other bit is guessed to be 0.
+The store has format 1. Format 2 holds the same blocks.
 """
 
 import time
@@ -62,7 +63,7 @@ def main() -> None:
     flags.add_argument("--columns", default="c1,c2,c3")
     args = flags.parse_args()
     with scratch(args.skyveil) as rig:
-        rig.build(args.input or rig.generate(1000, 3), args.columns, "corners", "pore")
+        rig.build(args.input or rig.generate(1000, 3), args.columns, "corners", "pore", format_version=1)
         started = time.process_time()
         store = Store(rig.store)
         heads = [read_head(store, block) for block in store.blocks]

@@ -1,4 +1,4 @@
-"""What a provider can read of a store with no key. Written from docs/format.md, for version 1."""
+"""What a provider can read of a store with no key. Written from docs/format-1.md."""
 
 import struct
 import sys
@@ -33,6 +33,11 @@ class Reader:
             if byte < 0x80:
                 return value
 
+    def object_id(self) -> bytes:
+        """Moves past all that a manifest says of an object."""
+        object_id, _length, _checksum = self.take(16), self.var(), self.take(CHECKSUM)
+        return object_id
+
 
 @dataclass(frozen=True)
 class Part:
@@ -51,31 +56,26 @@ class Block:
 
 
 class Store:
-    """The newest snapshot in a folder."""
+    """The newest snapshot in a folder, which must have format 1."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         manifest = Reader(max((folder / "snapshots").iterdir()).read_bytes())
         if manifest.take(HEADER) != b"SKYVEILM\x01\x00":
-            sys.exit("the trials read version 1 of the format, and this store has another")
+            sys.exit("this trial reads format 1, and the store has another")
         _number, _salt, _layout, _scheme = manifest.var(), manifest.take(16), manifest.var(), manifest.var()
         self.widths = list(manifest.take(manifest.var()))
         _partitions, blocks_per_shard = manifest.var(), manifest.var()
         self.blocks: list[Block] = []
         for shard in range(manifest.var()):
-            object_id = self._object_id(manifest)
+            object_id = manifest.object_id()
             data = self.read(object_id)
             for block in range(manifest.var()):
                 leaves, offset, length, _mapping = manifest.var(), manifest.u32(), manifest.u32(), manifest.take(8)
                 root = Part(object_id, offset, data[offset : offset + length])
                 self.blocks.append(Block(shard * blocks_per_shard + block, leaves, root))
         self.slots_per_pack = manifest.var()
-        self.packs = [self._object_id(manifest) for _ in range(manifest.var())]
-
-    @staticmethod
-    def _object_id(manifest: Reader) -> bytes:
-        object_id, _length, _checksum = manifest.take(16), manifest.var(), manifest.take(CHECKSUM)
-        return object_id
+        self.packs = [manifest.object_id() for _ in range(manifest.var())]
 
     def read(self, object_id: bytes) -> bytes:
         return (self.folder / "objects" / object_id.hex()).read_bytes()

@@ -1,4 +1,4 @@
-"""Builds a table, and measures what the lengths of its sealed records tell. Every layout stores the same records.
+"""Builds a table in format 1, and measures what the lengths of its sealed records tell, under any layout.
 
 A provider who knows how many rows there are guesses each record's number of rows from the mean length of a row.
 With --text, a value of that column is singled out by the lengths at which it is ten times as common as in the table.
@@ -52,7 +52,7 @@ def main() -> None:
     args = flags.parse_args()
     with scratch(args.skyveil) as rig:
         layout, scheme = ("shapes", "sealed") if args.columns.count(",") < 2 else ("corners", "pore")
-        built = json.loads(rig.build(args.input, args.columns, layout, scheme, *["--pad"] * args.pad))
+        built = json.loads(rig.build(args.input, args.columns, layout, scheme, *["--pad"] * args.pad, format_version=1))
         store = Store(rig.store)
         lengths = {slot: len(record.data) for slot, record in store.records()}
         records = Owner(rig.key).records(store)

@@ -42,9 +42,10 @@ class Rig:
         self.run("generate", "--rows", rows, "--columns", columns, "--seed", seed, "--out", table)
         return table
 
-    def build(self, table: Path, columns: str, layout: str, scheme: str, *flags: object) -> str:
-        """The build's summary, as JSON."""
+    def build(self, table: Path, columns: str, layout: str, scheme: str, *flags: object, format_version: int) -> str:
+        """The build's summary, as JSON. A trial names the format whose bytes it reads."""
         index = ["--layout", layout, "--scheme", scheme, "--store", self.store, "--key", self.key]
+        index += ["--format-version", format_version]
         return self.run("build", "--input", table, "--columns", columns, "--json", *index, *flags)
 
 

@@ -1,6 +1,8 @@
 """Builds uniform rows with `--layout shapes --scheme sealed`, and places them from which ones are fetched together.
 
-A client fetches the records of its answer and no others, so a node sees each answer as a set of nameless records.
+The store has format 1, in which a client fetches the records of its answer and no others. So a node sees each answer as
+a set of nameless records. In format 2 it sees chunks of several records, which this does not model.
+
 Two records are linked once for each answer that has both, and the two leading non-trivial eigenvectors of that graph
 give each a place. The truth is used only to turn that picture the right way up, and to mark it.
 """
@@ -46,7 +48,7 @@ def main() -> None:
     args = flags.parse_args()
     with scratch(args.skyveil) as rig:
         table, queries = rig.generate(args.rows), rig.generate(max(args.queries), seed=2)
-        rig.build(table, "c1,c2", "shapes", "sealed")
+        rig.build(table, "c1,c2", "shapes", "sealed", format_version=1)
         printed = rig.run("query", "--store", rig.store, "--key", rig.key, "--points", queries, "--format", "json")
         values = np.loadtxt(table, delimiter=",", skiprows=1)
     answers = [[row["row"] - 1 for row in json.loads(line)["rows"]] for line in printed.splitlines()]
