@@ -25,7 +25,7 @@ pub struct Error {
 pub enum ErrorKind {
     /// The key cannot be read, or does not open the index.
     Key,
-    /// The query lacks a column, names an unknown one, or has a value that cannot be read.
+    /// The query lacks a column, names an unknown one, has a value or condition that cannot be read, or passes a limit.
     Query,
     /// The store or the nodes cannot be reached, or hold no index. Trying later may help.
     Unavailable,
