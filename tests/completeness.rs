@@ -76,12 +76,18 @@ struct Index {
 
 impl Index {
     fn new(flags: &str) -> Self {
-        let sandbox = Sandbox::new();
-        let rows: String = (1..=120).map(|i| format!("{},{}\n", i * i * 37 % 997, i * i * i * 11 % 991)).collect();
-        sandbox.write("table.csv", format!("x,y\n{rows}"));
+        Self::with_notes(flags, |_| 0)
+    }
+
+    /// `note` gives the length of a row's text, and is asked of 0 for the new row.
+    fn with_notes(flags: &str, note: fn(usize) -> usize) -> Self {
+        let (sandbox, note) = (Sandbox::new(), |row: usize| "n".repeat(note(row)));
+        let rows: String =
+            (1..=120).map(|i| format!("{},{},{}\n", i * i * 37 % 997, i * i * i * 11 % 991, note(i))).collect();
+        sandbox.write("table.csv", format!("x,y,note\n{rows}"));
         sandbox.build(&format!("--columns x,y --threads 1 {flags}"));
         let old_manifest = sandbox.files("store/snapshots").pop_last().unwrap().1.into();
-        sandbox.write("new.csv", format!("x,y\n{},{}\n", NEW_ROW[0], NEW_ROW[1]));
+        sandbox.write("new.csv", format!("x,y,note\n{},{},{}\n", NEW_ROW[0], NEW_ROW[1], note(0)));
         sandbox.ok("update --store store --key key --threads 1 --insert new.csv");
         Self { sandbox, old_manifest }
     }
@@ -153,7 +159,7 @@ fn forge(index: &Index, flags: &str, steps: usize) {
     let honest = index.connect().transcript(QUERY);
     assert_eq!(honest.len(), steps);
     let swappable = honest.iter().filter(|(_, reply)| reply.parts.len() > 1).count();
-    assert!(swappable + 1 >= steps, "there is something to swap in nearly every reply");
+    assert!(swappable + 1 >= honest.len(), "there is something to swap in nearly every reply");
 
     let old = index.connect_to_old();
     assert_ne!(old.query(QUERY).unwrap(), right, "the old snapshot has another answer");
@@ -192,6 +198,15 @@ fn under_pore_a_forged_leaf_or_row_is_an_error() {
 fn under_sealed_a_forged_page_leaf_or_row_is_an_error() {
     every_forgery_is_an_error("--layout groups -l 50 --scheme sealed", 4);
     every_forgery_is_an_error("--layout shapes --scheme sealed", 4);
+}
+
+#[test]
+fn under_views_a_page_or_chunk_that_is_dropped_swapped_or_replayed_is_an_error() {
+    // A few long rows, among them the answer's, overflow their chunks.
+    let index = Index::with_notes("--layout views --leaf-size 2", |row| if row % 16 == 0 { 900 } else { 0 });
+    let honest = index.connect().transcript(QUERY);
+    assert!(honest.len() > 5, "the trees are deep");
+    forge(&index, "sealed", honest.len());
 }
 
 #[test]

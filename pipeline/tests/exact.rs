@@ -10,6 +10,7 @@ use proptest::test_runner::TestRunner;
 use skyveil_client::Client;
 use skyveil_client::internal::{Internal, Local};
 use skyveil_cluster::Cluster;
+use skyveil_index_format::Layout;
 use skyveil_pipeline::{Batch, Summary, Tuning, UpdateOptions, update};
 
 fn numbered(rows: &[Vec<i64>]) -> Vec<Row> {
@@ -84,6 +85,20 @@ fn in_four_to_eight_columns_the_answers_are_right_after_a_build_and_after_update
         let ran = TestRunner::new(seeded(3)).run(&histories(wide_builds(columns)), |(job, history)| {
             Index::build(columns, &job.2, &job.1, 2).0.check(&numbered(&job.2), 1);
             follow(&job, &history, 2);
+            Ok(())
+        });
+        ran.unwrap_or_else(|failure| panic!("{columns} columns: {failure}"));
+    }
+}
+
+#[test]
+fn views_with_tiny_leaves_answer_rightly_in_one_to_eight_columns() {
+    for columns in 1..=8 {
+        let builds = (prop::collection::vec(values(columns), 1..70), 2..5_u8, any::<bool>(), 1..4_usize);
+        let ran = TestRunner::new(seeded(3)).run(&builds, |(rows, leaf_size, pad, threads)| {
+            let tuning =
+                Tuning { layout: Some(Layout::Views), leaf_size: Some(leaf_size), pad: Some(pad), ..Tuning::default() };
+            Index::build(columns, &rows, &tuning, threads).0.check(&numbered(&rows), 1);
             Ok(())
         });
         ran.unwrap_or_else(|failure| panic!("{columns} columns: {failure}"));

@@ -1,0 +1,13 @@
+//! The `views` layout and the questions that it answers, as a user meets them. `views/tests` and `pipeline/tests` hold
+//! its answers against the definition.
+
+mod common;
+mod trials;
+
+mod views {
+    mod choices;
+    mod exactness;
+    mod jobs;
+    mod questions;
+    mod secrecy;
+}
