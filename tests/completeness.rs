@@ -224,8 +224,10 @@ fn under_corners_a_node_can_withhold_a_row_but_not_forge_one() {
 
 #[test]
 fn requests_name_blocks_and_slots_in_stored_order() {
-    for (ask, _) in Index::new("--layout groups -l 10 --scheme sealed -k 1").connect().transcript(QUERY) {
-        assert!(ask.len() > 1);
+    let flags = ["--layout groups -l 10 --scheme sealed -k 1 --format-version 1", "--layout views --leaf-size 2"];
+    let asks = flags.map(|flags| Index::new(flags).connect().transcript(QUERY)).concat();
+    assert!(asks.iter().filter(|(ask, _)| ask.len() > 1).count() > 6);
+    for (ask, _) in asks {
         match ask {
             Ask::Read(reads) => assert!(reads.is_sorted_by_key(|read| (read.object, read.span))),
             Ask::Rows(slots) => assert!(slots.is_sorted()),

@@ -19,7 +19,7 @@ impl Snapshot {
     }
 
     /// Appends the plain bytes of neighbouring chunks, which lie at `offset` in their pack.
-    pub fn open_chunks_onto(
+    fn open_chunks_onto(
         &self,
         run: RunId,
         pack: PackId,

@@ -13,6 +13,8 @@ use crate::{Catalog, Lattice, Record, RecordCodec, v1};
 
 /// A catalog is padded to a power of two of at least this, since its exact length would tell about names and values.
 const LEAST_CATALOG_BYTES: usize = 1024;
+/// With filter columns, it has room for about a thousand short values before its length tells anything of them.
+const LEAST_WITH_FILTERS: usize = 16 * 1024;
 
 /// Why a snapshot does not open.
 #[derive(Debug, thiserror::Error)]
@@ -114,9 +116,14 @@ impl Snapshot {
             Format::One => v1::encode(catalog, public.clone()),
             Format::Two => postcard::to_extend(catalog, public.clone()).expect("a vector has room"),
         };
-        bytes.resize(public.len() + (bytes.len() - public.len()).next_power_of_two().max(LEAST_CATALOG_BYTES), 0);
+        bytes.resize(public.len() + Self::padded_len(bytes.len() - public.len(), !catalog.filters.is_empty()), 0);
         key.sealer(&manifest.salt).seal(&mut bytes, public.len(), &public);
         Envelope::close(bytes)
+    }
+
+    /// The plain bytes that a catalog of this length is stored in.
+    pub fn padded_len(len: usize, has_filters: bool) -> usize {
+        len.next_power_of_two().max(if has_filters { LEAST_WITH_FILTERS } else { LEAST_CATALOG_BYTES })
     }
 
     /// Decrypts the catalog, and checks that it fits the public part.

@@ -77,7 +77,7 @@ impl RunCatalog {
                         shelves.of(kind).page_len as usize == codec.page_len(kind) + TAG_LEN
                             && shelves.of(kind).pages() == trees.shape.pages(kind)
                     };
-                    trees.is_sound()
+                    trees.is_sound(self.columns.len())
                         && usize::from(trees.shape.indexed) == catalog.columns.len()
                         && PageKind::BOTH.into_iter().all(fits)
                 }

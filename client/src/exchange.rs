@@ -3,6 +3,7 @@
 use std::vec;
 
 use skyveil_index_format::wire::{self, Ask, MAX_ITEMS, Part, Read, Request};
+use skyveil_index_format::{ObjectNumber, Span};
 
 use crate::transport::Transport;
 use crate::{Error, ErrorKind, Stats};
@@ -47,6 +48,11 @@ impl Exchange<'_> {
             parts.push(part);
         }
         Ok(parts)
+    }
+
+    /// Asks for a byte that every snapshot has, to hear which is the newest.
+    pub(crate) fn ping(&mut self) -> Result<(), Error> {
+        self.read(vec![Read { object: ObjectNumber(0), span: Span { offset: 0, len: 1 } }]).map(drop)
     }
 
     pub(crate) fn next(&mut self, awaited: &mut Awaited) -> Result<Option<Part>, Error> {

@@ -177,12 +177,12 @@ impl Summary {
 }
 
 /// What the provider can learn. `docs/security.md` has it in full.
-pub fn leakage(layout: Layout, scheme: Scheme) -> String {
+pub fn leakage(layout: Layout, scheme: Scheme, has_views: bool) -> String {
     let order = match (layout, scheme) {
-        (Layout::Views, _) => {
+        (_, Scheme::Sealed) if has_views => {
             "the order of pages, and so roughly a query's rank, once it has seen many queries; the store shows no order"
         }
-        (Layout::Groups | Layout::Shapes | Layout::Corners, Scheme::Sealed) => {
+        (Layout::Views, _) | (_, Scheme::Sealed) => {
             "which parts are neighbours once it has seen many queries; the store shows no order"
         }
         (Layout::Groups | Layout::Shapes, Scheme::Mope) => {

@@ -128,7 +128,7 @@ pub(crate) fn describe(summary: &Summary) -> Vec<(&'static str, String)> {
             ),
         ),
         ("false hits", summary.false_hit_bound()),
-        ("the provider learns", leakage(summary.layout, summary.scheme)),
+        ("the provider learns", leakage(summary.layout, summary.scheme, summary.views > 0)),
     ]
 }
 

@@ -7,7 +7,7 @@ use skyveil_crypto::Key;
 use skyveil_index_format::{Envelope, Manifest, PageKind, RunId, tree};
 use skyveil_pipeline::{Summary, leakage};
 use skyveil_store::{Store, block_on};
-use skyveil_table::Kind;
+use skyveil_table::{Decimal, Kind};
 
 use super::build::describe;
 use super::plot;
@@ -65,7 +65,8 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
             format!("from {} to {}", column.kind.format(&min), column.kind.format(&max))
         });
         let scale = catalog.run(RunId::MAIN).columns[axis].scale(column.kind, true).filter(|_| column.rounded);
-        let rounded = scale.map_or(String::new(), |scale| format!(", rounded to {} decimals", scale.decimals));
+        let rounded = scale
+            .map_or(String::new(), |scale| format!(", rounded to steps of {}", Decimal::from_units(1, scale.decimals)));
         lines.push(("range", format!("{name} {range}{rounded}")));
     }
     for (name, filter) in summary.filters.iter().zip(&catalog.filters) {
@@ -81,7 +82,7 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
 
 fn published(manifest: &Manifest) -> Option<(&'static str, String)> {
     let time = i64::try_from(manifest.lineage?.time).ok()?;
-    Some(("published", Kind::Time.format(&time.into())))
+    Some(("published", format!("{} UTC", Kind::Time.format(&time.into()))))
 }
 
 fn public(heading: &str, envelope: &Envelope, json: bool) -> anyhow::Result<()> {
@@ -115,6 +116,6 @@ fn public(heading: &str, envelope: &Envelope, json: bool) -> anyhow::Result<()> 
     }
     lines.push(("size", format!("{} in {}", size(envelope.total_bytes()), count(objects, "object"))));
     lines.extend(published(manifest));
-    lines.push(("the provider learns", leakage(layout, scheme)));
+    lines.push(("the provider learns", leakage(layout, scheme, leaves > 0)));
     Ok(say(&facts(heading, &lines))?)
 }

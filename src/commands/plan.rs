@@ -23,7 +23,7 @@ pub(crate) fn run(job: &Job) -> anyhow::Result<()> {
             "aggregation": flat.aggregation,
             "l": flat.group_size,
             "k": flat.max_false_hits,
-            "views": views.is_some(),
+            "views": if views.is_some() { job.column_names()?.len() + 1 } else { 0 },
             "format_version": format.version(),
             "refusal": refusal,
         });
@@ -63,7 +63,7 @@ pub(crate) fn run(job: &Job) -> anyhow::Result<()> {
         ("a user first downloads", size(estimate.setup_bytes)),
         ("a query", format!("{}, {returned} returned, {answer} in the answer", size(estimate.bytes_per_query))),
         ("downloading the table", format!("{}: {verdict}", size(estimate.table_bytes))),
-        ("the provider learns", leakage(flat.layout, flat.scheme)),
+        ("the provider learns", leakage(flat.layout, flat.scheme, views.is_some())),
     ];
     let heading =
         format!("Estimates for {} on {}:", count(estimate.rows as u64, "row"), count(estimate.points as u64, "point"));

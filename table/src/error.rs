@@ -136,7 +136,7 @@ pub(crate) enum Problem {
     NotADate,
     #[error("is infinite, so it has no distance to anything; use a finite number (or, in a query, min or max)")]
     Infinite,
-    #[error("is a missing value; a query needs a value, min or max")]
+    #[error("is a missing value; a query needs a value, min, max or any")]
     Missing,
     #[error("could be in either century; write the year with four digits")]
     Century,

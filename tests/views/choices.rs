@@ -22,7 +22,7 @@ fn three_or_more_columns_get_sealed_views_unless_a_flag_asks_for_a_layout_of_the
     ] {
         let built = sandbox.build(flags);
         assert_eq!(
-            json!([built["layout"], built["scheme"], built["views"]]),
+            json!([built["layout"], built["scheme"], built["views"] != 0]),
             json!([layout, scheme, views]),
             "{flags}"
         );
@@ -46,8 +46,9 @@ fn settings_that_views_cannot_have_are_refused_by_name() {
 fn a_build_never_raises_a_stores_format_and_names_the_command_that_does() {
     let sandbox = Sandbox::with_table(30, 3);
     assert_eq!(sandbox.build("--columns c1,c2,c3 --format-version 1")["format_version"], 1);
-    let again = sandbox.build("--columns c1,c2,c3");
-    assert_eq!(json!([again["format_version"], again["layout"]]), json!([1, "corners"]));
+    let again = sandbox.ok("build --input table.csv --columns c1,c2,c3 --store store --key key --json");
+    assert_eq!(json!([again.json()["format_version"], again.json()["layout"]]), json!([1, "corners"]));
+    assert!(again.stderr.contains("shows the provider the indexed values"), "{}", again.stderr);
     let build = "build --input table.csv --columns c1,c2 --store store --key key --filters c3";
     sandbox.fails(build, 2, &["format 1", "update --upgrade"]);
 }

@@ -39,9 +39,9 @@ fn a_build_that_lost_any_one_object_writes_only_that_when_it_is_resumed() {
 #[test]
 fn a_sweep_sets_views_beside_another_layout() {
     let sandbox = Sandbox::with_table(200, 3);
-    let job = "input = 'table.csv'\ncolumns = ['c1', 'c2', 'c3']\nlayout = ['views', 'corners']\n";
+    let job = "input = 'table.csv'\ncolumns = ['c1', 'c2', 'c3']\nqueries = 5\n[grid]\nlayout = ['views', 'corners']\n";
     sandbox.write("sweep.toml", job);
-    sandbox.ok("sweep --config sweep.toml --out results --queries 5");
+    sandbox.ok("sweep sweep.toml --out results");
     let results = std::fs::read_to_string(sandbox.path("results/results.csv")).unwrap();
     assert!(results.contains(",views,sealed,") && results.contains(",corners,pore,"), "{results}");
 }

@@ -73,13 +73,13 @@ fn a_question_that_cannot_be_asked_is_refused_with_its_fault() {
         ("--where age=>5", "at character 4"),
         ("--where seen<soon", "\"soon\""),
         ("--sort sex", "cannot be sorted"),
-        ("--fronts 1001", "1000"),
         (&too_many, "at most 100 conditions"),
     ] {
-        sandbox.fails(&format!("{QUERY} {more}"), 2, &[words]);
+        sandbox.fails(&format!("{QUERY} {more}"), 1, &[words]);
     }
-    sandbox.fails("query --store store --key key --at age=any,dose=any", 2, &["any"]);
-    sandbox.fails("query --store store --key key --at age=61", 2, &["dose"]);
+    sandbox.fails(&format!("{QUERY} --fronts 1001"), 2, &["1000"]);
+    sandbox.fails("query --store store --key key --at age=any,dose=any", 1, &["any"]);
+    sandbox.fails("query --store store --key key --at age=61", 1, &["dose"]);
 }
 
 #[test]
@@ -93,6 +93,23 @@ fn a_program_asks_the_same_questions_with_the_query_builder() {
     assert_eq!(rows, [("Di", 1), ("Cy", 1), ("Flo", 2), ("Bo", 1), ("Ed", 2)]);
     assert_eq!(client.ask(&near.filter("weight>1")).unwrap_err().kind(), ErrorKind::Query);
     assert_eq!(client.filters(), ["sex", "site", "seen"]);
+}
+
+#[test]
+fn a_client_whose_catalog_rules_out_every_row_still_hears_of_a_newer_snapshot() {
+    let sandbox = clinic();
+    let key = Key::load(sandbox.path("key")).unwrap();
+    let client = Connection::store(sandbox.path("store").to_str().unwrap()).open(&key).unwrap();
+    let west = Query::new().at("age", "61").at("dose", "min").filter("site=West");
+    assert!(client.ask(&west).unwrap().rows().is_empty());
+    sandbox.write("new.csv", "name,age,dose,sex,site,seen,note\nHal,50,1,M,West,2024-05-01,\n");
+    sandbox.ok("update --store store --key key --insert new.csv");
+    // A client on a store looks for a newer snapshot once a second.
+    let heard = |_| {
+        std::thread::sleep(std::time::Duration::from_millis(50));
+        client.ask(&west).unwrap().rows().len() == 1
+    };
+    assert!((0..200).any(heard));
 }
 
 #[test]

@@ -58,6 +58,20 @@ fn the_lengths_of_pages_do_not_tell_what_a_filter_holds() {
 }
 
 #[test]
+fn no_length_of_pages_or_manifest_tells_how_many_rows_of_a_point_share_a_value() {
+    let [few, many] = [2, 600].map(|values| {
+        let sandbox = Sandbox::new();
+        let lines = (0..3000).map(|row| format!("{},{},code {:03}\n", row % 5, row % 5, row / 5 % values));
+        sandbox.write("table.csv", format!("a,b,code\n{}", String::from_iter(lines)));
+        sandbox.build("--columns a,b --layout views --filters code");
+        sandbox.ok("verify --store store --key key --input table.csv --queries 6");
+        let files = sandbox.files("store").into_values().filter(|bytes| matches!(bytes[7], b'V' | b'M'));
+        files.map(|bytes| bytes.len()).collect::<std::collections::BTreeSet<_>>()
+    });
+    assert_eq!(few, many);
+}
+
+#[test]
 fn a_leafs_place_tells_neither_its_view_nor_its_order_nor_that_of_another_build() {
     let [first, second] = [(); 2].map(|()| {
         let sandbox = built(1, |_| "x".to_owned(), "");

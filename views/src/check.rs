@@ -16,7 +16,15 @@ pub fn check_trees<'a>(
     entries: impl Iterator<Item = (Slot, Vec<Key>)>,
 ) -> Result<(), Malformed> {
     let walk = Walk { codec: Codec::new(&trees.shape, columns), page, hasher: RandomState::new() };
-    let expected = entries.fold(0_u64, |sum, (slot, keys)| sum.wrapping_add(walk.hasher.hash_one((slot, &keys))));
+    let (mut census, mut counted) = (trees.census.clone(), 0);
+    let expected = entries.fold(0_u64, |sum, (slot, keys)| {
+        counted += u64::from(!census.columns.is_empty());
+        census.remove(&keys);
+        sum.wrapping_add(walk.hasher.hash_one((slot, &keys)))
+    });
+    if !census.counts.is_empty() || trees.census.counts.iter().map(|own| u64::from(own.1)).sum::<u64>() != counted {
+        return Err(Malformed("its count of filter values is not that of the rows"));
+    }
     trees.tops.par_iter().try_for_each(|tops| {
         let (mut sum, mut budget) = (0, trees.shape.leaves);
         for &top in tops {

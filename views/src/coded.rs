@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use crate::{Column, Key, Keys, Value};
+use crate::{Census, Column, Key, Keys, Shape, Value};
 
 /// The indexed columns of a table and then its filter columns, with each row's keys.
 #[derive(Debug)]
@@ -86,6 +86,9 @@ pub struct Entries {
     pub(crate) keys: Vec<Keys>,
     /// For each indexed column and entry, the number of entries with a smaller key.
     pub(crate) ranks: Vec<Vec<u32>>,
+    pub(crate) census: Census,
+    /// The entries that there would be if no two rows shared their filter values.
+    room: u32,
 }
 
 impl Entries {
@@ -106,7 +109,14 @@ impl Entries {
             ..=4 => ranks((0..rows.len()).map(|entry| keys.get(entry) as u32)),
             _ => ranks((0..rows.len()).map(|entry| keys.get(entry))),
         };
-        Self { ranks: keys[..table.indexed].par_iter().map(ranks).collect(), keys, points }
+        let ranks = keys[..table.indexed].par_iter().map(ranks).collect();
+        let room = if table.columns.len() > table.indexed { table.rows() } else { rows.len() } as u32;
+        Self { census: Census::take(&table.columns, &keys, table.indexed), room, ranks, keys, points }
+    }
+
+    /// The shape of their views, with leaves of 2 to [`MAX_LEAF_SIZE`](crate::MAX_LEAF_SIZE).
+    pub fn shape(&self, leaf_size: usize) -> Shape {
+        Shape::new(self.ranks.len(), self.count(), self.room, leaf_size)
     }
 
     /// How many there are.

@@ -22,10 +22,15 @@ pub struct Placement {
 
 impl Placement {
     /// What a client needs to find its way in.
-    pub fn trees(&self, shape: Shape, entries: u32) -> Trees {
+    pub fn trees(&self, shape: Shape, entries: &Entries) -> Trees {
         let top = |view: usize, index: u32| self.position(&shape, view, shape.tiers, index);
         let tops = |view: usize| (0..shape.pages_in(shape.tiers)).map(|index| top(view, index)).collect();
-        Trees { shape, entries, tops: (0..shape.views()).map(tops).collect() }
+        Trees {
+            shape,
+            entries: entries.count(),
+            tops: (0..shape.views()).map(tops).collect(),
+            census: entries.census.clone(),
+        }
     }
 
     fn position(&self, shape: &Shape, view: usize, tier: u8, index: u32) -> u32 {

@@ -24,6 +24,7 @@
 //! ```
 #![warn(missing_docs)]
 
+mod census;
 mod check;
 mod coded;
 mod column;
@@ -36,6 +37,7 @@ mod reference;
 mod search;
 mod trees;
 
+pub use census::Census;
 pub use check::check_trees;
 pub use coded::{Coded, Entries};
 pub use column::{Coding, Column, MAX_LISTED, TooManyValues, Value};

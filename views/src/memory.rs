@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use skyveil_index_format::{Malformed, PageKind, Slot};
 
-use crate::{Coded, Entries, Forest, PageId, Pages, Part, Placement, Run, Shape, Trees};
+use crate::{Coded, Entries, Forest, PageId, Pages, Part, Placement, Run, Trees};
 
 /// One run. A point's slot is its number in the order of the values.
 pub struct InMemory {
@@ -22,10 +22,10 @@ impl InMemory {
     pub fn build(table: Arc<Coded>, leaf_size: usize) -> Self {
         let (rows, starts) = table.points();
         let entries = Entries::new(&table, starts.windows(2).map(|ends| &rows[ends[0] as usize..ends[1] as usize]));
-        let shape = Shape::new(table.indexed(), entries.count(), leaf_size);
+        let shape = entries.shape(leaf_size);
         let backwards = |kind: PageKind| (0..shape.pages(kind) as u32).rev().collect();
         let placement = Placement { leaves: backwards(PageKind::Leaf), inner: backwards(PageKind::Inner) };
-        let trees = placement.trees(shape, entries.count());
+        let trees = placement.trees(shape, &entries);
         let forest = Forest::new(table.columns(), entries.into(), shape, placement, Slot);
         let of_view = |view: usize| {
             let mut pages = Vec::new();

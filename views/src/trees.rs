@@ -3,6 +3,8 @@
 use serde::{Deserialize, Serialize};
 use skyveil_index_format::PageKind;
 
+use crate::Census;
+
 /// The most entries in a leaf, and the usual number.
 pub const MAX_LEAF_SIZE: usize = 32;
 /// The most children of an inner page.
@@ -21,15 +23,18 @@ pub struct Shape {
     pub tiers: u8,
     /// The leaves of one view.
     pub leaves: u32,
+    /// The leaves of one view that the shelves have room for. Blank pages fill the rest, so that the store's size does
+    /// not tell how many rows share their filter values.
+    pub room: u32,
 }
 
 impl Shape {
-    /// For at least one entry, and leaves of 2 to [`MAX_LEAF_SIZE`].
-    pub fn new(indexed: usize, entries: u32, leaf_size: usize) -> Self {
-        let leaves = entries.div_ceil(leaf_size as u32);
-        let fan_out = leaves.clamp(2, 2 * leaf_size as u32) as u8;
-        let mut shape = Self { indexed: indexed as u8, leaf_size: leaf_size as u8, fan_out, tiers: 1, leaves };
-        while shape.pages_in(shape.tiers) as usize > leaf_size / 2 {
+    /// For 1 to `room` entries. All that the provider sees follows from `room`.
+    pub(crate) fn new(indexed: usize, entries: u32, room: u32, leaf_size: usize) -> Self {
+        let [leaves, room] = [entries, room].map(|entries| entries.div_ceil(leaf_size as u32));
+        let fan_out = room.clamp(2, 2 * leaf_size as u32) as u8;
+        let mut shape = Self { indexed: indexed as u8, leaf_size: leaf_size as u8, fan_out, tiers: 1, leaves, room };
+        while shape.room_in(shape.tiers) > leaf_size as u64 / 2 {
             shape.tiers += 1;
         }
         shape
@@ -45,13 +50,17 @@ impl Shape {
         u64::from(self.leaves).div_ceil(self.leaves_under(tier)) as u32
     }
 
-    /// The pages of a kind in all views.
+    /// The pages on the shelf of a kind, with the blank ones.
     pub fn pages(&self, kind: PageKind) -> u64 {
-        let of_one = match kind {
-            PageKind::Leaf => self.leaves.into(),
-            PageKind::Inner => (1..=self.tiers).map(|tier| u64::from(self.pages_in(tier))).sum::<u64>(),
+        let tiers = match kind {
+            PageKind::Leaf => 0..=0,
+            PageKind::Inner => 1..=self.tiers,
         };
-        of_one * self.views() as u64
+        tiers.map(|tier| self.room_in(tier)).sum::<u64>() * self.views() as u64
+    }
+
+    fn room_in(&self, tier: u8) -> u64 {
+        u64::from(self.room).div_ceil(self.leaves_under(tier))
     }
 
     pub(crate) fn leaves_under(&self, tier: u8) -> u64 {
@@ -74,17 +83,20 @@ pub struct Trees {
     pub entries: u32,
     /// For each view, the positions of the pages of its last tier.
     pub tops: Vec<Vec<u32>>,
+    /// Of its entries.
+    pub census: Census,
 }
 
 impl Trees {
-    /// Whether its numbers agree with one another.
-    pub fn is_sound(&self) -> bool {
-        let Shape { indexed, leaf_size, fan_out, tiers, leaves } = self.shape;
+    /// Whether its numbers agree with one another, and with a run of so many columns.
+    pub fn is_sound(&self, columns: usize) -> bool {
+        let Shape { indexed, leaf_size, fan_out, tiers, leaves, room } = self.shape;
         (1..=skyveil_stages::MAX_AXES).contains(&indexed.into())
             && (2..=MAX_LEAF_SIZE).contains(&leaf_size.into())
             && (2..=MAX_FAN_OUT).contains(&fan_out.into())
             && (1..=u32::BITS).contains(&tiers.into())
-            && leaves > 0
+            && (1..=room).contains(&leaves)
+            && self.census.is_sound(columns)
             && self.tops.len() == self.shape.views()
             && self.tops.iter().all(|tops| tops.len() == self.shape.pages_in(tiers) as usize)
     }

@@ -272,7 +272,7 @@ fn every_combination_of_questions_is_the_definitions() {
     for (seed, mut random) in seeds(120) {
         let (styles, gaps) =
             ([&NARROW, &NARROW, &ALL][seed as usize % 3], *[0.0, 0.1, 0.6].choose(&mut random).unwrap());
-        let (indexed, filters) = (*[1, 2, 2, 3, 3, 4, 5, 8].choose(&mut random).unwrap(), random.random_range(0..3));
+        let (indexed, filters) = (*[1, 2, 2, 3, 3, 4, 5, 8].choose(&mut random).unwrap(), random.random_range(0..4));
         let case = Case::draw(&mut random, indexed, styles, filters, gaps);
         let questions: Vec<Question> = (0..6).map(|_| case.question(&mut random)).collect();
         rows += check(seed, &case, &questions, &mut random);
@@ -316,6 +316,41 @@ fn a_search_reads_a_small_part_of_a_large_table_whatever_is_asked() {
         let mut search = Search::new(&runs, &question);
         search.read(&mut &built[..]).unwrap();
         assert!(search.entries_read() < (ROWS / share) as u64, "{} for {question:?}", search.entries_read());
+    }
+}
+
+#[test]
+fn a_search_does_not_read_on_for_groups_that_are_empty_fronts_past_a_limit_or_ties_in_a_wide_column() {
+    const ROWS: usize = 20_000;
+    let mut random = ChaCha8Rng::seed_from_u64(2);
+    let mut column = |value: &dyn Fn(usize, i64) -> String| {
+        Vec::from_iter((0..ROWS).map(|row| value(row, random.random_range(1..1_000_000)).parse::<Decimal>().ok()))
+    };
+    let columns = vec![
+        Column::indexed(&column(&|_, any| any.to_string())),
+        Column::indexed(&column(&|row, any| if row % 2 == 0 { "0".into() } else { format!("{any}e{}", row % 30) })),
+        // The first of four sites has only one of the two sexes.
+        Column::of_numbers(&column(&|row, _| (row / 2 % 4).to_string())).unwrap(),
+        Column::of_numbers(&column(&|row, any| (any % 2 * i64::from(row / 2 % 4 > 0)).to_string())).unwrap(),
+    ];
+    let built = [InMemory::build(Coded::new(columns, 2).into(), 32)];
+    let plain = Question::plain([Target::Value(400_000.into()), Target::Min]);
+    let is = |column, value: i64| Condition {
+        column,
+        comparison: Comparison::Equal,
+        values: vec![Value::Number(value.into())],
+    };
+    for question in [
+        Question { by: vec![2], conditions: vec![is(3, 1)], ..plain.clone() },
+        Question { by: vec![3, 2], ..plain.clone() },
+        Question { conditions: vec![is(2, 0), is(3, 1)], ..plain.clone() },
+        Question { fronts: 1000, limit: Some(5), ..plain.clone() },
+        plain,
+    ] {
+        let runs = [built[0].run()];
+        let mut search = Search::new(&runs, &question);
+        search.read(&mut &built[..]).unwrap();
+        assert!(search.entries_read() < ROWS as u64 / 10, "{} for {question:?}", search.entries_read());
     }
 }
 

@@ -10,6 +10,8 @@ const MOST_OFFERED: usize = 5;
 /// A spelling is near if at least this share of it is the same, in its first characters.
 const NEAR: f64 = 0.5;
 const COMPARED_CHARACTERS: usize = 40;
+/// Of a longer list, only this many of the text's neighbours in it are compared.
+const MOST_COMPARED: usize = 5000;
 
 pub(crate) fn notices(catalog: &Catalog, question: &Question) -> Vec<String> {
     let name = |position: u32| printable(&catalog.names[position as usize]);
@@ -41,7 +43,10 @@ fn advice(catalog: &Catalog, column: usize, text: &str) -> String {
         return ": that marks a missing value, which fails every test".to_owned();
     }
     let lists = catalog.runs.iter().filter_map(|run| match &run.columns[column].coding {
-        Coding::Listed(list) => Some(list),
+        Coding::Listed(list) => {
+            let first = list.partition_point(|own| own.text() < Some(text)).saturating_sub(MOST_COMPARED / 2);
+            Some(list[first.min(list.len().saturating_sub(MOST_COMPARED))..].iter().take(MOST_COMPARED))
+        }
         Coding::Lattice { .. } | Coding::Wide => None,
     });
     let folded = |text: &str| text.chars().take(COMPARED_CHARACTERS).flat_map(char::to_lowercase).collect::<String>();

@@ -82,28 +82,28 @@ impl<'a> Search<'a> {
         records: Vec<Overflowing>,
         take: &mut impl FnMut(RunId, Slot, &[u8]) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let read = |&Overflowing { run, slot, ref overflow, .. }: &Overflowing| {
+        let chunks_of = |&Overflowing { run, slot, ref overflow, .. }: &Overflowing| {
             let (packs, chunks) = (self.packs(run), self.chunks(run));
-            let (homes, own) =
-                ((packs.slots_per_pack / chunks.slots) as usize, ChunkCodec::new(chunks).chunks_of(overflow));
-            self.read_of(run, packs.pack_of(slot), homes + own.start..homes + own.end)
+            let (pack, homes) = (packs.pack_of(slot), (packs.slots_per_pack / chunks.slots) as usize);
+            let own = ChunkCodec::new(chunks).chunks_of(overflow);
+            self.read_of(run, pack, homes + own.start..homes + own.end)?;
+            Ok(own.map(move |chunk| (run, pack, homes + chunk)).collect())
         };
-        let reads: Vec<Read> = records.iter().map(read).collect::<Result<_, _>>()?;
-        let mut plain = Vec::new();
-        for ((record, read), part) in records.into_iter().zip(&reads).zip(self.exchange.read(reads.clone())?) {
-            let Overflowing { run, slot, mut bytes, overflow } = record;
-            plain.clear();
-            let opened = self.snapshot().open_chunks_onto(
-                run,
-                self.packs(run).pack_of(slot),
-                read.span.offset,
-                &part.bytes,
-                &mut plain,
-            );
-            opened.map_err(Error::of_store)?;
-            bytes.extend_from_slice(
-                &plain[overflow.start % ChunkCodec::new(self.chunks(run)).room()..][..overflow.len()],
-            );
+        let of_records: Vec<Vec<(RunId, PackId, usize)>> =
+            records.iter().map(chunks_of).collect::<Result<_, Error>>()?;
+        // As a set of single chunks, a request does not say where one record ends and the next begins.
+        let mut wanted = of_records.concat();
+        wanted.sort_unstable();
+        wanted.dedup();
+        let reads = wanted.iter().map(|&(run, pack, chunk)| self.read_of(run, pack, chunk..chunk + 1));
+        let reads: Vec<Read> = reads.collect::<Result<_, _>>()?;
+        let mut plain = Vec::with_capacity(wanted.len());
+        for ((&(run, pack, _), read), part) in wanted.iter().zip(&reads).zip(self.exchange.read(reads.clone())?) {
+            plain.push(self.open(Context::Chunk { run, pack }, read.span.offset, part.bytes.into())?);
+        }
+        for (Overflowing { run, slot, mut bytes, overflow }, own) in records.into_iter().zip(of_records) {
+            let chunks = plain[wanted.partition_point(|chunk| *chunk < own[0])..].iter().flatten();
+            bytes.extend(chunks.skip(overflow.start % ChunkCodec::new(self.chunks(run)).room()).take(overflow.len()));
             take(run, slot, &bytes)?;
         }
         Ok(())

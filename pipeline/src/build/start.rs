@@ -3,7 +3,7 @@
 use bytesize::ByteSize;
 use serde::{Deserialize, Serialize};
 use skyveil_catalog::{self as catalog, Catalog, Snapshot};
-use skyveil_index_format::{Envelope, Format, Lineage, Manifest, Run};
+use skyveil_index_format::{Envelope, Format, Lineage, Manifest, Run, Scheme};
 use skyveil_index_writer::{Journal, Lease, Resumed, Seed, Written};
 use skyveil_store::{self as store, block_on, number_after};
 
@@ -11,7 +11,7 @@ use crate::dataflow::output::bytes_of;
 use crate::draft::Draft;
 use crate::plan::packs::PackPlan;
 use crate::shuffle::Shuffles;
-use crate::{Dataset, Error, Owner, Plan, Tuning, WorkerCount, digest_of, precomputed, views};
+use crate::{Dataset, Error, Owner, Plan, Progress, Tuning, WorkerCount, digest_of, precomputed, views};
 
 /// What the first process tells the others.
 #[derive(Serialize, Deserialize)]
@@ -47,6 +47,9 @@ pub(super) fn start(
     if let Some(refusal) = plan.refusal.take() {
         return Err(Error::TooLarge(refusal));
     }
+    if base.is_none() {
+        warn_of_format(stored, &plan, tuning, progress);
+    }
     let lease = lease.insert(block_on(Lease::take(store))?).name().to_owned();
     let number = base.map_or_else(|| block_on(store.next_number()), number_after)?;
     let expected = plan.estimate.bytes;
@@ -59,8 +62,7 @@ pub(super) fn start(
         precomputed::build::shuffle_blocks(index, |count| shuffles.order("blocks", count));
     }
     let shape = settings.map(|settings| views::build::shape(dataset, &settings));
-    runs[0].trees =
-        shape.map(|shape| views::build::placement(&shape, &shuffles).trees(shape, dataset.entries().count()));
+    runs[0].trees = shape.map(|shape| views::build::placement(&shape, &shuffles).trees(shape, dataset.entries()));
 
     let room = limits.size(Some(store), bytes_of(&finished));
     if expected > room.bytes {
@@ -71,6 +73,19 @@ pub(super) fn start(
         progress.notice(format!("resuming: {} objects were finished by an earlier attempt", finished.len()));
     }
     Ok(Start { draft, lease, job, seed, finished })
+}
+
+/// A provider can make a store look like one of format 1, by removing its newer snapshots.
+fn warn_of_format(stored: Option<Format>, plan: &Plan, tuning: &Tuning, progress: &Progress) {
+    let (scheme, unasked) = (plan.settings.flat().scheme, tuning.format_version.is_none() && tuning.scheme.is_none());
+    if stored.is_some_and(|stored| stored > plan.format) {
+        progress.notice("warning: the store goes back to format 1, which has no views");
+    } else if plan.format == Format::One && unasked && tuning.layout.is_none() && scheme != Scheme::Sealed {
+        progress.notice(format!(
+            "warning: the store has format 1, so this build takes that format's default, --scheme {scheme}, which shows \
+             the provider the indexed values; --format-version 2 seals them"
+        ));
+    }
 }
 
 /// What a new snapshot follows.

@@ -66,7 +66,7 @@ pub(crate) fn plan(
 fn settle(tuning: &Tuning, progress: &Progress) -> Result<CornerSettings, Error> {
     let scheme = tuning.scheme.unwrap_or(Scheme::Pore);
     if scheme == Scheme::Sealed {
-        let why = "the layout corners takes --scheme pore or mope; views, groups and shapes can be sealed";
+        let why = "--scheme sealed needs the layout views, groups or shapes; corners takes pore or mope";
         return Err(Error::Usage(why.to_owned()));
     }
     let unused = [
@@ -77,7 +77,8 @@ fn settle(tuning: &Tuning, progress: &Progress) -> Result<CornerSettings, Error>
         tuning.aggregation.is_some_and(|asked| asked != Aggregation::None).then_some("--aggregation"),
     ];
     for flag in unused.into_iter().flatten() {
-        progress.notice(format!("{flag} has no effect on the layout {}", Layout::Corners));
+        let but = if flag == "-l" && tuning.layout.is_none() { ", but selects it in place of views" } else { "" };
+        progress.notice(format!("{flag} has no effect on the layout {}{but}", Layout::Corners));
     }
     Ok(CornerSettings { scheme, max_corners: tuning.max_corners, pad: tuning.pad.unwrap_or(false) })
 }

@@ -64,7 +64,18 @@ impl Wanted {
 
     fn filter(&self, table: &Table, progress: &Progress) -> Result<FilterValues, skyveil_table::Error> {
         let texts = || (0..table.len()).map(|row| table.text(row, self.position));
-        let as_text = || FilterValues::Texts(texts().map(|text| text.map(str::to_owned)).collect());
+        let as_text = || {
+            let cell = |row: usize| table.cell(row, self.position).trim();
+            if let Some(row) = texts().enumerate().position(|(row, text)| text.is_none() && !cell(row).is_empty()) {
+                progress.notice(format!(
+                    "\"{}\" in the filter column \"{}\" is read as a missing value, first at {}",
+                    printable(cell(row)),
+                    printable(&table.names()[self.position]),
+                    table.place(row),
+                ));
+            }
+            FilterValues::Texts(texts().map(|text| text.map(str::to_owned)).collect())
+        };
         let kinds = || {
             texts().enumerate().filter_map(|(row, text)| Some((row, Kind::of(text.filter(|text| !is_missing(text))?))))
         };

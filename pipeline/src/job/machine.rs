@@ -89,7 +89,7 @@ pub struct Limits {
     /// Refuse to write a snapshot larger than this [default: 20GB]
     #[arg(long, value_name = "SIZE", help_heading = LIMITS)]
     pub max_size: Option<ByteSize>,
-    /// Refuse to hold more regions and tiles than this in one process [default: three quarters of the memory]
+    /// Refuse to hold more of the index than this in one process [default: three quarters of the memory]
     #[arg(long, value_name = "SIZE", help_heading = LIMITS)]
     pub max_memory: Option<ByteSize>,
 }

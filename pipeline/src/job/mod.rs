@@ -88,7 +88,7 @@ pub struct Tuning {
     /// Keep at most N corners in each orthant of a point: a smaller index, more false hits
     #[arg(long, value_name = "N", help_heading = INDEX)]
     pub max_corners: Option<u32>,
-    /// Give all leaves of a partition one length, and pad rows to the longest
+    /// Pad rows to the longest, and give all tiles of a partition one length
     #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true", hide_possible_values = true, help_heading = INDEX)]
     pub pad: Option<bool>,
     /// Points in each leaf of a view [default: 32]

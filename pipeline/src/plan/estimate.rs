@@ -1,6 +1,7 @@
 //! From what a layout says of its index to the cost of the whole snapshot, with its rows and its manifest.
 
 use serde::Serialize;
+use skyveil_catalog::Snapshot;
 use skyveil_index_format::Format;
 
 use super::packs::PackPlan;
@@ -139,7 +140,7 @@ impl Estimate {
 }
 
 /// The values that the catalog lists, with their share of its padding to a power of two.
-fn listed_bytes(dataset: &Dataset) -> f64 {
+pub(super) fn listed_bytes(dataset: &Dataset) -> f64 {
     let bytes = skyveil_index_format::wire::encoded_len(&dataset.rows.coded.columns());
-    if bytes as f64 > LEAST_MANIFEST_BYTES { bytes.next_power_of_two() as f64 } else { 0.0 }
+    (Snapshot::padded_len(bytes, !dataset.filters.is_empty()) - Snapshot::padded_len(0, false)) as f64
 }

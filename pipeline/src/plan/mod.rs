@@ -14,13 +14,16 @@ pub use estimate::{Estimate, WorkerCount};
 use room::{Alternative, Proposal, Room};
 use skyveil_catalog::{PrecomputedCatalog, Settings, ViewRole, ViewSettings};
 use skyveil_index_format::{Format, Layout, Scheme};
-use skyveil_table::printable;
+use skyveil_table::{Decimal, printable};
 
 use crate::{Dataset, Error, Limits, Progress, Stage, Tuning, precomputed, tiles, views};
 
 /// A `mope` mapping is worth a warning if it is larger than the table and than this, which is chosen so that tiny
 /// tables get none.
 const NOTABLE_SETUP_BYTES: u64 = 1 << 14;
+
+/// The most bytes of the values that a catalog lists. Every client downloads them, and takes 256 MB by default.
+const MOST_LISTED_BYTES: f64 = 70e6;
 
 /// Settings with nothing left open, and what they are expected to cost.
 #[derive(Clone, Debug)]
@@ -68,6 +71,11 @@ impl Plan {
     ) -> Result<Self, Error> {
         let format = tuning.format_version.and_then(Format::of).or(stored).unwrap_or(Format::NEWEST);
         let room = Room { size: limits.size(None, 0), memory: limits.memory(), workers, format, beside: None };
+        if estimate::listed_bytes(dataset) > MOST_LISTED_BYTES {
+            let why = "the distinct values of the filter columns, and of indexed columns with over 33 digits, take more \
+                       than the 64 MiB that a catalog holds; leave out a column that is nearly unique, such as an id";
+            return Err(Error::TooLarge(why.to_owned()));
+        }
         let planner = Planner { dataset, tuning, room, progress };
         progress.whole(Stage::Plan, || match choose(dataset, tuning, format)? {
             Choice::Precomputed(layout) => planner.precomputed(layout),
@@ -93,10 +101,10 @@ impl Planner<'_> {
         for (axis, column) in dataset.columns.iter().enumerate().filter(|(_, column)| column.rounded) {
             let scale = dataset.rows.coded.columns()[axis].scale(column.kind, true);
             self.progress.notice(format!(
-                "warning: column \"{}\" has more digits than the layout {layout} holds, so it is compared at {} decimals \
+                "warning: column \"{}\" has more digits than the layout {layout} holds, so it is rounded to steps of {} \
                  and answers may be wrong; --layout views is exact",
                 printable(dataset.name_of(axis)),
-                scale.map_or(0, |scale| scale.decimals),
+                Decimal::from_units(1, scale.map_or(0, |scale| scale.decimals)),
             ));
         }
         let proposal = precomputed::plan(layout, dataset, self.tuning, &self.room, self.progress)?;

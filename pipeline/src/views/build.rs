@@ -17,7 +17,7 @@ use crate::slots::Slots;
 const SHELF_OBJECT_BYTES: u64 = 1_000_000;
 
 pub(crate) fn shape(dataset: &Dataset, settings: &ViewSettings) -> Shape {
-    Shape::new(dataset.columns.len(), dataset.entries().count(), settings.leaf_size.into())
+    dataset.entries().shape(settings.leaf_size.into())
 }
 
 pub(crate) fn empty_shelves(dataset: &Dataset, shape: &Shape) -> Shelves {

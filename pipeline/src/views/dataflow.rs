@@ -72,7 +72,11 @@ impl<'scope> Flow<'scope, ViewWork> {
 impl<'scope> Items<'scope, ViewWork, usize> {
     pub(crate) fn split(self) -> Items<'scope, ViewWork, Load> {
         self.flat_map("split", |output, work, view| {
-            Ok(output.progress().step(Stage::Sort, || work.loads(|give| work.forest.split(view, give))))
+            let mut loads = output.progress().step(Stage::Sort, || work.loads(|give| work.forest.split(view, give)));
+            // An object may have only blank pages, and must be made all the same.
+            let blank = |wanted| Load::Pages { wanted, positions: Vec::new(), bytes: Bytes::new() };
+            loads.extend((0..work.wanted.len()).filter(|_| view == 0).map(blank));
+            Ok(loads)
         })
     }
 }
@@ -114,11 +118,12 @@ impl Collector<ViewWork, Load> for Objects {
         let shelf = work.shelves.of(kind);
         let (len, first) = (shelf.page_len as usize - TAG_LEN, index * shelf.per_object);
         let pages = (work.forest.shape().pages(kind) - u64::from(first)).min(shelf.per_object.into()) as usize;
+        output.meters.hold(if self.0.contains_key(&wanted) { 0 } else { pages * len })?;
         let object = self.0.entry(wanted).or_insert_with(|| vec![0; pages * len]);
         for (position, page) in positions.into_iter().zip(bytes.chunks(len)) {
             object[(position - first) as usize * len..][..len].copy_from_slice(page);
         }
-        output.meters.hold(bytes.len())
+        Ok(())
     }
 
     fn finish(&mut self, output: &Output, work: &ViewWork, sealed: &mut Vec<Sealed>) -> Result<(), Error> {

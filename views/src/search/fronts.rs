@@ -40,7 +40,7 @@ impl<'a> Fronts<'a> {
         Self {
             question,
             gauges: question.axes().map(gauge).collect(),
-            selections: runs.iter().map(|run| Selection::new(run.columns, question)).collect(),
+            selections: runs.iter().map(|run| Selection::new(run, question)).collect(),
             numbering: Numbering::new(runs, &question.by),
             groups: Vec::new(),
             keys: Vec::new(),
@@ -87,7 +87,9 @@ impl<'a> Fronts<'a> {
 
     fn add(&mut self, group: usize, run: usize, slot: Slot, key: impl Fn(usize) -> Key) {
         while self.groups.len() <= group {
-            let front = Front::new(self.gauges.len(), self.question.fronts as usize);
+            // Every front has a row, so a limit is reached within as many fronts.
+            let depth = self.question.limit.unwrap_or(usize::MAX).min(self.question.fronts as usize);
+            let front = Front::new(self.gauges.len(), depth);
             self.groups.push(Group { front, added: HashSet::new() });
         }
         let (Group { front, added }, start) = (&mut self.groups[group], self.keys.len());

@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use skyveil_stages::Bounds;
 use skyveil_table::{Decimal, Kind, MAX_SPAN, Scale, Target};
 
-use crate::{Coding, Column, Key, Keys};
+use crate::{Coding, Column, Key, Keys, Value};
 
 /// Measures one indexed column. Its marks mean the same in every run.
 pub(super) struct Gauge<'a> {
@@ -18,8 +18,8 @@ enum Method {
     /// All runs fit one lattice, on which a key lies `key · factor + origin` from the query. If `narrow`, every
     /// distance is its own mark.
     Whole { lines: Vec<Line>, narrow: bool },
-    /// Marks are the upper halves of floats, and never exact.
-    Float { at: Decimal, below: f64, above: f64 },
+    /// Marks are the upper halves of floats. Only 0 is exact: that of each run's key for the value `at`, if it has one.
+    Float { at: Decimal, below: f64, above: f64, keys: Vec<Option<Key>> },
 }
 
 #[derive(Clone, Copy, Default)]
@@ -51,6 +51,7 @@ impl<'a> Gauge<'a> {
                 let (near, far) = (from.max(to).max(0), from.min(to).saturating_neg().max(from.max(to)));
                 Bounds { near: Bounds::of(near as u64).near, far: Bounds::of(far as u64).far }
             }
+            Method::Float { keys, .. } if least == greatest && keys[run] == Some(least) => Bounds { near: 0, far: 0 },
             Method::Float { below, above, .. } => {
                 let lower = self.runs[run].float_bounds(least);
                 let (from, to) =
@@ -159,5 +160,6 @@ fn float(runs: &[&Column], target: &Target) -> Method {
         Target::Value(value) => value.clone().max(lowest).min(highest),
     };
     let (below, above) = at.float_bounds();
-    Method::Float { at, below, above }
+    let keys = runs.iter().map(|column| column.key(&Value::Number(at.clone()))).collect();
+    Method::Float { at, below, above, keys }
 }

@@ -82,7 +82,7 @@ impl<'a> Numbering<'a> {
                     self.keys.push(keys[combination % keys.len()]);
                     combination /= keys.len();
                 }
-                self.known(run).is_some_and(&closed)
+                self.known(run).is_some_and(&closed) || !selection.may_have_group(&self.keys)
             })
     }
 

@@ -1,9 +1,11 @@
 //! Which keys of one run pass a question's conditions.
 
+use std::collections::HashSet;
 use std::ops::Range as Interval;
 
 use skyveil_stages::{first_lanes, lanes_of};
 
+use super::Run;
 use crate::{Column, Comparison, Condition, Inner, Key, Leaf, MISSING, Question, Range, Value};
 
 /// The keys of one column that pass.
@@ -23,10 +25,15 @@ impl Passing {
 }
 
 /// The tests that an entry must pass: the conditions, and having a value in each column that takes part.
-pub(super) struct Selection(Vec<Passing>);
+pub(super) struct Selection {
+    tests: Vec<Passing>,
+    /// Which of the question's `by` are in the census, and the combinations of their keys in entries that may pass.
+    counted: Vec<usize>,
+    groups: Option<HashSet<Vec<Key>>>,
+}
 
 impl Selection {
-    pub(super) fn new(columns: &[Column], question: &Question) -> Self {
+    pub(super) fn new(Run { columns, trees }: &Run<'_>, question: &Question) -> Self {
         let passing = |(number, column): (usize, &Column)| {
             let mut own = question.conditions.iter().filter(|condition| condition.column == number).peekable();
             let takes_part = question.at.get(number).is_some_and(Option::is_some);
@@ -37,28 +44,48 @@ impl Selection {
                 Passing { column: number, set: keys.fold(0, |set, key| set | Range::of(key).set), intervals }
             })
         };
-        Self(columns.iter().enumerate().filter_map(passing).collect())
+        let tests = columns.iter().enumerate().filter_map(passing).collect();
+        let mut selection = Self { tests, counted: Vec::new(), groups: None };
+        let Some(census) = trees.map(|trees| &trees.census).filter(|census| !census.columns.is_empty()) else {
+            return selection;
+        };
+        let in_census = |column: usize| census.columns.iter().position(|&own| usize::from(own) == column);
+        let (counted, places): (Vec<usize>, Vec<usize>) =
+            question.by.iter().enumerate().filter_map(|(by, &column)| Some((by, in_census(column)?))).unzip();
+        let passes =
+            |keys: &&Vec<Key>| census.columns.iter().zip(*keys).all(|(&own, &key)| selection.admits(own.into(), key));
+        let passing = census.counts.iter().map(|(keys, _)| keys).filter(passes);
+        selection.groups = Some(passing.map(|keys| places.iter().map(|&place| keys[place]).collect()).collect());
+        Self { counted, ..selection }
     }
 
     /// Whether no entry can pass.
     pub(super) fn is_empty(&self) -> bool {
-        self.0.iter().any(|passing| passing.intervals.is_empty())
+        self.tests.iter().any(|passing| passing.intervals.is_empty())
+            || self.groups.as_ref().is_some_and(HashSet::is_empty)
+    }
+
+    /// Whether any entry that passes may have these keys in the question's `by`.
+    pub(super) fn may_have_group(&self, keys: &[Key]) -> bool {
+        self.groups
+            .as_ref()
+            .is_none_or(|groups| groups.contains(&Vec::from_iter(self.counted.iter().map(|&by| keys[by]))))
     }
 
     /// Whether an entry or a row with these keys passes.
     pub(super) fn passes(&self, key: impl Fn(usize) -> Key) -> bool {
-        self.0.iter().all(|passing| passing.meets(key(passing.column), key(passing.column)))
+        self.tests.iter().all(|passing| passing.meets(key(passing.column), key(passing.column)))
     }
 
     /// Whether a key passes the tests on its own column.
     pub(super) fn admits(&self, column: usize, key: Key) -> bool {
-        self.0.iter().all(|passing| passing.column != column || passing.meets(key, key))
+        self.tests.iter().all(|passing| passing.column != column || passing.meets(key, key))
     }
 
     /// The entries of a leaf that pass.
     #[inline]
     pub(super) fn entries(&self, leaf: &Leaf<'_>) -> u64 {
-        self.0.iter().fold(first_lanes(leaf.count()), |mask, passing| {
+        self.tests.iter().fold(first_lanes(leaf.count()), |mask, passing| {
             let keys = leaf.keys(passing.column);
             lanes_of(mask).map(|lane| u64::from(passing.meets(keys.get(lane), keys.get(lane))) << lane).sum()
         })
@@ -66,7 +93,7 @@ impl Selection {
 
     /// The children of a page that may hold an entry that passes.
     pub(super) fn children(&self, inner: &Inner<'_>) -> u64 {
-        self.0.iter().fold(first_lanes(inner.count()), |mask, passing| {
+        self.tests.iter().fold(first_lanes(inner.count()), |mask, passing| {
             let may_pass = |&child: &usize| {
                 let Range { least, greatest, set } = inner.range(child, passing.column);
                 greatest != MISSING && set & passing.set != 0 && passing.meets(least, greatest)
