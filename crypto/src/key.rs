@@ -13,10 +13,10 @@ const CLUSTER: &[u8] = b"skyveil/v1/cluster";
 const JOURNAL: &[u8] = b"skyveil/v1/journal";
 const SHUFFLE: &[u8] = b"skyveil/v1/shuffle";
 
-/// Bytes from the operating system's random source, by way of the library's generator.
+/// Bytes from the operating system's random source. aws-lc's generator would first time the CPU for entropy, in every process.
 pub fn random<const N: usize>() -> [u8; N] {
     let mut bytes = [0; N];
-    aws_lc_rs::rand::fill(&mut bytes).expect("the system has a random source");
+    getrandom::fill(&mut bytes).expect("the system has a random source");
     bytes
 }
 
