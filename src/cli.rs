@@ -42,6 +42,7 @@ pub(crate) enum Command {
     /// Insert and delete rows, as a new snapshot that shares all else with the last
     #[command(after_help = "Examples:\n  \
         skyveil update --store index --key patients.key --insert admitted.csv --delete discharged.csv\n  \
+        skyveil update --store index --key patients.key --sync today.csv\n  \
         echo '{\"insert\": [{\"age\": 61, \"creatinine\": 1.1}]}' | skyveil update --store index --key patients.key --follow")]
     Update(update::Args),
     /// Check every byte of the newest snapshot and, given the table, its answers

@@ -92,7 +92,7 @@ fn a_cluster_follows_batches_and_falls_back_to_a_full_build() {
         "batches",
         [row("patient-12.", point(12)), row("far", [90_000, 5]), row("patient-13.", point(13))].join("\n"),
     );
-    let mut follow = sandbox.command(&format!("{UPDATE} --follow --processes 2"));
+    let mut follow = sandbox.command(&format!("{UPDATE} --follow --in-place --processes 2"));
     let ran: common::Ran = follow.stdin(File::open(sandbox.path("batches")).unwrap()).output().unwrap().into();
     let full: Vec<bool> = ran.stdout.lines().map(|line| line.contains(r#""full_build":true"#)).collect();
     assert_eq!((ran.code, full), (Some(0), vec![false, true, false]), "{}", ran.stderr);

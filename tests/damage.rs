@@ -141,7 +141,9 @@ fn an_update_does_not_build_on_damage_and_a_build_mends_it() {
         index.put(&path, index.get(&path)[..40].to_vec());
         sandbox.write("table.csv", csv(20..30));
         let before = sandbox.files("store");
-        sandbox.fails(&format!("{UPDATE} --insert table.csv"), 1, &[&path, "damaged"]);
+        // An insert reads no pack, so it takes a delete to meet the damage there.
+        sandbox.write("gone.csv", csv([3]));
+        sandbox.fails(&format!("{UPDATE} --insert table.csv --delete gone.csv"), 1, &[&path, "damaged"]);
         assert_eq!(sandbox.files("store"), before);
         sandbox.ok(BUILD);
         index.assert_holds(&csv(20..30), path);

@@ -56,10 +56,8 @@ fn every_store_of_version_1_opens_whole_answers_rightly_and_takes_an_update() {
         sandbox.write("gone.csv", format!("{header}\n{first}\n"));
         sandbox.write("new.csv", format!("{header}\n{new}\n"));
         sandbox.write("now.csv", format!("{header}\n{rest}{new}\n"));
-        assert_eq!(
-            sandbox.ok("update --store store --key key --insert new.csv --delete gone.csv --json").json()["full_build"],
-            false
-        );
+        let updated = sandbox.ok("update --store store --key key --insert new.csv --delete gone.csv --json").json();
+        assert!(updated["full_build"] == false && updated["format_version"] == 1 && updated["runs"] == 1, "{updated}");
         sandbox.ok("verify --store store --key key --input now.csv");
     }
 }
@@ -84,4 +82,32 @@ fn a_newer_format_is_refused_with_advice_and_left_alone() {
         sandbox.fails(command, 1, &["version 3", "upgrade"]);
     }
     assert_eq!(sandbox.files("store"), before);
+}
+
+#[test]
+fn an_upgrade_keeps_the_row_numbers_and_adds_views_and_a_second_one_has_nothing_to_do() {
+    for (store, columns) in STORES {
+        let sandbox = copy_of(store);
+        let table = fs::read_to_string(sandbox.path("table.csv")).unwrap();
+        let (header, rows) = table.split_once('\n').unwrap();
+        // With the first row gone, numbering the rows anew would show.
+        sandbox.write("now.csv", format!("{header}\n{}", rows.split_once('\n').unwrap().1));
+        let synced = sandbox.ok("update --store store --key key --sync now.csv --json").json();
+        assert_eq!([&synced["format_version"], &synced["deleted"], &synced["inserted"]], [1, 1, 0], "{store}");
+        let answers = || {
+            let at = |end: &str| columns.split(',').map(|name| format!("{name}={end}")).collect::<Vec<_>>().join(",");
+            ["min", "max"].map(|end| sandbox.rows_at(&at(end)))
+        };
+        let before = answers();
+
+        let upgrade = "update --store store --key key --upgrade --json";
+        let upgraded = sandbox.ok(upgrade).json();
+        assert!(upgraded["format_version"] == 2 && upgraded["views"] != 0, "{upgraded}");
+        assert_eq!(answers(), before, "{store}");
+        sandbox.ok("verify --store store --key key --input now.csv --queries 20");
+
+        let (files, again) = (sandbox.files("store"), sandbox.ok(upgrade));
+        assert!(again.stderr.contains("nothing to upgrade") && again.json()["published"] == false, "{}", again.stderr);
+        assert_eq!(sandbox.files("store"), files);
+    }
 }

@@ -65,7 +65,7 @@ fn an_update_that_was_published_after_all_is_not_applied_again_and_keeps_its_obj
 
 #[test]
 fn a_batch_that_needed_a_full_build_is_not_applied_again() {
-    let index = Index::in_memory();
+    let index = Index::in_format_1();
     index.build(&csv(2..OLD)).unwrap();
     let summary = two_faced(&index, |_| {}).update(&[1], &[]).unwrap();
     assert_eq!((summary.snapshot, summary.full_build, index.snapshots()), (2, true, vec![1, 2]));

@@ -12,6 +12,7 @@ mod questions;
 mod relay;
 mod report;
 mod rig;
+mod runs;
 mod sizes;
 mod slow_store;
 mod updates;
@@ -52,6 +53,8 @@ enum Benchmark {
     Sizes,
     /// Updates, beside a full build
     Updates,
+    /// Inserts as runs, deletes, --follow and --sync, beside a full build
+    Runs,
     /// 64 clients across a snapshot change, and a cold query on a slow store
     Load,
 }
@@ -70,6 +73,7 @@ fn main() -> anyhow::Result<()> {
             Benchmark::Five => five::run(&rig),
             Benchmark::Sizes => sizes::run(&rig),
             Benchmark::Updates => updates::run(&rig, args.rows),
+            Benchmark::Runs => runs::run(&rig, args.rows),
             Benchmark::Load => load::run(&rig, args.rows),
         }?;
     }

@@ -19,6 +19,13 @@ use crate::{READS_AT_ONCE, Written};
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Seed([u8; 32]);
 
+impl Seed {
+    /// One that no other job has.
+    pub fn random() -> Self {
+        Self(skyveil_crypto::random())
+    }
+}
+
 /// Where a job goes on from.
 pub struct Resumed {
     /// That of the earlier attempt that got furthest, or else a new one.
@@ -62,7 +69,7 @@ impl Journal {
 
     /// Looks for earlier attempts at a job. What they have not finished is simply built again.
     pub async fn resume(store: &Store, key: &Key, job_digest: &[u8; 32]) -> Result<Resumed, Error> {
-        let fresh = Self::new(store, key, job_digest, Seed(skyveil_crypto::random()));
+        let fresh = Self::new(store, key, job_digest, Seed::random());
         let mut by_seed: BTreeMap<Seed, BTreeMap<_, Written>> = BTreeMap::new();
         for (seed, written) in fresh.finished().await? {
             by_seed.entry(seed).or_default().insert(written.place(), written);

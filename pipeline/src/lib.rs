@@ -1,6 +1,6 @@
 //! The owner's jobs: planning, building, updating and checking an index.
 //!
-//! [`build`] runs one timely dataflow, which `dataflow/mod.rs` lays out, and [`update`] keeps a differential one alive
+//! [`build`] runs one timely dataflow, which `dataflow/mod.rs` lays out, and [`update`] keeps differential ones alive
 //! in front of it. This crate is internal to skyveil; programs link `skyveil-client`.
 //!
 //! The jobs know of rows, slots and packs, and leave the index to `views` and to `precomputed`, which hands each step
@@ -42,8 +42,10 @@ mod owner;
 mod plan;
 mod precomputed;
 mod progress;
+mod runs;
 mod shuffle;
 mod slots;
+mod stored;
 mod summary;
 mod team;
 mod tiles;
@@ -60,7 +62,7 @@ use lattice::geometry::Geometry;
 pub use owner::Owner;
 pub use plan::{Estimate, Plan, WorkerCount};
 pub use progress::{Progress, Stage};
-pub use summary::{Summary, leakage};
+pub use summary::{Summary, Tally, leakage};
 pub use team::{Seat, Team};
 pub use update::{Batch, UpdateOptions, update};
 pub use verify::{Checker, Verified, verify};

@@ -77,6 +77,20 @@ pub struct Summary {
     /// The time in each stage, summed over this process's workers.
     #[serde(serialize_with = "as_map")]
     pub stage_seconds: Vec<(&'static str, f64)>,
+    /// After an update, what its batch came to.
+    #[serde(flatten)]
+    pub tally: Option<Tally>,
+}
+
+/// What one batch of an update did.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+pub struct Tally {
+    /// Rows.
+    pub inserted: u64,
+    /// Rows.
+    pub deleted: u64,
+    /// False if the store was as the batch asks for already, so that the snapshot is an earlier job's.
+    pub published: bool,
 }
 
 fn as_map<S: serde::Serializer>(pairs: &[(&str, f64)], serializer: S) -> Result<S::Ok, S::Error> {
@@ -142,6 +156,7 @@ impl Summary {
             full_build: false,
             seconds: 0.0,
             stage_seconds: Vec::new(),
+            tally: None,
         }
     }
 

@@ -1,7 +1,10 @@
 //! How those who do one job agree on things: the processes of a cluster, or inside one of its runs, all their workers.
 
+use std::any::Any;
 use std::cell::RefCell;
+use std::collections::VecDeque;
 use std::rc::Rc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use bytes::Bytes;
 use serde::Serialize;
@@ -94,17 +97,55 @@ impl Team for Cluster {
 pub(crate) struct AllWorkers<'w> {
     pub(crate) worker: &'w mut Worker,
     pub(crate) halt: &'w Halt,
-    /// The workers in each process.
-    pub(crate) threads: usize,
+    mail: &'w Mailboxes,
 }
 
-impl AllWorkers<'_> {
+/// One for each worker of a process, with what its first worker has made for all.
+pub(crate) struct Mailboxes(Vec<Mutex<VecDeque<Arc<dyn Any + Send + Sync>>>>);
+
+impl Mailboxes {
+    pub(crate) fn new(threads: usize) -> Self {
+        Self(std::iter::repeat_with(Mutex::default).take(threads).collect())
+    }
+}
+
+/// A worker that panics ends the job, so nobody builds on what it left half done.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl<'w> AllWorkers<'w> {
+    pub(crate) fn new(worker: &'w mut Worker, halt: &'w Halt, mail: &'w Mailboxes) -> Self {
+        Self { worker, halt, mail }
+    }
+
+    /// The workers in each process.
+    pub(crate) fn threads(&self) -> usize {
+        self.mail.0.len()
+    }
+
+    pub(crate) fn processes(&self) -> usize {
+        self.worker.peers() / self.threads()
+    }
+
+    /// The first worker of each process makes something, and all workers of that process get it.
+    pub(crate) fn shared<T: Any + Send + Sync>(
+        &mut self,
+        make: impl FnOnce() -> Result<T, Error>,
+    ) -> Result<Arc<T>, Error> {
+        let Mailboxes(boxes) = self.mail;
+        let post = |made: Arc<T>| boxes.iter().for_each(|own| lock(own).push_back(made.clone()));
+        self.once_per_process(|| make().map(Arc::new).map(post))?;
+        let mine = lock(&boxes[self.worker.index() % boxes.len()]).pop_front();
+        Ok(mine.and_then(|mine| mine.downcast().ok()).expect("all workers make the same calls"))
+    }
+
     /// The first worker of each process does something for it, and all get the results.
     pub(crate) fn once_per_process<T: Serialize + DeserializeOwned>(
         &mut self,
         work: impl FnOnce() -> Result<T, Error>,
     ) -> Result<Vec<T>, Error> {
-        let mine = self.worker.index().is_multiple_of(self.threads).then(work).transpose();
+        let mine = self.worker.index().is_multiple_of(self.threads()).then(work).transpose();
         Ok(self.gather(mine)?.into_iter().flatten().collect())
     }
 

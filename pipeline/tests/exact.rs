@@ -48,12 +48,16 @@ fn wide_builds(columns: usize) -> impl Strategy<Value = Job> {
 
 /// Builds an index, applies each batch to it, and checks it after each.
 fn follow((columns, tuning, first): &Job, history: &[Changes], threads: usize) {
-    let (mut index, _) = Index::build(*columns, first, tuning, threads);
+    // New rows go into runs, or else in place: because of the format, or because the update asks for it.
+    let way = first.len() % 3;
+    let tuning = Tuning { format_version: (way == 1).then_some(1), ..tuning.clone() };
+    let options = UpdateOptions { in_place: way == 2, ..UpdateOptions::default() };
+    let (mut index, _) = Index::build(*columns, first, &tuning, threads);
     let (mut rows, mut last_row) = (numbered(first), first.len() as u64);
     let (owner, (batches, coming), (published, summaries)) =
         (index.owner.clone(), mpsc::channel(), mpsc::channel::<Summary>());
     let follower = std::thread::spawn(move || {
-        update(&mut Cluster::alone(threads), &owner, UpdateOptions::default(), coming, &|summary| {
+        update(&mut Cluster::alone(threads), &owner, options, coming, &|summary| {
             published.send(summary.clone()).unwrap()
         })
     });
@@ -67,7 +71,11 @@ fn follow((columns, tuning, first): &Job, history: &[Changes], threads: usize) {
         rows.extend((last_row + 1..).zip(inserts.iter().cloned()));
         last_row += inserts.len() as u64;
         batches
-            .send(Ok(Batch { delete: Some(table(*columns, &deletes)), insert: Some(table(*columns, inserts)) }))
+            .send(Ok(Batch {
+                delete: Some(table(*columns, &deletes)),
+                insert: Some(table(*columns, inserts)),
+                sync: None,
+            }))
             .unwrap();
         let Ok(summary) = summaries.recv() else { panic!("{:?}", follower.join()) };
         assert_eq!(summary.rows, rows.len() as u64);

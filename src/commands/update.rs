@@ -4,19 +4,19 @@ use std::io::{self, BufRead, Read};
 use std::sync::mpsc::{self, SyncSender};
 
 use skyveil_catalog::Snapshot;
-use skyveil_pipeline::{Batch, Error, Limits, Owner, Summary, UpdateOptions, Workers, open_table, update};
+use skyveil_pipeline::{Batch, Error, Limits, Owner, Summary, Tally, UpdateOptions, Workers, open_table, update};
 use skyveil_table::ReadOptions;
 
 use super::build::report;
 use super::index::Index;
-use crate::console::{count, notice, say_json, size, with_progress};
+use crate::console::{count, notice, say, say_json, size, with_progress};
 use crate::processes::LocalCluster;
 
 /// The longest line of `--follow`.
 const MAX_LINE: u64 = 1 << 30;
 
 #[derive(clap::Args)]
-#[command(group = clap::ArgGroup::new("changes").required(true).multiple(true).args(["insert", "delete", "follow", "rebuild", "upgrade"]))]
+#[command(group = clap::ArgGroup::new("changes").required(true).multiple(true).args(["insert", "delete", "sync", "follow", "rebuild", "upgrade"]))]
 pub(crate) struct Args {
     #[command(flatten)]
     index: Index,
@@ -26,8 +26,11 @@ pub(crate) struct Args {
     /// A table of rows to remove, one stored row for each; or of their ids, if the build named an id column
     #[arg(long, value_name = "FILE")]
     delete: Option<String>,
+    /// The whole table as it should be: delete the stored rows that it lacks, and insert those that are new
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["insert", "delete"])]
+    sync: Option<String>,
     /// Publish a snapshot for each line of standard input: {"insert": [ROW, ...], "delete": [ROW, ...]}
-    #[arg(long, conflicts_with_all = ["insert", "delete", "rebuild", "upgrade"])]
+    #[arg(long, conflicts_with_all = ["insert", "delete", "sync", "rebuild", "upgrade"])]
     follow: bool,
     /// Print each result as one JSON object
     #[arg(long)]
@@ -59,32 +62,37 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
                 let batch = Batch {
                     delete: open(&args.delete, id.as_ref().unwrap_or(&indexed))?,
                     insert: open(&args.insert, &indexed)?,
+                    sync: open(&args.sync, &indexed)?,
                 };
                 let _ = { sender }.send(Ok(batch));
             }
             // The first process hands its batches to the others.
             _ => drop(sender),
         }
-        let command = match args.options {
-            UpdateOptions { upgrade: true, .. } => "update --upgrade",
-            UpdateOptions { rebuild: true, .. } => "update --rebuild",
-            UpdateOptions { .. } => "update",
-        };
-        let mut cluster = workers.join(&key, &[("command", command.to_owned())])?;
+        let mut cluster = workers.join(&key, &[("command", args.options.fingerprint())])?;
         let owner = Owner { store, key, limits: args.limits, progress: progress.clone() };
         // A snapshot stands whether or not anybody is left to read of it.
-        Ok(update(&mut cluster, &owner, args.options, batches, &|summary| drop(announce(summary, args.json)))?)
+        Ok(update(&mut cluster, &owner, args.options, batches, &|summary| drop(announce(summary, args)))?)
     })
 }
 
-fn announce(summary: &Summary, json: bool) -> anyhow::Result<()> {
-    if summary.full_build {
-        return report(summary, json);
+fn announce(summary: &Summary, &Args { json, ref sync, .. }: &Args) -> anyhow::Result<()> {
+    let Summary { snapshot, seconds, rows, bytes, bytes_written, full_build, tally, .. } = *summary;
+    let (Tally { inserted, deleted, published }, rows) = (tally.unwrap_or_default(), count(rows, "row"));
+    if full_build {
+        report(summary, false)?;
+    } else if published {
+        let (written, bytes) = (size(bytes_written), size(bytes));
+        notice(&format!("Published snapshot {snapshot} in {seconds:.2} s: {rows}, writing {written} of {bytes}."));
+    } else {
+        notice(&format!("Nothing has changed, so nothing was published: snapshot {snapshot} stays, with {rows}."));
     }
-    let Summary { snapshot, seconds, rows, bytes, bytes_written, .. } = *summary;
-    let (rows, written, bytes) = (count(rows, "row"), size(bytes_written), size(bytes));
-    notice(&format!("Published snapshot {snapshot} in {seconds:.2} s: {rows}, writing {written} of {bytes}."));
-    Ok(if json { say_json(summary) } else { Ok(()) }?)
+    if json {
+        say_json(summary)?;
+    } else if sync.is_some() {
+        say(&format!("Inserted {} and deleted {}.", count(inserted, "row"), count(deleted, "row")))?;
+    }
+    Ok(())
 }
 
 /// Sends each line of standard input as a batch, until the first that is wrong.

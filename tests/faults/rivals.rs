@@ -1,5 +1,7 @@
 //! Two jobs at once. The rival runs from start to end between two calls of the first, for every such pair.
 
+use skyveil_pipeline::Summary;
+
 use crate::trials::running::{BUILD, Site, UPDATE};
 use crate::trials::sweep::before_each_call;
 use crate::trials::{Index, csv};
@@ -10,18 +12,48 @@ fn index() -> Index {
     index
 }
 
+/// Rows 0 to 11, of which the last two are in a run if the format has runs.
+fn updated(index: Index) -> Index {
+    index.build(&csv(0..10)).unwrap();
+    index.update(&[10, 11], &[]).unwrap();
+    index
+}
+
 #[test]
 fn of_two_updates_both_are_applied() {
-    let rival = |index: &Index| index.update(&[41], &[4]).unwrap();
-    before_each_call(
-        &index(),
-        |index| index.update(&[40], &[3]),
-        rival,
-        |index, call, result, rival| {
-            assert_eq!(result.unwrap().snapshot + rival.snapshot, 2 + 3, "{call:?}");
-            index.assert_holds(&csv((0..3).chain(5..12).chain([40, 41])), call);
-        },
-    );
+    for index in [Index::in_memory(), Index::in_format_1(), Index::of_views()].map(updated) {
+        let rival = |index: &Index| index.update(&[41], &[4, 11]).unwrap();
+        before_each_call(
+            &index,
+            |index| index.update(&[40], &[3]),
+            rival,
+            |index, call, result, rival| {
+                assert_eq!(result.unwrap().snapshot + rival.snapshot, 3 + 4, "{call:?}");
+                index.assert_holds(&csv((0..3).chain(5..11).chain([40, 41])), call);
+            },
+        );
+    }
+}
+
+#[test]
+fn of_a_fold_and_a_merge_both_are_applied_whichever_is_overtaken() {
+    let fold: fn(&Index) -> Summary = |index| index.update(&Vec::from_iter(20..90), &[]).unwrap();
+    let merge: fn(&Index) -> Summary = |index| index.update(&[12], &[3, 10]).unwrap();
+    for (job, rival) in [(fold, merge), (merge, fold)] {
+        before_each_call(&updated(Index::of_views()), job, rival, |index, call, made, rival| {
+            assert!(made.snapshot + rival.snapshot == 3 + 4 && made.full_build != rival.full_build, "{call:?}");
+            index.assert_holds(&csv((0..13).filter(|id| ![3, 10].contains(id)).chain(20..90)), call);
+        });
+    }
+}
+
+#[test]
+fn of_two_syncs_to_one_file_only_one_publishes() {
+    let sync = |index: &Index| index.sync(&csv(1..14)).unwrap().tally.unwrap();
+    before_each_call(&updated(Index::of_views()), sync, sync, |index, call, tally, rival| {
+        assert!(tally.published != rival.published && index.newest() == 3, "{call:?}");
+        index.assert_holds(&csv(1..14), call);
+    });
 }
 
 #[test]

@@ -65,6 +65,7 @@ fn run_with(
 
 /// Tries every fault at every call. Returns the kinds of call that were met, and the most objects that a rerun reused.
 fn survives(base: &Index, job: impl Fn(&Index) -> Result<Summary, Error>, new: &str) -> (BTreeSet<String>, usize) {
+    let before = base.newest();
     let (mut random, mut kinds, mut reused) = (ChaCha8Rng::seed_from_u64(5), BTreeSet::new(), 0);
     for aim in calls_of(base, &job) {
         let late = Fault::Late(Duration::from_millis(random.random_range(1..20)));
@@ -79,14 +80,14 @@ fn survives(base: &Index, job: impl Fn(&Index) -> Result<Summary, Error>, new: &
             let when = (fault, &call);
             if let Err(error) = result.map_err(|error| error.to_string()) {
                 assert!(!matches!(fault, Fault::Late(_)) && error.contains(INJECTED), "{when:?}: {error}");
-                if index.newest() == 1 {
+                if index.newest() == before {
                     index.assert_holds(&csv(0..OLD), when);
                     reused = reused.max(job(&index).unwrap().objects_reused);
                 } else {
                     assert!(error.contains("may or may not have been published"), "{when:?}: {error}");
                 }
             }
-            assert_eq!(index.snapshots(), [1, 2], "{when:?}");
+            assert_eq!(index.snapshots(), Vec::from_iter(1..=before + 1), "{when:?}");
             index.gc(Duration::ZERO);
             index.assert_tidy();
             index.assert_holds(new, when);
@@ -123,8 +124,33 @@ fn a_resumed_build_survives_a_fault_at_every_call() {
 #[test]
 fn an_update_survives_a_fault_at_every_call_and_is_applied_once() {
     let new = csv((0..OLD).filter(|&id| id != 7).chain([40]));
-    let (kinds, _) = survives(&old_index(), |index| index.update(&[40], &[7]), &new);
-    assert_met(&kinds, &["put leases", "get objects", "put objects", "put snapshots", "delete leases"]);
+    for index in [Index::in_memory(), Index::in_format_1()] {
+        index.build(&csv(0..OLD)).unwrap();
+        let (kinds, _) = survives(&index, |index| index.update(&[40], &[7]), &new);
+        assert_met(&kinds, &["put leases", "get objects", "put objects", "put snapshots", "delete leases"]);
+    }
+}
+
+/// The rows of [`old_index`], of which the last four are in a run.
+fn index_with_a_run() -> Index {
+    let index = Index::of_views();
+    index.build(&csv(0..OLD - 4)).unwrap();
+    assert_eq!(index.update(&Vec::from_iter(OLD - 4..OLD), &[]).unwrap().runs, 2);
+    index
+}
+
+#[test]
+fn a_sync_that_deletes_from_views_and_merges_runs_survives_a_fault_at_every_call() {
+    let new = csv((0..OLD).filter(|&id| id != 7 && id != OLD - 1).chain([40]));
+    let merge = |index: &Index| index.sync(&new).inspect(|made| assert!(made.runs == 2 && !made.full_build));
+    assert_met(&survives(&index_with_a_run(), merge, &new).0, &["get objects", "put objects", "put snapshots"]);
+}
+
+#[test]
+fn a_fold_survives_a_fault_at_every_call() {
+    let rows = Vec::from_iter(OLD..80);
+    let fold = |index: &Index| index.update(&rows, &[]).inspect(|made| assert!(made.runs == 1 && made.full_build));
+    assert_met(&survives(&index_with_a_run(), fold, &csv(0..80)).0, &["get objects", "put journals", "put snapshots"]);
 }
 
 #[test]

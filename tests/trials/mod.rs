@@ -29,7 +29,7 @@ use crate::common::Sandbox;
 /// What `gc` allows by default.
 pub(crate) const GRACE: Duration = Duration::from_secs(600);
 
-/// The values of a row. Rows 0 and 1 span those of all others, so an update of a table that has them is incremental.
+/// The values of a row. Rows 0 and 1 span those of all others, so a table that has them can take any in place.
 pub(crate) fn point(id: u64) -> [u64; 2] {
     if id < 2 { [1010 * id; 2] } else { [7919, 104_729].map(|prime| (id * id + 31 * id) % 1013 * prime % 1009) }
 }
@@ -68,6 +68,20 @@ impl Index {
 
     pub(crate) fn in_memory() -> Self {
         Self::new(Store::new(Arc::new(InMemory::new()), "memory"), Key::generate())
+    }
+
+    /// With views alone, whose leaves are so small that a few dozen rows make runs merge and fold.
+    pub(crate) fn of_views() -> Self {
+        Self {
+            tuning: Tuning { layout: Some(Layout::Views), leaf_size: Some(2), ..Tuning::default() },
+            ..Self::in_memory()
+        }
+    }
+
+    pub(crate) fn in_format_1() -> Self {
+        let mut index = Self::in_memory();
+        index.tuning.format_version = Some(1);
+        index
     }
 
     /// The sandbox's folder `store`.
@@ -130,7 +144,11 @@ impl Index {
 
     pub(crate) fn update(&self, insert: &[u64], delete: &[u64]) -> Result<Summary, Error> {
         let [insert, delete] = [insert, delete].map(|ids| (!ids.is_empty()).then(|| table(&csv(ids.to_vec()))));
-        self.apply(Batch { insert, delete }, UpdateOptions::default())
+        self.apply(Batch { insert, delete, sync: None }, UpdateOptions::default())
+    }
+
+    pub(crate) fn sync(&self, csv: &str) -> Result<Summary, Error> {
+        self.apply(Batch { sync: Some(table(csv)), ..Batch::default() }, UpdateOptions::default())
     }
 
     pub(crate) fn rebuild(&self) -> Result<Summary, Error> {

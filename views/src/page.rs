@@ -1,5 +1,6 @@
 //! The plain bytes of leaves and inner pages. Both are laid out column by column, for the vectorised search.
 
+use serde::{Deserialize, Serialize};
 use skyveil_index_format::{Malformed, PageKind, Slot};
 
 use crate::keys::put;
@@ -11,7 +12,7 @@ const POINTER_WIDTH: usize = 4;
 const SET_WIDTH: usize = size_of::<u128>();
 
 /// The keys that a box holds in one column.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Range {
     /// The least key of a value, or [`MISSING`] if there is no value.
     pub least: Key,

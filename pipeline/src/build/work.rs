@@ -42,5 +42,5 @@ pub(super) fn work(owner: &Owner, dataset: &Arc<Dataset>, start: &Start, uploade
         }),
         record_unit: catalog.record_unit,
     };
-    Work { output: Output::new(owner, uploader, bytes_of(finished)), packs: packs.into(), index, views }
+    Work { output: Output::new(owner, uploader, bytes_of(finished)), packs: Some(packs.into()), index, views }
 }

@@ -19,7 +19,7 @@ use crate::views::dataflow::ViewWork;
 /// What one run of the dataflow is to do. It is shared by the workers of one process, and alike in all processes.
 pub(crate) struct Work {
     pub(crate) output: Arc<Output>,
-    pub(crate) packs: Arc<PackWork>,
+    pub(crate) packs: Option<Arc<PackWork>>,
     pub(crate) index: Option<IndexWork>,
     pub(crate) views: Option<Arc<ViewWork>>,
 }
@@ -28,7 +28,9 @@ pub(crate) struct Work {
 pub(crate) fn run(worker: &mut Worker, halt: &Halt, Work { output, packs, index, views }: &Work) -> Result<(), Error> {
     let probe = ProbeHandle::new();
     worker.dataflow::<(), _, _>(|scope| {
-        Flow::new(scope, halt, output, packs).packs().seal_rows().write(&probe);
+        if let Some(packs) = packs {
+            Flow::new(scope, halt, output, packs).packs().seal_rows().write(&probe);
+        }
         match index {
             Some(IndexWork::Tiles(tiles)) => {
                 let points = Flow::new(scope, halt, output, tiles).points();

@@ -28,7 +28,7 @@ impl Output {
         &self.owner.progress
     }
 
-    pub(super) fn put(&self, sealed: Sealed) -> Result<(), Error> {
+    pub(crate) fn put(&self, sealed: Sealed) -> Result<(), Error> {
         self.meters.write(sealed.bytes.len() as u64)?;
         Ok(self.progress().step(Stage::Write, || self.uploader.put(sealed))?)
     }

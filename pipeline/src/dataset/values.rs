@@ -191,7 +191,7 @@ fn leave_out<T>(cells: &mut Vec<T>, rows: &[u32]) {
 }
 
 /// Fails unless each of the rows has an id of its own in `column`.
-pub(super) fn check_ids(table: &Table, rows: &[u32], column: usize) -> Result<(), Error> {
+pub(crate) fn check_ids(table: &Table, rows: &[u32], column: usize) -> Result<(), Error> {
     let mut seen = HashMap::with_capacity(rows.len());
     let name = || table.names()[column].clone();
     for row in rows.iter().map(|&row| row as usize) {

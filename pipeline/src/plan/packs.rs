@@ -41,12 +41,16 @@ pub(crate) struct PackPlan {
 impl PackPlan {
     /// With `pad`, rows are padded to the longest.
     pub(crate) fn new(dataset: &Dataset, format: Format, pad: bool) -> Self {
-        let (rows, points, codec) = (&dataset.rows, dataset.rows.point_count(), dataset.record_codec(format));
         let record_unit = match format {
-            _ if pad => rows.longest_row(&codec) as u32,
+            _ if pad => dataset.rows.longest_row(&dataset.record_codec(format)) as u32,
             Format::One => RECORD_UNIT,
             Format::Two => 1,
         };
+        Self::with_unit(dataset, format, record_unit)
+    }
+
+    pub(crate) fn with_unit(dataset: &Dataset, format: Format, record_unit: u32) -> Self {
+        let (rows, points, codec) = (&dataset.rows, dataset.rows.point_count(), dataset.record_codec(format));
         let (count, mut bytes) = (points.min(SAMPLE), Vec::new());
         let length = |index: usize| {
             bytes.clear();

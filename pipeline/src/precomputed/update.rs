@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
-use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 use skyveil_catalog::{Drift, PrecomputedCatalog, RecordHead, Snapshot};
 use skyveil_index_format::{Blocks, ShardId, Slot};
 use skyveil_index_writer::Written;
@@ -14,7 +14,7 @@ use super::build::IndexWork;
 use crate::lattice::fit::site_of;
 use crate::lattice::placed::{Changed, Placed, PlacedPoints};
 use crate::update::changes::Change;
-use crate::update::rows::{Edits, Rows};
+use crate::update::edits::Edits;
 use crate::{Error, Team, corners, tiles};
 
 /// A batch with more new rows than this, and than the last full build had points, has outgrown that build's blocks.
@@ -23,29 +23,42 @@ const ALWAYS_IN_PLACE: usize = 1000;
 /// Once this share of the points has come or gone, the blocks and classes may no longer suit the table. It is a choice.
 const NOTABLE_DRIFT: f64 = 0.25;
 
-/// The points of the stored rows.
-pub(crate) fn load(snapshot: &Snapshot, rows: &Rows) -> Result<PlacedPoints, Error> {
-    let in_use: Vec<Slot> = rows.slots_in_use().collect();
-    let field = |of: &(dyn Fn(&RecordHead) -> u64 + Sync)| -> Result<Vec<u64>, Error> {
-        let mut values = vec![0; in_use.len()];
-        let read = |(value, &slot): (&mut u64, &Slot)| {
-            rows.read(snapshot, slot, |record| Ok(of(&record.head))).map(|read| *value = read)
-        };
-        values.par_iter_mut().zip(&in_use).try_for_each(read).map(|()| values)
-    };
-    let spans: Vec<u64> = snapshot.lattice().scales.iter().map(|scale| scale.span).collect();
-    let columns = (0..spans.len()).map(|axis| field(&|head| head.offset(axis)));
-    let (points, point_of) = Points::merge(&columns.collect::<Result<Vec<_>, _>>()?, &spans);
-    let (mut slots, mut groups) = (vec![Slot(0); points.len()], vec![0; points.len()]);
-    for ((point, &slot), group) in point_of.into_iter().zip(&in_use).zip(field(&|head| head.group.into())?) {
-        (slots[point as usize], groups[point as usize]) = (slot, group as u32);
-    }
-    Ok(PlacedPoints::new(points, slots, groups))
+/// What the records of some slots begin with.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Heads {
+    slots: Vec<Slot>,
+    groups: Vec<u32>,
+    /// By axis.
+    offsets: Vec<Vec<u64>>,
 }
 
-/// The slot of the stored point that has a row's indexed values.
-pub(crate) fn slot_of(snapshot: &Snapshot, placed: &PlacedPoints, row: &Change) -> Option<Slot> {
-    Some(placed.at(&site_of(snapshot, &row.values).ok()?)?.slot)
+impl Heads {
+    pub(crate) fn new(snapshot: &Snapshot) -> Self {
+        Self { slots: Vec::new(), groups: Vec::new(), offsets: vec![Vec::new(); snapshot.catalog.columns.len()] }
+    }
+
+    pub(crate) fn push(&mut self, slot: Slot, head: &RecordHead) {
+        self.slots.push(slot);
+        self.groups.push(head.group);
+        self.offsets.iter_mut().enumerate().for_each(|(axis, offsets)| offsets.push(head.offset(axis)));
+    }
+
+    /// The points of a main run, all of whose slots are in one of the `parts`.
+    pub(crate) fn place(parts: Vec<Self>, snapshot: &Snapshot) -> PlacedPoints {
+        let mut all = Self::new(snapshot);
+        for Self { slots, groups, offsets } in parts {
+            all.slots.extend(slots);
+            all.groups.extend(groups);
+            all.offsets.iter_mut().zip(offsets).for_each(|(all, own)| all.extend(own));
+        }
+        let spans: Vec<u64> = snapshot.lattice().scales.iter().map(|scale| scale.span).collect();
+        let (points, point_of) = Points::merge(&all.offsets, &spans);
+        let (mut slots, mut groups) = (vec![Slot(0); points.len()], vec![0; points.len()]);
+        for ((point, slot), group) in point_of.into_iter().zip(all.slots).zip(all.groups) {
+            (slots[point as usize], groups[point as usize]) = (slot, group);
+        }
+        PlacedPoints::new(points, slots, groups)
+    }
 }
 
 /// The point of each new row, or why the rows need a full build. New points take `free` slots, and `next` is the
@@ -92,7 +105,7 @@ pub(crate) fn drift_notice(index: &PrecomputedCatalog) -> Option<String> {
 pub(crate) struct IndexStep {
     pub(super) base: Arc<Snapshot>,
     /// The index's section in the next catalog, so far with the shards of `base`.
-    next: PrecomputedCatalog,
+    pub(crate) next: PrecomputedCatalog,
     pub(super) before: Arc<PlacedPoints>,
     pub(crate) after: Arc<PlacedPoints>,
     /// How many rows each slot gained.
@@ -107,11 +120,11 @@ pub(crate) struct Stale {
 }
 
 impl IndexStep {
-    /// Also adds the points that came or went to the drift in `next`.
+    /// Adds the points that came or went to the drift in `next`.
     pub(crate) fn new(
         base: &Arc<Snapshot>,
         before: &Arc<PlacedPoints>,
-        next: &mut PrecomputedCatalog,
+        mut next: PrecomputedCatalog,
         edits: &Edits,
     ) -> Self {
         let moved = edits.iter().filter(|(_, edit)| edit.points_gained() != 0);
@@ -120,7 +133,7 @@ impl IndexStep {
         next.drift_mut().changed_points += moved.len() as u64;
         Self {
             base: base.clone(),
-            next: next.clone(),
+            next,
             before: before.clone(),
             after: if moved.is_empty() { before.clone() } else { Arc::new(before.with(&moved)) },
             gains: edits.iter().map(|(&slot, edit)| (slot, edit.rows_gained())).collect(),

@@ -6,13 +6,15 @@ use skyveil_table::{Table, printable};
 
 use crate::Error;
 
-/// Rows to delete, and rows to insert after that.
+/// Rows to delete and rows to insert after that, or else the whole table as it should be.
 #[derive(Default)]
 pub struct Batch {
     /// Whole rows, or if the index has an id column, their ids.
     pub delete: Option<Table>,
     /// Rows with the columns of the index's table.
     pub insert: Option<Table>,
+    /// All rows. Whatever differs from these is deleted and inserted, and the other two are not looked at.
+    pub sync: Option<Table>,
 }
 
 #[derive(Deserialize)]
@@ -45,6 +47,6 @@ impl Batch {
                     .transpose()?,
             )
         };
-        Ok(Self { delete: table(delete, "delete")?, insert: table(insert, "insert")? })
+        Ok(Self { delete: table(delete, "delete")?, insert: table(insert, "insert")?, sync: None })
     }
 }

@@ -1,22 +1,53 @@
 //! A batch in the index's own terms: its columns in their order, and their values read.
 
 use serde::{Deserialize, Serialize};
-use skyveil_catalog::{BatchId, Catalog, Missing};
+use skyveil_catalog::{Catalog, Missing};
 use skyveil_table::{Table, printable};
 use skyveil_views::Value;
 
 use super::batch::Batch;
 use crate::dataset::values::{Holds, Values, Wanted};
-use crate::{Error, Progress};
+use crate::stored::{Address, PlainRow};
+use crate::{Error, Progress, Tally};
 
 /// What the first process sends to all.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Changes {
-    pub(super) batch: BatchId,
-    pub(super) deletes: Vec<Change>,
+    pub(super) deletes: Deletes,
     pub(super) inserts: Vec<Change>,
     /// The rows given to insert, with those that are left out for a missing value. Each uses up a number.
     pub(super) numbers_used: u64,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) enum Deletes {
+    /// As the user names them.
+    Given(Vec<Change>),
+    /// Stored rows that a file lacks. The inserts are then all that is new in it, and their ids have been checked.
+    Found(Vec<FoundRow>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(super) struct FoundRow {
+    pub(super) number: u64,
+    pub(super) address: Address,
+}
+
+impl Deletes {
+    pub(super) fn len(&self) -> usize {
+        match self {
+            Self::Given(rows) => rows.len(),
+            Self::Found(rows) => rows.len(),
+        }
+    }
+
+    /// Those that have yet to be looked for.
+    pub(super) fn given(&self) -> &[Change] {
+        match self {
+            Self::Given(rows) => rows,
+            Self::Found(_) => &[],
+        }
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -41,28 +72,79 @@ impl Change {
 impl Changes {
     pub(super) fn read(
         batch: &Batch,
-        id: BatchId,
         catalog: &Catalog,
-        missing: Missing,
+        missing: Option<Missing>,
         progress: &Progress,
     ) -> Result<Self, Error> {
-        let mut changes = Self { batch: id, deletes: Vec::new(), inserts: Vec::new(), numbers_used: 0 };
+        let mut changes = Self { deletes: Deletes::Given(Vec::new()), inserts: Vec::new(), numbers_used: 0 };
         if let Some(table) = batch.delete.as_ref().filter(|table| !table.is_empty()) {
-            changes.deletes = match catalog.id_column {
+            changes.deletes = Deletes::Given(match catalog.id_column {
                 Some(id) => ids(table, catalog, id as usize)?,
                 None => every_row(table, catalog)?,
-            };
+            });
         }
         if let Some(table) = batch.insert.as_ref().filter(|table| !table.is_empty()) {
-            if missing == Missing::Keep && catalog.missing != Missing::Keep {
-                return Err(Error::Usage("--missing keep needs an index that was built with it".to_owned()));
-            }
-            let positions = align(table, catalog)?;
-            changes.inserts =
-                whole_rows(table, &positions, &indexed_values(table, &positions, catalog, missing, progress)?);
-            changes.numbers_used = table.len() as u64;
+            let NewRows { positions, values } = NewRows::read(table, catalog, missing, progress)?;
+            (changes.inserts, changes.numbers_used) = (whole_rows(table, &positions, &values), table.len() as u64);
         }
         Ok(changes)
+    }
+
+    /// The difference to a file. Rows of it that are left out use up no number, or else every sync would.
+    pub(super) fn found(deletes: Vec<FoundRow>, mut inserts: Vec<Change>) -> Self {
+        (0..).zip(&mut inserts).for_each(|(position, row)| row.position = position);
+        Self { deletes: Deletes::Found(deletes), numbers_used: inserts.len() as u64, inserts }
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.deletes.len() == 0 && self.numbers_used == 0
+    }
+
+    /// Once they are published.
+    pub(super) fn tally(&self) -> Tally {
+        Tally { inserted: self.inserts.len() as u64, deleted: self.deletes.len() as u64, published: true }
+    }
+
+    /// The inserts, numbered for the table of that catalog.
+    pub(super) fn new_rows(&self, catalog: &Catalog) -> impl Iterator<Item = PlainRow> {
+        let plain = |row: &Change| PlainRow {
+            number: row.number(catalog),
+            cells: row.cells.clone(),
+            values: row.values.clone(),
+        };
+        self.inserts.iter().map(plain)
+    }
+}
+
+/// A table whose rows may be inserted.
+pub(super) struct NewRows {
+    /// Where each of the index's columns is in it.
+    pub(super) positions: Vec<usize>,
+    pub(super) values: Values,
+}
+
+impl NewRows {
+    /// Unless `missing` says otherwise, a missing value is treated as the build treated it.
+    pub(super) fn read(
+        table: &Table,
+        catalog: &Catalog,
+        missing: Option<Missing>,
+        progress: &Progress,
+    ) -> Result<Self, Error> {
+        let missing = missing.unwrap_or(catalog.missing);
+        if missing == Missing::Keep && catalog.missing != Missing::Keep {
+            return Err(Error::Usage("--missing keep needs an index that was built with it".to_owned()));
+        }
+        let positions = align(table, catalog)?;
+        Ok(Self { values: indexed_values(table, &positions, catalog, missing, progress)?, positions })
+    }
+
+    /// Some of those that are indexed.
+    pub(super) fn pick(&self, table: &Table, members: &[u32]) -> Vec<Change> {
+        let Self { positions, values } = self;
+        let pick =
+            |&member: &u32| change(table, values.rows[member as usize] as usize, positions, values.of(member as usize));
+        members.iter().map(pick).collect()
     }
 }
 

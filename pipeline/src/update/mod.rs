@@ -1,38 +1,41 @@
 //! Updates: each batch of changes becomes a snapshot that shares every unchanged object with the one before.
 //!
-//! Every process keeps a [`Ledger`] of the stored rows and applies the same changes to it. The differential dataflow in
-//! `precomputed/dirty.rs` finds the shards that changed, and the build's own dataflow makes those anew.
+//! ```text
+//! batch ─directory─► records ─matching─► edits ─┬─► packs, views and tiles that held a deleted row
+//!                                               └─► one run of the inserted rows and the runs that they join
+//! ```
+//!
+//! `step` takes a batch through this, with all workers in step. Nothing is read before a batch needs it. What then lives
+//! on from batch to batch is in differential dataflows, shared out over the workers: where each row is (`directory`),
+//! and which points there are (`precomputed/dirty.rs`). A third finds what differs from a file (`sync`).
 
 mod batch;
 pub(crate) mod changes;
-mod editor;
-mod ledger;
+mod directory;
+pub(crate) mod edits;
+mod matching;
 mod offers;
+mod packs;
+mod points;
 mod queue;
 mod rebuild;
-pub(crate) mod rows;
+mod rounding;
 mod session;
+mod step;
+mod sync;
 mod worker;
 
 use std::sync::mpsc::Receiver;
 
 pub use batch::Batch;
-use bytes::Bytes;
-use ledger::{Ledger, Rebuild};
-use offers::{Offer, Offers};
-use queue::Queue;
-use serde::{Deserialize, Serialize};
-use session::{Ending, Session};
+use session::Session;
 use skyveil_catalog::{Missing, Snapshot};
 use skyveil_cluster::Cluster;
-use skyveil_index_format::Envelope;
-use skyveil_index_writer::Lease;
-use skyveil_store::block_on;
+use skyveil_index_format::Format;
 
-use crate::build::{Built, Follows};
 use crate::job::one_of;
-use crate::team::AllWorkers;
-use crate::{Build, Error, Owner, Stage, Summary, Team};
+use crate::team::{AllWorkers, Mailboxes};
+use crate::{Error, Owner, Summary, Team};
 
 /// How an update treats its batches.
 #[derive(Clone, Copy, Debug, Default, clap::Args)]
@@ -40,6 +43,12 @@ pub struct UpdateOptions {
     /// What to do with a new row that has no value in an indexed column [default: as the build did]
     #[arg(long, value_parser = one_of::<Missing>(Missing::NAMES))]
     pub missing: Option<Missing>,
+    /// Let --sync delete more than half of the table
+    #[arg(long)]
+    pub force: bool,
+    /// Put new rows into the tiles or corners themselves, as the paper and format 1 do; not for an index with views
+    #[arg(long)]
+    pub in_place: bool,
     /// Build the whole index anew from the stored rows, which keep their numbers
     #[arg(long)]
     pub rebuild: bool,
@@ -48,135 +57,57 @@ pub struct UpdateOptions {
     pub upgrade: bool,
 }
 
-/// Publishes a snapshot for each batch, until the sender of `batches` is dropped or a batch fails.
+impl UpdateOptions {
+    /// What processes compare to know that they will take the same steps.
+    pub fn fingerprint(&self) -> String {
+        let flags = [(self.in_place, " --in-place"), (self.rebuild, " --rebuild"), (self.upgrade, " --upgrade")];
+        flags.into_iter().filter(|(given, _)| *given).fold("update".to_owned(), |words, (_, flag)| words + flag)
+    }
+
+    /// Whether `--upgrade` is given, and has something to do.
+    fn upgrades(&self, base: &Snapshot) -> bool {
+        self.upgrade && (base.manifest().format() != Format::NEWEST || base.catalog.views.is_none())
+    }
+
+    /// The flag that asks for a full build, if any does.
+    fn asks_for_build(&self, base: &Snapshot) -> Option<&'static str> {
+        if self.upgrades(base) { Some("--upgrade") } else { self.rebuild.then_some("--rebuild") }
+    }
+
+    /// Whether new rows go into the main run's tiles or corners, and not into a run.
+    fn inserts_in_place(&self, base: &Snapshot) -> bool {
+        self.in_place || base.manifest().format() == Format::One
+    }
+
+    fn check(&self, base: &Snapshot) -> Result<(), Error> {
+        match self.in_place && base.catalog.views.is_some() {
+            true => Err(Error::Usage(
+                "--in-place is for an index of tiles or corners alone, and this one has views, which take no new rows"
+                    .to_owned(),
+            )),
+            false => Ok(()),
+        }
+    }
+}
+
+/// Publishes a snapshot for each batch, until the sender of `batches` is dropped or a batch fails. `done` hears of each.
 /// All processes of the cluster call this; the batches are those of the first.
 pub fn update(
     cluster: &mut Cluster,
     owner: &Owner,
     options: UpdateOptions,
     batches: Receiver<Result<Batch, Error>>,
-    published: &(dyn Fn(&Summary) + Sync),
+    done: &(dyn Fn(&Summary) + Sync),
 ) -> Result<(), Error> {
-    let mut update = Update { owner, options, published, queue: Queue::new(batches), offers: Offers::default() };
-    // Even with nothing to do, a wrong store or key is worth hearing of.
-    cluster.on_first(|| {
-        update.queue.poll()?;
-        Snapshot::open(&owner.key, block_on(owner.store.latest())?)?;
-        Ok(())
-    })?;
+    let session = Session::new(owner, options, batches, done);
+    cluster.on_first(|| session.check())?;
     loop {
-        let mut lease = None;
-        match cluster.on_first(|| update.look(&mut lease))? {
-            Next::Finished => return Ok(()),
-            Next::Held { manifest } => update.announce_held(manifest)?,
-            Next::Load { base, lease: name } => {
-                update.offers.withdraw_up_to(base);
-                owner.check_same_store(cluster, &name)?;
-                let ledger = cluster.all_succeed(owner.progress.whole(Stage::Read, || Ledger::load(owner, base)))?;
-                drop(lease);
-                update.serve(cluster, ledger)?;
-            }
+        let mail = Mailboxes::new(cluster.threads());
+        let served =
+            cluster.run(|worker, halt| Ok(worker::serve(&session, &mut AllWorkers::new(worker, halt, &mail))?));
+        match served.inspect_err(|_| session.discard())?.pop().flatten() {
+            Some(rebuild) => rebuild.run(cluster, &session)?,
+            None => return Ok(()),
         }
-    }
-}
-
-/// One process's part in an update.
-struct Update<'a> {
-    owner: &'a Owner,
-    options: UpdateOptions,
-    published: &'a (dyn Fn(&Summary) + Sync),
-    queue: Queue,
-    offers: Offers,
-}
-
-/// What the first process finds when it looks at its queue and at the store.
-#[derive(Serialize, Deserialize)]
-enum Next {
-    /// There are no more batches.
-    Finished,
-    /// This snapshot holds the batch at hand, although the store said that it did not.
-    Held { manifest: Bytes },
-    /// The newest snapshot, and the lease under which it is loaded.
-    Load { base: u64, lease: String },
-}
-
-impl Update<'_> {
-    fn look(&self, lease: &mut Option<Lease>) -> Result<Next, Error> {
-        if !self.queue.poll()? {
-            return Ok(Next::Finished);
-        }
-        let store = &self.owner.store;
-        let mut look = || {
-            let name = lease.insert(block_on(Lease::take(store))?).name().to_owned();
-            let latest = block_on(store.latest())?;
-            let base = latest.manifest.number;
-            Ok(match self.offers.find(self.owner, latest)? {
-                Some(manifest) => Next::Held { manifest },
-                None => Next::Load { base, lease: name },
-            })
-        };
-        look().map_err(|error| self.offers.in_doubt(error))
-    }
-
-    fn announce_held(&mut self, manifest: Bytes) -> Result<(), Error> {
-        let Owner { key, progress, .. } = self.owner;
-        let snapshot = Snapshot::open(key, Envelope::decode(manifest, "the new manifest")?)?;
-        let number = snapshot.manifest().number;
-        progress.notice(format!(
-            "warning: the store said that snapshot {number} was another job's, but it holds this batch"
-        ));
-        let Offer { written, full_build, .. } = self.offers.accept(number);
-        (self.published)(&Summary { full_build, ..Summary::after(&snapshot, &written, self.queue.finish(), progress) });
-        Ok(())
-    }
-
-    /// Publishes batch after batch, until there are no more or the ledger has to be loaded again.
-    fn serve(&mut self, cluster: &mut Cluster, ledger: Ledger) -> Result<(), Error> {
-        let (session, threads) =
-            (Session::new(self.owner, self.options, &self.queue, self.published, ledger), cluster.threads());
-        let ran = cluster.run(|worker, halt| Ok(worker::serve(&session, &mut AllWorkers { worker, halt, threads })?));
-        ran.inspect_err(|_| session.discard())?;
-        let (ledger, ending) = session.end();
-        match ending {
-            Ending::Finished => {}
-            Ending::Overtaken(offer) => {
-                self.owner.progress.notice("another job published a snapshot meanwhile; starting again from that one");
-                self.offers.extend(offer);
-            }
-            Ending::Rebuild(rebuild) => self.rebuild(cluster, &ledger, &rebuild)?,
-        }
-        self.offers.keep_only(self.queue.at_hand());
-        Ok(())
-    }
-
-    fn rebuild(
-        &mut self,
-        cluster: &mut Cluster,
-        ledger: &Ledger,
-        Rebuild { reason, changes }: &Rebuild,
-    ) -> Result<(), Error> {
-        let (owner, base) = (self.owner, &*ledger.snapshot);
-        owner.progress.notice(format!("falling back to a full build: {reason}"));
-        let dataset = cluster.all_succeed(rebuild::dataset(base, &ledger.rows, changes))?.into();
-        let (tuning, started) = (rebuild::tuning(&base.catalog, self.options.upgrade), self.queue.started());
-        let build = Build { owner, dataset: &dataset, tuning: &tuning, started };
-        match build.run(cluster, Some(Follows { base, batch: changes.batch }))? {
-            Built::Published(summary) => {
-                self.queue.finish();
-                (self.published)(&summary);
-            }
-            Built::Overtaken { written, lease } => {
-                let (batch, number) = (changes.batch, base.manifest().number + 1);
-                self.offers.extend(Some(Offer {
-                    batch,
-                    number,
-                    written,
-                    full_build: true,
-                    uploaders: Vec::new(),
-                    lease,
-                }));
-            }
-        }
-        Ok(())
     }
 }

@@ -5,17 +5,17 @@
 
 use bytes::Bytes;
 use skyveil_catalog::{BatchId, Snapshot};
-use skyveil_index_format::Envelope;
 use skyveil_index_writer::{Lease, Uploader, Written};
 use skyveil_store::block_on;
 
-use crate::{Error, Owner};
+use crate::{Error, Owner, Tally};
 
 /// A manifest with the batch at hand that was sent to the store, and is not known to have been published.
 pub(super) struct Offer {
     pub(super) batch: BatchId,
     pub(super) number: u64,
     pub(super) written: Vec<Written>,
+    pub(super) tally: Tally,
     pub(super) full_build: bool,
     /// What this process uploaded for it, and can remove.
     pub(super) uploaders: Vec<Uploader>,
@@ -23,24 +23,28 @@ pub(super) struct Offer {
     pub(super) lease: Option<Lease>,
 }
 
+impl Offer {
+    pub(super) fn new(batch: BatchId, number: u64, written: Vec<Written>, tally: Tally) -> Self {
+        Self { batch, number, written, tally, full_build: false, uploaders: Vec::new(), lease: None }
+    }
+}
+
 /// Oldest first. There are several only while the store's listing lags behind its manifests.
 #[derive(Default)]
 pub(super) struct Offers(Vec<Offer>);
 
 impl Offers {
-    pub(super) fn extend(&mut self, offer: Option<Offer>) {
-        self.0.extend(offer);
+    pub(super) fn push(&mut self, offer: Offer) {
+        self.0.push(offer);
     }
 
-    /// Forgets the offers of any other batch than that at hand. Whatever was written for them is left to `gc`.
-    pub(super) fn keep_only(&mut self, at_hand: Option<BatchId>) {
-        self.0.retain(|offer| Some(offer.batch) == at_hand);
+    pub(super) fn last_lease(&self) -> Option<&Lease> {
+        self.0.last()?.lease.as_ref()
     }
 
     /// The manifest of a snapshot that holds the batch, if `latest` is one or follows one.
-    pub(super) fn find(&self, Owner { store, key, .. }: &Owner, latest: Envelope) -> Result<Option<Bytes>, Error> {
+    pub(super) fn find(&self, Owner { store, key, .. }: &Owner, latest: &Snapshot) -> Result<Option<Bytes>, Error> {
         let Some(Offer { batch, .. }) = self.0.first() else { return Ok(None) };
-        let latest = Snapshot::open(key, latest)?;
         let (newest, recent) = (latest.manifest().number, &latest.catalog.recent_batches);
         if recent.contains(batch) {
             return Ok(Some(latest.envelope.bytes().clone()));
@@ -69,11 +73,14 @@ impl Offers {
         self.0.drain(..).rfind(|offer| offer.number <= number).expect("only a batch that was offered is looked for")
     }
 
-    /// Removes the objects of the offers that have been seen to lose, since snapshot `number` lacks the batch.
-    pub(super) fn withdraw_up_to(&mut self, number: u64) {
+    /// Removes the objects of the offers that have been seen to lose, since snapshot `number` lacks the batch. Returns
+    /// whether there were any.
+    pub(super) fn withdraw_up_to(&mut self, number: u64) -> bool {
+        let before = self.0.len();
         for Offer { uploaders, lease, .. } in self.0.extract_if(.., |offer| offer.number <= number) {
             uploaders.iter().for_each(Uploader::discard);
             drop(lease);
         }
+        self.0.len() < before
     }
 }

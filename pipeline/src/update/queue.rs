@@ -1,7 +1,7 @@
 //! The batches that are still to be published. Only the first process has any.
 
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use skyveil_catalog::BatchId;
@@ -9,6 +9,7 @@ use skyveil_cluster::Halt;
 
 use super::batch::Batch;
 use crate::Error;
+use crate::team::lock;
 
 /// How long a wait for a batch goes without a look at whether the cluster has failed.
 const PATIENCE: Duration = Duration::from_millis(200);
@@ -29,20 +30,14 @@ pub(super) struct Pending {
     came: Instant,
 }
 
-pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 impl Queue {
     pub(super) fn new(coming: Receiver<Result<Batch, Error>>) -> Self {
         Self(State { coming, at_hand: None, ended: false }.into())
     }
 
-    /// Whether a batch is at hand or may still come.
-    pub(super) fn poll(&self) -> Result<bool, Error> {
-        let mut state = lock(&self.0);
-        state.fill(Duration::ZERO)?;
-        Ok(!state.ended)
+    /// Fails if the first batch has come, and is an error.
+    pub(super) fn poll(&self) -> Result<(), Error> {
+        lock(&self.0).fill(Duration::ZERO)
     }
 
     /// The batch at hand, or else the next. `None` if there are no more.
@@ -61,8 +56,8 @@ impl Queue {
             .get_or_insert_with(|| Pending { batch: Batch::default(), id, came: Instant::now() }.into());
     }
 
-    pub(super) fn at_hand(&self) -> Option<BatchId> {
-        lock(&self.0).at_hand.as_ref().map(|pending| pending.id)
+    pub(super) fn at_hand(&self) -> Option<Arc<Pending>> {
+        lock(&self.0).at_hand.clone()
     }
 
     /// When the batch at hand came.
@@ -70,11 +65,9 @@ impl Queue {
         lock(&self.0).at_hand.as_ref().map_or_else(Instant::now, |pending| pending.came)
     }
 
-    /// Drops the batch at hand, which a snapshot holds, and returns when it came.
-    pub(super) fn finish(&self) -> Instant {
-        let started = self.started();
+    /// Drops the batch at hand, which a snapshot holds.
+    pub(super) fn finish(&self) {
         lock(&self.0).at_hand = None;
-        started
     }
 }
 

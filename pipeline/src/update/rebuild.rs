@@ -1,50 +1,61 @@
-//! What a full build starts from when an update falls back to one: the stored rows as a table, and the settings.
+//! An update that falls back to a full build: the stored rows as a table, and the settings.
 
-use rayon::prelude::*;
-use skyveil_catalog::{Catalog, Settings, Snapshot, ViewRole};
+use std::sync::Arc;
+
+use skyveil_catalog::{BatchId, Catalog, Settings, Snapshot, ViewRole};
+use skyveil_cluster::Cluster;
 use skyveil_index_format::{Format, Scheme};
 use skyveil_table::Table;
-use skyveil_views::Value;
 
-use super::changes::{Change, Changes};
-use super::rows::{Edit, OwnedRow, Rows};
+use super::changes::Changes;
+use super::matching;
+use super::offers::Offer;
+use super::session::Session;
+use crate::build::{Built, Follows};
 use crate::dataset::rows::Origin;
 use crate::dataset::values::Values;
-use crate::{Dataset, Error, Tuning, precomputed};
+use crate::stored::{PlainRow, Stored};
+use crate::{Build, Dataset, Error, Stage, Team, Tuning, precomputed};
 
-struct ValuedRow {
-    number: u64,
-    cells: Vec<String>,
-    /// In the indexed and filter columns.
-    values: Vec<Option<Value>>,
+/// A batch that needs a full build.
+pub(super) struct Rebuild {
+    pub(super) reason: String,
+    pub(super) batch: BatchId,
+    pub(super) base: Arc<Snapshot>,
+    pub(super) changes: Changes,
 }
 
-/// `rows`, which are those of `base` after the batch's deletions, and the batch's new ones.
-pub(super) fn dataset(base: &Snapshot, rows: &Rows, changes: &Changes) -> Result<Dataset, Error> {
-    let (catalog, mut all) = (&base.catalog, Vec::new());
-    let (indexed, columns) = (catalog.columns.len(), &catalog.run(rows.run).columns);
-    for slot in rows.slots_in_use() {
-        let Edit { head, rows, .. } = rows.edit(base, slot)?;
-        for OwnedRow { number, mut cells, filters } in rows {
-            // A row has its exact values unless its keys stand for them.
-            let exact = cells.split_off(catalog.names.len());
-            let value = |(column, &key): (usize, _)| {
-                exact
-                    .get(column)
-                    .and_then(|text| text.parse().ok())
-                    .map(Value::Number)
-                    .or_else(|| columns[column].value(key))
-            };
-            let values = head.keys[..indexed].iter().chain(&filters).enumerate().map(value).collect();
-            all.push(ValuedRow { number, cells, values });
-        }
-    }
-    all.par_sort_unstable_by_key(|row| row.number);
-    let new =
-        |row: &Change| ValuedRow { number: row.number(catalog), cells: row.cells.clone(), values: row.values.clone() };
-    all.extend(changes.inserts.iter().map(new));
+impl Rebuild {
+    /// All processes call this. If the snapshot's number seems taken, the batch stays at hand.
+    pub(super) fn run(self, cluster: &mut Cluster, session: &Session<'_>) -> Result<(), Error> {
+        let (Self { reason, batch, base, changes }, owner) = (self, session.owner);
+        let (stored, catalog) = (Stored { store: &owner.store, snapshot: &base }, &base.catalog);
+        let table = || {
+            let mut rows = stored.rows(stored.runs())?;
+            let deleted = matching::deleted(catalog, &rows, &changes)?;
+            rows.retain(|row| !deleted.contains(&row.number));
+            rows.extend(changes.new_rows(catalog));
+            dataset(catalog, rows, &changes)
+        };
+        let dataset = cluster.all_succeed(owner.progress.whole(Stage::Read, table))?.into();
+        session.give_up_lease();
+        owner.progress.notice(format!("falling back to a full build: {reason}"));
 
-    let values = Values::from_rows(catalog, &all.iter().map(|row| &row.values[..]).collect::<Vec<_>>());
+        let (tuning, started) = (tuning(catalog, session.options.upgrade), session.queue.started());
+        let build = Build { owner, dataset: &dataset, tuning: &tuning, started };
+        match build.run(cluster, Some(Follows { base: &base, batch }))? {
+            Built::Published(summary) => session.finish(*summary, changes.tally()),
+            Built::Overtaken { written, lease } => {
+                let offer = Offer::new(batch, base.manifest().number + 1, written, changes.tally());
+                session.offer(Offer { full_build: true, lease, ..offer });
+            }
+        }
+        Ok(())
+    }
+}
+
+/// `rows`, which are by number, as a table with the columns of `catalog` that has had `changes`.
+pub(super) fn dataset(catalog: &Catalog, rows: Vec<PlainRow>, changes: &Changes) -> Result<Dataset, Error> {
     let positions = catalog.columns.iter().map(|column| column.position);
     let origin = Origin {
         positions: positions
@@ -53,17 +64,21 @@ pub(super) fn dataset(base: &Snapshot, rows: &Rows, changes: &Changes) -> Result
             .collect(),
         id_column: catalog.id_column,
         missing: catalog.missing,
-        numbers: Some(all.iter().map(|row| row.number).collect()),
+        numbers: Some(rows.iter().map(|row| row.number).collect()),
         last_row: catalog.last_row + changes.numbers_used,
         updates: catalog.updates + 1,
     };
-    let table = Table::from_rows("the stored table", catalog.names.clone(), all.into_iter().map(|row| row.cells))?;
-    Dataset::new(table, values, origin)
+    let (cells, values): (Vec<_>, Vec<_>) = rows.into_iter().map(|row| (row.cells, row.values)).unzip();
+    let (table, values) = rayon::join(
+        || Table::from_rows("the stored table", catalog.names.clone(), cells),
+        move || Values::from_rows(catalog, &values.iter().map(Vec::as_slice).collect::<Vec<_>>()),
+    );
+    Dataset::new(table?, values, origin)
 }
 
 /// The settings of the last build, with what the planner chose left open again. An `upgrade` asks for the newest
 /// format, and for views.
-pub(super) fn tuning(catalog: &Catalog, upgrade: bool) -> Tuning {
+fn tuning(catalog: &Catalog, upgrade: bool) -> Tuning {
     let role = catalog.views.map(|views| views.role).or_else(|| upgrade.then(|| role_after_upgrade(catalog)));
     let precomputed = catalog.precomputed.as_ref().filter(|_| role != Some(ViewRole::Alone));
     Tuning {

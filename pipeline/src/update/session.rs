@@ -1,150 +1,132 @@
-//! What the workers of one process share between loading the table and having to load it again.
+//! One process's part in an update: taking up a batch, and seeing to it that exactly one snapshot brings it.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::mpsc::Receiver;
+use std::sync::{Arc, Mutex};
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
-use skyveil_catalog::Snapshot;
+use skyveil_catalog::{BatchId, Snapshot};
 use skyveil_cluster::Halt;
-use skyveil_index_format::{Envelope, RunId, Slot};
-use skyveil_index_writer::{Lease, Uploader, Written};
+use skyveil_index_format::Envelope;
+use skyveil_index_writer::{Lease, Seed, Uploader, Written};
 use skyveil_store::block_on;
 
+use super::batch::Batch;
 use super::changes::Changes;
-use super::ledger::{Applied, Ledger, Rebuild, Step};
-use super::offers::Offer;
-use super::queue::{Queue, lock};
-use crate::dataflow::Work;
+use super::offers::{Offer, Offers};
+use super::queue::Queue;
 use crate::dataflow::output::Output;
-use crate::dataflow::packs::PackWork;
-use crate::precomputed::update::{Stale, drift_notice};
-use crate::{Error, Owner, Seat, Stage, Summary, UpdateOptions};
-
-/// Why a session ended.
-#[derive(Default)]
-pub(super) enum Ending {
-    /// There are no more batches.
-    #[default]
-    Finished,
-    /// Another job seems to have published first, before or after the batch at hand was offered.
-    Overtaken(Option<Offer>),
-    /// The batch at hand needs a full build.
-    Rebuild(Rebuild),
-}
+use crate::draft::{Draft, lineage_after};
+use crate::precomputed::update::drift_notice;
+use crate::team::lock;
+use crate::{Error, Owner, Summary, Tally, UpdateOptions};
 
 /// What the first worker of all tells the others to do next.
 #[derive(Serialize, Deserialize)]
 pub(super) enum Turn {
-    Apply(Changes),
-    /// The ledger is not of the newest snapshot.
-    Reload,
+    Apply(Attempt),
+    /// This snapshot holds the batch at hand, although the store said that it did not.
+    Held {
+        manifest: Bytes,
+    },
+    /// There are no more batches.
     Finish,
+}
+
+/// One try at publishing a batch.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Attempt {
+    pub(super) batch: BatchId,
+    /// The newest manifest, and the lease under which it was read.
+    pub(super) base: Bytes,
+    pub(super) lease: String,
+    /// Of a new run's shuffles.
+    pub(super) seed: Seed,
+    /// `None` if they are whatever differs from a file.
+    pub(super) changes: Option<Changes>,
 }
 
 pub(super) struct Session<'a> {
     pub(super) owner: &'a Owner,
-    options: UpdateOptions,
-    queue: &'a Queue,
-    published: &'a (dyn Fn(&Summary) + Sync),
-    ledger: Mutex<Ledger>,
+    pub(super) options: UpdateOptions,
+    pub(super) queue: Queue,
+    done: &'a (dyn Fn(&Summary) + Sync),
     state: Mutex<State>,
 }
 
-/// What the process's first worker has made for the others, and for the time after the session.
 #[derive(Default)]
 struct State {
-    step: Option<Arc<Step>>,
-    work: Option<Arc<Work>>,
+    /// The last that was opened, which the next batch usually builds on.
+    snapshot: Option<Arc<Snapshot>>,
+    /// In the first process, from taking up a batch to offering it.
+    lease: Option<Lease>,
     /// Uploads that no manifest can name yet.
     unoffered: Vec<Uploader>,
-    /// In the first process, while it has a batch.
-    lease: Option<Lease>,
-    ending: Ending,
+    offers: Offers,
 }
 
 impl<'a> Session<'a> {
     pub(super) fn new(
         owner: &'a Owner,
         options: UpdateOptions,
-        queue: &'a Queue,
-        published: &'a (dyn Fn(&Summary) + Sync),
-        ledger: Ledger,
+        batches: Receiver<Result<Batch, Error>>,
+        done: &'a (dyn Fn(&Summary) + Sync),
     ) -> Self {
-        Self { owner, options, queue, published, ledger: ledger.into(), state: Mutex::default() }
+        Self { owner, options, queue: Queue::new(batches), done, state: Mutex::default() }
     }
 
-    pub(super) fn end(self) -> (Ledger, Ending) {
-        let ending = std::mem::take(&mut lock(&self.state).ending);
-        (self.ledger.into_inner().unwrap_or_else(PoisonError::into_inner), ending)
+    /// Even with nothing to do, a wrong store, key or flag is worth hearing of.
+    pub(super) fn check(&self) -> Result<(), Error> {
+        self.queue.poll()?;
+        self.options.check(&*self.open(block_on(self.owner.store.latest())?.bytes())?)
     }
 
-    /// One worker's share of the slots in use, with the number of rows in each.
-    pub(super) fn row_counts(&self, seat: Seat) -> Result<Vec<(Slot, isize)>, Error> {
-        let Ledger { snapshot, rows, .. } = &*lock(&self.ledger);
-        let count = |slot| rows.read(snapshot, slot, |record| Ok((slot, record.count as isize)));
-        seat.share(rows.slots_in_use()).map(count).collect()
+    pub(super) fn open(&self, manifest: &Bytes) -> Result<Arc<Snapshot>, Error> {
+        let mut state = lock(&self.state);
+        if let Some(known) = state.snapshot.as_ref().filter(|known| known.envelope.bytes() == manifest) {
+            return Ok(known.clone());
+        }
+        let snapshot = Snapshot::open(&self.owner.key, Envelope::decode(manifest.clone(), "the newest manifest")?)?;
+        Ok(state.snapshot.insert(snapshot.into()).clone())
     }
 
-    /// Waits for a batch, with no lease, so that `gc` can do its work meanwhile.
+    /// In the first process. It waits for a batch with no lease, so that `gc` can do its work meanwhile.
     pub(super) fn next_turn(&self, halt: &Halt) -> Result<Turn, Error> {
         let Some(pending) = self.queue.wait(halt)? else { return Ok(Turn::Finish) };
-        let (Owner { store, progress, .. }, base) = (self.owner, lock(&self.ledger).snapshot.clone());
-        lock(&self.state).lease = Some(block_on(Lease::take(store))?);
-        if block_on(store.latest())?.bytes() != base.envelope.bytes() {
-            return Ok(Turn::Reload);
-        }
-        let missing = self.options.missing.unwrap_or(base.catalog.missing);
-        Changes::read(&pending.batch, pending.id, &base.catalog, missing, progress).map(Turn::Apply)
-    }
-
-    /// Afterwards there is a [`Session::step`], or the session has ended.
-    pub(super) fn take_turn(&self, turn: Turn) -> Result<(), Error> {
-        let applied = match turn {
-            Turn::Apply(changes) => {
-                self.queue.note_arrival(changes.batch);
-                self.owner.progress.time(Stage::Plan, || lock(&self.ledger).apply(changes, self.options))?
-            }
-            Turn::Reload => {
-                lock(&self.state).ending = Ending::Overtaken(None);
-                return Ok(());
-            }
-            Turn::Finish => return Ok(()),
+        let Owner { store, progress, .. } = self.owner;
+        let look = || {
+            let (lease, latest) = (block_on(Lease::take(store))?, block_on(store.latest())?);
+            let base = self.open(latest.bytes())?;
+            let held = lock(&self.state).offers.find(self.owner, &base)?;
+            Ok((lease, base, held))
         };
-        match applied {
-            Applied::Step(step) => lock(&self.state).step = Some(step.into()),
-            Applied::Rebuild(rebuild) => lock(&self.state).ending = Ending::Rebuild(rebuild),
+        let (lease, base, held) = look().map_err(|error| lock(&self.state).offers.in_doubt(error))?;
+        if let Some(manifest) = held {
+            return Ok(Turn::Held { manifest });
         }
-        Ok(())
+        let lease = lock(&self.state).lease.insert(lease).name().to_owned();
+        self.options.check(&base)?;
+        let read = || Changes::read(&pending.batch, &base.catalog, self.options.missing, progress);
+        let changes = pending.batch.sync.is_none().then(read).transpose()?;
+        let base = base.envelope.bytes().clone();
+        Ok(Turn::Apply(Attempt { batch: pending.id, base, lease, seed: Seed::random(), changes }))
     }
 
-    pub(super) fn step(&self) -> Option<Arc<Step>> {
-        lock(&self.state).step.clone()
+    /// Returns the attempt's base, which lacks the batch, so that earlier offers have been seen to lose.
+    pub(super) fn begin(&self, attempt: &Attempt) -> Result<Arc<Snapshot>, Error> {
+        let base = self.open(&attempt.base)?;
+        self.queue.note_arrival(attempt.batch);
+        if lock(&self.state).offers.withdraw_up_to(base.manifest().number) {
+            self.owner.progress.notice("another job published a snapshot meanwhile; starting again from that one");
+        }
+        Ok(base)
     }
 
-    /// Makes the [`Session::work`] of building the stale shards and the changed packs anew.
-    pub(super) fn prepare(&self, step: &Arc<Step>, stale: &Stale) {
-        let (main, records) = (step.base.manifest().run(RunId::MAIN), step.clone());
-        let shards =
-            stale.shards.iter().filter_map(|&shard| Some(&step.base.precomputed().blocks().shard(shard)?.object));
-        let replaced = shards.chain(step.packs.keys().filter_map(|&pack| main.packs.get(pack)));
-        let kept = step.base.envelope.total_bytes() - replaced.map(|object| u64::from(object.len)).sum::<u64>();
-        let packs = PackWork {
-            run: RunId::MAIN,
-            packs: main.packs.clone(),
-            wanted: step.packs.keys().copied().collect(),
-            records: Box::new(move |slot, bytes| bytes.extend_from_slice(records.record(slot))),
-            record_unit: step.base.catalog.record_unit,
-        };
+    /// Somewhere for the attempt's objects to go. They are removed again unless they are offered.
+    pub(super) fn output(&self) -> Arc<Output> {
         let uploader = Uploader::new(&self.owner.store, None);
-        let output = Output::new(self.owner, uploader.clone(), kept);
-        let work = Work { output, packs: packs.into(), index: Some(step.index.work(stale)), views: None };
-        let mut state = lock(&self.state);
-        state.unoffered.push(uploader);
-        state.work = Some(work.into());
-    }
-
-    pub(super) fn work(&self) -> Arc<Work> {
-        lock(&self.state).work.clone().expect("the process's first worker has prepared it")
+        lock(&self.state).unoffered.push(uploader.clone());
+        Output::new(self.owner, uploader, 0)
     }
 
     /// Removes what was uploaded and has not been offered.
@@ -152,39 +134,61 @@ impl<'a> Session<'a> {
         lock(&self.state).unoffered.drain(..).for_each(|uploader| uploader.discard());
     }
 
-    /// From here on a manifest may name the new objects, whatever becomes of this process. Until that manifest is
-    /// announced, the session counts as overtaken.
-    pub(super) fn offer(&self, step: &Step, written: &[Written]) {
+    /// For a full build, which has read all that it builds on and takes a lease of its own.
+    pub(super) fn give_up_lease(&self) {
+        lock(&self.state).lease = None;
+    }
+
+    /// From here on a manifest may name the new objects, whatever becomes of this process.
+    pub(super) fn offer(&self, mut offer: Offer) {
         let mut state = lock(&self.state);
-        state.ending = Ending::Overtaken(Some(Offer {
-            batch: step.batch,
-            number: step.draft.manifest.number,
-            written: written.to_vec(),
-            full_build: false,
-            uploaders: std::mem::take(&mut state.unoffered),
-            lease: state.lease.take(),
-        }));
+        offer.uploaders = std::mem::take(&mut state.unoffered);
+        offer.lease = offer.lease.or(state.lease.take());
+        state.offers.push(offer);
     }
 
     /// In the first process, after [`Session::offer`]. Returns the stored manifest, unless its number seems taken.
-    pub(super) fn publish(&self, step: &Step) -> Result<Option<Bytes>, Error> {
-        let (Owner { store, key, .. }, state, mut draft) = (self.owner, lock(&self.state), step.draft.clone());
-        let Ending::Overtaken(Some(Offer { written, lease: Some(lease), .. })) = &state.ending else {
-            unreachable!("the first process has made its offer under a lease")
-        };
-        draft.fill(written.iter().cloned());
+    pub(super) fn publish(&self, base: &Snapshot, mut draft: Draft) -> Result<Option<Bytes>, Error> {
+        let (Owner { store, key, .. }, state) = (self.owner, lock(&self.state));
+        let lease = state.offers.last_lease().expect("the first process has made its offer under a lease");
+        draft.manifest.lineage = draft.manifest.lineage.map(|_| lineage_after(Some(&base.envelope)));
         let stored = block_on(skyveil_index_writer::publish(store, lease, key, &mut draft.manifest, &draft.catalog))?;
         Ok(stored.map(|stored| stored.bytes().clone()))
     }
 
-    /// Moves on to the snapshot that has been published.
-    pub(super) fn announce(&self, manifest: Bytes, written: &[Written]) -> Result<(), Error> {
-        *lock(&self.state) = State::default();
-        let Owner { key, progress, .. } = self.owner;
-        let snapshot = Arc::new(Snapshot::open(key, Envelope::decode(manifest, "the new manifest")?)?);
-        (self.published)(&Summary::after(&snapshot, written, self.queue.finish(), progress));
+    /// Tells of a snapshot that holds the batch at hand, which was offered.
+    pub(super) fn announce(&self, manifest: &Bytes) -> Result<(), Error> {
+        let (snapshot, progress) = (self.open(manifest)?, &self.owner.progress);
+        let Offer { written, full_build, tally, .. } = lock(&self.state).offers.accept(snapshot.manifest().number);
+        self.finish(Summary { full_build, ..self.summary(&snapshot, &written) }, tally);
         snapshot.catalog.precomputed.as_ref().and_then(drift_notice).inspect(|notice| progress.notice(notice));
-        lock(&self.ledger).snapshot = snapshot;
         Ok(())
+    }
+
+    /// The same for [`Turn::Held`].
+    pub(super) fn announce_held(&self, manifest: &Bytes) -> Result<(), Error> {
+        let number = self.open(manifest)?.manifest().number;
+        self.owner.progress.notice(format!(
+            "warning: the store said that snapshot {number} was another job's, but it holds this batch"
+        ));
+        self.announce(manifest)
+    }
+
+    /// Tells that `base` is what the batch at hand asks for already.
+    pub(super) fn announce_unchanged(&self, base: &Snapshot) {
+        self.finish(Summary { bytes_written: 0, ..self.summary(base, &[]) }, Tally::default());
+    }
+
+    fn summary(&self, snapshot: &Snapshot, written: &[Written]) -> Summary {
+        Summary::after(snapshot, written, self.queue.started(), &self.owner.progress)
+    }
+
+    /// Is done with the batch at hand. Whatever was written for offers that are still open is left to `gc`.
+    pub(super) fn finish(&self, summary: Summary, tally: Tally) {
+        let mut state = lock(&self.state);
+        *state = State { snapshot: state.snapshot.take(), ..State::default() };
+        drop(state);
+        self.queue.finish();
+        (self.done)(&Summary { tally: Some(tally), ..summary });
     }
 }

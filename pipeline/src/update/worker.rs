@@ -1,69 +1,72 @@
-//! The life of one worker in a session: batch after batch, in step with all other workers.
+//! The life of one worker in an update: batch after batch, in step with all other workers.
 
 use std::sync::Arc;
 
-use bytes::Bytes;
-use skyveil_index_writer::Written;
+use skyveil_catalog::{BatchId, Snapshot};
 
-use super::ledger::Step;
-use super::session::Session;
-use crate::precomputed::dirty::Dirty;
-use crate::precomputed::update::Stale;
+use super::changes::Changes;
+use super::offers::Offer;
+use super::rebuild::Rebuild;
+use super::session::{Session, Turn};
+use super::step::{Known, Made, Step};
+use super::sync;
+use crate::stored::Stored;
 use crate::team::AllWorkers;
-use crate::{Error, Team, dataflow};
+use crate::{Error, Team};
 
-/// Returns when the session has ended. It knows why.
-pub(super) fn serve(session: &Session<'_>, workers: &mut AllWorkers<'_>) -> Result<(), Error> {
-    let mut dirty = Dirty::new(workers, session.row_counts(workers.seat())?)?;
-    while let Some(step) = next_step(session, workers)? {
-        let stale = dirty.apply(workers, &session.owner.store, &step.index)?;
-        let written = rewrite(session, workers, &step, stale)?;
-        let Some(manifest) = publish(session, workers, &step, &written)? else { break };
-        workers.once_per_process(|| session.announce(manifest, &written))?;
-    }
-    Ok(())
-}
-
-/// Waits for a batch, and applies it to the ledger of each process.
-fn next_step(session: &Session<'_>, workers: &mut AllWorkers<'_>) -> Result<Option<Arc<Step>>, Error> {
-    let halt = workers.halt;
-    let turn = workers.on_first(|| session.next_turn(halt))?;
-    workers.once_per_process(|| session.take_turn(turn))?;
-    Ok(session.step())
-}
-
-/// Builds the stale shards and the changed packs anew.
-fn rewrite(
-    session: &Session<'_>,
-    workers: &mut AllWorkers<'_>,
-    step: &Arc<Step>,
-    mut stale: Stale,
-) -> Result<Vec<Written>, Error> {
+/// Returns when there are no more batches, or with one that needs a full build.
+pub(super) fn serve(session: &Session<'_>, workers: &mut AllWorkers<'_>) -> Result<Option<Rebuild>, Error> {
+    let (Session { owner, options, .. }, halt) = (session, workers.halt);
+    let (mut known, mut stores_may_differ) = (Known::default(), workers.processes() > 1);
     loop {
-        workers.in_each_process(|| session.prepare(step, &stale))?;
-        let work = session.work();
-        dataflow::run(workers.worker, workers.halt, &work)?;
-        let written = workers.once_per_process(|| Ok(work.output.uploader.finish()?))?.concat();
-        if !step.index.widen(&mut stale, &written) {
-            return Ok(written);
+        let attempt = match workers.on_first(|| session.next_turn(halt))? {
+            Turn::Apply(attempt) => attempt,
+            Turn::Held { manifest } => {
+                workers.once_per_process(|| session.announce_held(&manifest))?;
+                continue;
+            }
+            Turn::Finish => return Ok(None),
+        };
+        if std::mem::take(&mut stores_may_differ) {
+            owner.check_same_store(workers, &attempt.lease)?;
         }
-        workers.in_each_process(|| session.discard())?;
+        let base = Arc::unwrap_or_clone(workers.shared(|| session.begin(&attempt))?);
+        let stored = Stored { store: &owner.store, snapshot: &base };
+        // These two name a state to reach, and so need no snapshot if the store is in it.
+        let may_be_done = attempt.changes.is_none() || options.upgrade;
+        let changes = attempt.changes.map_or_else(|| sync::difference(session, workers, stored), Ok)?;
+        if options.upgrade && !options.upgrades(&base) {
+            let nothing = "there is nothing to upgrade: the index has the newest format, and views";
+            workers.in_each_process(|| owner.progress.notice(nothing))?;
+        }
+        if may_be_done && changes.is_empty() && options.asks_for_build(&base).is_none() {
+            workers.in_each_process(|| session.announce_unchanged(&base))?;
+            continue;
+        }
+        let step = Step { session, base: &base, stored, changes: &changes, batch: attempt.batch, seed: attempt.seed };
+        match step.take(workers, &mut known)? {
+            Ok(made) => publish(session, workers, (attempt.batch, &changes), &base, made)?,
+            Err(reason) => return Ok(Some(Rebuild { reason, batch: attempt.batch, base, changes })),
+        }
     }
 }
 
-/// Returns the new snapshot's manifest, unless its number seems taken.
+/// If the snapshot's number seems taken, the batch stays at hand.
 fn publish(
     session: &Session<'_>,
     workers: &mut AllWorkers<'_>,
-    step: &Step,
-    written: &[Written],
-) -> Result<Option<Bytes>, Error> {
-    workers.in_each_process(|| session.offer(step, written))?;
+    (batch, changes): (BatchId, &Changes),
+    base: &Snapshot,
+    Made { draft, written, notices }: Made,
+) -> Result<(), Error> {
+    let (number, progress) = (draft.manifest.number, &session.owner.progress);
+    workers.in_each_process(|| session.offer(Offer::new(batch, number, written, changes.tally())))?;
     let mut landed = false;
-    let manifest = workers.on_first(|| session.publish(step).inspect(|stored| landed = stored.is_some()));
+    let manifest = workers.on_first(|| session.publish(base, draft).inspect(|stored| landed = stored.is_some()));
     if landed && manifest.is_err() {
-        let number = step.draft.manifest.number;
-        session.owner.progress.notice(format!("warning: snapshot {number} holds this batch; do not repeat it"));
+        progress.notice(format!("warning: snapshot {number} holds this batch; do not repeat it"));
     }
-    manifest
+    let Some(manifest) = manifest? else { return Ok(()) };
+    let announce = || session.announce(&manifest).map(|()| notices.iter().for_each(|notice| progress.notice(notice)));
+    workers.once_per_process(announce).map(drop)
 }

@@ -1,6 +1,7 @@
 //! Checking a snapshot: every byte, and with the table at hand, its rows and answers too.
 
 mod checker;
+pub(crate) mod records;
 mod rows;
 
 use std::collections::HashMap;
@@ -8,6 +9,7 @@ use std::collections::HashMap;
 use bytes::Bytes;
 pub use checker::Checker;
 use rayon::prelude::*;
+use records::Rows;
 use rows::compare_rows;
 use skyveil_catalog::Snapshot;
 use skyveil_client::Client;
@@ -17,7 +19,6 @@ use skyveil_index_format::{Object, Place, RunId};
 use skyveil_store::{self as store, Store, block_on};
 use skyveil_table::Table;
 
-use crate::update::rows::Rows;
 use crate::{Error, views};
 
 /// Of the node that answers the queries, as much as a user's has by default.

@@ -5,9 +5,9 @@ use skyveil_catalog::Snapshot;
 use skyveil_table::Table;
 
 use super::checker::Checker;
+use super::records::Rows;
 use crate::Error;
 use crate::update::changes::{align, storable_values};
-use crate::update::rows::Rows;
 
 /// Matches each row of the table with a stored row of the same text. An updated index numbers its rows in its own way.
 pub(super) fn compare_rows(snapshot: &Snapshot, runs: &[Rows], table: &Table) -> Result<Checker, Error> {

@@ -8,7 +8,7 @@ use skyveil_crypto::TAG_LEN;
 use skyveil_index_format::{Error, PageKind, Place, RunId, snapshot_name};
 use skyveil_views::{Key, check_trees};
 
-use crate::update::rows::Rows;
+use crate::verify::records::Rows;
 
 /// `pages` has the plain pages of each of the run's objects.
 pub(crate) fn check(snapshot: &Snapshot, rows: &Rows, pages: &HashMap<Place, Bytes>) -> Result<(), crate::Error> {

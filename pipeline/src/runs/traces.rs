@@ -1,0 +1,77 @@
+//! What a run's columns in the catalog would go on saying of rows that are deleted.
+//!
+//! A column's list of values loses those that no other row has. Its range cannot move, since keys count from its lower
+//! end and their width follows from its upper one, so the user is told if that still ends at a deleted value.
+
+use std::collections::BTreeSet;
+
+use skyveil_index_format::RunId;
+use skyveil_views::{Coding, Column, Key, MISSING};
+
+use crate::stored::Stored;
+use crate::team::AllWorkers;
+use crate::update::edits::Edits;
+use crate::{Error, Team};
+
+/// Takes the values that went with `edits` out of `columns`, which are the run's in the next catalog. Returns the
+/// columns whose range still names one. All workers call this.
+pub(crate) fn remove(
+    workers: &mut AllWorkers<'_>,
+    stored: Stored<'_>,
+    (run, edits): (RunId, &Edits),
+    columns: &mut [Column],
+) -> Result<Vec<usize>, Error> {
+    let indexed = stored.snapshot.catalog.columns.len();
+    let is_listed = |column: &Column| matches!(column.coding, Coding::Listed(_));
+    let is_named = |&(column, key): &(usize, Key)| {
+        let own = &columns[column];
+        key != MISSING && (is_listed(own) || key == own.lowest || key == own.highest)
+    };
+    let deleted = edits.values().flat_map(|edit| edit.lost_entries(indexed));
+    let mut unused: BTreeSet<_> = deleted.flat_map(|keys| keys.into_iter().enumerate()).filter(is_named).collect();
+    for keys in edits.values().flat_map(|edit| edit.entries(indexed)) {
+        keys.into_iter().enumerate().for_each(|key| _ = unused.remove(&key));
+    }
+    if unused.is_empty() {
+        return Ok(Vec::new());
+    }
+    let mine = unused_in_share(workers, stored, (run, edits), unused.clone());
+    for theirs in workers.gather(mine)? {
+        unused.retain(|key| theirs.contains(key));
+    }
+
+    let mut ranges = Vec::new();
+    for (number, column) in columns.iter_mut().enumerate() {
+        let mut keys = unused.range((number, MISSING)..(number + 1, MISSING)).map(|&(_, key)| key).peekable();
+        match (keys.peek(), is_listed(column)) {
+            (None, _) => {}
+            (Some(_), true) => column.forget(keys),
+            (Some(_), false) => ranges.push(number),
+        }
+    }
+    Ok(ranges)
+}
+
+/// Those of `keys` that no row has in this worker's packs, outside the slots of `edits`. A usual value is met in the
+/// first pack, so only a rare one costs a scan.
+fn unused_in_share(
+    workers: &AllWorkers<'_>,
+    stored: Stored<'_>,
+    (run, edits): (RunId, &Edits),
+    mut keys: BTreeSet<(usize, Key)>,
+) -> Result<BTreeSet<(usize, Key)>, Error> {
+    let indexed = stored.snapshot.catalog.columns.len();
+    let columns: BTreeSet<usize> = keys.iter().map(|&(column, _)| column).collect();
+    for pack in stored.open(stored.share(workers.seat(), [run])) {
+        stored.each_record(&pack?, |slot, record| match edits.contains_key(&slot) {
+            true => Ok(()),
+            false => record.each_row(|row| {
+                columns.iter().for_each(|&column| _ = keys.remove(&(column, record.key(row, indexed, column))))
+            }),
+        })?;
+        if keys.is_empty() {
+            break;
+        }
+    }
+    Ok(keys)
+}

@@ -1,0 +1,139 @@
+//! Reading the rows of a snapshot back, pack by pack.
+
+use std::collections::VecDeque;
+
+use bytes::Bytes;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+use skyveil_catalog::{Record, Row, Snapshot};
+use skyveil_index_format::{Malformed, Object, PackId, Place, RunId, Slot};
+use skyveil_store::{Store, block_on, runtime};
+use skyveil_views::Value;
+
+use crate::{Error, Seat};
+
+/// The objects that a worker has on their way while it works on another. It is a choice.
+const READ_AHEAD: usize = 4;
+
+/// Where the rows of a point lie.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub(crate) struct Address {
+    pub(crate) run: RunId,
+    pub(crate) slot: Slot,
+}
+
+/// A row that does not depend on any run's keys.
+pub(crate) struct PlainRow {
+    pub(crate) number: u64,
+    pub(crate) cells: Vec<String>,
+    /// Exact, in the indexed and then the filter columns.
+    pub(crate) values: Vec<Option<Value>>,
+}
+
+/// A snapshot, and the store that has its objects.
+#[derive(Clone, Copy)]
+pub(crate) struct Stored<'a> {
+    pub(crate) store: &'a Store,
+    pub(crate) snapshot: &'a Snapshot,
+}
+
+/// A pack, decrypted.
+pub(crate) struct Pack {
+    pub(crate) run: RunId,
+    pub(crate) id: PackId,
+    /// The plain record in each slot. A free slot has an empty one.
+    pub(crate) records: Vec<Bytes>,
+}
+
+impl Seat {
+    /// Whether a pack is this member's to read and to rewrite. That does not change as other packs come and go.
+    pub(crate) fn has_pack(self, (run, pack): (RunId, PackId)) -> bool {
+        (run.index() + pack.index()) % self.of == self.index
+    }
+}
+
+impl<'a> Stored<'a> {
+    pub(crate) fn runs(self) -> impl Iterator<Item = RunId> + use<> {
+        RunId::all().take(self.snapshot.catalog.runs.len())
+    }
+
+    pub(crate) fn packs_of(self, run: RunId) -> impl Iterator<Item = (RunId, PackId)> + use<> {
+        PackId::all().take(self.snapshot.manifest().run(run).packs.objects.len()).map(move |pack| (run, pack))
+    }
+
+    /// One member's share of the packs of some runs.
+    pub(crate) fn share(self, seat: Seat, runs: impl IntoIterator<Item = RunId>) -> Vec<(RunId, PackId)> {
+        runs.into_iter().flat_map(|run| self.packs_of(run)).filter(|&pack| seat.has_pack(pack)).collect()
+    }
+
+    /// The pack that an address belongs in, which need not exist yet.
+    pub(crate) fn pack_at(self, Address { run, slot }: Address) -> (RunId, PackId) {
+        (run, self.snapshot.manifest().run(run).packs.pack_of(slot))
+    }
+
+    /// The bytes of each of some objects in turn.
+    pub(crate) fn read(self, places: Vec<Place>) -> impl Iterator<Item = Result<Bytes, Error>> {
+        let begin = move |place: Place| {
+            let (store, object): (Store, Object) = (self.store.clone(), self.snapshot.object(place)?.1.clone());
+            Ok::<_, Error>(runtime().spawn(async move { store.read_object(&object).await }))
+        };
+        let (mut places, mut begun) = (places.into_iter(), VecDeque::new());
+        std::iter::from_fn(move || {
+            begun.extend(places.by_ref().take(READ_AHEAD - begun.len()).map(begin));
+            Some(begun.pop_front()?.and_then(|read| Ok(block_on(read).expect("a read does not panic")?)))
+        })
+    }
+
+    /// Each of some packs in turn.
+    pub(crate) fn open(self, packs: Vec<(RunId, PackId)>) -> impl Iterator<Item = Result<Pack, Error>> {
+        let read = self.read(packs.iter().map(|&(run, pack)| Place::Pack(run, pack)).collect());
+        let open = move |((run, id), bytes): (_, Result<_, Error>)| {
+            Ok(Pack { run, id, records: self.snapshot.open_pack(run, id, bytes?)? })
+        };
+        packs.into_iter().zip(read).map(open)
+    }
+
+    /// Calls `visit` with each record in use of a pack.
+    pub(crate) fn each_record<'p>(
+        self,
+        pack: &'p Pack,
+        mut visit: impl FnMut(Slot, Record<'p>) -> Result<(), Malformed>,
+    ) -> Result<(), Error> {
+        let slots = self.snapshot.manifest().run(pack.run).packs.slots(pack.id);
+        for (slot, plain) in slots.zip(&pack.records).filter(|(_, plain)| !plain.is_empty()) {
+            self.snapshot.read_record(pack.run, slot, plain, |record| visit(slot, record))?;
+        }
+        Ok(())
+    }
+
+    /// A stored row's exact value in each indexed column, and then in each filter column.
+    pub(crate) fn values(self, run: RunId, record: &Record<'_>, row: &Row<'_>) -> impl Iterator<Item = Option<Value>> {
+        let catalog = &self.snapshot.catalog;
+        // A row has its exact values with it where its keys are rounded.
+        let (exact, indexed) = (&row.cells[catalog.names.len()..], catalog.columns.len());
+        catalog.run(run).columns.iter().enumerate().map(move |(number, column)| match exact.get(number) {
+            Some(text) => text.parse().ok().map(Value::Number),
+            None => column.value(record.key(row, indexed, number)),
+        })
+    }
+
+    pub(crate) fn plain(self, run: RunId, record: &Record<'_>, row: &Row<'_>) -> PlainRow {
+        let cells = row.cells[..self.snapshot.catalog.names.len()].iter().map(|&cell| cell.to_owned()).collect();
+        PlainRow { number: row.number, cells, values: self.values(run, record, row).collect() }
+    }
+
+    /// All rows of some runs, by their numbers.
+    pub(crate) fn rows(self, runs: impl Iterator<Item = RunId>) -> Result<Vec<PlainRow>, Error> {
+        let of_pack = |(run, id): (RunId, PackId)| {
+            let bytes = block_on(self.store.read_object(self.snapshot.object(Place::Pack(run, id))?.1))?;
+            let (pack, mut rows) = (Pack { run, id, records: self.snapshot.open_pack(run, id, bytes)? }, Vec::new());
+            self.each_record(&pack, |_, record| record.each_row(|row| rows.push(self.plain(run, &record, row))))?;
+            Ok(rows)
+        };
+        let packs: Vec<_> = runs.flat_map(|run| self.packs_of(run)).collect();
+        let rows: Vec<Vec<PlainRow>> = packs.into_par_iter().map(of_pack).collect::<Result<_, Error>>()?;
+        let mut rows: Vec<PlainRow> = rows.into_iter().flatten().collect();
+        rows.par_sort_unstable_by_key(|row| row.number);
+        Ok(rows)
+    }
+}

@@ -1,0 +1,238 @@
+//! One batch on one snapshot: from its changes to the objects and the draft of the next. All workers take each step.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use skyveil_catalog::{BatchId, Snapshot};
+use skyveil_index_format::{RunId, Slot};
+use skyveil_index_writer::{Seed, Written};
+use skyveil_store::number_after;
+use skyveil_table::printable;
+
+use super::changes::Changes;
+use super::directory::Directory;
+use super::edits::{Edit, Edited, Edits};
+use super::packs::OpenPacks;
+use super::points::Points;
+use super::session::Session;
+use super::{rebuild, rounding};
+use crate::dataflow::output::Output;
+use crate::draft::Draft;
+use crate::lattice::placed::Placed;
+use crate::precomputed::update as index;
+use crate::runs::build::NewRun;
+use crate::runs::policy::{Policy, Size};
+use crate::runs::{erase::erase, traces};
+use crate::shuffle::Shuffles;
+use crate::stored::{Address, Stored};
+use crate::team::AllWorkers;
+use crate::{Error, Stage, Team, dataflow};
+
+/// What one worker knows of the table from earlier batches. Each part is loaded when a batch first needs it.
+#[derive(Default)]
+pub(super) struct Known {
+    directory: Option<Directory>,
+    points: Option<Points>,
+}
+
+pub(super) struct Step<'a> {
+    pub(super) session: &'a Session<'a>,
+    pub(super) base: &'a Arc<Snapshot>,
+    /// The rows of `base`.
+    pub(super) stored: Stored<'a>,
+    pub(super) changes: &'a Changes,
+    pub(super) batch: BatchId,
+    pub(super) seed: Seed,
+}
+
+/// A snapshot whose objects are all in the store.
+pub(super) struct Made {
+    pub(super) draft: Draft,
+    pub(super) written: Vec<Written>,
+    /// For the user, once it is published.
+    pub(super) notices: Vec<String>,
+}
+
+/// A result, or why the batch needs a full build instead.
+type OrBuild<T> = Result<T, String>;
+
+/// What a batch comes to. Nothing has been written yet.
+struct Plan {
+    edited: Arc<Edited>,
+    /// This worker's share of the packs that were looked into.
+    packs: OpenPacks,
+    /// The runs from this one on become one, with the inserted rows.
+    kept: usize,
+}
+
+impl Step<'_> {
+    pub(super) fn take(&self, workers: &mut AllWorkers<'_>, known: &mut Known) -> Result<OrBuild<Made>, Error> {
+        let mut draft = Draft { manifest: self.base.manifest().clone(), catalog: self.base.catalog.clone() };
+        let progress = &self.session.owner.progress;
+        Ok(match progress.time(Stage::Plan, || self.plan(workers, known, &mut draft))? {
+            Ok(plan) => Ok(self.write(workers, known, plan, draft)?),
+            Err(reason) => Err(reason),
+        })
+    }
+
+    fn in_place(&self) -> bool {
+        self.session.options.inserts_in_place(self.base)
+    }
+
+    /// Finds the rows that the batch is about, and decides what becomes of each run.
+    fn plan(&self, workers: &mut AllWorkers<'_>, known: &mut Known, draft: &mut Draft) -> Result<OrBuild<Plan>, Error> {
+        let Self { base, stored, changes, .. } = *self;
+        let (policy, rows, deleted) = (Policy::of(base), base.catalog.rows(), changes.deletes.len() as u64);
+        // A full build needs a row, so the last ones go in place, however many they are.
+        let may_build = rows + changes.inserts.len() as u64 > deleted;
+        let weighs_cost = may_build && !self.in_place();
+        if let Some(flag) = self.session.options.asks_for_build(base) {
+            return Ok(Err(format!("{flag} asks for one")));
+        } else if weighs_cost && policy.loses_much(deleted, rows) {
+            return Ok(Err("it costs less than deleting so many rows in place".to_owned()));
+        }
+        let places = match self.place(workers, known, draft)? {
+            Ok(places) => places,
+            Err(reason) => return Ok(Err(reason)),
+        };
+
+        let mut addresses: BTreeSet<Address> = Directory::find(&mut known.directory, workers, stored, changes)?;
+        addresses.extend(places.iter().map(|placed| Address { run: RunId::MAIN, slot: placed.slot }));
+        let (packs, records) = OpenPacks::fetch(workers, stored, &addresses)?;
+        let edited = workers.shared(|| Edited::new(stored, &records, changes, &places))?;
+
+        let (gone, points) = (edited.points_gone(RunId::MAIN), base.catalog.run(RunId::MAIN).points.into());
+        if weighs_cost && base.catalog.precomputed.is_some() && policy.loses_many_regions(gone, points) {
+            return Ok(Err("it costs less than deleting so many points in place".to_owned()));
+        }
+        if may_build && let Some(reason) = rounding::needless(workers, stored, &edited, changes)? {
+            return Ok(Err(reason));
+        }
+        let sizes: Vec<Size> = stored.runs().map(|run| Size::of(base, run, edited.rows_gone(run))).collect();
+        let kept = match base.manifest().lineage {
+            // Format 1 has one run, whatever becomes of it.
+            None => Ok(1),
+            Some(_) => policy.kept(&sizes, if self.in_place() { 0 } else { changes.inserts.len() as u64 }),
+        };
+        Ok(kept.map(|kept| Plan { edited, packs, kept }))
+    }
+
+    /// The point of each new row, if those go into the main run.
+    fn place(
+        &self,
+        workers: &mut AllWorkers<'_>,
+        known: &mut Known,
+        draft: &mut Draft,
+    ) -> Result<OrBuild<Vec<Placed>>, Error> {
+        let inserts = &self.changes.inserts;
+        let Some(next) = draft.catalog.precomputed.as_mut().filter(|_| self.in_place() && !inserts.is_empty()) else {
+            return Ok(Ok(Vec::new()));
+        };
+        let placed = &Points::load(&mut known.points, workers, self.stored)?.placed;
+        // A slot that this batch frees is not among these, so within a batch a slot stands for one point.
+        let free = Slot::all().filter(|&slot| placed.slots.point_in(slot).is_none());
+        Ok(index::place(self.base, placed, next, inserts, free))
+    }
+
+    fn write(
+        &self,
+        workers: &mut AllWorkers<'_>,
+        known: &mut Known,
+        plan: Plan,
+        mut draft: Draft,
+    ) -> Result<Made, Error> {
+        let (Self { session, base, stored, changes, .. }, Plan { edited, mut packs, kept }) = (self, plan);
+        let Draft { manifest, catalog } = &mut draft;
+        manifest.number = number_after(manifest.number)?;
+        catalog.last_row += changes.numbers_used;
+        catalog.updates += 1;
+        catalog.recent_batches = catalog.recent_batches_after(self.batch);
+        manifest.runs.truncate(kept);
+        catalog.runs.truncate(kept);
+
+        let output = Arc::unwrap_or_clone(workers.shared(|| Ok(session.output()))?);
+        let mut notices = Vec::new();
+        let mended: BTreeMap<RunId, &Edits> = edited.by_run().filter(|(run, _)| run.index() < kept).collect();
+        for (&run, edits) in &mended {
+            let rewritten = packs.rewrite(workers.seat(), *stored, (run, edits), &output);
+            workers.all_succeed(rewritten)?;
+            notices.extend(self.mend(workers, (run, edits), &mut draft, &output)?);
+        }
+        drop(packs);
+        self.merge(workers, &edited, &mut draft, &output)?;
+        let mut written = match mended.get(&RunId::MAIN) {
+            Some(edits) => Points::rewrite(&mut known.points, workers, session, base, edits, &mut draft)?,
+            None => Vec::new(),
+        };
+        written.extend(workers.once_per_process(|| Ok(output.uploader.finish()?))?.concat());
+
+        draft.fill(written.iter().cloned());
+        known.points.iter_mut().for_each(|points| points.follow(base, &draft));
+        let bytes: u64 = draft.manifest.objects().map(|object| u64::from(object.len)).sum();
+        let limit = session.owner.limits.size(None, 0);
+        workers.all_succeed(if bytes <= limit.bytes { Ok(()) } else { Err(output.meters.trip(limit)) })?;
+        Ok(Made { draft, written, notices })
+    }
+
+    /// Brings the views and the catalog of a run that stays in line with its rows. Returns notices.
+    fn mend(
+        &self,
+        workers: &mut AllWorkers<'_>,
+        (run, edits): (RunId, &Edits),
+        draft: &mut Draft,
+        output: &Output,
+    ) -> Result<Vec<String>, Error> {
+        let (catalog, own) = (&self.base.catalog, &mut draft.catalog.runs[run.index()]);
+        let of_slot = |(&slot, edit): (&Slot, &Edit)| {
+            edit.lost_entries(catalog.columns.len()).into_iter().map(move |keys| (slot, keys))
+        };
+        let lost: Vec<_> = edits.iter().flat_map(of_slot).collect();
+        own.rows = own.rows.saturating_add_signed(edits.values().map(|edit| edit.rows_gained() as i64).sum());
+        own.points = own.points.saturating_add_signed(edits.values().map(|edit| edit.points_gained()).sum());
+        if lost.is_empty() {
+            return Ok(Vec::new());
+        }
+        if let Some(trees) = &mut own.trees {
+            trees.entries = trees.entries.saturating_sub(lost.len() as u32);
+            lost.iter().for_each(|(_, keys)| trees.census.remove(keys));
+        }
+        let erased = erase(workers, self.stored, run, lost, output);
+        workers.all_succeed(erased)?;
+
+        let names = [catalog.column_names(), catalog.filter_names()].concat();
+        let notice = |column: usize| {
+            format!(
+                "the sealed catalog still has a deleted value as an end of the range of column \"{}\"; \
+                 `skyveil update --rebuild` removes it",
+                printable(&names[column])
+            )
+        };
+        Ok(traces::remove(workers, self.stored, (run, edits), &mut own.columns)?.into_iter().map(notice).collect())
+    }
+
+    /// Adds a run with the new rows, and with what is left of the runs that `draft` has dropped.
+    fn merge(
+        &self,
+        workers: &mut AllWorkers<'_>,
+        edited: &Edited,
+        draft: &mut Draft,
+        output: &Arc<Output>,
+    ) -> Result<(), Error> {
+        let (owner, catalog, run) = (self.session.owner, &self.base.catalog, RunId(draft.catalog.runs.len() as u32));
+        let new = workers.shared(|| {
+            let mut rows =
+                owner.progress.time(Stage::Read, || self.stored.rows(self.stored.runs().skip(run.index())))?;
+            rows.retain(|row| !edited.deleted.contains(&row.number));
+            rows.extend(self.changes.new_rows(catalog).filter(|_| !self.in_place()));
+            let dataset = (!rows.is_empty()).then(|| rebuild::dataset(catalog, rows, self.changes)).transpose()?;
+            let (policy, shuffles) = (Policy::of(self.base), Shuffles { key: &owner.key, seed: self.seed });
+            Ok(dataset.map(|dataset| NewRun::new((catalog, run), dataset, policy, &shuffles, output.clone())))
+        })?;
+        if let Some(NewRun { public, own, work }) = &*new {
+            dataflow::run(workers.worker, workers.halt, work)?;
+            draft.manifest.runs.push(public.clone());
+            draft.catalog.runs.push(own.clone());
+        }
+        Ok(())
+    }
+}
