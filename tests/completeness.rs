@@ -85,10 +85,12 @@ impl Index {
         let rows: String =
             (1..=120).map(|i| format!("{},{},{}\n", i * i * 37 % 997, i * i * i * 11 % 991, note(i))).collect();
         sandbox.write("table.csv", format!("x,y,note\n{rows}"));
-        sandbox.build(&format!("--columns x,y --threads 1 {flags}"));
+        let built = sandbox.build(&format!("--columns x,y --threads 1 {flags}"));
         let old_manifest = sandbox.files("store/snapshots").pop_last().unwrap().1.into();
         sandbox.write("new.csv", format!("x,y,note\n{},{},{}\n", NEW_ROW[0], NEW_ROW[1], note(0)));
-        sandbox.ok("update --store store --key key --threads 1 --insert new.csv");
+        // Beside views the new row is a run. The paper's layouts are tried on their own.
+        let in_place = if built["views"] == 0 { "--in-place" } else { "" };
+        sandbox.ok(&format!("update --store store --key key --threads 1 --insert new.csv {in_place}"));
         Self { sandbox, old_manifest }
     }
 
@@ -167,7 +169,8 @@ fn forge(index: &Index, flags: &str, steps: usize) {
     let mut messages = String::new();
     for (step, (_, reply)) in honest.iter().enumerate() {
         assert_eq!(index.outcome(step, reply.parts.clone()).unwrap(), right);
-        let same_step = elsewhere.iter().flat_map(|heard| heard[step].1.parts.iter().take(4));
+        let same_step =
+            elsewhere.iter().filter_map(|heard| heard.get(step)).flat_map(|heard| heard.1.parts.iter().take(4));
         let others: Vec<Part> = same_step.chain(honest.iter().map(|(_, reply)| &reply.parts[0])).cloned().collect();
         for at in [0, reply.parts.len() - 1] {
             for (how, parts) in forgeries(&reply.parts, at, &others) {
@@ -207,6 +210,11 @@ fn under_views_a_page_or_chunk_that_is_dropped_swapped_or_replayed_is_an_error()
     let honest = index.connect().transcript(QUERY);
     assert!(honest.len() > 5, "the trees are deep");
     forge(&index, "sealed", honest.len());
+}
+
+#[test]
+fn beside_tiles_a_forged_page_of_a_run_is_an_error() {
+    forge(&Index::new("-k 2 -m 100000"), "sealed", 5);
 }
 
 #[test]

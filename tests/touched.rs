@@ -4,6 +4,7 @@ mod common;
 mod trials;
 
 use std::collections::BTreeSet;
+use std::sync::Mutex;
 use std::time::Duration;
 
 use common::Sandbox;
@@ -31,6 +32,30 @@ fn an_insert_without_ids_reads_no_object_but_the_packs_of_the_runs_that_it_joins
         let pack = newest(&index).manifest().runs[1].packs.objects[0].id.to_string();
         assert_eq!(objects_read(51), [pack]);
     }
+}
+
+#[test]
+fn once_a_stream_knows_where_each_row_is_it_reads_no_pack_that_has_not_changed() {
+    let index = Index::of_views();
+    index.build(&csv(0..50)).unwrap();
+    index.update(&Vec::from_iter(50..60), &[]).unwrap();
+    let pack = newest(&index).manifest().runs[0].packs.objects[0].id.to_string();
+    let ((watched, calls), reads) = (index.watched(), Mutex::new(Vec::new()));
+    watched.delete_one_by_one(&[50, 51, 52, 53], &|_| {
+        reads.lock().unwrap().push(calls.lock().unwrap().drain(..).filter(|call| call.is("get", &pack)).count());
+    });
+    assert_eq!(reads.into_inner().unwrap(), [1, 1, 0, 0]);
+    index.assert_holds(&csv((0..50).chain(54..60)), "afterwards");
+}
+
+#[test]
+fn an_update_names_the_snapshot_that_it_follows() {
+    let index = Index::of_views();
+    index.build(&csv(0..5)).unwrap();
+    let base = newest(&index);
+    index.update(&[5], &[]).unwrap();
+    let [old, new] = [&base, &newest(&index)].map(|snapshot| snapshot.manifest().lineage.unwrap());
+    assert_eq!((new.store, new.parent), (old.store, base.envelope.hash()));
 }
 
 #[test]

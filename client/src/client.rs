@@ -103,7 +103,8 @@ impl Client {
     ) -> Result<Attempt, Error> {
         let snapshot = cached.snapshot.manifest().number;
         let before = stats.round_trips;
-        let exchange = Exchange { transport: &*self.transport, snapshot, latest: snapshot, stats };
+        let exchange =
+            Exchange { transport: &*self.transport, snapshot, latest: snapshot, stats, riders: Default::default() };
         let mut search = Search { cached, pages: &self.pages, exchange };
         let (rows, way) = search.answer(&question, watch)?;
         // The catalog and the cache alone can show that an answer is empty, but not that the snapshot is the newest.

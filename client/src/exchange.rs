@@ -14,6 +14,14 @@ pub(crate) struct Exchange<'a> {
     /// The newest snapshot that any reply spoke of.
     pub(crate) latest: u64,
     pub(crate) stats: &'a mut Stats,
+    pub(crate) riders: Riders,
+}
+
+/// Ranges that travel with the next request for ranges, which saves them a round trip of their own.
+#[derive(Default)]
+pub(crate) struct Riders {
+    waiting: Vec<Read>,
+    arrived: Vec<Part>,
 }
 
 /// The parts that are still to come for some items. [`Exchange::next`] gives them in the items' order.
@@ -42,12 +50,26 @@ impl Awaited {
 
 impl Exchange<'_> {
     /// One part for each range, in order. Each has its range's length, so together they take no more than was asked for.
-    pub(crate) fn read(&mut self, reads: Vec<Read>) -> Result<Vec<Part>, Error> {
+    pub(crate) fn read(&mut self, mut reads: Vec<Read>) -> Result<Vec<Part>, Error> {
+        let own = reads.len();
+        reads.append(&mut self.riders.waiting);
         let (mut parts, mut awaited) = (Vec::with_capacity(reads.len()), Awaited::one_each(Ask::Read(reads)));
         while let Some(part) = self.next(&mut awaited)? {
             parts.push(part);
         }
+        self.riders.arrived.extend(parts.drain(own..));
         Ok(parts)
+    }
+
+    /// Has some ranges read with the next [`Exchange::read`].
+    pub(crate) fn read_later(&mut self, reads: Vec<Read>) {
+        self.riders.waiting.extend(reads);
+    }
+
+    /// One part for each of those, in order. They are read now if nothing else has been since.
+    pub(crate) fn riders(&mut self) -> Result<Vec<Part>, Error> {
+        self.read(Vec::new())?;
+        Ok(std::mem::take(&mut self.riders.arrived))
     }
 
     /// Asks for a byte that every snapshot has, to hear which is the newest.

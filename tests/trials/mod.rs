@@ -155,6 +155,15 @@ impl Index {
         self.apply(Batch::default(), UpdateOptions { rebuild: true, ..UpdateOptions::default() })
     }
 
+    /// Deletes rows one batch at a time in one update, and calls `done` after each.
+    pub(crate) fn delete_one_by_one(&self, ids: &[u64], done: &(dyn Fn(&Summary) + Sync)) {
+        let (sender, batches) = mpsc::channel();
+        ids.iter()
+            .for_each(|&id| sender.send(Ok(Batch { delete: Some(table(&csv([id]))), ..Batch::default() })).unwrap());
+        drop(sender);
+        update(&mut Cluster::alone(2), &self.owner(), UpdateOptions::default(), batches, done).unwrap();
+    }
+
     fn apply(&self, batch: Batch, options: UpdateOptions) -> Result<Summary, Error> {
         let ((sender, batches), published) = (mpsc::channel(), Mutex::new(None));
         { sender }.send(Ok(batch)).unwrap();

@@ -115,3 +115,17 @@ fn processes_share_deletes_merges_syncs_and_folds() {
     update("--sync now.csv", 9..120, 2);
     update("--sync now.csv", 12..200, 1);
 }
+
+#[test]
+fn a_small_run_beside_tiles_costs_a_warm_query_no_round_trip() {
+    let sandbox = fruit("");
+    sandbox.write("points.csv", "a,b\n5,5\n5,5\n");
+    let second = || {
+        let answers = sandbox.ok("query --store store --key key --format json --points points.csv").stdout;
+        let answer: Value = serde_json::from_str(answers.lines().next_back().unwrap()).unwrap();
+        (row_numbers(&answer), answer["stats"]["round_trips"].as_u64().unwrap())
+    };
+    assert_eq!(second(), (vec![2, 3], 2));
+    insert(&sandbox, "name,a,b\nkiwi,5,5\n");
+    assert_eq!(second(), (vec![2, 3, 6], 2));
+}

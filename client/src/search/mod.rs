@@ -56,6 +56,8 @@ impl Search<'_> {
             search.watch();
         }
         if let Some(index) = precomputed {
+            // The other runs do not wait for the tiles: their first round goes in the same request.
+            let first_round = self.ask_for(&search.next_round(self))?;
             let (query, entries) = self.precomputed(index, question)?;
             // The plain scan turns false hits away faster than the search of views would.
             let kept = if watch { (0..entries.slots.len() as u32).collect() } else { skyline(&entries.sites, &query) };
@@ -64,6 +66,7 @@ impl Search<'_> {
                 search.add(RunId::MAIN.index(), entries.slots[entry], |column| head.keys[column]);
             }
             (way.candidates, way.precomputed) = (entries.slots.len() as u64, Some((query, entries)));
+            self.take_pages(first_round, |id, bytes| search.take(id, bytes))?;
         }
         search.read(self)?;
         way.candidates += search.entries_read();

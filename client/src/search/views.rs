@@ -12,6 +12,9 @@ use super::cached::PageId;
 use super::parts::Search;
 use crate::Error;
 
+/// Pages that are on their way, each with where it is stored.
+pub(super) struct Asked(Vec<(views::PageId, PageId)>);
+
 impl Search<'_> {
     fn locate(&self, views::PageId { run, kind, position }: views::PageId) -> Result<(Read, PageId), Error> {
         let (snapshot, run) = (self.snapshot(), RunId(run as u32));
@@ -19,6 +22,34 @@ impl Search<'_> {
         let (index, span) = shelves.of(kind).locate(position);
         let (number, object) = snapshot.object(Place::Pages { run, kind, index }).map_err(Error::of_store)?;
         Ok((Read { object: number, span }, PageId { object: object.id, offset: span.offset }))
+    }
+
+    /// Has some pages read with the next request for ranges.
+    pub(super) fn ask_for(&mut self, wanted: &[views::PageId]) -> Result<Asked, Error> {
+        let located = wanted.iter().map(|&id| self.locate(id).map(|(read, stored)| (read, (id, stored))));
+        let (reads, asked) = located.collect::<Result<_, _>>()?;
+        self.exchange.read_later(reads);
+        Ok(Asked(asked))
+    }
+
+    /// Calls `take` with the plain bytes of each.
+    pub(super) fn take_pages(
+        &mut self,
+        Asked(asked): Asked,
+        mut take: impl FnMut(views::PageId, &[u8]) -> Result<(), Malformed>,
+    ) -> Result<(), Error> {
+        let mut plain = Vec::new();
+        for ((id, stored), part) in asked.into_iter().zip(self.exchange.riders()?) {
+            let context = Context::View { run: RunId(id.run as u32), kind: id.kind, position: id.position };
+            plain.clear();
+            self.snapshot().open_onto(context, stored.offset, &part.bytes, &mut plain).map_err(Error::of_store)?;
+            take(id, &plain).map_err(self.blame(context))?;
+            // Leaves are not kept: in time they would be a copy of the table.
+            if id.kind == PageKind::Inner {
+                self.pages.insert(stored, plain.as_slice().into());
+            }
+        }
+        Ok(())
     }
 }
 
@@ -34,19 +65,7 @@ impl Pages for Search<'_> {
         wanted: &[views::PageId],
         take: &mut dyn FnMut(views::PageId, &[u8]) -> Result<(), Malformed>,
     ) -> Result<(), Error> {
-        let located: Vec<(Read, PageId)> = wanted.iter().map(|&id| self.locate(id)).collect::<Result<_, _>>()?;
-        let parts = self.exchange.read(located.iter().map(|&(read, _)| read).collect())?;
-        let mut plain = Vec::new();
-        for ((&id, (_, stored)), part) in wanted.iter().zip(located).zip(parts) {
-            let context = Context::View { run: RunId(id.run as u32), kind: id.kind, position: id.position };
-            plain.clear();
-            self.snapshot().open_onto(context, stored.offset, &part.bytes, &mut plain).map_err(Error::of_store)?;
-            take(id, &plain).map_err(self.blame(context))?;
-            // Leaves are not kept: in time they would be a copy of the table.
-            if id.kind == PageKind::Inner {
-                self.pages.insert(stored, plain.as_slice().into());
-            }
-        }
-        Ok(())
+        let asked = self.ask_for(wanted)?;
+        self.take_pages(asked, take)
     }
 }

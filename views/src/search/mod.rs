@@ -102,15 +102,8 @@ impl<'a> Search<'a> {
 
     /// Reads until the answer is complete.
     pub fn read<P: Pages>(&mut self, pages: &mut P) -> Result<(), P::Error> {
-        let mut wanted = Vec::new();
         while self.walks.iter().flatten().any(|walk| !walk.is_done()) {
-            self.fronts.rank();
-            wanted.clear();
-            for walk in self.walks.iter_mut().flatten() {
-                walk.next_round(&mut self.fronts, &|id| pages.cached(id), &mut wanted);
-            }
-            // In stored order, a request does not say which view a page is of, nor which is nearer.
-            wanted.sort_unstable();
+            let wanted = self.next_round(pages);
             let mut taken = 0;
             pages.read(&wanted, &mut |id, bytes| {
                 assert_eq!(wanted.get(taken), Some(&id), "pages come in the order in which they were asked for");
@@ -122,7 +115,20 @@ impl<'a> Search<'a> {
         Ok(())
     }
 
-    fn take(&mut self, id: PageId, bytes: &[u8]) -> Result<(), Malformed> {
+    /// The pages of one round, for a caller that fetches them itself. It must [take](Search::take) each before the next.
+    pub fn next_round(&mut self, pages: &impl Pages) -> Vec<PageId> {
+        let mut wanted = Vec::new();
+        self.fronts.rank();
+        for walk in self.walks.iter_mut().flatten() {
+            walk.next_round(&mut self.fronts, &|id| pages.cached(id), &mut wanted);
+        }
+        // In stored order, a request does not say which view a page is of, nor which is nearer.
+        wanted.sort_unstable();
+        wanted
+    }
+
+    /// Takes the plain bytes of a page that the round wants.
+    pub fn take(&mut self, id: PageId, bytes: &[u8]) -> Result<(), Malformed> {
         let walk = self.walks[id.run].as_mut().expect("only a walk asks for pages");
         match id.kind {
             PageKind::Inner => walk.take_inner(id.position, bytes),
