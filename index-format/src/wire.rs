@@ -99,7 +99,7 @@ pub struct Part {
 
 /// A message as it is sent.
 pub fn encode(message: &impl Serialize) -> Vec<u8> {
-    postcard::to_stdvec(message).expect("a vector has room")
+    postcard::to_extend(message, Vec::with_capacity(encoded_len(message))).expect("a vector has room")
 }
 
 /// The length of [`encode`]'s result.

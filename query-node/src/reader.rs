@@ -55,6 +55,13 @@ impl Reader {
         }
     }
 
+    /// The first of some ranges of an object, as far as they need no waiting.
+    pub(crate) fn ready(&self, object: &Object, spans: &[Span]) -> Vec<Bytes> {
+        let ready = self.files.read_all_if_ready(object, spans);
+        self.store_reads.fetch_add(ready.len() as u64, Relaxed);
+        ready
+    }
+
     /// A range that ends in a checksum, without it.
     pub(crate) async fn checked(&self, object: &Object, span: Span) -> Result<Bytes, Error> {
         let key = (object.id, span, true);

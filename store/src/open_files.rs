@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use bytes::Bytes;
+use bytes::{Bytes, BytesMut};
 use quick_cache::sync::Cache;
 use skyveil_index_format::{Object, ObjectId, Span};
 
@@ -45,12 +45,22 @@ impl OpenFiles {
     /// A range of an object in a folder, if that needs no disk. In every other case, errors too, [`Store::read`] is
     /// the way.
     pub fn read_if_ready(&self, object: &Object, span: Span) -> Option<Bytes> {
-        if !cfg!(target_os = "linux") || span.len > MAX_LEN || !object.holds(span) {
-            return None;
-        }
-        let file = self.file(object.id)?;
-        let mut bytes = vec![0; span.len as usize];
-        (read_without_waiting(&file, &mut bytes, span.offset.into())? == bytes.len()).then(|| bytes.into())
+        self.read_all_if_ready(object, &[span]).pop()
+    }
+
+    /// [`OpenFiles::read_if_ready`] for several ranges of one object, up to the first that is not ready.
+    pub fn read_all_if_ready(&self, object: &Object, spans: &[Span]) -> Vec<Bytes> {
+        let small = || spans.iter().take_while(|&&span| span.len <= MAX_LEN && object.holds(span));
+        let Some(file) = (cfg!(target_os = "linux") && small().count() > 0).then(|| self.file(object.id)).flatten()
+        else {
+            return Vec::new();
+        };
+        let mut room = BytesMut::zeroed(small().map(|span| span.len as usize).sum());
+        let read = |span: &Span| {
+            let mut bytes = room.split_to(span.len as usize);
+            (read_without_waiting(&file, &mut bytes, span.offset.into())? == bytes.len()).then(|| bytes.freeze())
+        };
+        small().map_while(read).collect()
     }
 
     /// Lets the disk have back the files that `gc` removes.

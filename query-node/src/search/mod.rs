@@ -14,7 +14,7 @@ use crate::Error;
 impl Search {
     pub(crate) async fn answer(self, ask: Ask) -> Result<Vec<Part>, Error> {
         match ask {
-            Ask::Read(reads) => each(reads, AT_ONCE, |item, read| self.read(item, read)).await,
+            Ask::Read(reads) => self.read(reads).await,
             Ask::Rows(slots) => each(slots, AT_ONCE, |item, slot| self.record(item, slot)).await,
             Ask::Search(probes) => match self.snapshot.manifest.precomputed {
                 Some(Precomputed::Tiles(_)) => tiles::search(&self, probes).await,

@@ -46,11 +46,36 @@ impl Search {
         Ok(Part { item, offset: span.offset, bytes: self.reader.raw(object, span).await? })
     }
 
-    pub(super) async fn read(&self, item: u32, read: Read) -> Result<Part, Error> {
+    /// A search of views asks for thousands of small ranges, so those that are ready get no task of their own.
+    pub(super) async fn read(&self, reads: Vec<Read>) -> Result<Vec<Part>, Error> {
         let manifest = &self.snapshot.manifest;
-        let readable = manifest.format() != Format::One || read.object.index() < self.blocks().shards.len();
-        let object = manifest.object(read.object).filter(|object| readable && object.holds(read.span));
-        self.part(item, object.ok_or(Error::BadRequest("a range lies outside the snapshot"))?, read.span).await
+        let of_object = |own: &[Read]| {
+            let readable = manifest.format() != Format::One || own[0].object.index() < self.blocks().shards.len();
+            let spans: Vec<Span> = own.iter().map(|read| read.span).collect();
+            let object = manifest
+                .object(own[0].object)
+                .filter(|object| readable && spans.iter().all(|&span| object.holds(span)));
+            Ok((object.ok_or(Error::BadRequest("a range lies outside the snapshot"))?, spans))
+        };
+        let objects: Vec<_> =
+            reads.chunk_by(|a, b| a.object == b.object).map(of_object).collect::<Result<_, Error>>()?;
+        self.spend(reads.iter().map(|read| u64::from(read.span.len)).sum())?;
+
+        let (mut parts, mut waiting) = (Vec::with_capacity(reads.len()), Vec::new());
+        for (object, spans) in objects {
+            let mut ready = self.reader.ready(object, &spans).into_iter();
+            for span in spans {
+                let bytes = ready.next();
+                waiting.extend(bytes.is_none().then_some((parts.len(), object, span)));
+                parts.push(Part { item: parts.len() as u32, offset: span.offset, bytes: bytes.unwrap_or_default() });
+            }
+        }
+        let fetch = |_, (item, object, span)| async move { Ok((item, self.reader.raw(object, span).await?)) };
+        each(waiting, AT_ONCE, fetch)
+            .await?
+            .into_iter()
+            .for_each(|(item, bytes): (usize, _)| parts[item].bytes = bytes);
+        Ok(parts)
     }
 
     pub(super) async fn record(&self, item: u32, slot: Slot) -> Result<Part, Error> {

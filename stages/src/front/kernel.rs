@@ -29,21 +29,27 @@ impl Kernel for Plain {
     }
 }
 
-/// Work that is compiled once for each kernel, so that the kernel is inlined into it.
+/// Work that is compiled once for each kernel and number of axes, so that the kernel is inlined and unrolled in it.
 pub(super) trait WithKernel {
     type Output;
 
-    fn run(self, kernel: impl Kernel) -> Self::Output;
+    fn run<const AXES: usize>(self, kernel: impl Kernel) -> Self::Output;
 }
 
-/// Does `work` with the fastest kernel that this processor has.
+/// Does `work` on 1 to [`MAX_AXES`](crate::MAX_AXES) axes, with the fastest kernel that this processor has.
 #[inline]
-pub(super) fn fastest<W: WithKernel>(work: W) -> W::Output {
-    #[cfg(target_arch = "x86_64")]
-    if let Some(kernel) = avx2::Avx2::detect() {
-        return kernel.enter(work);
+pub(super) fn fastest<W: WithKernel>(axes: usize, work: W) -> W::Output {
+    #[inline]
+    fn on<const AXES: usize, W: WithKernel>(work: W) -> W::Output {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(kernel) = avx2::Avx2::detect() {
+            return kernel.enter::<AXES, W>(work);
+        }
+        work.run::<AXES>(Plain)
     }
-    work.run(Plain)
+    let all: [fn(W) -> W::Output; crate::MAX_AXES] =
+        [on::<1, W>, on::<2, W>, on::<3, W>, on::<4, W>, on::<5, W>, on::<6, W>, on::<7, W>, on::<8, W>];
+    all[axes - 1](work)
 }
 
 #[cfg(target_arch = "x86_64")]
@@ -63,13 +69,13 @@ mod avx2 {
         }
 
         #[inline]
-        pub(super) fn enter<W: WithKernel>(self, work: W) -> W::Output {
+        pub(super) fn enter<const AXES: usize, W: WithKernel>(self, work: W) -> W::Output {
             #[target_feature(enable = "avx2")]
-            fn run<W: WithKernel>(kernel: Avx2, work: W) -> W::Output {
-                work.run(kernel)
+            fn run<const AXES: usize, W: WithKernel>(kernel: Avx2, work: W) -> W::Output {
+                work.run::<AXES>(kernel)
             }
             // SAFETY: only `detect` makes an `Avx2`.
-            unsafe { run(self, work) }
+            unsafe { run::<AXES, W>(self, work) }
         }
     }
 
@@ -143,7 +149,7 @@ mod tests {
     impl WithKernel for Both<'_> {
         type Output = (u32, u64, u64);
 
-        fn run(self, kernel: impl Kernel) -> Self::Output {
+        fn run<const AXES: usize>(self, kernel: impl Kernel) -> Self::Output {
             let Self(values, point) = self;
             (
                 kernel.at_most(&values.as_chunks().0[..point.len()], point),
@@ -161,7 +167,7 @@ mod tests {
             values in prop::collection::vec(select(vec![0, 1, 1, 1, 2, i32::MAX]), 8 * 64),
             point in prop::collection::vec(select(vec![0, 1, 1, 2, i32::MAX]), 1..=8),
         ) {
-            prop_assert_eq!(fastest(Both(&values, &point)), Both(&values, &point).run(Plain));
+            prop_assert_eq!(fastest(point.len(), Both(&values, &point)), Both(&values, &point).run::<0>(Plain));
         }
     }
 }

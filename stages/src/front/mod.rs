@@ -118,17 +118,22 @@ impl<T: Copy> Front<T> {
             return;
         }
         let (axes, ranks) = (self.axes, self.ranks(exact));
-        let kept = layers(&ranks, axes, self.depth);
+        let (kept, last) = layers(&ranks, axes, self.depth);
         let of = |index: u32| index as usize * axes..(index as usize + 1) * axes;
-        self.last = Sieve::new(axes);
-        let (mut before, mut far) = (&[][..], [0; MAX_AXES]);
-        for &(index, _) in kept.iter().filter(|&&(_, front)| front as usize == self.depth) {
-            if std::mem::replace(&mut before, &ranks[of(index)]) != before {
-                far.iter_mut().zip(&self.bounds[of(index)]).for_each(|(far, bounds)| *far = bounds.far);
-                self.last.push(&far[..axes]);
+        let are_marks = ranks.iter().zip(&self.bounds).all(|(&rank, bounds)| rank == bounds.far);
+        self.last = last.filter(|_| are_marks).unwrap_or_else(|| {
+            let (mut last, mut before, mut far) = (Sieve::new(axes), &[][..], [0; MAX_AXES]);
+            for &(index, _) in kept.iter().filter(|&&(_, front)| front as usize == self.depth) {
+                if std::mem::replace(&mut before, &ranks[of(index)]) != before {
+                    far.iter_mut().zip(&self.bounds[of(index)]).for_each(|(far, bounds)| *far = bounds.far);
+                    last.push(&far[..axes]);
+                }
             }
-        }
-        self.bounds = kept.iter().flat_map(|&(index, _)| &self.bounds[of(index)]).copied().collect();
+            last
+        });
+        let mut bounds = Vec::with_capacity(2 * kept.len() * axes);
+        kept.iter().for_each(|&(index, _)| bounds.extend_from_slice(&self.bounds[of(index)]));
+        self.bounds = bounds;
         self.items = kept.iter().map(|&(index, _)| self.items[index as usize]).collect();
         self.ranked = kept.len();
     }
@@ -141,14 +146,15 @@ impl<T: Copy> Front<T> {
             let ranks = std::array::from_fn(|axis| own.get(axis).copied().unwrap_or(0));
             Ranked { item: self.items[index as usize], front, ranks }
         };
-        layers(&ranks, self.axes, self.depth).into_iter().map(ranked).collect()
+        layers(&ranks, self.axes, self.depth).0.into_iter().map(ranked).collect()
     }
 
-    /// For each item and axis, the number of items that are nearer.
+    /// For each item and axis, its mark if all there are exact, or else the number of items that are nearer.
     fn ranks(&self, exact: impl Fn(usize, &T, &T) -> Ordering) -> Vec<i32> {
-        let (mut ranks, mut order) = (vec![0; self.bounds.len()], Vec::with_capacity(self.items.len()));
+        let (mut ranks, mut order) = (Vec::from_iter(self.bounds.iter().map(|own| own.near)), Vec::new());
         let index = |packed: u64| packed as u32 as usize;
-        for axis in 0..self.axes {
+        let is_open = |&axis: &usize| self.bounds.iter().skip(axis).step_by(self.axes).any(|own| own.near != own.far);
+        for axis in (0..self.axes).filter(is_open) {
             let bounds = |packed: u64| self.bounds[index(packed) * self.axes + axis];
             order.clear();
             order.extend((0..self.items.len() as u64).map(|item| (bounds(item).near as u64) << 32 | item));

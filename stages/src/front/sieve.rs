@@ -15,12 +15,12 @@ pub(super) struct Sieve {
     /// Level 0 has the points, and each level above it the least corner of each block of the one below. A block is
     /// [`FAN`] of them, as a row for each axis. The last level is one block.
     levels: Vec<Vec<[i32; FAN]>>,
-    recent: Vec<[i32; MAX_AXES]>,
+    recent: [[i32; MAX_AXES]; RECENT],
 }
 
 impl Sieve {
     pub(super) fn new(axes: usize) -> Self {
-        Self { axes, len: 0, levels: vec![Vec::new()], recent: Vec::new() }
+        Self { axes, len: 0, levels: vec![Vec::new()], recent: [[i32::MAX; MAX_AXES]; RECENT] }
     }
 
     pub(super) fn push(&mut self, point: &[i32]) {
@@ -33,7 +33,9 @@ impl Sieve {
         let mut index = self.len;
         for level in &mut self.levels {
             let start = index / FAN * self.axes;
-            level.resize(start + self.axes, [i32::MAX; FAN]);
+            if level.len() == start {
+                level.resize(start + self.axes, [i32::MAX; FAN]);
+            }
             for (row, &at) in level[start..].iter_mut().zip(point) {
                 row[index % FAN] = row[index % FAN].min(at);
             }
@@ -44,19 +46,19 @@ impl Sieve {
 
     /// Whether a point of the set dominates `point`.
     pub(super) fn beats(&self, point: &[i32]) -> bool {
-        self.len > 0 && fastest(Find { sieve: self, point })
+        self.len > 0 && fastest(self.axes, Find { sieve: self, point })
     }
 
     /// Those of the lanes in `mask` that no point of the set dominates. `lanes` has a row for each axis.
     pub(super) fn sift<const N: usize>(&mut self, lanes: &[[i32; N]], mask: u64) -> u64 {
-        if self.len == 0 || mask == 0 { mask } else { fastest(Sift { sieve: self, lanes, mask }) }
+        if self.len == 0 || mask == 0 { mask } else { fastest(self.axes, Sift { sieve: self, lanes, mask }) }
     }
 
     /// Depth first, with the children that are still to be tried as a mask for each level.
     #[inline(always)]
-    fn find(&self, kernel: impl Kernel, probe: &[i32]) -> Option<[i32; MAX_AXES]> {
-        let (axes, top) = (self.axes, self.levels.len() - 1);
-        let rows = |level: usize, block: usize| self.levels[level].get(block * axes..(block + 1) * axes);
+    fn find<const AXES: usize>(&self, kernel: impl Kernel, probe: &[i32; AXES]) -> Option<[i32; MAX_AXES]> {
+        let top = self.levels.len() - 1;
+        let rows = |level: usize, block: usize| self.levels[level].as_chunks::<AXES>().0.get(block);
         let mut untried = [0; (u32::BITS / FAN.ilog2()) as usize];
         let (mut level, mut block) = (top, 0);
         untried[top] = kernel.at_most(rows(top, 0)?, probe);
@@ -98,8 +100,8 @@ impl WithKernel for Find<'_> {
     type Output = bool;
 
     #[inline(always)]
-    fn run(self, kernel: impl Kernel) -> bool {
-        self.sieve.find(kernel, self.point).is_some()
+    fn run<const AXES: usize>(self, kernel: impl Kernel) -> bool {
+        self.sieve.find::<AXES>(kernel, &std::array::from_fn(|axis| self.point[axis])).is_some()
     }
 }
 
@@ -114,28 +116,26 @@ impl<const N: usize> WithKernel for Sift<'_, N> {
 
     /// Each dominator that is found for one lane is tried on all of them.
     #[inline(always)]
-    fn run(self, kernel: impl Kernel) -> u64 {
-        let Self { sieve, lanes, mask: mut unsure } = self;
+    fn run<const AXES: usize>(self, kernel: impl Kernel) -> u64 {
+        let (sieve, lanes, mut unsure) = (self.sieve, &self.lanes[..AXES], self.mask);
         for point in &sieve.recent {
             unsure &= !kernel.beaten(lanes, point);
             if unsure == 0 {
                 return 0;
             }
         }
-        let (mut kept, mut probe) = (0, [0; MAX_AXES]);
+        let mut kept = 0;
         while unsure != 0 {
             let lane = unsure.trailing_zeros() as usize;
             unsure &= unsure - 1;
-            probe.iter_mut().zip(lanes).for_each(|(at, row)| *at = row[lane]);
-            let Some(point) = sieve.find(kernel, &probe[..sieve.axes]) else {
+            let Some(point) = sieve.find::<AXES>(kernel, &std::array::from_fn(|axis| lanes[axis][lane])) else {
                 kept |= 1 << lane;
                 continue;
             };
             let beaten = kernel.beaten(lanes, &point) & unsure;
             unsure &= !beaten;
             if beaten != 0 {
-                sieve.recent.truncate(RECENT - 1);
-                sieve.recent.insert(0, point);
+                sieve.recent = std::array::from_fn(|at| at.checked_sub(1).map_or(point, |at| sieve.recent[at]));
             }
         }
         kept

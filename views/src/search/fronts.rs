@@ -1,8 +1,8 @@
 //! What a search has seen: it takes in leaves, and tells which boxes could still change the answer.
 
 use std::cmp::Ordering;
-use std::collections::HashSet;
 
+use foldhash::HashSet;
 use skyveil_index_format::Slot;
 use skyveil_stages::{Front, MAX_AXES, lanes_of};
 
@@ -90,7 +90,7 @@ impl<'a> Fronts<'a> {
             // Every front has a row, so a limit is reached within as many fronts.
             let depth = self.question.limit.unwrap_or(usize::MAX).min(self.question.fronts as usize);
             let front = Front::new(self.gauges.len(), depth);
-            self.groups.push(Group { front, added: HashSet::new() });
+            self.groups.push(Group { front, added: HashSet::default() });
         }
         let (Group { front, added }, start) = (&mut self.groups[group], self.keys.len());
         if added.insert((run as u64) << u32::BITS | u64::from(slot.0)) {

@@ -1,7 +1,6 @@
 //! The groups that `--by` makes, each with its own fronts. Without it there is one.
 
-use std::collections::{HashMap, HashSet};
-
+use foldhash::{HashMap, HashSet};
 use skyveil_index_format::Slot;
 use skyveil_stages::Front;
 
@@ -34,12 +33,21 @@ pub(super) struct Numbering<'a> {
     by_values: HashMap<Vec<Option<Value>>, usize>,
     /// For each run, the keys that have been looked up.
     by_keys: Vec<HashMap<Vec<Key>, usize>>,
+    // Room to work in.
     keys: Vec<Key>,
+    choices: Vec<Vec<Key>>,
 }
 
 impl<'a> Numbering<'a> {
     pub(super) fn new(runs: &'a [Run<'a>], by: &'a [usize]) -> Self {
-        Self { runs, by, by_values: HashMap::new(), by_keys: vec![HashMap::new(); runs.len()], keys: Vec::new() }
+        Self {
+            runs,
+            by,
+            by_values: HashMap::default(),
+            by_keys: vec![HashMap::default(); runs.len()],
+            keys: Vec::new(),
+            choices: Vec::new(),
+        }
     }
 
     /// The group of an entry or a row. A new group gets the next number.
@@ -64,18 +72,20 @@ impl<'a> Numbering<'a> {
         selection: &Selection,
         closed: impl Fn(usize) -> bool,
     ) -> bool {
-        let mut choices = Vec::with_capacity(self.by.len());
-        for &column in self.by {
+        let mut choices = std::mem::take(&mut self.choices);
+        choices.resize(self.by.len(), Vec::new());
+        for (&column, own) in self.by.iter().zip(&mut choices) {
             let range = inner.range(child, column);
             if range.greatest.saturating_sub(range.least) >= MOST_GROUPS_IN_A_BOX as Key {
                 return false;
             }
             let missing = self.runs[run].columns[column].missing.then_some(MISSING);
             let keys = missing.into_iter().chain(range.least.max(1)..=range.greatest);
-            choices.push(Vec::from_iter(keys.filter(|&key| range.may_hold(key) && selection.admits(column, key))));
+            own.clear();
+            own.extend(keys.filter(|&key| range.may_hold(key) && selection.admits(column, key)));
         }
         let count = choices.iter().fold(1_usize, |count, keys| count.saturating_mul(keys.len()));
-        count <= MOST_GROUPS_IN_A_BOX
+        let all = count <= MOST_GROUPS_IN_A_BOX
             && (0..count).all(|mut combination| {
                 self.keys.clear();
                 for keys in &choices {
@@ -83,7 +93,9 @@ impl<'a> Numbering<'a> {
                     combination /= keys.len();
                 }
                 self.known(run).is_some_and(&closed) || !selection.may_have_group(&self.keys)
-            })
+            });
+        self.choices = choices;
+        all
     }
 
     /// The place of each group in the order of their values, in which a missing value comes last.

@@ -1,8 +1,8 @@
 //! Which keys of one run pass a question's conditions.
 
-use std::collections::HashSet;
 use std::ops::Range as Interval;
 
+use foldhash::HashSet;
 use skyveil_stages::{first_lanes, lanes_of};
 
 use super::Run;

@@ -5,10 +5,11 @@
 //! and both close more boxes. Once some view has few open leaves, those are read, and the run is done.
 
 use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 use std::collections::hash_map::Entry;
-use std::collections::{BinaryHeap, HashMap};
 use std::sync::Arc;
 
+use foldhash::HashMap;
 use skyveil_index_format::{Malformed, PageKind};
 use skyveil_stages::{MAX_AXES, lanes_of};
 
@@ -23,6 +24,8 @@ const FIRST_STEP: f64 = 0.25;
 const LEAST_STEP: usize = 2;
 /// A view is read to its end once that takes at most this many times the leaves of a round on the sorted views.
 const FINISH_WITHIN: f64 = 1.5;
+/// Under an open page of a sorted view, at least one leaf in this many is expected to be open.
+const LEAST_OPEN_SHARE: u64 = 4;
 
 /// Looks an inner page up among those that the client has kept.
 pub(super) type Cached<'a> = &'a dyn Fn(PageId) -> Option<Arc<[u8]>>;
@@ -78,7 +81,7 @@ impl<'a> Walk<'a> {
             run,
             trees,
             codec: Codec::new(&trees.shape, columns),
-            visits: HashMap::new(),
+            visits: HashMap::default(),
             floors: [0; MAX_AXES],
             corners: Box::new([[0; MAX_FAN_OUT]; MAX_AXES]),
             step,
@@ -117,13 +120,15 @@ impl<'a> Walk<'a> {
         let sorted = if self.small { 0..0 } else { 0..fronts.gauges.len() };
         for axis in sorted.clone() {
             // All that is nearer than the nearest open page has been read or closed.
-            self.floors[axis] = self.floors[axis].max(self.survey(fronts, cached, Some(axis), 0).gap);
+            self.floors[axis] = self.floors[axis].max(self.survey(fronts, cached, Some(axis), 0, 0).gap);
         }
         let mut most =
             if self.small { usize::MAX } else { (FINISH_WITHIN * (sorted.len() * self.step) as f64) as usize };
         let (mut surveys, mut last) = (Vec::new(), None);
         for axis in [None].into_iter().chain(sorted.map(Some)) {
-            let survey = self.survey(fronts, cached, axis, most);
+            // This round's leaves and the next one's, unless there is to be none.
+            let least = if last.is_some() { 0 } else { self.step.saturating_mul(3) };
+            let survey = self.survey(fronts, cached, axis, least, most);
             if survey.complete && survey.unknown.is_empty() {
                 // The other views are worth counting only while they might take far fewer.
                 most = survey.leaves.len() / 2;
@@ -176,17 +181,28 @@ impl<'a> Walk<'a> {
     }
 
     /// Counts the open leaves of the view that is sorted on an axis, or of the kd view, until there are over `most`.
-    fn survey(&mut self, fronts: &mut Fronts<'_>, cached: Cached<'_>, axis: Option<usize>, most: usize) -> Survey {
+    /// In a sorted view it stops past `least` if the open pages that lie ahead make that all but certain.
+    fn survey(
+        &mut self,
+        fronts: &mut Fronts<'_>,
+        cached: Cached<'_>,
+        axis: Option<usize>,
+        least: usize,
+        most: usize,
+    ) -> Survey {
         let (shape, axes) = (self.trees.shape, fronts.gauges.len());
         let tops = &self.trees.tops[axis.map_or(shape.views() - 1, |axis| fronts.gauges[axis].column)];
         let top = |&position: &u32| Reverse(Open { gap: 0, sum: 0, position, parent: 0, child: 0, tier: shape.tiers });
         let mut waiting: BinaryHeap<Reverse<Open>> = tops.iter().map(top).collect();
         let (mut survey, mut counted) = (Survey::default(), 0_usize);
-        while counted <= most {
+        let likely = |tier: u8| if axis.is_some() { shape.leaves_under(tier) / LEAST_OPEN_SHARE } else { 0 };
+        let mut ahead = 0_u64;
+        while counted <= most && (counted <= least || ahead <= (most - counted) as u64) {
             let Some(Reverse(page)) = waiting.pop() else {
                 survey.complete = true;
                 break;
             };
+            ahead -= if page.tier < shape.tiers { likely(page.tier) } else { 0 };
             let visit = (page.tier > 0).then(|| self.visit(page.position, cached)).flatten();
             if counted == 0 && visit.is_none() {
                 survey.gap = page.gap;
@@ -224,6 +240,7 @@ impl<'a> Walk<'a> {
                 survey.leaves.extend(lanes_of(open).map(child));
                 counted += open.count_ones() as usize;
             } else {
+                ahead += u64::from(open.count_ones()) * likely(page.tier - 1);
                 waiting.extend(lanes_of(open).map(child).map(Reverse));
             }
         }
