@@ -11,6 +11,15 @@ use skyveil_store::{Error, OpenFiles, Store};
 /// What a cached range costs beside its bytes: its key, its place in the cache and the allocator's rounding.
 const OVERHEAD: u64 = 192;
 
+/// The bytes that cost about as much as one more read, of a folder and of a bucket. An object is cached whole once its
+/// ranges have cost what that does, so guessing wrong at most doubles the cost.
+const FOLDER_READ_BYTES: u32 = 4 << 10;
+const BUCKET_READ_BYTES: u32 = 256 << 10;
+/// However small an object is, it is cached whole only after this many reads.
+const LEAST_READS: u32 = 4;
+/// The objects whose reads are counted.
+const COUNTED: usize = 1 << 14;
+
 /// A range, and whether its checksum was checked and removed.
 type Key = (ObjectId, Span, bool);
 
@@ -26,6 +35,8 @@ impl Weighter<Key, Bytes> for ByLength {
 pub(crate) struct Reader {
     pub(crate) store: Store,
     ranges: Cache<Key, Bytes, ByLength>,
+    /// The reads of each object since it was last cached whole.
+    demand: Cache<ObjectId, u32>,
     files: OpenFiles,
     pub(crate) store_reads: AtomicU64,
     pub(crate) cache_hits: AtomicU64,
@@ -34,7 +45,14 @@ pub(crate) struct Reader {
 impl Reader {
     pub(crate) fn new(store: Store, cache_bytes: u64) -> Self {
         let ranges = Cache::with_weighter((cache_bytes / 4096).min(1 << 16) as usize, cache_bytes, ByLength);
-        Self { files: OpenFiles::new(&store), store, ranges, store_reads: 0.into(), cache_hits: 0.into() }
+        Self {
+            files: OpenFiles::new(&store),
+            store,
+            ranges,
+            demand: Cache::new(COUNTED),
+            store_reads: 0.into(),
+            cache_hits: 0.into(),
+        }
     }
 
     pub(crate) fn cached_bytes(&self) -> u64 {
@@ -53,6 +71,33 @@ impl Reader {
             Some(bytes) => Ok(bytes),
             None => Ok(self.keep(key, &self.fetch(object, span).await?)),
         }
+    }
+
+    /// All of an object, if the cache has it, for so many reads.
+    pub(crate) fn cached_whole(&self, object: &Object, reads: usize) -> Option<Bytes> {
+        self.ranges.get(&whole(object)).inspect(|_| _ = self.cache_hits.fetch_add(reads as u64, Relaxed))
+    }
+
+    /// Counts reads of an object in a snapshot of so many bytes, and says whether it is time to cache all of it.
+    pub(crate) fn is_worth_keeping(&self, object: &Object, reads: usize, snapshot_bytes: u64) -> bool {
+        // Searches are spread evenly over the objects, so a cache that holds few of them would only churn.
+        if snapshot_bytes / 2 > self.ranges.capacity() || u64::from(object.len) > self.ranges.shard_capacity() / 2 {
+            return false;
+        }
+        let read_bytes = if self.store.folder().is_some() { FOLDER_READ_BYTES } else { BUCKET_READ_BYTES };
+        let demand = self.demand.get(&object.id).unwrap_or(0) + reads as u32;
+        let due = demand >= (object.len / read_bytes).max(LEAST_READS);
+        self.demand.insert(object.id, if due { 0 } else { demand });
+        due
+    }
+
+    /// Caches all of an object, unless that fails or it is damaged. Its ranges may be read even so.
+    pub(crate) async fn keep_whole(&self, object: &Object) -> Option<Bytes> {
+        let fetch = async {
+            self.store_reads.fetch_add(1, Relaxed);
+            self.store.read_object(object).await
+        };
+        self.ranges.get_or_insert_async(&whole(object), fetch).await.ok()
     }
 
     /// The first of some ranges of an object, as far as they need no waiting.
@@ -95,4 +140,8 @@ impl Reader {
         // Boxed, so that the futures of the reads that need no waiting stay small.
         Box::pin(self.store.read(object, span)).await
     }
+}
+
+fn whole(object: &Object) -> Key {
+    (object.id, Span { offset: 0, len: object.len }, false)
 }

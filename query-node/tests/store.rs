@@ -11,10 +11,10 @@ use object_store::memory::InMemory;
 use object_store::throttle::{ThrottleConfig, ThrottledStore};
 use skyveil_index_format::wire::{self, Ask, MANIFEST_ROUTE, QUERY_ROUTE, Reply, Request};
 use skyveil_index_format::{
-    Blocks, Envelope, Manifest, Object, ObjectId, Order, Packs, Precomputed, Run, SNAPSHOTS, Scheme, Slot, TileLayout,
-    TileSection, frame, pack, snapshot_name,
+    Blocks, Chunks, Envelope, Manifest, Object, ObjectId, ObjectNumber, Order, Packs, Precomputed, Run, SNAPSHOTS,
+    Scheme, Slot, Span, TileLayout, TileSection, frame, pack, snapshot_name,
 };
-use skyveil_query_node::{ServeError, ServeOptions, Server};
+use skyveil_query_node::{Node, ServeError, ServeOptions, Server};
 use skyveil_store::{Store, block_on};
 
 const SLOTS: u32 = 8;
@@ -154,4 +154,35 @@ fn a_server_that_is_dropped_frees_its_port() {
     assert!(matches!(Server::start(throttled().0, &options), Err(ServeError::Listen { .. })));
     drop(server);
     assert_eq!(offered(&Server::start(throttled().0, &options).unwrap()), 1);
+}
+
+#[test]
+fn an_object_that_is_read_often_is_cached_whole_unless_the_snapshot_is_far_larger_than_the_cache() {
+    let store = Store::new(Arc::new(InMemory::new()), "memory");
+    let bytes = [frame::header(frame::Kind::Chunks), (0..=255).cycle().take(100 * 64).collect()].concat();
+    let object = Object { id: ObjectId([1; 16]), len: bytes.len() as u32, checksum: frame::checksum(&bytes) };
+    let blocks = Blocks { order: Order::new(Scheme::Sealed, &[9, 9]), per_shard: 1, shards: Vec::new() };
+    let packs =
+        Packs { slots_per_pack: 1, chunks: Some(Chunks { len: 64, slots: 1 }), objects: vec![object.clone(); 2000] };
+    let manifest = Manifest {
+        number: 1,
+        salt: [0; 16],
+        lineage: Some(Default::default()),
+        precomputed: Some(Precomputed::Tiles(TileSection { layout: TileLayout::Groups, partitions: 0, blocks })),
+        runs: vec![Run { packs, views: None }],
+    };
+    put(&store, object.id.to_string(), bytes.clone());
+    put(&store, snapshot_name(1), Envelope::close(Envelope::begin(&manifest)).into());
+    for (cache_bytes, store_reads) in [(20_000_000, 4), (5_000_000, 100)] {
+        let node = Node::new(store.clone(), cache_bytes, u64::MAX);
+        block_on(node.refresh()).unwrap();
+        for span in (0..100).map(|chunk| Span { offset: 10 + 64 * chunk, len: 64 }) {
+            let ask = Ask::Read(vec![wire::Read { object: ObjectNumber(0), span }]);
+            assert_eq!(
+                block_on(node.answer(Request { snapshot: 1, ask })).unwrap().parts[0].bytes,
+                bytes[span.range()]
+            );
+        }
+        assert_eq!(node.usage().store_reads, store_reads);
+    }
 }

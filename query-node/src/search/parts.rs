@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use bytes::Bytes;
 use futures::{StreamExt, TryStreamExt, stream};
 use skyveil_index_format::wire::{Part, Probe, Read};
 use skyveil_index_format::{Block, Blocks, Envelope, Format, Located, Object, RunId, Scheme, Slot, Span, pack};
@@ -61,9 +62,20 @@ impl Search {
             reads.chunk_by(|a, b| a.object == b.object).map(of_object).collect::<Result<_, Error>>()?;
         self.spend(reads.iter().map(|read| u64::from(read.span.len)).sum())?;
 
+        let mut wholes: Vec<_> =
+            objects.iter().map(|(object, spans)| self.reader.cached_whole(object, spans.len())).collect();
+        let total = self.snapshot.total_bytes();
+        let is_due = |&at: &usize| {
+            wholes[at].is_none() && self.reader.is_worth_keeping(objects[at].0, objects[at].1.len(), total)
+        };
+        let due: Vec<(usize, &Object)> = (0..objects.len()).filter(is_due).map(|at| (at, objects[at].0)).collect();
+        let keep = |_, (at, object)| async move { Ok((at, self.reader.keep_whole(object).await)) };
+        each(due, AT_ONCE, keep).await?.into_iter().for_each(|(at, whole): (usize, _)| wholes[at] = whole);
+
         let (mut parts, mut waiting) = (Vec::with_capacity(reads.len()), Vec::new());
-        for (object, spans) in objects {
-            let mut ready = self.reader.ready(object, &spans).into_iter();
+        for ((object, spans), whole) in objects.into_iter().zip(wholes) {
+            let slices = |whole: Bytes| spans.iter().map(|span| whole.slice(span.range())).collect();
+            let mut ready = whole.map_or_else(|| self.reader.ready(object, &spans), slices).into_iter();
             for span in spans {
                 let bytes = ready.next();
                 waiting.extend(bytes.is_none().then_some((parts.len(), object, span)));
