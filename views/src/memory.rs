@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use skyveil_index_format::{Malformed, PageKind, Slot};
 
-use crate::{Coded, Entries, Forest, PageId, Pages, Part, Placement, Run, Trees};
+use crate::{Coded, Entries, Forest, PageId, Pages, Part, Placement, Run, Take, Trees};
 
 /// One run. A point's slot is its number in the order of the values.
 pub struct InMemory {
@@ -74,11 +74,7 @@ impl Pages for &[InMemory] {
         self[id.run].page(id.kind, id.position).cloned()
     }
 
-    fn read(
-        &mut self,
-        wanted: &[PageId],
-        take: &mut dyn FnMut(PageId, &[u8]) -> Result<(), Malformed>,
-    ) -> Result<(), Malformed> {
+    fn read(&mut self, wanted: &[PageId], take: Take<'_>) -> Result<(), Malformed> {
         let page = |id: PageId| self[id.run].page(id.kind, id.position).ok_or(Malformed("there is no such page"));
         wanted.iter().try_for_each(|&id| take(id, page(id)?))
     }

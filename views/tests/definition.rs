@@ -10,7 +10,7 @@ use rand_chacha::ChaCha8Rng;
 use skyveil_index_format::{Malformed, PageKind, Slot};
 use skyveil_table::{Decimal, Target};
 use skyveil_views::{
-    Coded, Coding, Column, Comparison, Condition, InMemory, PageId, Pages, Question, Reference, Search, Value,
+    Coded, Coding, Column, Comparison, Condition, InMemory, PageId, Pages, Question, Reference, Search, Take, Value,
     check_trees,
 };
 
@@ -193,11 +193,7 @@ impl Pages for Client<'_> {
         self.kept.get(&id).cloned()
     }
 
-    fn read(
-        &mut self,
-        wanted: &[PageId],
-        take: &mut dyn FnMut(PageId, &[u8]) -> Result<(), Malformed>,
-    ) -> Result<(), Malformed> {
+    fn read(&mut self, wanted: &[PageId], take: Take<'_>) -> Result<(), Malformed> {
         self.rounds += 1;
         assert!(self.rounds < 100, "the search does not end");
         assert!(wanted.is_sorted_by(|a, b| a < b), "a request has each page once, in stored order");

@@ -60,11 +60,7 @@ impl Pages for Search<'_> {
         self.pages.get(&self.locate(id).ok()?.1)
     }
 
-    fn read(
-        &mut self,
-        wanted: &[views::PageId],
-        take: &mut dyn FnMut(views::PageId, &[u8]) -> Result<(), Malformed>,
-    ) -> Result<(), Error> {
+    fn read(&mut self, wanted: &[views::PageId], take: views::Take<'_>) -> Result<(), Error> {
         let asked = self.ask_for(wanted)?;
         self.take_pages(asked, take)
     }

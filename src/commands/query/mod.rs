@@ -22,6 +22,9 @@ use crate::key_file::warn_if_exposed;
 const QUESTIONS: &str = "Further questions (they apply in this order)";
 const NODES: &str = "Through query nodes";
 
+/// Each indexed column, and what to be close to in it.
+type Point = Vec<(String, Option<Target>)>;
+
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("index").required(true).args(["store", "server"]))]
 #[command(group = clap::ArgGroup::new("queries").required(true).args(["at", "points"]))]
@@ -163,11 +166,7 @@ fn pairs(text: &str) -> Result<Vec<(String, String)>, Error> {
 }
 
 /// The value of each indexed column, for each row of a table of queries.
-fn read_points(
-    input: &str,
-    client: &Client,
-    reading: &ReadOptions,
-) -> anyhow::Result<Vec<Vec<(String, Option<Target>)>>> {
+fn read_points(input: &str, client: &Client, reading: &ReadOptions) -> anyhow::Result<Vec<Point>> {
     let (names, columns) = client.with_catalog(|catalog| (catalog.column_names(), catalog.columns.clone()));
     let table = open_table(input, &names, reading, &Progress::new(notice))?;
     let mut points = vec![Vec::new(); table.len()];

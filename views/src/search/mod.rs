@@ -40,6 +40,9 @@ pub struct PageId {
     pub position: u32,
 }
 
+/// Takes the plain bytes of a page.
+pub type Take<'a> = &'a mut dyn FnMut(PageId, &[u8]) -> Result<(), Malformed>;
+
 /// Where a search gets its pages.
 pub trait Pages {
     /// Why a round failed.
@@ -49,11 +52,7 @@ pub trait Pages {
     fn cached(&self, id: PageId) -> Option<Arc<[u8]>>;
 
     /// One round: calls `take` with the plain bytes of every page that is wanted, or fails.
-    fn read(
-        &mut self,
-        wanted: &[PageId],
-        take: &mut dyn FnMut(PageId, &[u8]) -> Result<(), Malformed>,
-    ) -> Result<(), Self::Error>;
+    fn read(&mut self, wanted: &[PageId], take: Take<'_>) -> Result<(), Self::Error>;
 }
 
 /// An entry that was read and passed the conditions.

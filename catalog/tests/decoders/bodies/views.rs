@@ -8,7 +8,7 @@ use skyveil_crypto::TAG_LEN;
 use skyveil_index_format::frame::HEADER_LEN;
 use skyveil_index_format::{Chunks, Lineage, Malformed, Manifest, Object, Packs, PageKind, Run, Shelf, Shelves};
 use skyveil_table::{Decimal, Kind, Target};
-use skyveil_views::{Codec, Coded, Column, InMemory, PageId, Pages, Question, Search};
+use skyveil_views::{Codec, Coded, Column, InMemory, PageId, Pages, Question, Search, Take};
 
 use super::public::object;
 use super::{choose, for_each};
@@ -67,11 +67,7 @@ impl<F: Fn(PageId) -> Vec<u8>> Pages for Given<F> {
         None
     }
 
-    fn read(
-        &mut self,
-        wanted: &[PageId],
-        take: &mut dyn FnMut(PageId, &[u8]) -> Result<(), Malformed>,
-    ) -> Result<(), Malformed> {
+    fn read(&mut self, wanted: &[PageId], take: Take<'_>) -> Result<(), Malformed> {
         wanted.iter().try_for_each(|&id| take(id, &self.0(id)))
     }
 }
