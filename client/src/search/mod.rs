@@ -57,6 +57,7 @@ impl Search<'_> {
         }
         if let Some(index) = precomputed {
             // The other runs do not wait for the tiles: their first round goes in the same request.
+            search.expect_answer_among(catalog.run(RunId::MAIN).points);
             let first_round = self.ask_for(&search.next_round(self))?;
             let (query, entries) = self.precomputed(index, question)?;
             // The plain scan turns false hits away faster than the search of views would.

@@ -99,6 +99,12 @@ impl<'a> Search<'a> {
         self.fronts.take_entry(run, slot, key);
     }
 
+    /// Says, before the first round, that the answer among so many points is going to be [added](Search::add).
+    pub fn expect_answer_among(&mut self, points: u32) {
+        let axes = self.fronts.gauges.len();
+        self.walks.iter_mut().flatten().for_each(|walk| walk.aim_beside(points, axes));
+    }
+
     /// Reads until the answer is complete.
     pub fn read<P: Pages>(&mut self, pages: &mut P) -> Result<(), P::Error> {
         while self.walks.iter().flatten().any(|walk| !walk.is_done()) {

@@ -27,6 +27,10 @@ const FINISH_WITHIN: f64 = 1.5;
 /// Under an open page of a sorted view, at least one leaf in this many is expected to be open.
 const LEAST_OPEN_SHARE: u64 = 4;
 
+/// See [`Walk::aim_beside`]. Fitted to 100,000 uniform rows in runs beside the tiles of a million: with less, more queries
+/// take another round, and with more, none takes fewer.
+const REACH_BESIDE: f64 = 1.5;
+
 /// Looks an inner page up among those that the client has kept.
 pub(super) type Cached<'a> = &'a dyn Fn(PageId) -> Option<Arc<[u8]>>;
 
@@ -89,6 +93,15 @@ impl<'a> Walk<'a> {
             small: leaves <= 2.0 * FINISH_WITHIN * axes * step as f64,
             done: fronts.selections[run].is_empty(),
         }
+    }
+
+    /// Before the first round. The answer among so many other points will close whatever lies further than about
+    /// `points^(-1/d)` of the table from the query, so a first step that reaches as far is usually the last.
+    pub(super) fn aim_beside(&mut self, points: u32, axes: usize) {
+        let leaves = self.trees.shape.leaves;
+        let reach = REACH_BESIDE * f64::from(leaves) / f64::from(points.max(1)).powf(1.0 / axes as f64);
+        self.step = self.step.max(reach as usize + LEAST_STEP);
+        self.small = leaves as usize <= axes * self.step;
     }
 
     pub(super) fn is_done(&self) -> bool {
