@@ -60,19 +60,19 @@ fn runs_merge_and_at_an_eighth_are_folded_with_their_numbers_and_the_settings_ke
 }
 
 #[test]
-fn a_delete_of_more_than_an_eighth_is_a_full_build_and_one_of_all_rows_is_not() {
+fn a_delete_of_more_than_a_sixteenth_is_a_full_build_and_one_of_all_rows_is_not() {
     let sandbox = Sandbox::new();
-    sandbox.write("table.csv", rows(0..800));
+    sandbox.write("table.csv", rows(0..1600));
     sandbox.build("--columns a,b --layout views --leaf-size 2");
-    for (gone, full_build) in [(0..100, false), (100..200, true), (200..800, false)] {
+    for (gone, full_build) in [(0..100, false), (100..200, true), (200..1600, false)] {
         sandbox.write("gone.csv", rows(gone.clone()));
         assert_eq!(sandbox.ok(&format!("{UPDATE} --delete gone.csv")).json()["full_build"], full_build);
-        sandbox.write("now.csv", rows(gone.end..800));
+        sandbox.write("now.csv", rows(gone.end..1600));
         sandbox.ok("verify --store store --key key --input now.csv --queries 10");
     }
     assert_eq!(sandbox.rows_at("a=5,b=5"), [0; 0]);
     insert(&sandbox, &rows(0..1));
-    assert_eq!(sandbox.rows_at("a=5,b=5"), [801]);
+    assert_eq!(sandbox.rows_at("a=5,b=5"), [1601]);
 }
 
 #[test]

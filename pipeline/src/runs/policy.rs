@@ -15,10 +15,11 @@ const TINY_LEAVES: u64 = 8;
 /// Up to this many leaves, rows are few: their run is made anew for a delete, and they never call for a full build.
 const FEW_LEAVES: u64 = 32;
 /// A run that loses more than one row in so many is made anew, which then costs about as much as mending it does.
-const LOSS: u64 = 8;
-/// The same for tiles and corners, where a point that goes changes the regions of all its neighbours. Fitted to a
-/// million uniform rows of two columns.
-const PRECOMPUTED_LOSS: u64 = 100;
+/// Fitted to a million uniform rows of three columns.
+const LOSS: u64 = 16;
+/// The same for tiles and corners, where a point that goes changes the regions of all its neighbours. Of a million
+/// uniform rows in two columns, that many leave no shard as it was.
+const PRECOMPUTED_LOSS: u64 = 500;
 
 /// A run, and what a batch takes from it.
 #[derive(Clone, Copy, Debug)]
