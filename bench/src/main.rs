@@ -51,7 +51,7 @@ enum Benchmark {
     Five,
     /// The paper's layout at the paper's sizes, and the planner's estimates
     Sizes,
-    /// Updates, beside a full build
+    /// Inserts in place, in format 1, beside a full build
     Updates,
     /// Inserts as runs, deletes, --follow and --sync, beside a full build
     Runs,

@@ -1,4 +1,4 @@
-//! Inserting rows, beside a full build.
+//! The paper's insert, in place, beside a full build.
 
 use std::io::{BufRead, BufReader, Write};
 use std::process::Stdio;
@@ -11,13 +11,17 @@ use serde_json::{Value, json};
 use crate::report::{at_most, figure, heading, median, timed};
 use crate::rig::{RANGE, Rig};
 
+const FORMAT_1: &str = "--format-version 1";
 /// The rows of a batch, and how often such a batch is timed.
 const BATCHES: [(usize, usize); 3] = [(1, 9), (100, 3), (10_000, 1)];
 
 pub(crate) fn run(rig: &Rig, rows: usize) -> Result<()> {
-    heading(&format!("Inserting into {rows} uniform rows"));
+    heading(&format!("Inserting in place into {rows} uniform rows, in format 1"));
     let table = rig.generate(rows, 2, "uniform")?;
-    let build = median([rig.build(&table, "")?, rig.build(&table, "")?, rig.build(&table, "")?].map(|run| run.seconds));
+    let build = median(
+        [rig.build(&table, FORMAT_1)?, rig.build(&table, FORMAT_1)?, rig.build(&table, FORMAT_1)?]
+            .map(|run| run.seconds),
+    );
     figure("a full build", build, "s");
 
     let (mut random, mut all) = (ChaCha8Rng::seed_from_u64(2), std::fs::read_to_string(rig.path(&table.file))?);

@@ -86,6 +86,7 @@ pub(crate) struct Cell<'a> {
 
 /// An error in one of several cells.
 pub(crate) struct Located {
+    #[cfg_attr(not(feature = "files"), expect(dead_code, reason = "only a table has lines to name"))]
     pub(crate) index: usize,
     pub(crate) error: ValueError,
 }
