@@ -19,8 +19,11 @@ const STORES: [(&str, &str); 8] = [
     ("corners-pore", "age,level,seen"),
 ];
 
+/// The stores of format version 2, and their views. Each has lost a row, and has a second run.
+const STORES_2: [(&str, u64); 4] = [("views-sealed", 4), ("shapes-sealed", 3), ("groups-mope", 0), ("corners-pore", 0)];
+
 /// A sandbox with a copy of one store, its key and its table.
-fn copy_of(store: &str) -> Sandbox {
+fn copy_of(version: u16, store: &str) -> Sandbox {
     fn copy(from: &Path, to: &Path) {
         if from.is_file() {
             fs::copy(from, to).unwrap();
@@ -32,7 +35,8 @@ fn copy_of(store: &str) -> Sandbox {
             .map(Result::unwrap)
             .for_each(|entry| copy(&entry.path(), &to.join(entry.file_name())));
     }
-    let (sandbox, fixtures) = (Sandbox::new(), Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/v1"));
+    let (sandbox, fixtures) =
+        (Sandbox::new(), Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/fixtures/v{version}")));
     for (from, to) in [(store, "store"), ("public-test.key", "key"), ("table.csv", "table.csv")] {
         copy(&fixtures.join(from), &sandbox.path(to));
     }
@@ -42,7 +46,7 @@ fn copy_of(store: &str) -> Sandbox {
 #[test]
 fn every_store_of_version_1_opens_whole_answers_rightly_and_takes_an_update() {
     for (store, columns) in STORES {
-        let sandbox = copy_of(store);
+        let sandbox = copy_of(1, store);
         let summary = sandbox.ok("inspect --store store --key key --json").json();
         assert_eq!(format!("{}-{}", summary["layout"].as_str().unwrap(), summary["scheme"].as_str().unwrap()), store);
         assert_eq!(summary["columns"], serde_json::json!(columns.split(',').collect::<Vec<_>>()));
@@ -63,8 +67,27 @@ fn every_store_of_version_1_opens_whole_answers_rightly_and_takes_an_update() {
 }
 
 #[test]
+fn every_store_of_version_2_opens_whole_answers_rightly_and_takes_an_update() {
+    for (store, views) in STORES_2 {
+        let sandbox = copy_of(2, store);
+        let summary = sandbox.ok("inspect --store store --key key --json").json();
+        assert_eq!(format!("{}-{}", summary["layout"].as_str().unwrap(), summary["scheme"].as_str().unwrap()), store);
+        assert_eq!([&summary["format_version"], &summary["runs"], &summary["views"]], [2, 2, views]);
+        sandbox.ok("verify --store store --key key --input table.csv --queries 40");
+
+        let table = fs::read_to_string(sandbox.path("table.csv")).unwrap();
+        let (header, rows) = table.split_once('\n').unwrap();
+        let rest = rows.split_once('\n').unwrap().1;
+        sandbox.write("now.csv", format!("{header}\n{rest}new,99,0.125,1e-9,2025-01-01,F,West,\n"));
+        let synced = sandbox.ok("update --store store --key key --sync now.csv --json").json();
+        assert!(synced["full_build"] == false && synced["deleted"] == 1 && synced["inserted"] == 1, "{synced}");
+        sandbox.ok("verify --store store --key key --input now.csv --queries 40");
+    }
+}
+
+#[test]
 fn a_newer_format_is_refused_with_advice_and_left_alone() {
-    let sandbox = copy_of("shapes-sealed");
+    let sandbox = copy_of(1, "shapes-sealed");
     let (name, mut manifest) = sandbox.files("store/snapshots").pop_last().unwrap();
     manifest[8] = 3;
     manifest.truncate(manifest.len() - size_of::<skyveil_index_format::frame::Checksum>());
@@ -87,7 +110,7 @@ fn a_newer_format_is_refused_with_advice_and_left_alone() {
 #[test]
 fn an_upgrade_keeps_the_row_numbers_and_adds_views_and_a_second_one_has_nothing_to_do() {
     for (store, columns) in STORES {
-        let sandbox = copy_of(store);
+        let sandbox = copy_of(1, store);
         let table = fs::read_to_string(sandbox.path("table.csv")).unwrap();
         let (header, rows) = table.split_once('\n').unwrap();
         // With the first row gone, numbering the rows anew would show.
