@@ -106,6 +106,7 @@ fn a_table_can_be_emptied_and_filled_again_and_drift_is_noted() {
         sandbox.write("all.csv", "name,a,b\nplum,1.0,1\npear,5,5\nsloe,5,5\nfig,9,9\n");
         assert!(sandbox.ok(&format!("{UPDATE} --delete all.csv")).stderr.contains("--rebuild"));
         assert_eq!(sandbox.rows_at("a=5,b=5"), [0; 0]);
+        sandbox.fails(&format!("{UPDATE} --rebuild"), 1, &["--rebuild needs a table with a row"]);
         sandbox.ok(&format!("{UPDATE} --insert all.csv"));
         assert_eq!(sandbox.rows_at("a=5,b=5"), [7, 8]);
     }
@@ -217,6 +218,16 @@ fn a_deletion_takes_the_first_row_that_says_the_same_in_every_column() {
         sandbox.ok(&format!("{UPDATE} --delete new.csv"));
         assert_eq!(sandbox.rows_at("a=5"), [5, 6]);
     }
+}
+
+#[test]
+fn a_new_row_in_a_rounded_column_stays_with_its_twin() {
+    let sandbox = Sandbox::new();
+    sandbox.write("table.csv", "a,b\n0.4,1\n1e20,2\n");
+    sandbox.build("--columns a,b --layout shapes");
+    sandbox.write("new.csv", "a,b\n0.4,1\n");
+    sandbox.ok(&format!("{UPDATE} --insert new.csv"));
+    assert_eq!([sandbox.rows_at("a=0,b=0"), sandbox.rows_at("a=1,b=0")], [[1, 3]; 2]);
 }
 
 #[test]

@@ -133,7 +133,8 @@ impl Planner<'_> {
                 }
             }
         };
-        progress.notice(format!("using the layout views alone: {why}"));
+        let lost = if role == ViewRole::Fallback { "" } else { "; updates will not bring back the settings of tiles" };
+        progress.notice(format!("using the layout views alone: {why}{lost}"));
         Ok(self.views(if role == ViewRole::Fallback { role } else { ViewRole::Alone }))
     }
 

@@ -74,9 +74,10 @@ impl UpdateOptions {
         if self.upgrades(base) { Some("--upgrade") } else { self.rebuild.then_some("--rebuild") }
     }
 
-    /// Whether new rows go into the main run's tiles or corners, and not into a run.
+    /// Whether new rows go into the main run's tiles or corners, and not into a run. Beside a rounded column, an
+    /// exact run would part equal rows.
     fn inserts_in_place(&self, base: &Snapshot) -> bool {
-        self.in_place || base.manifest().format() == Format::One
+        self.in_place || base.manifest().format() == Format::One || base.catalog.is_rounded()
     }
 
     fn check(&self, base: &Snapshot) -> Result<(), Error> {

@@ -87,7 +87,8 @@ impl Step<'_> {
         let may_build = rows + changes.inserts.len() as u64 > deleted;
         let weighs_cost = may_build && !self.in_place();
         if let Some(flag) = self.session.options.asks_for_build(base) {
-            return Ok(Err(format!("{flag} asks for one")));
+            let empty = || format!("{flag} needs a table with a row; insert one with it, or remove the empty store");
+            return if may_build { Ok(Err(format!("{flag} asks for one"))) } else { Err(Error::Input(empty())) };
         } else if weighs_cost && policy.loses_much(deleted, rows) {
             return Ok(Err("it costs less than deleting so many rows in place".to_owned()));
         }
