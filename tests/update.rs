@@ -221,6 +221,17 @@ fn a_deletion_takes_the_first_row_that_says_the_same_in_every_column() {
 }
 
 #[test]
+fn in_format_1_a_batch_that_would_cost_more_in_place_gets_a_full_build() {
+    let sandbox = Sandbox::new();
+    let rows = |from: usize, step: usize| String::from_iter((from..=3000).step_by(step).map(|at| format!("{at}\n")));
+    sandbox.write("table.csv", format!("a\n{}", rows(0, 2)));
+    sandbox.build("--columns a --format-version 1");
+    sandbox.write("new.csv", format!("a\n{}", rows(801, 2)));
+    let ran = sandbox.ok(&format!("{UPDATE} --insert new.csv"));
+    assert!(ran.stderr.contains("costs less") && ran.json()["format_version"] == 1, "{}", ran.stderr);
+}
+
+#[test]
 fn a_new_row_in_a_rounded_column_stays_with_its_twin() {
     let sandbox = Sandbox::new();
     sandbox.write("table.csv", "a,b\n0.4,1\n1e20,2\n");

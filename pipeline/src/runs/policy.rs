@@ -17,7 +17,7 @@ const FEW_LEAVES: u64 = 32;
 /// A run that loses more than one row in so many is made anew, which then costs about as much as mending it does.
 /// Fitted to a million uniform rows of three columns.
 const LOSS: u64 = 16;
-/// The same for tiles and corners, where a point that goes changes the regions of all its neighbours. Of a million
+/// The same for tiles and corners, where a point that comes or goes changes the regions of all its neighbours. Of a million
 /// uniform rows in two columns, that many leave no shard as it was.
 const PRECOMPUTED_LOSS: u64 = 500;
 
@@ -61,9 +61,9 @@ impl Policy {
         deleted > self.few().max(rows / LOSS)
     }
 
-    /// The same for points of tiles or corners.
-    pub(crate) fn loses_many_regions(self, gone: u64, points: u64) -> bool {
-        gone > self.few().max(points / PRECOMPUTED_LOSS)
+    /// The same for points that come into tiles or corners, or go from them.
+    pub(crate) fn changes_many_regions(self, changed: u64, points: u64) -> bool {
+        changed > self.few().max(points / PRECOMPUTED_LOSS)
     }
 
     /// How many of the runs stay, or why all must be folded into a new main run. The others and the `inserted` rows

@@ -85,7 +85,7 @@ impl Step<'_> {
         let (policy, rows, deleted) = (Policy::of(base), base.catalog.rows(), changes.deletes.len() as u64);
         // A full build needs a row, so the last ones go in place, however many they are.
         let may_build = rows + changes.inserts.len() as u64 > deleted;
-        let weighs_cost = may_build && !self.in_place();
+        let weighs_cost = may_build && !self.session.options.in_place;
         if let Some(flag) = self.session.options.asks_for_build(base) {
             let empty = || format!("{flag} needs a table with a row; insert one with it, or remove the empty store");
             return if may_build { Ok(Err(format!("{flag} asks for one"))) } else { Err(Error::Input(empty())) };
@@ -102,9 +102,10 @@ impl Step<'_> {
         let (packs, records) = OpenPacks::fetch(workers, stored, &addresses)?;
         let edited = workers.shared(|| Edited::new(stored, &records, changes, &places))?;
 
-        let (gone, points) = (edited.points_gone(RunId::MAIN), base.catalog.run(RunId::MAIN).points.into());
-        if weighs_cost && base.catalog.precomputed.is_some() && policy.loses_many_regions(gone, points) {
-            return Ok(Err("it costs less than deleting so many points in place".to_owned()));
+        let changed = edited.points_gone(RunId::MAIN) + places.len() as u64;
+        let points = base.catalog.run(RunId::MAIN).points.into();
+        if weighs_cost && base.catalog.precomputed.is_some() && policy.changes_many_regions(changed, points) {
+            return Ok(Err("it costs less than changing so many points in place".to_owned()));
         }
         if may_build && let Some(reason) = rounding::needless(workers, stored, &edited, changes)? {
             return Ok(Err(reason));

@@ -12,8 +12,9 @@ use crate::lattice::sample::{scattered, thin};
 use crate::plan::estimate::IndexCost;
 use crate::{Dataset, Error, Progress, Tuning};
 
-/// The time to give one entry its place in one view, for each halving. Fitted to a million uniform rows of 3 and 5 columns.
-const SECONDS_PER_STEP: f64 = 20e-9;
+/// The time of one entry in one view, for each halving. Fitted to whole builds of a million uniform rows of 3 and 5
+/// columns, so it includes reading and sealing.
+const SECONDS_PER_STEP: f64 = 45e-9;
 /// An entry while its view is being split, with its ranks and its place in a subtree.
 const BYTES_PER_ENTRY_AT_WORK: f64 = 40.0;
 /// Queries are tried on views of at most this many rows. Both bound the time of a plan, and are choices.
