@@ -9,7 +9,7 @@ use zeroize::Zeroizing;
 
 use crate::Key;
 
-const PREFIX: &str = "SKYVEIL-KEY-";
+pub(crate) const PREFIX: &str = "SKYVEIL-KEY-";
 const COMMENT: &str = "# A skyveil key. Whoever has it can read the table; without it, nobody can.\n";
 const MAX_FILE_LEN: usize = 4096;
 
@@ -83,7 +83,11 @@ impl Key {
         let mut bytes = Zeroizing::new(Vec::with_capacity(2 * MAX_FILE_LEN));
         let read = File::open(path).and_then(|file| file.take(MAX_FILE_LEN as u64).read_to_end(&mut bytes));
         read.map_err(|source| KeyFileError::Io { action: "read", path: path.to_owned(), source })?;
-        Self::parse(str::from_utf8(&bytes).unwrap_or_default(), &path.display().to_string())
+        Self::from_file_bytes(&bytes, &path.display().to_string())
+    }
+
+    pub(crate) fn from_file_bytes(bytes: &[u8], name: &str) -> Result<Self, KeyFileError> {
+        Self::parse(str::from_utf8(&bytes[..bytes.len().min(MAX_FILE_LEN)]).unwrap_or_default(), name)
     }
 
     /// Reads the text of a key file. `name` is for messages, which never quote the text.

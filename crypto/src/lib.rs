@@ -16,11 +16,13 @@
 #![warn(missing_docs)]
 
 mod key;
+mod key_command;
 mod key_file;
 mod ore;
 mod seal;
 
 pub use key::{Key, random};
+pub use key_command::{KeyCommandError, without_keys};
 pub use key_file::KeyFileError;
 pub use ore::{LevelKey, OrderKey};
 pub use seal::{Sealer, TAG_LEN};
