@@ -2,7 +2,7 @@
 
 use clap::{ArgMatches, CommandFactory, Parser, Subcommand};
 
-use crate::commands::{build, demo, gc, generate, inspect, keygen, plan, query, sweep, update, verify};
+use crate::commands::{build, demo, gc, generate, inspect, keygen, plan, query, rekey, sweep, update, verify};
 
 /// Exact dynamic skyline queries on an encrypted table, held by a provider who has no key.
 #[derive(Parser)]
@@ -53,6 +53,12 @@ pub(crate) enum Command {
         skyveil inspect --store index\n  \
         skyveil inspect --store index --key patients.key --plot tiles.svg --partition 1")]
     Inspect(inspect::Args),
+    /// Encrypt the table again under a new key, as a new snapshot
+    #[command(after_help = "Example:\n  \
+        skyveil keygen --out new.key\n  \
+        skyveil rekey --store index --key patients.key --new-key new.key\n  \
+        skyveil gc --store index --keep 1")]
+    Rekey(rekey::Args),
     /// Remove old snapshots and the remains of dead builds
     #[command(after_help = "Example:\n  skyveil gc --store index --keep 2")]
     Gc(gc::Args),
@@ -75,12 +81,13 @@ impl Command {
             Self::Demo(args) => demo::run(&args),
             Self::Keygen(args) => keygen::run(&args),
             Self::Plan(args) => plan::run(&args.job(flags)?),
-            Self::Build(args) => build::run(&args.job(flags)?),
+            Self::Build(args) => build::run(&args, flags),
             Self::Serve(options) => Ok(skyveil_query_node::serve(options)?),
             Self::Query(args) => query::run(&args),
             Self::Update(args) => update::run(&args),
             Self::Verify(args) => verify::run(&args),
             Self::Inspect(args) => inspect::run(&args),
+            Self::Rekey(args) => rekey::run(&args),
             Self::Gc(args) => gc::run(&args),
             Self::Sweep(args) => sweep::run(&args, flags),
             Self::Generate(args) => generate::run(&args),

@@ -36,8 +36,9 @@ pub(crate) fn notice(text: &str) {
     }
 }
 
+/// A key may have been given where a path or a setting belongs, and those are quoted.
 pub(crate) fn error(text: &str) {
-    to_stderr(&lines(&format!("error: {text}")), false);
+    to_stderr(&lines(&format!("error: {}", skyveil_crypto::without_keys(text))), false);
 }
 
 /// Prints a result.

@@ -4,6 +4,7 @@ mod cli;
 mod commands;
 mod console;
 mod key_file;
+mod key_source;
 mod processes;
 
 use std::io;

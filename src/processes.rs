@@ -1,11 +1,11 @@
 //! `--processes`: a cluster on this machine, made of copies of the running command.
 
-use std::ffi::OsStr;
 use std::io::Write;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
-use anyhow::Context;
+use anyhow::{Context, anyhow};
+use skyveil_crypto::Key;
 use skyveil_pipeline::{Error, Workers};
 use tempfile::NamedTempFile;
 
@@ -17,12 +17,10 @@ pub(crate) struct LocalCluster {
 
 impl LocalCluster {
     /// Starts the others if `workers` asks for any, and returns the settings that make this process the first.
-    pub(crate) fn start(workers: &Workers) -> anyhow::Result<(Self, Workers)> {
-        Self::start_with(workers, &[])
-    }
-
-    /// As [`LocalCluster::start`], with further `flags` for the others.
-    pub(crate) fn start_with(workers: &Workers, flags: &[&OsStr]) -> anyhow::Result<(Self, Workers)> {
+    ///
+    /// They get `keys` through a pipe, in the order in which the command loads them. So a key's command runs once, and
+    /// no key is in an argument, the environment or a file.
+    pub(crate) fn start(workers: &Workers, keys: &[&Key]) -> anyhow::Result<(Self, Workers)> {
         let mut cluster = Self { children: Vec::new(), _hosts: None };
         let Some(processes) = workers.processes.filter(|&count| count > 1 && workers.hosts.is_none()) else {
             return Ok((cluster, workers.clone()));
@@ -41,13 +39,18 @@ impl LocalCluster {
             let mut command = Command::new(std::env::current_exe()?);
             command
                 .args(std::env::args_os().skip(1))
-                .args(flags)
+                .arg("--keys-from-parent")
                 .arg("--hosts")
                 .arg(hosts.path())
                 .arg(format!("--process={process}"));
             // Their failures reach this process over the cluster's own connections.
-            let child = command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null()).spawn();
-            cluster.children.push(child.context("cannot start another process")?);
+            let child = command.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn();
+            let mut child = child.context("cannot start another process")?;
+            let mut pipe = child.stdin.take().expect("it is piped");
+            cluster.children.push(child);
+            // As an `io::Error`, a closed pipe would pass for the end of our own output.
+            let handed = keys.iter().try_for_each(|key| key.hand_over(&mut pipe));
+            handed.map_err(|error| anyhow!("cannot hand the key to another process: {error}"))?;
         }
         let workers = Workers { hosts: Some(hosts.path().to_owned()), process: Some(0), ..workers.clone() };
         cluster._hosts = Some(hosts);

@@ -30,7 +30,7 @@ pub struct Catalog {
     pub record_unit: u32,
     /// The updates since the table was last read from a file.
     pub updates: u64,
-    /// The last few of those, oldest first.
+    /// An id for each of the last few snapshots, ending with this one. A build starts the list afresh.
     pub recent_batches: Vec<BatchId>,
     /// The settings of the main run's tiles or corners, and which block holds what.
     pub precomputed: Option<PrecomputedCatalog>,

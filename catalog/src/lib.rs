@@ -25,6 +25,7 @@
 mod catalog;
 mod chunks;
 mod foreign;
+mod history;
 mod packs;
 mod precomputed;
 mod record;
@@ -35,6 +36,7 @@ mod views;
 
 pub use catalog::{BatchId, Catalog, Column, Filter, Missing};
 pub use chunks::{ChunkCodec, RecordParts};
+pub use history::{Breach, Gap, MAX_LINKS, Mark, Verdict};
 pub use precomputed::PrecomputedCatalog;
 pub use precomputed::corners::{CornerCatalog, CornerSettings};
 pub use precomputed::lattice::{Drift, Lattice};

@@ -2,15 +2,15 @@
 
 use std::fmt;
 use std::sync::{Arc, PoisonError, RwLock};
-use std::time::Instant;
+use std::time::{Instant, SystemTime};
 
-use skyveil_catalog::{self as catalog, Catalog, Snapshot};
+use skyveil_catalog::Catalog;
 use skyveil_crypto::Key;
-use skyveil_index_format::Envelope;
 use skyveil_views::Question;
 
 use crate::connection::DEFAULT_CACHE;
 use crate::exchange::Exchange;
+use crate::history::{self, History};
 use crate::query::notices::notices;
 use crate::search::{ByLength, CachedSnapshot, Pages, Search, Way};
 use crate::transport::Transport;
@@ -19,12 +19,14 @@ use crate::{Answer, Error, ErrorKind, Query, Stats};
 /// How often one query may start over because its snapshot was removed under it.
 const RESTARTS: usize = 8;
 
-/// An open index. It moves to newer snapshots by itself, and never back to an older one.
+/// An open index. It moves to newer snapshots by itself, and never to an older one, to another store or onto
+/// what it can tell is a fork.
 pub struct Client {
     transport: Box<dyn Transport>,
     key: Key,
     current: RwLock<Arc<CachedSnapshot>>,
     pages: Pages,
+    history: History,
 }
 
 impl fmt::Debug for Client {
@@ -34,16 +36,22 @@ impl fmt::Debug for Client {
 }
 
 impl Client {
-    pub(crate) fn open(transport: Box<dyn Transport>, key: &Key, cache_bytes: u64) -> Result<Self, Error> {
-        let mut snapshot = fetch(&*transport, key);
-        for _ in 1..transport.nodes() {
-            if snapshot.as_ref().is_err_and(|error| matches!(error.kind(), ErrorKind::Integrity | ErrorKind::Key)) {
-                transport.fail_over();
-                snapshot = fetch(&*transport, key);
-            }
-        }
+    pub(crate) fn open(
+        transport: Box<dyn Transport>,
+        key: &Key,
+        cache_bytes: u64,
+        history: History,
+    ) -> Result<Self, Error> {
+        let kinds = [ErrorKind::Integrity, ErrorKind::Key, ErrorKind::History, ErrorKind::Stale];
+        let snapshot = on_any_node(&*transport, &kinds, || history.first(&*transport, key))?;
         let pages = Pages::with_weighter((cache_bytes / 4096).min(1 << 14) as usize, cache_bytes, ByLength);
-        Ok(Self { current: Arc::new(CachedSnapshot::new(snapshot?, None)).into(), transport, key: key.clone(), pages })
+        Ok(Self {
+            current: Arc::new(CachedSnapshot::new(snapshot, None)).into(),
+            transport,
+            key: key.clone(),
+            pages,
+            history,
+        })
     }
 
     /// The indexed columns. A query gives a value for each.
@@ -59,6 +67,11 @@ impl Client {
     /// The number of the snapshot that the client is on.
     pub fn snapshot(&self) -> u64 {
         self.current().snapshot.manifest().number
+    }
+
+    /// When that snapshot was published, by its owner's clock. Format 1 does not say.
+    pub fn published(&self) -> Option<SystemTime> {
+        history::published(&self.current().snapshot)
     }
 
     /// The rows closest to a point, given as (column, value) pairs in any order.
@@ -77,18 +90,33 @@ impl Client {
         self.current.read().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
+    /// The snapshot to answer from: the current one, or if that has grown too old, its successor.
+    fn fresh(&self) -> Result<Arc<CachedSnapshot>, Error> {
+        let checked = || {
+            let current = self.current();
+            self.history.check_age(&current.snapshot).map(|()| current)
+        };
+        let renewed = || self.move_on(&self.current()).and_then(|_| checked());
+        checked().or_else(|_| on_any_node(&*self.transport, &[ErrorKind::Stale], renewed))
+    }
+
     /// Moves to the newest snapshot. Returns whether that is another than `tried`.
     fn move_on(&self, tried: &Arc<CachedSnapshot>) -> Result<bool, Error> {
-        match Arc::ptr_eq(tried, &self.current()).then(|| fetch(&*self.transport, &self.key)) {
-            Some(Ok(snapshot)) => {
+        let (transport, refusals) = (&*self.transport, [ErrorKind::Key, ErrorKind::History]);
+        let next = || on_any_node(transport, &refusals, || self.history.next(transport, &self.key, &tried.snapshot));
+        match Arc::ptr_eq(tried, &self.current()).then(next) {
+            Some(Ok(Some(snapshot))) => {
                 let mut current = self.current.write().unwrap_or_else(PoisonError::into_inner);
-                if snapshot.manifest().number > current.snapshot.manifest().number {
-                    *current = Arc::new(CachedSnapshot::new(snapshot, Some(&current)));
+                // It was checked against `tried`, and not against what another thread has moved to since.
+                if Arc::ptr_eq(tried, &current) {
+                    *current = Arc::new(CachedSnapshot::new(snapshot, Some(tried)));
                 }
             }
-            // Any other failure may pass. This one would leave the client answering from an old table for good.
-            Some(Err(error)) if error.kind() == ErrorKind::Version => return Err(error),
-            Some(Err(_)) | None => {}
+            // Any other failure may pass. These would leave the client answering from an old table for good.
+            Some(Err(error)) if error.kind() == ErrorKind::Version || refusals.contains(&error.kind()) => {
+                return Err(error);
+            }
+            Some(Ok(None) | Err(_)) | None => {}
         }
         Ok(!Arc::ptr_eq(tried, &self.current()))
     }
@@ -125,12 +153,19 @@ struct Attempt {
     latest: u64,
 }
 
-fn fetch(transport: &dyn Transport, key: &Key) -> Result<Snapshot, Error> {
-    let envelope = Envelope::decode(transport.manifest()?, "the manifest").map_err(Error::of_store)?;
-    Snapshot::open(key, envelope).map_err(|error| match error {
-        catalog::Error::Store(error) => Error::of_store(error),
-        catalog::Error::WrongKey { .. } => Error::of(ErrorKind::Key, error),
-    })
+/// Turns to each of the other nodes for as long as `ask` fails in one of those ways.
+fn on_any_node<T>(
+    transport: &dyn Transport,
+    kinds: &[ErrorKind],
+    ask: impl Fn() -> Result<T, Error>,
+) -> Result<T, Error> {
+    for _ in 1..transport.nodes() {
+        match ask() {
+            Err(error) if kinds.contains(&error.kind()) => transport.fail_over(),
+            outcome => return outcome,
+        }
+    }
+    ask()
 }
 
 /// An answer, with the way to it.
@@ -158,7 +193,7 @@ pub trait Internal: Sized {
 
 impl Internal for Client {
     fn over(transport: impl Transport + 'static, key: &Key) -> Result<Self, Error> {
-        Self::open(Box::new(transport), key, DEFAULT_CACHE)
+        Self::open(Box::new(transport), key, DEFAULT_CACHE, History::default())
     }
 
     fn with_catalog<T>(&self, look: impl FnOnce(&Catalog) -> T) -> T {
@@ -169,7 +204,7 @@ impl Internal for Client {
         let (start, mut stats) = (Instant::now(), Stats::default());
         let (mut restarts, mut other_nodes) = (0, self.transport.nodes() - 1);
         loop {
-            let current = self.current();
+            let current = self.fresh()?;
             match self.attempt(&current, pose(&current.snapshot.catalog)?, watch, &mut stats) {
                 // A client that has been idle must not answer from last week. Once is enough: under a stream of updates
                 // there may always be a newer one.
@@ -179,6 +214,7 @@ impl Internal for Client {
                     restarts += 1
                 }
                 Ok(Attempt { mut trace, .. }) => {
+                    trace.answer.notices.extend(self.history.take_doubts());
                     trace.answer.stats.micros = start.elapsed().as_micros() as u64;
                     return Ok(trace);
                 }

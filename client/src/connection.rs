@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use skyveil_store::Store;
 
+use crate::history::History;
 use crate::http::Http;
 use crate::transport::{Local, Transport};
 use crate::{Client, Error, ErrorKind};
@@ -26,6 +27,21 @@ impl Key {
     pub fn from_text(text: &str) -> Result<Self, Error> {
         skyveil_crypto::Key::parse(text, "the text").map(Self).map_err(|error| Error::of(ErrorKind::Key, error))
     }
+
+    /// Runs a line in the shell, such as `pass show patients`, and reads its standard output as a key file.
+    ///
+    /// The command can prompt on the terminal. It gets no standard input that is not a terminal.
+    pub fn from_command(command: &str) -> Result<Self, Error> {
+        let key = skyveil_crypto::Key::from_command(command, "the key command");
+        key.map(Self).map_err(|error| Error::of(ErrorKind::Key, error))
+    }
+}
+
+#[doc(hidden)]
+impl From<skyveil_crypto::Key> for Key {
+    fn from(key: skyveil_crypto::Key) -> Self {
+        Self(key)
+    }
 }
 
 /// How to reach an index.
@@ -39,6 +55,8 @@ pub struct Connection {
     pub(crate) timeout: Duration,
     pub(crate) max_reply: u64,
     cache: u64,
+    state: Option<PathBuf>,
+    max_age: Option<Duration>,
 }
 
 impl fmt::Debug for Connection {
@@ -63,6 +81,8 @@ impl Connection {
             timeout: Duration::from_secs(30),
             max_reply: 256_000_000,
             cache: DEFAULT_CACHE,
+            state: None,
+            max_age: None,
         }
     }
 
@@ -91,12 +111,38 @@ impl Connection {
         Self { cache: bytes, ..self }
     }
 
+    /// Remembers the last snapshot seen in a file, and refuses what cannot follow it with [`ErrorKind::History`]:
+    /// another table, an older snapshot, a fork, and format 1 after format 2.
+    ///
+    /// The file is made when first needed, holds no secret, and may be shared by clients and commands that run at once.
+    /// Where a fork cannot be ruled out, the next answer's [notices](crate::Answer::notices) say so.
+    ///
+    /// ```no_run
+    /// use std::time::Duration;
+    /// use skyveil_client::{Connection, Key};
+    ///
+    /// let client = Connection::servers(["https://node.example.org"])
+    ///     .state("patients.state")
+    ///     .max_age(Duration::from_secs(24 * 3600))
+    ///     .open(&Key::from_command("pass show patients")?)?;
+    /// # Ok::<(), skyveil_client::Error>(())
+    /// ```
+    pub fn state(self, path: impl Into<PathBuf>) -> Self {
+        Self { state: Some(path.into()), ..self }
+    }
+
+    /// Refuses a snapshot that was published longer ago than this, with [`ErrorKind::Stale`]. That is checked on
+    /// opening and before every query. Format 1 holds no time, so it is always refused.
+    pub fn max_age(self, age: Duration) -> Self {
+        Self { max_age: Some(age), ..self }
+    }
+
     /// Fetches the newest manifest and opens it with the key.
     pub fn open(&self, key: &Key) -> Result<Client, Error> {
         let transport: Box<dyn Transport> = match &self.store {
             Some(location) => Box::new(Local::new(Store::open(location).map_err(Error::of_store)?, self.cache)),
             None => Box::new(Http::new(self)?),
         };
-        Client::open(transport, &key.0, self.cache)
+        Client::open(transport, &key.0, self.cache, History::new(self.state.clone(), self.max_age))
     }
 }

@@ -39,6 +39,11 @@ pub enum ErrorKind {
     Version,
     /// The index has no views, so it answers only the plain question. The text says how to give it some.
     Unsupported,
+    /// The snapshot does not follow one that was seen before: it is of another table, older, on a fork, or of format 1
+    /// after format 2. Or the [state file](crate::Connection::state) cannot be used.
+    History,
+    /// The newest snapshot is older than [`Connection::max_age`](crate::Connection::max_age), or its age is unknown.
+    Stale,
 }
 
 impl Error {

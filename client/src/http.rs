@@ -76,6 +76,10 @@ impl Transport for Http {
         self.first_answer(|node| node.call(None)).map(Bytes::from)
     }
 
+    fn earlier(&self, number: u64) -> Result<Option<Bytes>, Error> {
+        Ok(self.first_answer(|node| node.earlier(number))?.map(Bytes::from))
+    }
+
     fn ask(&self, request: &Request, most_parts: usize) -> Result<Reply, Error> {
         let body = wire::encode(request);
         if body.len() > MAX_BODY {

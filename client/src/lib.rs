@@ -14,6 +14,9 @@
 //!
 //! A [`Query`] can also leave columns out, set conditions, and ask for groups and further fronts.
 //!
+//! A provider can serve last month's table, or another one under the same key. [`Connection::state`] and
+//! [`Connection::max_age`] refuse those.
+//!
 //! A failure has a [kind](ErrorKind) for programs, and a text for people:
 //!
 //! ```
@@ -33,6 +36,7 @@ mod client;
 mod connection;
 mod error;
 mod exchange;
+mod history;
 mod http;
 mod query;
 mod search;
@@ -48,6 +52,7 @@ pub use query::Query;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::client::{Internal, Trace};
+    pub use crate::history::{State, check_age};
     pub use crate::search::{Seen, Way};
     pub use crate::transport::{Local, Transport};
 }

@@ -18,6 +18,11 @@ pub trait Transport: Send + Sync {
     /// The newest manifest, as stored.
     fn manifest(&self) -> Result<Bytes, Error>;
 
+    /// The manifest of an earlier snapshot, as stored, unless it is not to be had.
+    fn earlier(&self, _number: u64) -> Result<Option<Bytes>, Error> {
+        Ok(None)
+    }
+
     /// Fails with [`ErrorKind::TooLarge`] where asking for less at a time may help.
     ///
     /// A true reply has at most `most_parts` parts. A transport that decodes one makes room for no more.
@@ -48,6 +53,13 @@ impl Local {
 impl Transport for Local {
     fn manifest(&self) -> Result<Bytes, Error> {
         Ok(block_on(self.node.refresh()).map_err(of_node)?.bytes().clone())
+    }
+
+    fn earlier(&self, number: u64) -> Result<Option<Bytes>, Error> {
+        match block_on(self.node.stored_manifest(number)) {
+            Err(node::Error::Gone(_)) => Ok(None),
+            bytes => bytes.map(Some).map_err(of_node),
+        }
     }
 
     fn ask(&self, request: &Request, _: usize) -> Result<Reply, Error> {

@@ -45,10 +45,26 @@ pub enum Error {
         fault: RowFault,
     },
     /// A build would put a snapshot under one key into a store that has another.
-    #[error("{source}; to change keys, build into a new store")]
+    #[error("{source}; to change keys, run `skyveil rekey`, or build into a new store")]
     OtherKey {
         /// Names the manifest that did not open.
         source: skyveil_catalog::Error,
+    },
+    /// The key of a running update has stopped opening the store.
+    #[error("{source}; this batch was not applied: if the store has been given a new key, repeat it with that")]
+    Rekeyed {
+        /// Names the manifest that did not open.
+        source: skyveil_catalog::Error,
+    },
+    /// A build would start a store afresh of which a snapshot has been seen.
+    #[error("{store} has no snapshot, but {state} has seen snapshot {seen}; for a new store, remove that file")]
+    Emptied {
+        /// The store's location.
+        store: String,
+        /// The file, in words.
+        state: String,
+        /// The snapshot's number.
+        seen: u64,
     },
     /// An object that a build wrote or took over is gone.
     #[error("{object} was removed while the build ran; nothing was published, so run it again")]
@@ -137,7 +153,7 @@ pub enum Error {
     /// The cluster could not form, or a worker failed.
     #[error(transparent)]
     Cluster(#[from] skyveil_cluster::Error),
-    /// A query that checks an index failed.
+    /// A query that checks an index failed, or a snapshot does not follow the one in a state file.
     #[error(transparent)]
     Client(#[from] skyveil_client::Error),
 }

@@ -1,5 +1,6 @@
 //! What every job of the owner's has at hand.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use skyveil_crypto::Key;
@@ -16,6 +17,8 @@ pub struct Owner {
     pub key: Key,
     /// How much a job may write and hold.
     pub limits: Limits,
+    /// A file with the last snapshot seen. A job builds only on what follows that, and notes there what it publishes.
+    pub state: Option<PathBuf>,
     /// Where it tells of its progress.
     pub progress: Arc<Progress>,
 }

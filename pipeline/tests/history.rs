@@ -119,7 +119,7 @@ impl Model {
 
 fn built(dataset: &Arc<Dataset>, tuning: &Tuning) -> Owner {
     let (store, progress) = (Store::new(Arc::new(InMemory::new()), "memory"), Arc::new(Progress::new(|_| {})));
-    let owner = Owner { store, key: Key::generate(), limits: Limits::default(), progress };
+    let owner = Owner { store, key: Key::generate(), limits: Limits::default(), state: None, progress };
     build(&mut Cluster::alone(1), &Build { owner: &owner, dataset, tuning, started: Instant::now() }).unwrap();
     owner
 }

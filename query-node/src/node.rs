@@ -4,9 +4,10 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, PoisonError, RwLock};
 use std::time::Instant;
 
+use bytes::Bytes;
 use quick_cache::sync::Cache;
-use skyveil_index_format::Envelope;
 use skyveil_index_format::wire::{MAX_ITEMS, Reply, Request};
+use skyveil_index_format::{Envelope, snapshot_name};
 use skyveil_store::{self as store, Store};
 
 use crate::reader::Reader;
@@ -140,6 +141,14 @@ impl Node {
         self.reader.close_files();
         tracing::info!(snapshot = envelope.manifest.number, "serving");
         envelope
+    }
+
+    /// The bytes of any snapshot's manifest, for a client that follows the parents' hashes and so checks them itself.
+    pub async fn stored_manifest(&self, number: u64) -> Result<Bytes, Error> {
+        match self.reader.store.get(&snapshot_name(number)).await {
+            Err(store::Error::Missing { .. }) => Err(Error::Gone(number)),
+            bytes => Ok(bytes?),
+        }
     }
 
     /// The parts that a request asks for.

@@ -6,13 +6,12 @@ use std::time::Instant;
 
 use clap::ArgMatches;
 use skyveil_catalog::Settings;
-use skyveil_crypto::Key;
 use skyveil_index_format::Layout;
 use skyveil_pipeline::{Build, Dataset, Error, Job, Owner, Summary, build, leakage};
 use skyveil_store::Store;
 
 use crate::console::{count, facts, notice, say_json, size, with_progress};
-use crate::key_file::warn_if_exposed;
+use crate::key_source::KeyCommand;
 use crate::processes::LocalCluster;
 
 #[derive(clap::Args)]
@@ -22,33 +21,34 @@ pub(crate) struct Args {
     file: Option<PathBuf>,
     #[command(flatten)]
     flags: Job,
+    #[command(flatten)]
+    key: KeyCommand,
 }
 
 impl Args {
-    pub(crate) fn job(self, flags: &ArgMatches) -> Result<Job, Error> {
-        self.file.map_or(Ok(self.flags), |file| Job::load(&file, flags))
+    pub(crate) fn job(&self, flags: &ArgMatches) -> Result<Job, Error> {
+        self.file.as_ref().map_or_else(|| Ok(self.flags.clone()), |file| Job::load(file, flags))
     }
 }
 
-pub(crate) fn run(job: &Job) -> anyhow::Result<()> {
-    let summary = execute(job)?;
+pub(crate) fn run(args: &Args, flags: &ArgMatches) -> anyhow::Result<()> {
+    let job = args.job(flags)?;
+    let summary = execute(&job, &args.key)?;
     report(&summary, job.json == Some(true))
 }
 
-pub(crate) fn execute(job: &Job) -> anyhow::Result<Summary> {
-    let started = Instant::now();
+pub(crate) fn execute(job: &Job, key: &KeyCommand) -> anyhow::Result<Summary> {
     let (input, location) = (Job::need(job.input.as_ref(), "input")?, Job::need(job.store.as_ref(), "store")?);
     job.column_names()?;
-    let key_file = Job::need(job.key.as_ref(), "key")?;
-    let key = Key::load(key_file)?;
-    warn_if_exposed(key_file, Some(location));
+    let key = Job::need(key.or_file(job.key.as_deref(), Some(location))?, "key")?;
+    let started = Instant::now();
     if input == "-" && job.workers.processes.is_some_and(|count| count > 1) {
         return Err(Error::Usage(
             "with --processes every process reads the input, so it cannot be standard input".into(),
         )
         .into());
     }
-    let (_others, workers) = LocalCluster::start(&job.workers)?;
+    let (_others, workers) = LocalCluster::start(&job.workers, &[&key])?;
     workers.limit_threads();
     with_progress(|progress| {
         let dataset = Arc::new(Dataset::read(job, progress)?);
@@ -61,7 +61,13 @@ pub(crate) fn execute(job: &Job) -> anyhow::Result<Summary> {
             ],
         )?;
         let existed = Store::is_url(location) || std::fs::exists(location).unwrap_or(true);
-        let owner = Owner { store: Store::create(location)?, key, limits: job.limits, progress: progress.clone() };
+        let owner = Owner {
+            store: Store::create(location)?,
+            key,
+            limits: job.limits,
+            state: job.state.clone(),
+            progress: progress.clone(),
+        };
         let built = build(&mut cluster, &Build { owner: &owner, dataset: &dataset, tuning: &job.tuning, started });
         if built.is_err() && !existed {
             // This succeeds only if nothing was written, as when the job is refused.

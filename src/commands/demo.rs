@@ -36,7 +36,7 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     }
 
     say(&format!("1. The owner encrypts a synthetic table of {}.\n", count(ROWS, "patient")))?;
-    let summary = build::execute(&job)?;
+    let summary = build::execute(&job, &Default::default())?;
     say(&facts(&format!("Built in {:.1} s:", summary.seconds), &build::describe(&summary)))?;
 
     let node = Server::start(Store::open(store)?, &ServeOptions::loopback())?;

@@ -1,29 +1,64 @@
-//! The flags that name an index and its key.
+//! The flags that name an index and its key, and that say which of its snapshots will do.
 
 use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
 
 use skyveil_catalog::Snapshot;
+use skyveil_client::internal::check_age;
 use skyveil_crypto::Key;
-use skyveil_store::{Store, block_on};
+use skyveil_pipeline::{Limits, Owner, Progress, newest};
+use skyveil_store::Store;
 
-use crate::key_file::warn_if_exposed;
+use crate::console::notice;
+use crate::key_source::{self, KeySource};
 
 #[derive(clap::Args)]
+#[command(group = key_source::needed())]
 pub(super) struct Index {
     /// The index: a folder, or an s3://, gs:// or az:// URL
     #[arg(long, value_name = "URL")]
-    store: String,
-    /// The key file
+    pub(super) store: String,
+    #[command(flatten)]
+    pub(super) key: KeySource,
+    #[command(flatten)]
+    seen: Seen,
+}
+
+#[derive(clap::Args)]
+pub(super) struct Seen {
+    /// Remember the last snapshot in this file, and refuse another table, an older snapshot or a fork
     #[arg(long, value_name = "FILE")]
-    key: PathBuf,
+    pub(super) state: Option<PathBuf>,
+}
+
+#[derive(clap::Args)]
+pub(super) struct Fresh {
+    /// Refuse a snapshot that was published longer ago than this, such as 24h
+    #[arg(long, value_name = "TIME", value_parser = age)]
+    pub(super) max_age: Option<Duration>,
+}
+
+fn age(text: &str) -> Result<Duration, &'static str> {
+    let age = humantime::parse_duration(text).ok().filter(|age| age.as_secs() > 0);
+    age.ok_or("give a time of at least 1s, with its unit, such as 90m, 24h or 7d")
 }
 
 impl Index {
     /// The store and the key, with the newest snapshot.
-    pub(super) fn open(&self) -> anyhow::Result<(Store, Key, Snapshot)> {
-        let (key, store) = (Key::load(&self.key)?, Store::open(&self.store)?);
-        warn_if_exposed(&self.key, Some(&self.store));
-        let snapshot = Snapshot::open(&key, block_on(store.latest())?)?;
+    pub(super) fn open(&self, fresh: Option<&Fresh>) -> anyhow::Result<(Store, Key, Snapshot)> {
+        let (store, key) = self.reach()?;
+        let snapshot = newest(&store, &key, self.seen.state.as_deref(), &Progress::new(notice))?;
+        fresh.and_then(|fresh| fresh.max_age).map_or(Ok(()), |most| check_age(&snapshot, most))?;
         Ok((store, key, snapshot))
+    }
+
+    /// The store comes first, so that nobody is asked for a password in vain.
+    pub(super) fn reach(&self) -> anyhow::Result<(Store, Key)> {
+        Ok((Store::open(&self.store)?, self.key.need(Some(&self.store))?))
+    }
+
+    pub(super) fn owner(&self, store: Store, key: Key, limits: Limits, progress: &Arc<Progress>) -> Owner {
+        Owner { store, key, limits, state: self.seen.state.clone(), progress: progress.clone() }
     }
 }

@@ -3,7 +3,6 @@
 use std::path::PathBuf;
 
 use skyveil_catalog::Snapshot;
-use skyveil_crypto::Key;
 use skyveil_index_format::{Envelope, Manifest, PageKind, RunId, tree};
 use skyveil_pipeline::{Summary, leakage};
 use skyveil_store::{Store, block_on};
@@ -12,21 +11,21 @@ use skyveil_table::{Decimal, Kind};
 use super::build::describe;
 use super::plot;
 use crate::console::{count, facts, say, say_json, size};
-use crate::key_file::warn_if_exposed;
+use crate::key_source::{self, KeySource};
 
 #[derive(clap::Args)]
+#[command(group = key_source::needed().required(false))]
 pub(crate) struct Args {
     /// The index: a folder, or an s3://, gs:// or az:// URL
     #[arg(long, value_name = "URL")]
     store: String,
-    /// The key file; without it, only what the provider sees is shown
-    #[arg(long, value_name = "FILE")]
-    key: Option<PathBuf>,
+    #[command(flatten)]
+    key: KeySource,
     /// Print the result as one JSON object
     #[arg(long)]
     json: bool,
     /// Draw the tiles of one partition, if they are few enough to see
-    #[arg(long, value_name = "FILE.svg", requires = "key", value_parser = plot::svg_path)]
+    #[arg(long, value_name = "FILE.svg", requires = "keys", value_parser = plot::svg_path)]
     plot: Option<PathBuf>,
     /// The partition to draw, from 0
     #[arg(long, value_name = "N", default_value_t = 0, requires = "plot")]
@@ -41,10 +40,9 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
         "Snapshot {number}, the newest of {kept} in {store}, format version {}:",
         envelope.manifest.format().version()
     );
-    let Some(key) = &args.key else { return public(&heading, &envelope, args.json) };
+    let Some(key) = args.key.load(Some(&args.store))? else { return public(&heading, &envelope, args.json) };
 
-    let snapshot = Snapshot::open(&Key::load(key)?, envelope)?;
-    warn_if_exposed(key, Some(&args.store));
+    let snapshot = Snapshot::open(&key, envelope)?;
     if let Some(path) = &args.plot {
         plot::partition(path, &store, &snapshot, args.partition)?;
     }

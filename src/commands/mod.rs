@@ -10,6 +10,7 @@ pub(crate) mod keygen;
 pub(crate) mod plan;
 mod plot;
 pub(crate) mod query;
+pub(crate) mod rekey;
 pub(crate) mod sweep;
 pub(crate) mod update;
 pub(crate) mod verify;

@@ -7,10 +7,9 @@ use clap::ArgMatches;
 use skyveil_crypto::Key;
 use skyveil_pipeline::{Error, Limits, Workers};
 use skyveil_sweep::{Outcome, Results, Sweep};
-use tempfile::TempDir;
 
 use crate::console::{count, facts, say, with_progress};
-use crate::key_file::warn_if_exposed;
+use crate::key_source::KeyCommand;
 use crate::processes::LocalCluster;
 
 #[derive(clap::Args)]
@@ -27,6 +26,8 @@ pub(crate) struct Args {
     /// The key file by which the processes of --hosts know each other [default: a key that is thrown away]
     #[arg(long, value_name = "FILE")]
     key: Option<PathBuf>,
+    #[command(flatten)]
+    key_command: KeyCommand,
     // These two are read from the matches, which tell what was given from what was left open.
     #[command(flatten)]
     _limits: Limits,
@@ -36,18 +37,13 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: &Args, flags: &ArgMatches) -> anyhow::Result<()> {
     let mut sweep = Sweep::load(&args.file, flags)?;
-    let key = match (&args.key, &sweep.workers.hosts) {
-        (Some(path), _) => Key::load(path).inspect(|_| warn_if_exposed(path, args.store.as_deref()))?,
+    let key = match (args.key_command.or_file(args.key.as_deref(), args.store.as_deref())?, &sweep.workers.hosts) {
+        (Some(key), _) => key,
         (None, None) => Key::generate(),
         (None, Some(_)) => bail!(Error::Usage("--hosts needs --key, by which the processes know each other".into())),
     };
-    // The processes that this one starts get its key through a file.
-    let lent = (args.key.is_none() && sweep.workers.process_count()? > 1).then(TempDir::new).transpose()?;
-    let key_file = lent.as_ref().map(|folder| folder.path().join("sweep.key"));
-    key_file.iter().try_for_each(|path| key.save(path))?;
-    let key_flag: Vec<_> = key_file.iter().flat_map(|path| ["--key".as_ref(), path.as_os_str()]).collect();
     let _others;
-    (_others, sweep.workers) = LocalCluster::start_with(&sweep.workers, &key_flag)?;
+    (_others, sweep.workers) = LocalCluster::start(&sweep.workers, &[&key])?;
     sweep.workers.limit_threads();
     let results = with_progress(|progress| sweep.run(&args.out, args.store.as_deref(), &key, progress))?;
     results.map_or(Ok(()), |results| report(args, &results))

@@ -4,7 +4,7 @@ use std::io::{self, BufRead, Read};
 use std::sync::mpsc::{self, SyncSender};
 
 use skyveil_catalog::Snapshot;
-use skyveil_pipeline::{Batch, Error, Limits, Owner, Summary, Tally, UpdateOptions, Workers, open_table, update};
+use skyveil_pipeline::{Batch, Error, Limits, Summary, Tally, UpdateOptions, Workers, open_table, update};
 use skyveil_table::ReadOptions;
 
 use super::build::report;
@@ -16,7 +16,7 @@ use crate::processes::LocalCluster;
 const MAX_LINE: u64 = 1 << 30;
 
 #[derive(clap::Args)]
-#[command(group = clap::ArgGroup::new("changes").required(true).multiple(true).args(["insert", "delete", "sync", "follow", "rebuild", "upgrade"]))]
+#[command(group = clap::ArgGroup::new("changes").required(true).multiple(true).args(["insert", "delete", "sync", "follow", "rebuild", "upgrade", "renew"]))]
 pub(crate) struct Args {
     #[command(flatten)]
     index: Index,
@@ -46,8 +46,8 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
-    let (store, key, Snapshot { catalog, .. }) = args.index.open()?;
-    let (_others, workers) = LocalCluster::start(&args.workers)?;
+    let (store, key, Snapshot { catalog, .. }) = args.index.open(None)?;
+    let (_others, workers) = LocalCluster::start(&args.workers, &[&key])?;
     workers.limit_threads();
     with_progress(|progress| {
         let (sender, batches) = mpsc::sync_channel(usize::from(!args.follow));
@@ -70,7 +70,7 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
             _ => drop(sender),
         }
         let mut cluster = workers.join(&key, &[("command", args.options.fingerprint())])?;
-        let owner = Owner { store, key, limits: args.limits, progress: progress.clone() };
+        let owner = args.index.owner(store, key, args.limits, progress);
         // A snapshot stands whether or not anybody is left to read of it.
         Ok(update(&mut cluster, &owner, args.options, batches, &|summary| drop(announce(summary, args)))?)
     })

@@ -3,13 +3,15 @@
 use skyveil_pipeline::{Progress, open_table, verify};
 use skyveil_table::ReadOptions;
 
-use super::index::Index;
+use super::index::{Fresh, Index};
 use crate::console::{count, notice, say, size};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
     #[command(flatten)]
     index: Index,
+    #[command(flatten)]
+    fresh: Fresh,
     /// The table that the index should hold now
     #[arg(long, value_name = "FILE")]
     input: Option<String>,
@@ -21,7 +23,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
-    let (store, key, snapshot) = args.index.open()?;
+    let (store, key, snapshot) = args.index.open(Some(&args.fresh))?;
     let open =
         |input: &String| open_table(input, &snapshot.catalog.column_names(), &args.reading, &Progress::new(notice));
     let table = args.input.as_ref().map(open).transpose()?;

@@ -62,6 +62,9 @@ fn take_own_keys(keys: &mut Table) -> Result<(Option<Generated>, usize), String>
     if let Some(key) = ["store", "key"].into_iter().find(|key| keys.contains_key(*key)) {
         return Err(format!("key `{key}`: a sweep keeps no index, so it needs none; a cluster takes the flag --{key}"));
     }
+    if keys.contains_key("state") {
+        return Err("key `state`: a sweep keeps no index, so there is no snapshot to remember".into());
+    }
     let queries = take_number(keys, "queries", 1..=1_000_000)?.unwrap_or(USUAL_QUERIES) as usize;
     if keys.contains_key("input") {
         return match GENERATOR_KEYS.into_iter().find(|key| keys.contains_key(*key)) {

@@ -101,7 +101,7 @@ impl Run<'_> {
             let finished = self.folder.as_ref().and_then(|folder| folder.finished(&fingerprint)).cloned();
             let skipped = self.cluster.on_first(|| Ok(finished.is_some()))?;
             let (store, key, limits) = (self.scratch.store.clone(), self.key.clone(), setting.job.limits);
-            let owner = Owner { store, key, limits, progress: self.progress.clone() };
+            let owner = Owner { store, key, limits, state: None, progress: self.progress.clone() };
             let built = if skipped { None } else { Some(self.build(&owner, &dataset, setting, read_seconds)?) };
             let measure =
                 |built: Built| built.measure(checker.get_or_insert_with(|| Checker::new(&dataset)), setting.queries);

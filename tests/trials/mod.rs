@@ -19,7 +19,8 @@ use skyveil_crypto::Key;
 use skyveil_index_format::{Layout, snapshot_name};
 use skyveil_index_writer::{Collected, GcOptions, collect};
 use skyveil_pipeline::{
-    Batch, Build, Dataset, Error, Job, Limits, Owner, Progress, Summary, Tuning, UpdateOptions, build, update, verify,
+    Batch, Build, Dataset, Error, Job, Limits, Owner, Progress, Summary, Tuning, UpdateOptions, build, rekey, update,
+    verify,
 };
 use skyveil_store::{Store, block_on};
 use skyveil_table::{ReadOptions, Table};
@@ -134,7 +135,7 @@ impl Index {
     fn owner(&self) -> Owner {
         let notices = self.notices.clone();
         let progress = Arc::new(Progress::new(move |notice| notices.lock().unwrap().push_str(notice)));
-        Owner { store: self.store.clone(), key: self.key.clone(), limits: self.limits, progress }
+        Owner { store: self.store.clone(), key: self.key.clone(), limits: self.limits, state: None, progress }
     }
 
     pub(crate) fn build(&self, csv: &str) -> Result<Summary, Error> {
@@ -153,6 +154,10 @@ impl Index {
 
     pub(crate) fn rebuild(&self) -> Result<Summary, Error> {
         self.apply(Batch::default(), UpdateOptions { rebuild: true, ..UpdateOptions::default() })
+    }
+
+    pub(crate) fn rekey(&self, new_key: &Key) -> Result<Summary, Error> {
+        rekey(&mut Cluster::alone(2), &self.owner(), new_key)
     }
 
     /// Deletes rows one batch at a time in one update, and calls `done` after each.

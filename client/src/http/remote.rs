@@ -4,7 +4,7 @@ use std::io::{self, Read};
 use std::time::Duration;
 
 use skyveil_index_format::wire::{MANIFEST_ROUTE, QUERY_ROUTE};
-use skyveil_query_node::protocol::{FAULT_DAMAGED, FAULT_HEADER, FAULT_NEWER};
+use skyveil_query_node::protocol::{FAULT_DAMAGED, FAULT_HEADER, FAULT_NEWER, SNAPSHOTS_ROUTE};
 use skyveil_table::printable;
 use ureq::http::header::{AUTHORIZATION, CONTENT_TYPE, RETRY_AFTER};
 use ureq::http::{HeaderValue, Response, StatusCode, Uri};
@@ -81,6 +81,24 @@ impl Remote {
             }
             None => self.prepare(self.agent.get(&self.manifest), afresh).call()?,
         };
+        self.receive(response)
+    }
+
+    /// Gets the manifest of any snapshot. It may be gone, and a node of an earlier release has no route for it.
+    pub(super) fn earlier(&self, number: u64) -> Result<Option<Vec<u8>>, Failure> {
+        let get =
+            |afresh| self.prepare(self.agent.get(format!("{}{SNAPSHOTS_ROUTE}/{number}", self.url)), afresh).call();
+        let response = match get(false) {
+            Err(ureq::Error::Io(error)) if is_hang_up(&error) => get(true),
+            outcome => outcome,
+        };
+        match response.map_err(unanswered)? {
+            response if matches!(response.status(), StatusCode::NOT_FOUND | StatusCode::GONE) => Ok(None),
+            response => self.receive(response).map_err(unanswered)?.map(Some),
+        }
+    }
+
+    fn receive(&self, response: Response<Body>) -> Result<Result<Vec<u8>, Failure>, ureq::Error> {
         if response.status() != StatusCode::OK {
             return Ok(Err(refusal(response)));
         }

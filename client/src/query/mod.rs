@@ -82,6 +82,8 @@ impl Query {
 
     /// Gives a separate answer for each value of an indexed or filter column, or for each combination of several.
     /// The rows that lack a value are a group of their own, which comes last.
+    ///
+    /// `a,b` names two columns, unless one has that whole name.
     pub fn by(mut self, column: impl Into<String>) -> Self {
         self.by.push(column.into());
         self
@@ -132,7 +134,7 @@ impl Query {
         let condition = |text: &String| condition::read(text, columns, &self.notation, &mut room);
         let conditions = self.conditions.iter().map(condition).collect::<Result<_, _>>()?;
         let mut by = Vec::new();
-        for name in &self.by {
+        for name in self.by.iter().flat_map(|names| columns.split(names)) {
             let column = columns.testable(name)?;
             by.extend((!by.contains(&column)).then_some(column));
         }
@@ -208,6 +210,11 @@ impl Columns {
         find_column(self.indexed_names(), name).map_err(|_| {
             format!("\"{}\" is not an indexed column; those are {}", printable(name), listed(self.indexed_names()))
         })
+    }
+
+    /// The names in a list with commas, unless it is one column's name.
+    fn split<'a>(&self, names: &'a str) -> Vec<&'a str> {
+        if self.testable(names).is_ok() { vec![names] } else { names.split(',').collect() }
     }
 
     fn testable(&self, name: &str) -> Result<usize, String> {

@@ -1,22 +1,23 @@
 //! What the first process does once every object is written.
 
 use bytes::Bytes;
+use skyveil_catalog::Snapshot;
 use skyveil_index_writer::{self as writer, Journal, Lease};
 use skyveil_store::{block_on, number_after};
 
-use super::start::newest_sound;
+use super::start::parent;
 use crate::draft::{Draft, lineage_after};
 use crate::{Error, Owner};
 
-/// Returns the stored manifest. If its number is taken it takes a later one, or with `only_next` returns `None`.
+/// Returns the stored manifest. If its number is taken it takes a later one, or with a `base` returns `None`.
 pub(super) fn publish(
     owner: &Owner,
     lease: &Lease,
     journal: &Journal,
     Draft { mut manifest, catalog }: Draft,
-    only_next: bool,
+    base: Option<&Snapshot>,
 ) -> Result<Option<Bytes>, Error> {
-    let Owner { store, key, progress, .. } = owner;
+    let (Owner { store, key, progress, .. }, only_next) = (owner, base.is_some());
     // Objects of an earlier attempt were another run's to remove.
     if let Some(object) = block_on(store.lacks(&manifest))? {
         return Err(Error::ObjectRemoved { object });
@@ -27,7 +28,7 @@ pub(super) fn publish(
     }
     loop {
         // This also checks the key again, if another job has published meanwhile.
-        let parent = newest_sound(owner)?.envelope;
+        let parent = parent(owner, base)?.envelope;
         manifest.lineage = manifest.lineage.map(|_| lineage_after(parent.as_ref()));
         match block_on(writer::publish(store, lease, key, &mut manifest, &catalog))? {
             Some(envelope) => {

@@ -57,7 +57,7 @@ impl Build<'_> {
     pub(crate) fn run(&self, cluster: &mut Cluster, follows: Option<Follows<'_>>) -> Result<Built, Error> {
         let Self { owner, dataset, tuning, started } = *self;
         let (workers, mut lease) = (WorkerCount { processes: cluster.processes(), threads: cluster.threads() }, None);
-        let base = follows.as_ref().map(|follows| follows.base.manifest().number);
+        let base = follows.as_ref().map(|follows| follows.base);
         let start = cluster.on_first(|| start::start(owner, dataset, tuning, workers, base, &mut lease))?;
         owner.check_same_store(cluster, &start.lease)?;
 
@@ -80,15 +80,19 @@ impl Build<'_> {
             // Only here, so that the journal's name does not depend on which run of a job this is.
             if let Some(Follows { base, batch }) = &follows {
                 draft.catalog.recent_batches = base.catalog.recent_batches_after(*batch);
+            } else if draft.manifest.lineage.is_some() {
+                // The next updates hand it on, and so show that they follow this snapshot even when it is gone.
+                draft.catalog.recent_batches = vec![BatchId::random()];
             }
             let lease = lease.as_ref().expect("the first process has one");
-            finish::publish(owner, lease, &journal, draft, follows.is_some())
+            finish::publish(owner, lease, &journal, draft, base)
         })?;
         let Some(manifest) = published else {
             abandon();
             return Ok(Built::Overtaken { written, lease });
         };
         let snapshot = Snapshot::open(&owner.key, Envelope::decode(manifest, "the new manifest")?)?;
+        owner.note_published(&snapshot);
         let summary = Summary { full_build: true, ..Summary::after(&snapshot, &written, started, &owner.progress) };
         Ok(Built::Published(summary.into()))
     }

@@ -11,7 +11,7 @@ use crate::dataflow::output::bytes_of;
 use crate::draft::Draft;
 use crate::plan::packs::PackPlan;
 use crate::shuffle::Shuffles;
-use crate::{Dataset, Error, Owner, Plan, Progress, Tuning, WorkerCount, digest_of, precomputed, views};
+use crate::{Dataset, Error, Owner, Plan, Progress, Tuning, WorkerCount, digest_of, history, precomputed, views};
 
 /// What the first process tells the others.
 #[derive(Serialize, Deserialize)]
@@ -32,11 +32,11 @@ pub(super) fn start(
     dataset: &Dataset,
     tuning: &Tuning,
     workers: WorkerCount,
-    base: Option<u64>,
+    base: Option<&Snapshot>,
     lease: &mut Option<Lease>,
 ) -> Result<Start, Error> {
-    let Owner { store, key, limits, progress } = owner;
-    let newest = newest_sound(owner)?;
+    let Owner { store, key, limits, progress, .. } = owner;
+    let newest = parent(owner, base)?;
     newest
         .damage
         .iter()
@@ -47,11 +47,16 @@ pub(super) fn start(
     if let Some(refusal) = plan.refusal.take() {
         return Err(Error::TooLarge(refusal));
     }
+    if owner.state.is_some() && stored > Some(plan.format) {
+        return Err(Error::Usage(
+            "--state refuses format 1 after format 2, so the two flags do not go together here".into(),
+        ));
+    }
     if base.is_none() {
         warn_of_format(stored, &plan, tuning, progress);
     }
     let lease = lease.insert(block_on(Lease::take(store))?).name().to_owned();
-    let number = base.map_or_else(|| block_on(store.next_number()), number_after)?;
+    let number = base.map_or_else(|| block_on(store.next_number()), |base| number_after(base.manifest().number))?;
     let expected = plan.estimate.bytes;
     let dataset = if plan.views.is_some() { dataset } else { dataset.rounded().map_or(dataset, |rounded| rounded) };
     let mut draft = draft(dataset, plan, number);
@@ -96,8 +101,18 @@ pub(super) struct Newest {
     damage: Option<store::Error>,
 }
 
+/// An update's `base`, which it has checked itself and which may be under another key. Else the newest snapshot.
+pub(super) fn parent(owner: &Owner, base: Option<&Snapshot>) -> Result<Newest, Error> {
+    if let Some(base) = base {
+        return Ok(Newest { envelope: Some(base.envelope.clone()), damage: None });
+    }
+    let (state, newest) = (owner.read_state()?, newest_sound(owner)?);
+    let snapshot = newest.envelope.clone().map(|envelope| Snapshot::open(&owner.key, envelope)).transpose()?;
+    history::admit(state, &owner.store, snapshot.as_ref(), &owner.progress).map(|()| newest)
+}
+
 /// Fails unless the key opens it: a snapshot under another key would lock out everyone who uses this store.
-pub(super) fn newest_sound(Owner { store, key, .. }: &Owner) -> Result<Newest, Error> {
+fn newest_sound(Owner { store, key, .. }: &Owner) -> Result<Newest, Error> {
     let opens = |envelope| match Snapshot::open(key, envelope) {
         Ok(snapshot) => Ok(Some(snapshot.envelope)),
         Err(source @ catalog::Error::WrongKey { .. }) => Err(Error::OtherKey { source }),

@@ -10,7 +10,7 @@ use toml::Value;
 
 use crate::{Error, Job};
 
-const PATHS: [&str; 4] = ["input", "store", "key", "hosts"];
+const PATHS: [&str; 5] = ["input", "store", "key", "state", "hosts"];
 
 /// The keys of a job or sweep file.
 pub fn read_toml(path: &Path) -> Result<toml::Table, Error> {
@@ -35,6 +35,9 @@ impl Job {
             let wrong =
                 |why: &str| Error::Input(format!("{}: key `{}`: {}", path.display(), printable(key), printable(why)));
             let name = key.replace('_', "-");
+            if name == "key-command" {
+                return Err(wrong("a file never names a command to run; give --key-command on the command line"));
+            }
             let is_it = |arg: &&clap::Arg| {
                 arg.get_long() == Some(&name)
                     || arg.get_short().is_some_and(|short| short.to_string() == name)

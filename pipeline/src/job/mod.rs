@@ -38,6 +38,9 @@ pub struct Job {
     /// The key file, from `skyveil keygen`
     #[arg(long, value_name = "FILE")]
     pub key: Option<PathBuf>,
+    /// Remember the last snapshot in this file, and refuse a store that has gone back, forked or been swapped
+    #[arg(long, value_name = "FILE")]
+    pub state: Option<PathBuf>,
     /// A column that identifies each row, by which updates delete
     #[arg(long, value_name = "COLUMN", alias = "id-column")]
     pub id: Option<String>,

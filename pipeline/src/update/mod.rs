@@ -19,6 +19,7 @@ mod packs;
 mod points;
 mod queue;
 mod rebuild;
+mod rekey;
 mod rounding;
 mod session;
 mod step;
@@ -28,6 +29,7 @@ mod worker;
 use std::sync::mpsc::Receiver;
 
 pub use batch::Batch;
+pub use rekey::rekey;
 use session::Session;
 use skyveil_catalog::{Missing, Snapshot};
 use skyveil_cluster::Cluster;
@@ -55,12 +57,20 @@ pub struct UpdateOptions {
     /// Rebuild in the newest format and with views, so that the index answers every question
     #[arg(long)]
     pub upgrade: bool,
+    /// Publish a snapshot even if nothing changes, so that users with --max-age go on taking the table
+    #[arg(long)]
+    pub renew: bool,
 }
 
 impl UpdateOptions {
     /// What processes compare to know that they will take the same steps.
     pub fn fingerprint(&self) -> String {
-        let flags = [(self.in_place, " --in-place"), (self.rebuild, " --rebuild"), (self.upgrade, " --upgrade")];
+        let flags = [
+            (self.in_place, " --in-place"),
+            (self.rebuild, " --rebuild"),
+            (self.upgrade, " --upgrade"),
+            (self.renew, " --renew"),
+        ];
         flags.into_iter().filter(|(given, _)| *given).fold("update".to_owned(), |words, (_, flag)| words + flag)
     }
 
@@ -81,6 +91,11 @@ impl UpdateOptions {
     }
 
     fn check(&self, base: &Snapshot) -> Result<(), Error> {
+        if self.renew && !self.upgrade && base.manifest().lineage.is_none() {
+            return Err(Error::Input(
+                "--renew gives a snapshot a new time, and format 1 holds none; add --upgrade".into(),
+            ));
+        }
         match self.in_place && base.catalog.views.is_some() {
             true => Err(Error::Usage(
                 "--in-place is for an index of tiles or corners alone, and this one has views, which take no new rows"
@@ -100,14 +115,16 @@ pub fn update(
     batches: Receiver<Result<Batch, Error>>,
     done: &(dyn Fn(&Summary) + Sync),
 ) -> Result<(), Error> {
-    let session = Session::new(owner, options, batches, done);
+    run(cluster, &Session::new(owner, options, batches, done))
+}
+
+fn run(cluster: &mut Cluster, session: &Session<'_>) -> Result<(), Error> {
     cluster.on_first(|| session.check())?;
     loop {
         let mail = Mailboxes::new(cluster.threads());
-        let served =
-            cluster.run(|worker, halt| Ok(worker::serve(&session, &mut AllWorkers::new(worker, halt, &mail))?));
+        let served = cluster.run(|worker, halt| Ok(worker::serve(session, &mut AllWorkers::new(worker, halt, &mail))?));
         match served.inspect_err(|_| session.discard())?.pop().flatten() {
-            Some(rebuild) => rebuild.run(cluster, &session)?,
+            Some(rebuild) => rebuild.run(cluster, session)?,
             None => return Ok(()),
         }
     }

@@ -4,7 +4,7 @@
 //! catalogs carry on, and it is looked for before the batch is applied again or its objects are removed.
 
 use bytes::Bytes;
-use skyveil_catalog::{BatchId, Snapshot};
+use skyveil_catalog::{self as catalog, BatchId, Snapshot};
 use skyveil_index_writer::{Lease, Uploader, Written};
 use skyveil_store::block_on;
 
@@ -55,6 +55,18 @@ impl Offers {
             let snapshot = Snapshot::open(key, block_on(store.manifest(offer.number))?)?;
             if snapshot.catalog.recent_batches.contains(batch) {
                 return Ok(Some(snapshot.envelope.bytes().clone()));
+            }
+        }
+        Ok(None)
+    }
+
+    /// The same, where the key does not open the newest snapshot. Any that it does not open is another job's.
+    pub(super) fn find_before_rekey(&self, Owner { store, key, .. }: &Owner) -> Result<Option<Bytes>, Error> {
+        for Offer { batch, number, .. } in &self.0 {
+            match Snapshot::open(key, block_on(store.manifest(*number))?) {
+                Ok(own) if own.catalog.recent_batches.contains(batch) => return Ok(Some(own.envelope.bytes().clone())),
+                Ok(_) | Err(catalog::Error::WrongKey { .. }) => {}
+                Err(error) => return Err(error.into()),
             }
         }
         Ok(None)

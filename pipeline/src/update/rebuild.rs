@@ -39,10 +39,12 @@ impl Rebuild {
         };
         let dataset = cluster.all_succeed(owner.progress.whole(Stage::Read, table))?.into();
         session.give_up_lease();
-        owner.progress.notice(format!("falling back to a full build: {reason}"));
+        if !session.changes_key() {
+            owner.progress.notice(format!("falling back to a full build: {reason}"));
+        }
 
         let (tuning, started) = (tuning(catalog, session.options.upgrade), session.queue.started());
-        let build = Build { owner, dataset: &dataset, tuning: &tuning, started };
+        let build = Build { owner: session.writer, dataset: &dataset, tuning: &tuning, started };
         match build.run(cluster, Some(Follows { base: &base, batch }))? {
             Built::Published(summary) => session.finish(*summary, changes.tally()),
             Built::Overtaken { written, lease } => {

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
-use skyveil_catalog::{BatchId, Snapshot};
+use skyveil_catalog::{self as catalog, BatchId, Snapshot};
 use skyveil_cluster::Halt;
 use skyveil_index_format::Envelope;
 use skyveil_index_writer::{Lease, Seed, Uploader, Written};
@@ -19,7 +19,7 @@ use crate::dataflow::output::Output;
 use crate::draft::{Draft, lineage_after};
 use crate::precomputed::update::drift_notice;
 use crate::team::lock;
-use crate::{Error, Owner, Summary, Tally, UpdateOptions};
+use crate::{Error, Owner, Summary, Tally, UpdateOptions, history};
 
 /// What the first worker of all tells the others to do next.
 #[derive(Serialize, Deserialize)]
@@ -48,6 +48,8 @@ pub(super) struct Attempt {
 
 pub(super) struct Session<'a> {
     pub(super) owner: &'a Owner,
+    /// Who a full build is by: the owner, or when the key changes, the same with the new key.
+    pub(super) writer: &'a Owner,
     pub(super) options: UpdateOptions,
     pub(super) queue: Queue,
     done: &'a (dyn Fn(&Summary) + Sync),
@@ -72,13 +74,28 @@ impl<'a> Session<'a> {
         batches: Receiver<Result<Batch, Error>>,
         done: &'a (dyn Fn(&Summary) + Sync),
     ) -> Self {
-        Self { owner, options, queue: Queue::new(batches), done, state: Mutex::default() }
+        Self { owner, writer: owner, options, queue: Queue::new(batches), done, state: Mutex::default() }
+    }
+
+    /// For a session in which every batch is a full build.
+    pub(super) fn writing_as(self, writer: &'a Owner) -> Self {
+        Self { writer, ..self }
+    }
+
+    pub(super) fn changes_key(&self) -> bool {
+        !std::ptr::eq(self.owner, self.writer)
     }
 
     /// Even with nothing to do, a wrong store, key or flag is worth hearing of.
     pub(super) fn check(&self) -> Result<(), Error> {
         self.queue.poll()?;
-        self.options.check(&*self.open(block_on(self.owner.store.latest())?.bytes())?)
+        self.options.check(&*self.newest()?)
+    }
+
+    fn newest(&self) -> Result<Arc<Snapshot>, Error> {
+        let (Owner { store, progress, .. }, state) = (self.owner, self.owner.read_state()?);
+        let snapshot = self.open(block_on(store.latest())?.bytes())?;
+        history::admit(state, store, Some(&snapshot), progress).map(|()| snapshot)
     }
 
     pub(super) fn open(&self, manifest: &Bytes) -> Result<Arc<Snapshot>, Error> {
@@ -95,12 +112,18 @@ impl<'a> Session<'a> {
         let Some(pending) = self.queue.wait(halt)? else { return Ok(Turn::Finish) };
         let Owner { store, progress, .. } = self.owner;
         let look = || {
-            let (lease, latest) = (block_on(Lease::take(store))?, block_on(store.latest())?);
-            let base = self.open(latest.bytes())?;
+            let (lease, base) = (block_on(Lease::take(store))?, self.newest()?);
             let held = lock(&self.state).offers.find(self.owner, &base)?;
             Ok((lease, base, held))
         };
-        let (lease, base, held) = look().map_err(|error| lock(&self.state).offers.in_doubt(error))?;
+        let (lease, base, held) = match look() {
+            Err(Error::Catalog(source @ catalog::Error::WrongKey { .. })) => {
+                let offers = &lock(&self.state).offers;
+                let held = offers.find_before_rekey(self.owner).map_err(|error| offers.in_doubt(error))?;
+                return held.map(|manifest| Turn::Held { manifest }).ok_or(Error::Rekeyed { source });
+            }
+            found => found.map_err(|error| lock(&self.state).offers.in_doubt(error))?,
+        };
         if let Some(manifest) = held {
             return Ok(Turn::Held { manifest });
         }
@@ -160,6 +183,7 @@ impl<'a> Session<'a> {
     pub(super) fn announce(&self, manifest: &Bytes) -> Result<(), Error> {
         let (snapshot, progress) = (self.open(manifest)?, &self.owner.progress);
         let Offer { written, full_build, tally, .. } = lock(&self.state).offers.accept(snapshot.manifest().number);
+        self.owner.note_published(&snapshot);
         self.finish(Summary { full_build, ..self.summary(&snapshot, &written) }, tally);
         snapshot.catalog.precomputed.as_ref().and_then(drift_notice).inspect(|notice| progress.notice(notice));
         Ok(())

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use skyveil_catalog::{BatchId, Snapshot};
+use skyveil_store::number_after;
 
 use super::changes::Changes;
 use super::offers::Offer;
@@ -10,6 +11,7 @@ use super::rebuild::Rebuild;
 use super::session::{Session, Turn};
 use super::step::{Known, Made, Step};
 use super::sync;
+use crate::draft::Draft;
 use crate::stored::Stored;
 use crate::team::AllWorkers;
 use crate::{Error, Team};
@@ -39,7 +41,11 @@ pub(super) fn serve(session: &Session<'_>, workers: &mut AllWorkers<'_>) -> Resu
             let nothing = "there is nothing to upgrade: the index has the newest format, and views";
             workers.in_each_process(|| owner.progress.notice(nothing))?;
         }
-        if may_be_done && changes.is_empty() && options.asks_for_build(&base).is_none() {
+        let unchanged = changes.is_empty() && options.asks_for_build(&base).is_none();
+        if unchanged && options.renew {
+            publish(session, workers, (attempt.batch, &changes), &base, renewed(&base, attempt.batch)?)?;
+            continue;
+        } else if unchanged && may_be_done {
             workers.in_each_process(|| session.announce_unchanged(&base))?;
             continue;
         }
@@ -49,6 +55,14 @@ pub(super) fn serve(session: &Session<'_>, workers: &mut AllWorkers<'_>) -> Resu
             Err(reason) => return Ok(Some(Rebuild { reason, batch: attempt.batch, base, changes })),
         }
     }
+}
+
+/// The same snapshot under the next number. Only its manifest is written.
+fn renewed(base: &Snapshot, batch: BatchId) -> Result<Made, Error> {
+    let (mut manifest, mut catalog) = (base.manifest().clone(), base.catalog.clone());
+    manifest.number = number_after(manifest.number)?;
+    (catalog.updates, catalog.recent_batches) = (catalog.updates + 1, catalog.recent_batches_after(batch));
+    Ok(Made { draft: Draft { manifest, catalog }, written: Vec::new(), notices: Vec::new() })
 }
 
 /// If the snapshot's number seems taken, the batch stays at hand.

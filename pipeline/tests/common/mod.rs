@@ -115,7 +115,7 @@ impl Index {
         let (store, progress) = (Store::new(Arc::new(InMemory::new()), "memory"), Arc::new(Progress::new(|_| {})));
         let job = Job { columns: Some(names(columns).join(",")), ..Job::default() };
         let dataset = Arc::new(Dataset::from_table(table(columns, rows), &job, &progress).unwrap());
-        let owner = Owner { store, key: Key::generate(), limits: Limits::default(), progress };
+        let owner = Owner { store, key: Key::generate(), limits: Limits::default(), state: None, progress };
         let job = Build { owner: &owner, dataset: &dataset, tuning, started: Instant::now() };
         let summary = build(&mut Cluster::alone(threads), &job).unwrap();
         let client = Client::over(Local::new(owner.store.clone(), 1 << 20), &owner.key).unwrap();

@@ -1,5 +1,6 @@
 //! Whom a node answers, and how it proves who it is: bearer tokens and the TLS certificate.
 
+use std::collections::HashMap;
 use std::fs;
 use std::path::Path;
 use std::sync::Arc;
@@ -11,11 +12,23 @@ use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::TlsAcceptor;
 
 use super::{ServeError, ServeOptions};
+use crate::protocol::name_and_token;
+
+/// Less than the 64 digits of a usual token, so that a line in the wrong order is refused and not logged.
+const MAX_NAME: usize = 60;
 
 pub(super) struct Access {
-    /// Hashes, so that a comparison tells nothing of a token's length either. `None` admits everyone.
-    tokens: Option<Vec<blake3::Hash>>,
+    /// `None` admits everyone.
+    tokens: Option<Vec<Token>>,
     pub(super) tls: Option<TlsAcceptor>,
+}
+
+#[derive(Debug)]
+struct Token {
+    /// So that a comparison tells nothing of a token's length either.
+    hash: blake3::Hash,
+    /// It has no character that JSON or a terminal would treat specially.
+    name: Option<Arc<str>>,
 }
 
 impl Access {
@@ -30,13 +43,19 @@ impl Access {
     }
 
     pub(super) fn admits(&self, authorization: Option<&HeaderValue>) -> bool {
-        let Some(tokens) = &self.tokens else { return true };
-        let given = authorization.and_then(|header| header.to_str().ok()?.split_once(' '));
-        given.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")).is_some_and(|(_, token)| {
-            // `blake3::Hash` compares in constant time, and every token is compared.
-            let given = blake3::hash(token.trim().as_bytes());
-            tokens.iter().fold(false, |found, token| found | (*token == given))
-        })
+        self.tokens.is_none() || self.find(authorization).is_some()
+    }
+
+    /// The name of a request's token, if it is admitted by one that has a name.
+    pub(super) fn name(&self, authorization: Option<&HeaderValue>) -> Option<Arc<str>> {
+        self.find(authorization)?.name.clone()
+    }
+
+    fn find(&self, authorization: Option<&HeaderValue>) -> Option<&Token> {
+        let (scheme, given) = authorization?.to_str().ok()?.split_once(' ')?;
+        let given = scheme.eq_ignore_ascii_case("bearer").then(|| blake3::hash(given.trim().as_bytes()))?;
+        // `blake3::Hash` compares in constant time, and every token is compared.
+        self.tokens.iter().flatten().fold(None, |found, token| if token.hash == given { Some(token) } else { found })
     }
 }
 
@@ -49,17 +68,36 @@ fn parse_file<T>(
     parsed.map_err(|source| ServeError::File { flag, path: path.to_owned(), source })
 }
 
-fn tokens(file: &[u8]) -> Result<Vec<blake3::Hash>, String> {
+fn tokens(file: &[u8]) -> Result<Vec<Token>, String> {
     let lines = file.strip_prefix("\u{feff}".as_bytes()).unwrap_or(file).split(|&byte| byte == b'\n');
-    let mut tokens = Vec::new();
+    let (mut tokens, mut names) = (Vec::new(), HashMap::new());
     for (number, line) in (1..).zip(lines.map(<[u8]>::trim_ascii)) {
         if line.is_empty() || line.starts_with(b"#") {
             continue;
         }
-        if !line.iter().all(u8::is_ascii_graphic) {
-            return Err(format!("line {number} is not a token, which is printable ASCII without spaces"));
+        let line = String::from_utf8_lossy(line);
+        let (name, token) = name_and_token(&line);
+        if !token.bytes().all(|byte| byte.is_ascii_graphic()) {
+            return Err(format!(
+                "line {number} is not a token, which is printable ASCII without spaces, nor `NAME: TOKEN`"
+            ));
         }
-        tokens.push(blake3::hash(line));
+        let is_name = |name: &str| {
+            (1..=MAX_NAME).contains(&name.chars().count())
+                && name.chars().all(|sign| sign.is_alphanumeric() || " .,_-+@/()'".contains(sign))
+        };
+        if !name.is_none_or(is_name) {
+            return Err(format!("line {number}: a name is up to {MAX_NAME} letters, digits, spaces and .,_-+@/()'"));
+        }
+        let token = Token { hash: blake3::hash(token.as_bytes()), name: name.map(Arc::from) };
+        if names.insert(token.hash, token.name.clone()).is_some_and(|earlier| earlier != token.name) {
+            return Err(format!("line {number} repeats a token under another name; give each its own"));
+        }
+        tokens.push(token);
+    }
+    let mut named = tokens.iter().filter_map(|token| token.name.as_ref());
+    if named.any(|name| names.contains_key(&blake3::hash(name.as_bytes()))) {
+        return Err("one of its names is also a token, and names are logged".to_owned());
     }
     if tokens.is_empty() {
         return Err("it holds no token; `openssl rand -hex 32` makes one".to_owned());
@@ -101,6 +139,29 @@ mod tests {
         }
         for header in ["", "Bearer", "Bearer ", "Bearer ol", "Bearer olds", "Bearer #retired", "Basic old", "old"] {
             assert!(!admits(file, header), "{header}");
+        }
+    }
+
+    #[test]
+    fn a_name_ends_at_a_colon_and_a_space_so_a_token_may_still_hold_any_sign() {
+        let file = "Dr. Müller:\tone\r\nward-7 :  a:b\nold:two=#\nold:two=#\nthree:\n";
+        let access = Access { tokens: Some(tokens(file.as_bytes()).unwrap()), tls: None };
+        for (token, name) in
+            [("one", Some("Dr. Müller")), ("a:b", Some("ward-7")), ("old:two=#", None), ("three:", None)]
+        {
+            let header = HeaderValue::try_from(format!("Bearer {token}")).unwrap();
+            assert!(access.admits(Some(&header)) && access.name(Some(&header)).as_deref() == name, "{token}");
+        }
+        assert!(!admits(file, "Bearer ward-7") && !admits(file, "Bearer two=#"));
+        for (file, words) in [
+            ("a\"b: hunter2", "a name is"),
+            (": hunter2", "a name is"),
+            ("a: hunter2\nb: hunter2", "line 2 repeats"),
+            ("hunter2: other\nhunter2", "also a token"),
+            ("a: hunter2 # note", "not a token"),
+        ] {
+            let error = tokens(file.as_bytes()).unwrap_err();
+            assert!(error.contains(words) && !error.contains("hunter"), "{error}");
         }
     }
 

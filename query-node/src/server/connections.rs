@@ -4,10 +4,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
-use hyper::Request;
 use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper::service::{Service as _, service_fn};
+use hyper::{Request, StatusCode};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use tokio::io::{self, AsyncRead, AsyncWrite, AsyncWriteExt};
@@ -15,6 +15,7 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{Semaphore, watch};
 use tokio::time::{sleep, timeout};
 
+use super::access_log;
 use super::deadline::WriteDeadline;
 use super::in_place::in_place;
 use super::refusal::{Refusal, TEXT};
@@ -37,7 +38,7 @@ pub(super) async fn accept(listener: TcpListener, service: Arc<Service>, stop: i
         tracing::warn!("the limit on open files (ulimit -n) allows only {handles} of the {wanted} --max-connections");
     }
     let [places, spare] = [wanted.min(handles), SURPLUS.min(handles / 4)].map(Semaphore::new).map(Arc::new);
-    let router = router(service.clone());
+    let router = access_log::around(router(service.clone()), &service);
     tokio::pin!(stop);
     loop {
         let accepted = tokio::select! {
@@ -133,6 +134,16 @@ impl Connection<'_> {
             let parts = http.into_parts();
             (parts.io.into_inner(), !parts.read_buf.is_empty())
         };
+        // These never reach a route.
+        let refused = ended.as_ref().err().and_then(|error| match error {
+            _ if error.is_timeout() && unread => Some(StatusCode::REQUEST_TIMEOUT),
+            _ if error.is_parse_too_large() => Some(StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE),
+            _ => error.is_parse().then_some(StatusCode::BAD_REQUEST),
+        });
+        if let Some((log, status)) = self.service.access_log.as_ref().zip(refused) {
+            let text = (status == StatusCode::REQUEST_TIMEOUT).then(|| Refusal::SlowClient(patience).response());
+            log.record(None, "other", status, text.map_or(0, |text| text.body().len() as u64));
+        }
         match ended {
             Err(error) if error.is_timeout() && unread => part(stream, &too_slow(patience)).await,
             Err(error) if !error.is_parse() => tracing::debug!("a connection ended: {error}"),

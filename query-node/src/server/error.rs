@@ -33,7 +33,7 @@ pub enum ServeError {
         /// The system's reason.
         source: io::Error,
     },
-    /// The tokens, the certificate or its key cannot be used.
+    /// The tokens, the certificate, its key or the access log cannot be used.
     #[error("cannot use {flag} {}: {source}", path.display())]
     File {
         /// The flag that names the file.

@@ -42,6 +42,7 @@ pub(super) struct Metrics {
     in_flight: Gauge,
     pub(super) refresh_failures: Counter,
     pub(super) connections: Gauge,
+    pub(super) access_log_lost: Counter,
 }
 
 fn new<M: Metric + Clone + Default>(registry: &mut Registry, name: &str, help: &str) -> M {
@@ -68,6 +69,7 @@ impl Metrics {
             refresh_failures: new(all, "refresh_failures", "Looks at the store that gave no snapshot"),
             in_flight: new(all, "requests_in_flight", "Requests that count against --max-requests"),
             connections: new(all, "connections", "Open connections"),
+            access_log_lost: new(all, "access_log_lost", "Lines that the access log could not take"),
             latency,
             registry,
             interval,

@@ -1,6 +1,7 @@
 //! The HTTP server around a node: starting it, following the store, and stopping.
 
 mod access;
+mod access_log;
 mod budget;
 mod connections;
 mod deadline;
@@ -96,7 +97,7 @@ impl Bound {
         let cannot_listen = |source| ServeError::Listen { address: options.listen.clone(), source };
         let listener = listen(&addresses).map_err(cannot_listen)?;
         let address = listener.local_addr().map_err(cannot_listen)?;
-        let (service, mut trouble) = (Arc::new(Service::new(store, options, access)), None);
+        let (service, mut trouble) = (Arc::new(Service::new(store, options, access)?), None);
         // A wrong bucket or wrong credentials will not mend by waiting. An empty store will.
         match service.node.refresh().await {
             Err(Error::Store(error)) if refusal::is_outage(&error) => return Err(error.into()),
@@ -119,8 +120,11 @@ impl Bound {
             }
         });
         tracing::info!("listening on {}", self.url);
-        connections::accept(self.listener, self.service, stop).await;
+        connections::accept(self.listener, self.service.clone(), stop).await;
         following.abort();
+        if let Some(log) = &self.service.access_log {
+            log.flush(false).await;
+        }
     }
 }
 

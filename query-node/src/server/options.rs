@@ -28,7 +28,7 @@ pub struct ServeOptions {
     #[arg(long, value_name = "TIME", default_value = "5s", value_parser = time)]
     pub metrics_interval: Duration,
 
-    /// The bearer tokens to accept, one a line; read again on SIGHUP
+    /// The bearer tokens to accept, one a line, as TOKEN or NAME: TOKEN; read again on SIGHUP
     #[arg(long, value_name = "FILE", help_heading = "Access")]
     pub token_file: Option<PathBuf>,
     /// Listen beyond loopback without a token, so that anyone who can connect may read the encrypted index
@@ -40,6 +40,9 @@ pub struct ServeOptions {
     /// The certificate's private key, as PEM
     #[arg(long, value_name = "FILE", requires = "tls_cert", help_heading = "Access")]
     pub tls_key: Option<PathBuf>,
+    /// Append a JSON line for each request: time, token's name, route, status and bytes; opened again on SIGHUP
+    #[arg(long, value_name = "FILE", help_heading = "Access")]
+    pub access_log: Option<PathBuf>,
 
     /// The most bytes of the index in one reply
     #[arg(long, value_name = "SIZE", default_value = "256MB", value_parser = size, help_heading = "Limits")]

@@ -54,22 +54,28 @@ impl Signals {
         Ok(Self([signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?, signal(SignalKind::hangup())?]))
     }
 
-    /// Reads the tokens and the certificate again on each SIGHUP meanwhile.
+    /// Opens the access log, the tokens and the certificate again on each SIGHUP meanwhile.
     async fn until_stop(&mut self, service: &Service) {
         let [terminate, interrupt, hangup] = &mut self.0;
         loop {
             tokio::select! {
                 _ = terminate.recv() => return,
                 _ = interrupt.recv() => return,
-                _ = hangup.recv() => match Access::load(&service.options) {
-                    Ok(access) => {
-                        service.set_access(access);
-                        tracing::info!("reloaded the tokens and the certificate");
-                    }
-                    Err(error) => tracing::error!("keeping the old tokens and certificate: {error}"),
-                },
+                _ = hangup.recv() => reload(service).await,
             }
         }
+    }
+}
+
+#[cfg(unix)]
+async fn reload(service: &Service) {
+    let reloaded = Access::load(&service.options).map(|access| service.set_access(access));
+    if let Some(log) = &service.access_log {
+        log.flush(true).await;
+    }
+    match reloaded {
+        Ok(()) => tracing::info!("reloaded the tokens and the certificate"),
+        Err(error) => tracing::error!("keeping the old tokens and certificate: {error}"),
     }
 }
 

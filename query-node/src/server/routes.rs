@@ -17,12 +17,13 @@ use skyveil_store::Store;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::timeout;
 
-use super::ServeOptions;
 use super::access::Access;
+use super::access_log::{AccessLog, RouteName};
 use super::budget::{Budget, Share};
 use super::metrics::{self, Metrics};
 use super::refusal::{Refusal, TEXT, is_outage, response};
-use crate::protocol::MAX_BODY;
+use super::{ServeError, ServeOptions};
+use crate::protocol::{MAX_BODY, SNAPSHOTS_ROUTE};
 use crate::{Error, Node};
 
 /// How long a new client waits for the store before it gets the snapshot that the node knows.
@@ -46,9 +47,15 @@ pub(super) fn router(service: Arc<Service>) -> Router {
         let turn = node.admit(&request);
         node.respond("manifest", async { Ok(data(turn?, (node.manifest().await?, None))) }).await
     };
+    let snapshot = |State(node): Shared, request: Request| async move {
+        let (turn, number) = (node.admit(&request), request.uri().path().rsplit('/').next().map(str::parse));
+        let reply = async { Ok(data(turn?, (node.snapshot(number.and_then(Result::ok)).await?, None))) };
+        node.respond("snapshot", reply).await
+    };
     Router::new()
         .route(QUERY_ROUTE, post(query))
         .route(MANIFEST_ROUTE, get(manifest))
+        .route(&format!("{SNAPSHOTS_ROUTE}/{{number}}"), get(snapshot))
         .route("/healthz", get(at_once("healthz", |_| Ok(response(TEXT, "ok\n")))))
         .route("/readyz", get(at_once("readyz", Service::readiness)))
         .route("/metrics", get(at_once("metrics", Service::report)))
@@ -83,6 +90,7 @@ pub(super) struct Service {
     pub(super) node: Node,
     pub(super) options: ServeOptions,
     pub(super) metrics: Metrics,
+    pub(super) access_log: Option<AccessLog>,
     access: RwLock<Arc<Access>>,
     turns: Arc<Semaphore>,
     budget: Budget,
@@ -90,16 +98,20 @@ pub(super) struct Service {
 }
 
 impl Service {
-    pub(super) fn new(store: Store, options: &ServeOptions, access: Access) -> Self {
-        Self {
+    pub(super) fn new(store: Store, options: &ServeOptions, access: Access) -> Result<Self, ServeError> {
+        let metrics = Metrics::new(options.metrics_interval);
+        let access_log =
+            options.access_log.as_ref().map(|path| AccessLog::start(path, metrics.access_log_lost.clone()));
+        Ok(Self {
             node: Node::new(store, options.cache, options.max_reply),
             options: options.clone(),
-            metrics: Metrics::new(options.metrics_interval),
+            metrics,
+            access_log: access_log.transpose()?,
             access: Arc::new(access).into(),
             turns: Arc::new(Semaphore::new(options.max_requests as usize)),
             budget: Budget::new(options.max_reply),
             warned: None.into(),
-        }
+        })
     }
 
     pub(super) fn access(&self) -> Arc<Access> {
@@ -117,7 +129,7 @@ impl Service {
         reply: impl Future<Output = Result<Response<Bytes>, Refusal>>,
     ) -> Response<Body> {
         let start = Instant::now();
-        let response = reply.await.unwrap_or_else(|refusal| {
+        let mut response = reply.await.unwrap_or_else(|refusal| {
             if refusal.is_fault() && self.may_warn() {
                 tracing::warn!("a request failed: {refusal}");
             }
@@ -129,6 +141,9 @@ impl Service {
             self.metrics.queried(took);
         }
         tracing::debug!(route = name, status = status.as_u16(), bytes, ?took, "answered");
+        if self.access_log.is_some() {
+            response.extensions_mut().insert(RouteName(name));
+        }
         response.map(Body::from)
     }
 
@@ -164,6 +179,12 @@ impl Service {
         let answer = timeout(store_timeout, self.budget.answer(&self.node, &body)).await;
         let (reply, share) = answer.map_err(|_| Refusal::SlowStore(store_timeout))??;
         Ok((reply.into(), share))
+    }
+
+    async fn snapshot(&self, number: Option<u64>) -> Result<Bytes, Refusal> {
+        let (number, patience) = (number.ok_or(Refusal::NoRoute)?, self.options.store_timeout);
+        let stored = timeout(patience, Box::pin(self.node.stored_manifest(number))).await;
+        Ok(stored.map_err(|_| Refusal::SlowStore(patience))??)
     }
 
     async fn manifest(&self) -> Result<Bytes, Refusal> {

@@ -13,11 +13,13 @@ pub(crate) use output::{Format, OwnColumns, Printer};
 use skyveil_client::internal::Internal;
 use skyveil_client::{Client, Connection, Key, Query};
 use skyveil_pipeline::{Error, Progress, open_table};
+use skyveil_query_node::protocol::name_and_token;
 use skyveil_table::{ReadOptions, Target};
 
+use super::index::{Fresh, Seen};
 use super::plot;
 use crate::console::notice;
-use crate::key_file::warn_if_exposed;
+use crate::key_source::{self, KeySource};
 
 const QUESTIONS: &str = "Further questions (they apply in this order)";
 const NODES: &str = "Through query nodes";
@@ -28,13 +30,17 @@ type Point = Vec<(String, Option<Target>)>;
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("index").required(true).args(["store", "server"]))]
 #[command(group = clap::ArgGroup::new("queries").required(true).args(["at", "points"]))]
+#[command(group = key_source::needed())]
 pub(crate) struct Args {
     /// Search this index in this process: a folder, or an s3://, gs:// or az:// URL
     #[arg(long, value_name = "URL")]
     store: Option<String>,
-    /// The key file
-    #[arg(long, value_name = "FILE")]
-    key: PathBuf,
+    #[command(flatten)]
+    key: KeySource,
+    #[command(flatten)]
+    seen: Seen,
+    #[command(flatten)]
+    fresh: Fresh,
     /// A value for each indexed column: a number, a date, min, max, or any to leave it out
     #[arg(long, value_name = "A=1.5,B=min", allow_hyphen_values = true)]
     at: Vec<String>,
@@ -44,7 +50,7 @@ pub(crate) struct Args {
     /// Only rows that pass take part: COLUMN OP VALUE, with =, !=, <, <=, > or >=; sex=F|M passes either
     #[arg(long = "where", value_name = "CONDITION", help_heading = QUESTIONS)]
     conditions: Vec<String>,
-    /// A separate answer for each value of this column
+    /// A separate answer for each value of this column, or each combination of several
     #[arg(long, value_name = "COLUMN", help_heading = QUESTIONS)]
     by: Vec<String>,
     /// The answer, then the answer of the rows that are left, N times
@@ -126,19 +132,20 @@ impl Args {
 }
 
 fn connect(args: &Args) -> anyhow::Result<Client> {
-    let key = Key::load(&args.key)?;
-    warn_if_exposed(&args.key, args.store.as_deref());
+    let key = Key::from(args.key.need(args.store.as_deref())?);
     let mut connection = args.store.as_ref().map_or_else(|| Connection::servers(&args.server), Connection::store);
     if let Some(file) = &args.token_file {
         let text =
             std::fs::read_to_string(file).with_context(|| format!("cannot read the token file {}", file.display()))?;
         let mut lines = text.trim_start_matches('\u{feff}').lines().map(str::trim);
-        let token = lines.find(|line| !line.is_empty() && !line.starts_with('#'));
+        let token = lines.find(|line| !line.is_empty() && !line.starts_with('#')).map(|line| name_and_token(line).1);
         connection = connection.token(token.with_context(|| format!("{} holds no token", file.display()))?);
     }
     if let Some(file) = &args.ca_file {
         connection = connection.ca_file(file);
     }
+    connection = args.seen.state.iter().fold(connection, Connection::state);
+    connection = args.fresh.max_age.into_iter().fold(connection, Connection::max_age);
     Ok(connection
         .cache(args.cache.0)
         .max_reply(args.max_reply.0)

@@ -5,6 +5,7 @@
 
 pub(crate) mod public;
 mod sealed;
+mod state;
 mod views;
 
 pub(crate) struct Decoder {
@@ -28,7 +29,7 @@ macro_rules! decoders {
     };
 }
 
-pub(crate) const DECODERS: [Decoder; 12] = decoders![
+pub(crate) const DECODERS: [Decoder; 13] = decoders![
     public::manifest from manifests,
     public::page from pages,
     public::corners from heads,
@@ -39,6 +40,7 @@ pub(crate) const DECODERS: [Decoder; 12] = decoders![
     sealed::record from records,
     sealed::catalog from catalogs,
     sealed::key_file from key_files,
+    state::state_file from state_files,
     views::chunk from chunks,
     views::view_page from view_pages,
 ];

@@ -1,0 +1,58 @@
+//! `--state`, for the owner's jobs: what they read or build on must follow the last snapshot seen.
+
+use std::path::Path;
+
+use bytes::Bytes;
+use skyveil_catalog::Snapshot;
+use skyveil_client::internal::{Local, State, Transport};
+use skyveil_crypto::Key;
+use skyveil_store::{Store, block_on};
+
+use crate::{Error, Owner, Progress};
+
+/// The newest snapshot of a store. With a `state` file it must follow the one in that, and then takes its place.
+pub fn newest(store: &Store, key: &Key, state: Option<&Path>, progress: &Progress) -> Result<Snapshot, Error> {
+    let state = state.map(State::read).transpose()?;
+    let snapshot = Snapshot::open(key, block_on(store.latest())?)?;
+    admit(state, store, Some(&snapshot), progress).map(|()| snapshot)
+}
+
+/// `state` was read before the store was, and `newest` is `None` if that has no snapshot.
+pub(crate) fn admit(
+    state: Option<State>,
+    store: &Store,
+    newest: Option<&Snapshot>,
+    progress: &Progress,
+) -> Result<(), Error> {
+    match (state, newest) {
+        (Some(state), Some(snapshot)) => {
+            let doubt = state.admit(snapshot, earlier(store))?;
+            doubt.iter().for_each(|doubt| progress.notice(format!("warning: {doubt}")));
+            Ok(())
+        }
+        (Some(state), None) => state.seen().map_or(Ok(()), |seen| {
+            Err(Error::Emptied { store: store.to_string(), state: state.name(), seen: seen.number })
+        }),
+        (None, _) => Ok(()),
+    }
+}
+
+fn earlier(store: &Store) -> impl Fn(u64) -> Result<Option<Bytes>, skyveil_client::Error> {
+    let node = Local::new(store.clone(), 0);
+    move |number| node.earlier(number)
+}
+
+impl Owner {
+    /// To be read before the store is.
+    pub(crate) fn read_state(&self) -> Result<Option<State>, Error> {
+        Ok(self.state.as_deref().map(State::read).transpose()?)
+    }
+
+    /// The snapshot stands whatever becomes of this, so a failure must not look like that of the job.
+    pub(crate) fn note_published(&self, snapshot: &Snapshot) {
+        if let Some(Err(error)) = self.state.as_ref().map(|path| State::note(path, snapshot, earlier(&self.store))) {
+            let number = snapshot.manifest().number;
+            self.progress.notice(format!("warning: snapshot {number} was published, but not remembered: {error}"));
+        }
+    }
+}

@@ -1,0 +1,57 @@
+//! `skyveil rekey`.
+
+use std::path::PathBuf;
+
+use skyveil_pipeline::{Limits, Workers, rekey};
+
+use super::build::report;
+use super::index::Index;
+use crate::console::{notice, say_json, with_progress};
+use crate::processes::LocalCluster;
+
+#[derive(clap::Args)]
+#[command(group = clap::ArgGroup::new("new_keys").required(true).args(["new_key", "new_key_command"]))]
+pub(crate) struct Args {
+    #[command(flatten)]
+    index: Index,
+    /// The key file to encrypt under from now on, from `skyveil keygen`
+    #[arg(long, value_name = "FILE")]
+    new_key: Option<PathBuf>,
+    /// A shell command whose standard output is that file, instead of --new-key
+    #[arg(long, value_name = "COMMAND")]
+    new_key_command: Option<String>,
+    /// Print the result as one JSON object
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    limits: Limits,
+    #[command(flatten)]
+    workers: Workers,
+}
+
+pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
+    let ((store, key), location) = (args.index.reach()?, &args.index.store);
+    let new_key = args.index.key.load_new(args.new_key.as_deref(), args.new_key_command.as_deref(), location)?;
+    let (_others, workers) = LocalCluster::start(&args.workers, &[&key, &new_key])?;
+    workers.limit_threads();
+    // Workers exchange the plain table, so having the old key must not be enough to join them.
+    let terms = [("command", "rekey".to_owned()), ("old key", key.journal_name(&[0; 32]))];
+    let mut cluster = workers.join(&new_key, &terms)?;
+    let summary =
+        with_progress(|progress| rekey(&mut cluster, &args.index.owner(store, key, args.limits, progress), &new_key))?;
+    match summary.tally.is_some_and(|tally| tally.published) {
+        true => report(&summary, false)?,
+        false => notice(&format!("Snapshot {} is under the new key already.", summary.snapshot)),
+    }
+    notice(&format!(
+        "Give the users the new key. The old one opens the older snapshots until they are removed:\n  \
+         skyveil gc --store {} --keep 1",
+        for_shell(location)
+    ));
+    Ok(args.json.then(|| say_json(&summary)).unwrap_or(Ok(()))?)
+}
+
+fn for_shell(word: &str) -> String {
+    let is_plain = word.chars().all(|sign| sign.is_alphanumeric() || "/:._-".contains(sign));
+    if is_plain { word.to_owned() } else { format!("'{}'", word.replace('\'', r"'\''")) }
+}
