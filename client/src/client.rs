@@ -131,15 +131,15 @@ impl Client {
     ) -> Result<Attempt, Error> {
         let snapshot = cached.snapshot.manifest().number;
         let before = stats.round_trips;
-        let exchange =
-            Exchange { transport: &*self.transport, snapshot, latest: snapshot, stats, riders: Default::default() };
-        let mut search = Search { cached, pages: &self.pages, exchange };
+        let exchange = Exchange::new(&*self.transport, snapshot, stats);
+        let mut search = Search { cached, pages: &self.pages, exchange, ladder: None };
         let (rows, way) = search.answer(&question, watch)?;
         // The catalog and the cache alone can show that an answer is empty, but not that the snapshot is the newest.
         if search.exchange.stats.round_trips == before && cached.snapshot.manifest().objects().next().is_some() {
             search.exchange.ping()?;
         }
-        let (latest, notices) = (search.exchange.latest, notices(&cached.snapshot.catalog, &question));
+        let (latest, mut notices) = (search.exchange.latest, notices(&cached.snapshot.catalog, &question));
+        notices.extend(search.exchange.lag());
         let stats = Stats { candidates: way.candidates, ..*stats };
         let answer = Answer { names: cached.names.clone(), rows, stats, snapshot, notices };
         Ok(Attempt { trace: Trace { answer, question, way }, latest })

@@ -7,7 +7,7 @@ use std::time::Duration;
 use skyveil_store::Store;
 
 use crate::history::History;
-use crate::http::Http;
+use crate::http::{Http, Pair};
 use crate::transport::{Local, Transport};
 use crate::{Client, Error, ErrorKind};
 
@@ -50,7 +50,9 @@ impl From<skyveil_crypto::Key> for Key {
 pub struct Connection {
     store: Option<String>,
     pub(crate) servers: Vec<String>,
+    pub(crate) private_with: Option<Vec<String>>,
     pub(crate) token: Option<String>,
+    pub(crate) private_token: Option<String>,
     pub(crate) ca_file: Option<PathBuf>,
     pub(crate) timeout: Duration,
     pub(crate) max_reply: u64,
@@ -76,7 +78,9 @@ impl Connection {
         Self {
             store: None,
             servers: urls.into_iter().map(Into::into).collect(),
+            private_with: None,
             token: None,
+            private_token: None,
             ca_file: None,
             timeout: Duration::from_secs(30),
             max_reply: 256_000_000,
@@ -89,6 +93,32 @@ impl Connection {
     /// The bearer token that the nodes ask for.
     pub fn token(self, token: impl Into<String>) -> Self {
         Self { token: Some(token.into()), ..self }
+    }
+
+    /// Reads privately, from the [servers](Connection::servers) and from a second provider's nodes, which hold a copy
+    /// of the same store. Unless the two collude, neither learns which parts a query reads, nor that it was repeated.
+    /// Each sees the number and sizes of the requests, which are padded.
+    ///
+    /// The first of these nodes that answers is asked. Opening fails with [`ErrorKind::Refused`] if an address is in
+    /// both lists, and a query with [`ErrorKind::Unsupported`] if the index cannot be read privately. The client never
+    /// falls back to plain reads. If one side lags, it answers from that side's snapshot, with a
+    /// [notice](crate::Answer::notices). Its first query fetches all inner pages, and keeps them beside the cache.
+    ///
+    /// ```no_run
+    /// use skyveil_client::{Connection, Key};
+    ///
+    /// let client = Connection::servers(["https://node.example.org"])
+    ///     .private_with(["https://node.example.net"])
+    ///     .open(&Key::load("patients.key")?)?;
+    /// # Ok::<(), skyveil_client::Error>(())
+    /// ```
+    pub fn private_with<S: Into<String>>(self, urls: impl IntoIterator<Item = S>) -> Self {
+        Self { private_with: Some(urls.into_iter().map(Into::into).collect()), ..self }
+    }
+
+    /// The bearer token of the [second provider](Connection::private_with). The default is the first one's.
+    pub fn private_token(self, token: impl Into<String>) -> Self {
+        Self { private_token: Some(token.into()), ..self }
     }
 
     /// Trusts the certificates in a PEM file instead of the system's.
@@ -139,10 +169,18 @@ impl Connection {
 
     /// Fetches the newest manifest and opens it with the key.
     pub fn open(&self, key: &Key) -> Result<Client, Error> {
-        let transport: Box<dyn Transport> = match &self.store {
-            Some(location) => Box::new(Local::new(Store::open(location).map_err(Error::of_store)?, self.cache)),
-            None => Box::new(Http::new(self)?),
-        };
-        Client::open(transport, &key.0, self.cache, History::new(self.state.clone(), self.max_age))
+        Client::open(transport(self)?, &key.0, self.cache, History::new(self.state.clone(), self.max_age))
     }
+}
+
+/// The way to a connection's store or nodes, which needs no key.
+pub fn transport(connection: &Connection) -> Result<Box<dyn Transport>, Error> {
+    Ok(match (&connection.store, &connection.private_with) {
+        (Some(location), None) => {
+            Box::new(Local::new(Store::open(location).map_err(Error::of_store)?, connection.cache))
+        }
+        (None, None) => Box::new(Http::new(connection)?),
+        (None, Some(others)) => Box::new(Pair::new(connection, others)?),
+        (Some(_), Some(_)) => return Err(Error::new(ErrorKind::Refused, "private reads need two nodes, not a store")),
+    })
 }

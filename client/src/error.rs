@@ -29,7 +29,7 @@ pub enum ErrorKind {
     Query,
     /// The store or the nodes cannot be reached, or hold no index. Trying later may help.
     Unavailable,
-    /// A node refused the request, for instance for its token.
+    /// A node refused the request, for instance for its token, or the nodes are unfit for private reads.
     Refused,
     /// A request or reply is above a limit of the node or of this client.
     TooLarge,
@@ -37,7 +37,8 @@ pub enum ErrorKind {
     Integrity,
     /// The index has a newer format than this library reads.
     Version,
-    /// The index has no views, so it answers only the plain question. The text says how to give it some.
+    /// The index has no views, so it answers only the plain question, or it cannot be read privately. The text says
+    /// what its owner can do.
     Unsupported,
     /// The snapshot does not follow one that was seen before: it is of another table, older, on a fork, or of format 1
     /// after format 2. Or the [state file](crate::Connection::state) cannot be used.

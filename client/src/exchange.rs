@@ -4,6 +4,7 @@ use std::vec;
 
 use skyveil_index_format::wire::{self, Ask, MAX_ITEMS, Part, Read, Request};
 use skyveil_index_format::{ObjectNumber, Span};
+use skyveil_pir::{Batch, Opened};
 
 use crate::transport::Transport;
 use crate::{Error, ErrorKind, Stats};
@@ -13,6 +14,8 @@ pub(crate) struct Exchange<'a> {
     pub(crate) snapshot: u64,
     /// The newest snapshot that any reply spoke of.
     pub(crate) latest: u64,
+    /// Under private reads, the newest snapshot that either side spoke of.
+    pub(crate) ahead: u64,
     pub(crate) stats: &'a mut Stats,
     pub(crate) riders: Riders,
 }
@@ -48,7 +51,43 @@ impl Awaited {
     }
 }
 
-impl Exchange<'_> {
+impl<'a> Exchange<'a> {
+    pub(crate) fn new(transport: &'a dyn Transport, snapshot: u64, stats: &'a mut Stats) -> Self {
+        Self { transport, snapshot, latest: snapshot, ahead: snapshot, stats, riders: Riders::default() }
+    }
+
+    /// The cells of one round of private reads, end to end.
+    ///
+    /// No fault is acted on until all replies have come. If the client stopped sooner for a spoilt bucket of padding than for one
+    /// that must be decrypted, a node could tell the two apart.
+    pub(crate) fn ask_both(&mut self, batches: impl Iterator<Item = (Batch, [Vec<u8>; 2])>) -> Result<Vec<u8>, Error> {
+        let wrong =
+            |why| Error::new(ErrorKind::Integrity, format_args!("one of the two nodes gave a wrong reply: {why}"));
+        let mut outcomes = Vec::new();
+        for (batch, requests) in batches {
+            self.stats.round_trips += 1;
+            self.stats.bytes_sent += (requests[0].len() + requests[1].len()) as u64;
+            let [first, second] = self.transport.ask_both(&requests)?;
+            self.stats.bytes_received += (first.len() + second.len()) as u64;
+            outcomes.push(batch.open([&first, &second]));
+        }
+        let mut all = Vec::new();
+        for outcome in outcomes {
+            let Opened { latest: [first, second], cells } = outcome.map_err(wrong)?;
+            (self.latest, self.ahead) = (self.latest.max(first.min(second)), self.ahead.max(first.max(second)));
+            all.extend(cells);
+        }
+        Ok(all)
+    }
+
+    /// What to tell the user if one side of a private read holds the other back.
+    pub(crate) fn lag(&self) -> Option<String> {
+        let Self { snapshot, ahead, .. } = self;
+        (ahead > snapshot).then(|| {
+            format!("the answer is from snapshot {snapshot}, which both nodes have; one of them has snapshot {ahead}")
+        })
+    }
+
     /// One part for each range, in order. Each has its range's length, so together they take no more than was asked for.
     pub(crate) fn read(&mut self, mut reads: Vec<Read>) -> Result<Vec<Part>, Error> {
         let own = reads.len();

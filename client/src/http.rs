@@ -1,6 +1,7 @@
 //! Nodes over HTTP, with failover.
 
 mod agent;
+mod pair;
 mod proxy;
 mod remote;
 
@@ -13,7 +14,8 @@ use skyveil_crypto::TAG_LEN;
 use skyveil_index_format::wire::{self, Reply, Request};
 use skyveil_query_node::protocol::MAX_BODY;
 
-use self::remote::{Failure, Remote};
+pub(crate) use self::pair::Pair;
+use self::remote::{Call, Failure, Remote};
 use crate::transport::Transport;
 use crate::{Connection, Error, ErrorKind};
 
@@ -73,7 +75,7 @@ impl Http {
 
 impl Transport for Http {
     fn manifest(&self) -> Result<Bytes, Error> {
-        self.first_answer(|node| node.call(None)).map(Bytes::from)
+        self.first_answer(|node| node.call(Call::Manifest)).map(Bytes::from)
     }
 
     fn earlier(&self, number: u64) -> Result<Option<Bytes>, Error> {
@@ -86,7 +88,7 @@ impl Transport for Http {
             return Err(Error::new(ErrorKind::TooLarge, format!("a node takes requests of at most {MAX_BODY} bytes")));
         }
         self.first_answer(|node| {
-            let reply = Bytes::from(node.call(Some(&body))?);
+            let reply = Bytes::from(node.call(Call::Query(&body))?);
             // Parts beyond one for each item are sealed leaves. So a part's place in memory is paid for in bytes.
             let most_parts = most_parts.min(request.ask.len() + reply.len() / TAG_LEN);
             let rejected = |why| Failure::Final(ErrorKind::Integrity, format!("its reply is not taken: {why}"));

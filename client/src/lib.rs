@@ -12,7 +12,8 @@
 //! # Ok::<(), skyveil_client::Error>(())
 //! ```
 //!
-//! A [`Query`] can also leave columns out, set conditions, and ask for groups and further fronts.
+//! A [`Query`] can also leave columns out, set conditions, and ask for groups and further fronts. With two providers,
+//! [`Connection::private_with`] hides what is read.
 //!
 //! A provider can serve last month's table, or another one under the same key. [`Connection::state`] and
 //! [`Connection::max_age`] refuse those.
@@ -52,6 +53,7 @@ pub use query::Query;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::client::{Internal, Trace};
+    pub use crate::connection::transport;
     pub use crate::history::{State, check_age};
     pub use crate::search::{Seen, Way};
     pub use crate::transport::{Local, Transport};

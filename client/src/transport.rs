@@ -28,6 +28,16 @@ pub trait Transport: Send + Sync {
     /// A true reply has at most `most_parts` parts. A transport that decodes one makes room for no more.
     fn ask(&self, request: &Request, most_parts: usize) -> Result<Reply, Error>;
 
+    /// Whether it leads to two providers. If so, nothing that depends on a query may go through [`Transport::ask`].
+    fn is_private(&self) -> bool {
+        false
+    }
+
+    /// Sends each of the two providers its half of a private read, and returns their replies.
+    fn ask_both(&self, _requests: &[Vec<u8>; 2]) -> Result<[Vec<u8>; 2], Error> {
+        Err(Error::new(ErrorKind::Unsupported, "private reads need two nodes"))
+    }
+
     /// The nodes that can be turned to when one gives a bad reply.
     fn nodes(&self) -> usize {
         1

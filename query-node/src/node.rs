@@ -81,6 +81,11 @@ impl Node {
         self.latest.read().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
+    #[cfg(feature = "server")]
+    pub(crate) fn store(&self) -> &Store {
+        &self.reader.store
+    }
+
     /// The totals since the node was made.
     pub fn usage(&self) -> Usage {
         Usage {
@@ -173,12 +178,12 @@ impl Node {
         Ok(Reply { latest: self.latest().map_or(request.snapshot, |latest| latest.manifest.number), parts })
     }
 
-    async fn was_removed(&self, number: u64) -> bool {
+    pub(crate) async fn was_removed(&self, number: u64) -> bool {
         let kept = Box::pin(self.reader.store.manifests_from(number)).await;
         kept.is_ok_and(|kept| kept.first().is_none_or(|(first, _)| *first != number))
     }
 
-    async fn snapshot(&self, number: u64) -> Result<Arc<Envelope>, Error> {
+    pub(crate) async fn snapshot(&self, number: u64) -> Result<Arc<Envelope>, Error> {
         let at_hand =
             self.latest().filter(|latest| latest.manifest.number == number).or_else(|| self.others.get(&number));
         if let Some(snapshot) = at_hand {

@@ -49,7 +49,7 @@ pub use memory::InMemory;
 pub use page::{Codec, Inner, Leaf, Range};
 pub use question::{Comparison, Condition, Question};
 pub use reference::Reference;
-pub use search::{Found, PageId, Pages, Place, Run, Search, Take, Watched};
+pub use search::{Appetite, Found, PageId, Pages, Place, Run, Search, Take, Watched};
 pub use trees::{MAX_LEAF_SIZE, Shape, Trees};
 
 /// The most filter columns that an index can have.

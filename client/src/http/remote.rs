@@ -39,10 +39,21 @@ impl Failure {
     }
 }
 
+/// A route, with the body for it.
+#[derive(Clone, Copy)]
+pub(super) enum Call<'a> {
+    Manifest,
+    Query(&'a [u8]),
+    Private(&'a [u8]),
+}
+
 pub(super) struct Remote {
     url: String,
     manifest: Uri,
     query: Uri,
+    private: Uri,
+    /// Whether it is one side of private reads.
+    is_paired: bool,
     authorization: Option<HeaderValue>,
     max_reply: u64,
     agent: Agent,
@@ -53,9 +64,19 @@ impl Remote {
         let url = base_url(given)?;
         let route = |route: &str| format!("{url}{route}").parse::<Uri>().ok().filter(has_host_and_port);
         let (manifest, query) = route(MANIFEST_ROUTE).zip(route(QUERY_ROUTE)).ok_or_else(|| not_a_url(given))?;
+        let private = route(skyveil_pir::ROUTE).ok_or_else(|| not_a_url(given))?;
         let authorization = connection.token.as_deref().map(bearer).transpose()?;
         let agent = agent(&query, connection)?;
-        Ok(Self { url, manifest, query, authorization, max_reply: connection.max_reply, agent })
+        let (is_paired, max_reply) = (connection.private_with.is_some(), connection.max_reply);
+        Ok(Self { url, manifest, query, private, is_paired, authorization, max_reply, agent })
+    }
+
+    pub(super) fn url(&self) -> &str {
+        &self.url
+    }
+
+    pub(super) fn uri(&self) -> &Uri {
+        &self.query
     }
 
     /// A message that names the node. Part of `why` may be the node's text, which must not steer a terminal.
@@ -63,25 +84,30 @@ impl Remote {
         printable(&format!("{}: {why}", self.url)).into_owned()
     }
 
-    /// Posts a query, or without one gets the manifest.
-    pub(super) fn call(&self, query: Option<&[u8]>) -> Result<Vec<u8>, Failure> {
-        let outcome = match self.exchange(query, false) {
+    pub(super) fn call(&self, call: Call<'_>) -> Result<Vec<u8>, Failure> {
+        let outcome = match self.exchange(call, false) {
             // The node may have closed a kept connection just as it was used.
-            Err(ureq::Error::Io(error)) if is_hang_up(&error) => self.exchange(query, true),
+            Err(ureq::Error::Io(error)) if is_hang_up(&error) => self.exchange(call, true),
             outcome => outcome,
         };
         outcome.unwrap_or_else(|error| Err(unanswered(error)))
     }
 
-    fn exchange(&self, query: Option<&[u8]>, afresh: bool) -> Result<Result<Vec<u8>, Failure>, ureq::Error> {
-        let response = match query {
-            Some(body) => {
-                let request = self.agent.post(&self.query).content_type("application/octet-stream");
-                self.prepare(request, afresh).send(body)?
-            }
-            None => self.prepare(self.agent.get(&self.manifest), afresh).call()?,
+    fn exchange(&self, call: Call<'_>, afresh: bool) -> Result<Result<Vec<u8>, Failure>, ureq::Error> {
+        let post = |uri: &Uri| self.prepare(self.agent.post(uri).content_type("application/octet-stream"), afresh);
+        let response = match call {
+            Call::Query(body) => post(&self.query).send(body)?,
+            Call::Private(body) => post(&self.private).send(body)?,
+            Call::Manifest => self.prepare(self.agent.get(&self.manifest), afresh).call()?,
         };
-        self.receive(response)
+        let advice = match (response.status(), call) {
+            (StatusCode::NOT_FOUND, Call::Private(_)) => "; it may be of a release without private reads",
+            (StatusCode::GONE, _) if self.is_paired => {
+                "; private reads need a snapshot that both nodes have, so run `skyveil mirror` before `skyveil gc`"
+            }
+            _ => "",
+        };
+        self.receive(response, advice)
     }
 
     /// Gets the manifest of any snapshot. It may be gone, and a node of an earlier release has no route for it.
@@ -94,13 +120,14 @@ impl Remote {
         };
         match response.map_err(unanswered)? {
             response if matches!(response.status(), StatusCode::NOT_FOUND | StatusCode::GONE) => Ok(None),
-            response => self.receive(response).map_err(unanswered)?.map(Some),
+            response => self.receive(response, "").map_err(unanswered)?.map(Some),
         }
     }
 
-    fn receive(&self, response: Response<Body>) -> Result<Result<Vec<u8>, Failure>, ureq::Error> {
+    /// `advice` follows the words of a refusal.
+    fn receive(&self, response: Response<Body>, advice: &str) -> Result<Result<Vec<u8>, Failure>, ureq::Error> {
         if response.status() != StatusCode::OK {
-            return Ok(Err(refusal(response)));
+            return Ok(Err(refusal(response, advice)));
         }
         let declared = response.body().content_length().unwrap_or(0);
         if declared <= self.max_reply {
@@ -176,7 +203,7 @@ fn unanswered(error: ureq::Error) -> Failure {
     Failure::Down(why, Some(error.into_io().into()))
 }
 
-fn refusal(response: Response<Body>) -> Failure {
+fn refusal(response: Response<Body>, advice: &str) -> Failure {
     let (head, body) = response.into_parts();
     let header = |name: &str| head.headers.get(name).and_then(|value| value.to_str().ok());
     let mut text = Vec::new();
@@ -187,7 +214,7 @@ fn refusal(response: Response<Body>) -> Failure {
     let why = match String::from_utf8_lossy(&text).trim() {
         "" => head.status.to_string(),
         text => format!("{text} ({})", head.status),
-    };
+    } + advice;
     match (head.status.as_u16(), header(FAULT_HEADER)) {
         (500, Some(FAULT_DAMAGED)) => Failure::Final(ErrorKind::Integrity, why),
         (500, Some(FAULT_NEWER)) => Failure::Final(ErrorKind::Version, why),

@@ -8,6 +8,8 @@ use quick_cache::sync::Cache;
 use skyveil_catalog::{Mapping, Snapshot};
 use skyveil_index_format::{ObjectId, Span};
 
+use super::private::InnerPages;
+
 /// Where a page lies.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct PageId {
@@ -33,6 +35,8 @@ pub(crate) struct CachedSnapshot {
     pub(crate) names: Arc<[String]>,
     /// By block.
     pub(super) mappings: Vec<OnceLock<Arc<Mapping>>>,
+    /// Only private reads fill it.
+    pub(super) inner: InnerPages,
 }
 
 impl CachedSnapshot {
@@ -42,7 +46,8 @@ impl CachedSnapshot {
             before.iter().flat_map(|before| mapping_keys(&before.snapshot).zip(&before.mappings)).collect();
         let mappings =
             mapping_keys(&snapshot).map(|key| known.get(&key).copied().cloned().unwrap_or_default()).collect();
-        Self { names: snapshot.catalog.names.as_slice().into(), mappings, snapshot }
+        let inner = InnerPages::new(&snapshot, before.map(|before| (&before.snapshot, &before.inner)));
+        Self { names: snapshot.catalog.names.as_slice().into(), mappings, inner, snapshot }
     }
 }
 

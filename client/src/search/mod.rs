@@ -4,6 +4,7 @@ mod blocks;
 mod cached;
 mod corners;
 mod parts;
+mod private;
 mod rows;
 mod tiles;
 mod views;
@@ -44,7 +45,10 @@ impl Search<'_> {
     /// With `watch`, the way has the points that were seen.
     pub(crate) fn answer(&mut self, question: &Question, watch: bool) -> Result<(Vec<Row>, Way), Error> {
         let catalog = &self.snapshot().catalog;
-        let precomputed = catalog.precomputed.as_ref().filter(|_| question.is_plain());
+        let precomputed = match &catalog.precomputed {
+            Some(index) if self.may_search(index)? && question.is_plain() => Some(index),
+            _ => None,
+        };
         let mut runs: Vec<_> = catalog.runs.iter().map(RunCatalog::searched).collect();
         if precomputed.is_some() {
             runs[RunId::MAIN.index()].trees = None;
@@ -55,9 +59,14 @@ impl Search<'_> {
         if watch {
             search.watch();
         }
+        if precomputed.is_some() {
+            search.expect_answer_among(catalog.run(RunId::MAIN).points);
+        }
+        if self.exchange.transport.is_private() {
+            self.set_up(precomputed, search.appetites())?;
+        }
         if let Some(index) = precomputed {
             // The other runs do not wait for the tiles: their first round goes in the same request.
-            search.expect_answer_among(catalog.run(RunId::MAIN).points);
             let first_round = self.ask_for(&search.next_round(self))?;
             let (query, entries) = self.precomputed(index, question)?;
             // The plain scan turns false hits away faster than the search of views would.
@@ -70,6 +79,7 @@ impl Search<'_> {
             self.take_pages(first_round, |id, bytes| search.take(id, bytes))?;
         }
         search.read(self)?;
+        self.idle()?;
         way.candidates += search.entries_read();
 
         let (watched, mut found) = (search.take_watched(), search.finish());

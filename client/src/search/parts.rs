@@ -1,9 +1,13 @@
 //! What every search does: opening the parts that a node gives.
 
+use std::sync::Arc;
+
 use skyveil_catalog::{Context, Snapshot};
 use skyveil_index_format::Malformed;
+use skyveil_index_format::wire::Read;
 
-use super::cached::{CachedSnapshot, Pages};
+use super::cached::{CachedSnapshot, PageId, Pages};
+use super::private::Ladder;
 use crate::Error;
 use crate::exchange::Exchange;
 
@@ -11,11 +15,18 @@ pub(crate) struct Search<'a> {
     pub(crate) cached: &'a CachedSnapshot,
     pub(crate) pages: &'a Pages,
     pub(crate) exchange: Exchange<'a>,
+    /// Under private reads, once they are set up.
+    pub(crate) ladder: Option<Ladder>,
 }
 
 impl<'a> Search<'a> {
     pub(super) fn snapshot(&self) -> &'a Snapshot {
         &self.cached.snapshot
+    }
+
+    /// An opened inner page, if it is at hand.
+    pub(super) fn kept(&self, read: Read, id: PageId) -> Option<Arc<[u8]>> {
+        if self.ladder.is_some() { self.cached.inner.get(read) } else { self.pages.get(&id) }
     }
 
     pub(super) fn blame(&self, context: Context) -> impl FnOnce(Malformed) -> Error {

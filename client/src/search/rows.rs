@@ -7,6 +7,7 @@ use skyveil_index_format::wire::{Ask, Read};
 use skyveil_index_format::{Chunks, Malformed, PackId, Packs, Place, RunId, Slot};
 
 use super::parts::Search;
+use super::private::Round;
 use crate::Error;
 use crate::exchange::Awaited;
 
@@ -56,7 +57,7 @@ impl<'a> Search<'a> {
         };
         let reads: Vec<Read> = homes.iter().map(read).collect::<Result<_, _>>()?;
         let (mut overflowing, mut plain) = (Vec::new(), Vec::new());
-        for ((own, read), part) in homes.into_iter().zip(&reads).zip(self.exchange.read(reads.clone())?) {
+        for ((own, read), part) in homes.into_iter().zip(&reads).zip(self.fetch(Round::Homes, reads.clone())?) {
             let (run, chunks) = (own[0].0, self.chunks(own[0].0));
             let context = Context::Chunk { run, pack: self.packs(run).pack_of(own[0].1) };
             plain.clear();
@@ -98,7 +99,9 @@ impl<'a> Search<'a> {
         let reads = wanted.iter().map(|&(run, pack, chunk)| self.read_of(run, pack, chunk..chunk + 1));
         let reads: Vec<Read> = reads.collect::<Result<_, _>>()?;
         let mut plain = Vec::with_capacity(wanted.len());
-        for ((&(run, pack, _), read), part) in wanted.iter().zip(&reads).zip(self.exchange.read(reads.clone())?) {
+        for ((&(run, pack, _), read), part) in
+            wanted.iter().zip(&reads).zip(self.fetch(Round::Overflow, reads.clone())?)
+        {
             plain.push(self.open(Context::Chunk { run, pack }, read.span.offset, part.bytes.into())?);
         }
         for (Overflowing { run, slot, mut bytes, overflow }, own) in records.into_iter().zip(of_records) {

@@ -8,6 +8,7 @@ use skyveil_stages::Coord;
 
 use super::cached::PageId;
 use super::parts::Search;
+use super::private::Round;
 use crate::Error;
 use crate::exchange::Awaited;
 
@@ -78,11 +79,11 @@ fn walk_sealed(search: &mut Search<'_>, blocks: &[BlockId], query: &[Coord]) -> 
     let mut walks: Vec<Walk> = blocks.iter().map(start).collect();
     while !walks.is_empty() {
         for walk in &mut walks {
-            while let Some(page) = (walk.tiers > 0).then(|| search.pages.get(&walk.page(search))).flatten() {
+            while let Some(page) = (walk.tiers > 0).then(|| search.kept(walk.read, walk.page(search))).flatten() {
                 walk.descend(search, &page, &token)?;
             }
         }
-        let parts = search.exchange.read(walks.iter().map(|walk| walk.read).collect())?;
+        let parts = search.fetch(Round::Tiles, walks.iter().map(|walk| walk.read).collect())?;
         for (mut walk, part) in std::mem::take(&mut walks).into_iter().zip(parts) {
             let (block, offset) = (walk.block, walk.read.span.offset);
             if walk.tiers == 0 {

@@ -10,10 +10,15 @@ use skyveil_views::{self as views, Pages};
 
 use super::cached::PageId;
 use super::parts::Search;
+use super::private::Round;
 use crate::Error;
 
 /// Pages that are on their way, each with where it is stored.
-pub(super) struct Asked(Vec<(views::PageId, PageId)>);
+pub(super) struct Asked {
+    pages: Vec<(views::PageId, PageId)>,
+    /// Private reads cannot ride with those of another region, so they wait here.
+    unsent: Option<Vec<Read>>,
+}
 
 impl Search<'_> {
     fn locate(&self, views::PageId { run, kind, position }: views::PageId) -> Result<(Read, PageId), Error> {
@@ -27,19 +32,26 @@ impl Search<'_> {
     /// Has some pages read with the next request for ranges.
     pub(super) fn ask_for(&mut self, wanted: &[views::PageId]) -> Result<Asked, Error> {
         let located = wanted.iter().map(|&id| self.locate(id).map(|(read, stored)| (read, (id, stored))));
-        let (reads, asked) = located.collect::<Result<_, _>>()?;
+        let (reads, pages) = located.collect::<Result<_, _>>()?;
+        if self.ladder.is_some() {
+            return Ok(Asked { pages, unsent: Some(reads) });
+        }
         self.exchange.read_later(reads);
-        Ok(Asked(asked))
+        Ok(Asked { pages, unsent: None })
     }
 
     /// Calls `take` with the plain bytes of each.
     pub(super) fn take_pages(
         &mut self,
-        Asked(asked): Asked,
+        Asked { pages, unsent }: Asked,
         mut take: impl FnMut(views::PageId, &[u8]) -> Result<(), Malformed>,
     ) -> Result<(), Error> {
         let mut plain = Vec::new();
-        for ((id, stored), part) in asked.into_iter().zip(self.exchange.riders()?) {
+        let parts = match unsent {
+            Some(reads) => self.fetch(Round::Leaves, reads)?,
+            None => self.exchange.riders()?,
+        };
+        for ((id, stored), part) in pages.into_iter().zip(parts) {
             let context = Context::View { run: RunId(id.run as u32), kind: id.kind, position: id.position };
             plain.clear();
             self.snapshot().open_onto(context, stored.offset, &part.bytes, &mut plain).map_err(Error::of_store)?;
@@ -57,7 +69,7 @@ impl Pages for Search<'_> {
     type Error = Error;
 
     fn cached(&self, id: views::PageId) -> Option<Arc<[u8]>> {
-        self.pages.get(&self.locate(id).ok()?.1)
+        self.locate(id).ok().and_then(|(read, stored)| self.kept(read, stored))
     }
 
     fn read(&mut self, wanted: &[views::PageId], take: views::Take<'_>) -> Result<(), Error> {

@@ -9,6 +9,7 @@ mod error;
 mod in_place;
 mod metrics;
 mod options;
+mod private;
 mod process;
 mod refusal;
 mod routes;

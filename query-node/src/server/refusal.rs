@@ -31,6 +31,10 @@ pub(super) enum Refusal {
     Busy(&'static str),
     #[error("the node has no snapshot to serve yet")]
     NotReady,
+    #[error("this node's snapshot {0} is not the one that the client has; both nodes must serve copies of one store")]
+    OtherSnapshot(u64),
+    #[error("private reads need the snapshot's {bytes} bytes in memory, and this node allows less (--private-memory)")]
+    NoRoomForPrivate { bytes: u64 },
     #[error(transparent)]
     Node(#[from] Error),
 }
@@ -56,6 +60,8 @@ impl Refusal {
         match self {
             Self::Node(Error::BadRequest(_)) => StatusCode::BAD_REQUEST,
             Self::Token => StatusCode::UNAUTHORIZED,
+            Self::NoRoomForPrivate { .. } => StatusCode::FORBIDDEN,
+            Self::OtherSnapshot(_) => StatusCode::CONFLICT,
             Self::NoRoute => StatusCode::NOT_FOUND,
             Self::Method => StatusCode::METHOD_NOT_ALLOWED,
             Self::SlowClient(_) => StatusCode::REQUEST_TIMEOUT,

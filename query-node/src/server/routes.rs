@@ -21,6 +21,7 @@ use super::access::Access;
 use super::access_log::{AccessLog, RouteName};
 use super::budget::{Budget, Share};
 use super::metrics::{self, Metrics};
+use super::private::PrivateReads;
 use super::refusal::{Refusal, TEXT, is_outage, response};
 use super::{ServeError, ServeOptions};
 use crate::protocol::{MAX_BODY, SNAPSHOTS_ROUTE};
@@ -43,6 +44,12 @@ pub(super) fn router(service: Arc<Service>) -> Router {
         let reply = async { Ok(data(turn?, node.query(request.into_body()).await?)) };
         node.respond("query", reply).await
     };
+    let private = |State(node): Shared, request: Request| async move {
+        // It gives up its turn for a place in its own queue.
+        let place = node.admit(&request).and_then(|_| node.private.admit());
+        let reply = async { Ok(data(place?, (node.private(request.into_body()).await?, None))) };
+        node.respond("private", reply).await
+    };
     let manifest = |State(node): Shared, request: Request| async move {
         let turn = node.admit(&request);
         node.respond("manifest", async { Ok(data(turn?, (node.manifest().await?, None))) }).await
@@ -54,6 +61,7 @@ pub(super) fn router(service: Arc<Service>) -> Router {
     };
     Router::new()
         .route(QUERY_ROUTE, post(query))
+        .route(skyveil_pir::ROUTE, post(private))
         .route(MANIFEST_ROUTE, get(manifest))
         .route(&format!("{SNAPSHOTS_ROUTE}/{{number}}"), get(snapshot))
         .route("/healthz", get(at_once("healthz", |_| Ok(response(TEXT, "ok\n")))))
@@ -94,6 +102,7 @@ pub(super) struct Service {
     access: RwLock<Arc<Access>>,
     turns: Arc<Semaphore>,
     budget: Budget,
+    private: PrivateReads,
     warned: Mutex<Option<Instant>>,
 }
 
@@ -110,6 +119,7 @@ impl Service {
             access: Arc::new(access).into(),
             turns: Arc::new(Semaphore::new(options.max_requests as usize)),
             budget: Budget::new(options.max_reply),
+            private: PrivateReads::new(options),
             warned: None.into(),
         })
     }
@@ -171,6 +181,12 @@ impl Service {
         }
         let turn = self.turns.clone().try_acquire_owned();
         turn.map_err(|_| Refusal::Busy("it has as many requests in flight as it may (--max-requests)"))
+    }
+
+    async fn private(&self, body: Body) -> Result<Bytes, Refusal> {
+        let patience = self.options.client_timeout;
+        let body = timeout(patience, read(body)).await.map_err(|_| Refusal::SlowClient(patience))??;
+        Box::pin(self.private.answer(&self.node, &self.options, body)).await
     }
 
     async fn query(&self, body: Body) -> Result<(Bytes, Share), Refusal> {

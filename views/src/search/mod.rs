@@ -66,6 +66,17 @@ pub struct Watched {
     pub keys: Vec<Key>,
 }
 
+/// How many leaves of one run a search can ask for at a time, if it has all inner pages at hand.
+#[derive(Clone, Copy, Debug)]
+pub struct Appetite {
+    /// The run's place in the list of runs.
+    pub run: usize,
+    /// The most in the first round. Each further round can take twice as many as the one before.
+    pub first: usize,
+    /// Whether that is a whole view.
+    pub at_once: bool,
+}
+
 /// One question, on its way to an answer.
 pub struct Search<'a> {
     fronts: Fronts<'a>,
@@ -103,6 +114,11 @@ impl<'a> Search<'a> {
     pub fn expect_answer_among(&mut self, points: u32) {
         let axes = self.fronts.gauges.len();
         self.walks.iter_mut().flatten().for_each(|walk| walk.aim_beside(points, axes));
+    }
+
+    /// Before the first round, that of each run with trees. It is the same for every question.
+    pub fn appetites(&self) -> Vec<Appetite> {
+        self.walks.iter().flatten().map(Walk::appetite).collect()
     }
 
     /// Reads until the answer is complete.

@@ -13,8 +13,8 @@ use foldhash::HashMap;
 use skyveil_index_format::{Malformed, PageKind};
 use skyveil_stages::{MAX_AXES, lanes_of};
 
-use super::PageId;
 use super::fronts::{Corners, Floors, Fronts};
+use super::{Appetite, PageId};
 use crate::trees::MAX_FAN_OUT;
 use crate::{Codec, Column, Trees};
 
@@ -77,10 +77,14 @@ pub(super) struct Walk<'a> {
     done: bool,
 }
 
+fn first_step(leaves: f64, axes: f64) -> usize {
+    ((FIRST_STEP * leaves.powf(1.0 - 2.0 / axes)) as usize).max(LEAST_STEP)
+}
+
 impl<'a> Walk<'a> {
     pub(super) fn new(run: usize, trees: &'a Trees, columns: &[Column], fronts: &Fronts<'_>) -> Self {
         let (leaves, axes) = (f64::from(trees.shape.leaves), fronts.gauges.len() as f64);
-        let step = ((FIRST_STEP * leaves.powf(1.0 - 2.0 / axes)) as usize).max(LEAST_STEP);
+        let step = first_step(leaves, axes);
         Self {
             run,
             trees,
@@ -102,6 +106,14 @@ impl<'a> Walk<'a> {
         let reach = REACH_BESIDE * f64::from(leaves) / f64::from(points.max(1)).powf(1.0 / axes as f64);
         self.step = self.step.max(reach as usize + LEAST_STEP);
         self.small = leaves as usize <= axes * self.step;
+    }
+
+    /// Before the first round. It is worked out for all columns, so that it does not depend on which take part.
+    pub(super) fn appetite(&self) -> Appetite {
+        let (leaves, axes) = (f64::from(self.trees.shape.leaves), f64::from(self.trees.shape.indexed));
+        let most = FINISH_WITHIN * axes * self.step.max(first_step(leaves, axes)) as f64;
+        let at_once = leaves <= 2.0 * most;
+        Appetite { run: self.run, first: if at_once { leaves } else { most } as usize, at_once }
     }
 
     pub(super) fn is_done(&self) -> bool {

@@ -3,6 +3,7 @@
 //! A body gives its input the checksum or seal that guards the decoder, so that the decoder itself is reached, and then
 //! uses what was decoded as a node or a client would. A panic is a failure.
 
+mod private;
 pub(crate) mod public;
 mod sealed;
 mod state;
@@ -29,12 +30,14 @@ macro_rules! decoders {
     };
 }
 
-pub(crate) const DECODERS: [Decoder; 13] = decoders![
+pub(crate) const DECODERS: [Decoder; 15] = decoders![
     public::manifest from manifests,
     public::page from pages,
     public::corners from heads,
     public::directory from directories,
     public::wire from messages,
+    private::private_request from requests,
+    private::private_reply from replies,
     sealed::leaf from leaves,
     sealed::mapping from mappings,
     sealed::record from records,

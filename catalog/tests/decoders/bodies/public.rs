@@ -12,6 +12,7 @@ use skyveil_index_format::{
     Block, BlockId, Blocks, CornerSection, Envelope, Layout, Manifest, Object, ObjectId, ObjectNumber, Order, Packs,
     Precomputed, Run, Scheme, Shard, Slot, Span, TileLayout, TileSection, pack,
 };
+use skyveil_pir::{Cells, Region};
 
 use super::views::sample_snapshot;
 use super::{choose, for_each};
@@ -76,6 +77,15 @@ pub(super) fn manifest(input: &[u8]) -> Option<()> {
     for Run { packs, views } in &manifest.runs {
         black_box((pack::directory(packs.slots_per_pack), packs.chunks.map(|chunks| chunks.span(3..9))));
         views.iter().for_each(|shelves| _ = black_box((shelves.leaves.locate(u32::MAX), shelves.inner.pages())));
+    }
+    for cells in Region::ALL.map(|region| Cells::of(manifest, region)) {
+        let last_byte = |(object, stored): (_, &Object)| Read {
+            object,
+            span: Span { offset: stored.len.saturating_sub(1), len: 1 },
+        };
+        let mut held =
+            ObjectNumber::all().zip(manifest.objects()).map(last_byte).filter_map(|read| cells.holding(read));
+        assert!(cells.grid.most_reads() > 0 && held.all(|(own, _)| own.len() == 1 && own.end <= cells.grid.cells));
     }
     assert!(envelope.total_bytes() > 0 && envelope.setup_bytes() > 0);
     let Some(blocks) = manifest.precomputed.as_ref().map(Precomputed::blocks) else { return Some(()) };

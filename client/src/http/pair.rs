@@ -1,0 +1,140 @@
+//! Two providers, each with its own nodes, for private reads. No node of one is ever sent what is meant for the other.
+
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, ToSocketAddrs};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::{panic, thread};
+
+use bytes::Bytes;
+use skyveil_index_format::Envelope;
+use skyveil_index_format::wire::{Reply, Request};
+use ureq::http::Uri;
+
+use super::Http;
+use super::remote::Call;
+use crate::transport::Transport;
+use crate::{Connection, Error, ErrorKind};
+
+pub(crate) struct Pair {
+    sides: [Http; 2],
+    fail_overs: AtomicUsize,
+}
+
+impl Pair {
+    pub(crate) fn new(connection: &Connection, others: &[String]) -> Result<Self, Error> {
+        let mut second = connection.clone();
+        second.servers = others.to_vec();
+        second.token = second.private_token.take().or(second.token);
+        let sides = [Http::new(connection)?, Http::new(&second)?];
+        let taken: Vec<_> = sides[0].nodes.iter().map(|node| (node, addresses(node.uri()))).collect();
+        for other in &sides[1].nodes {
+            let own = addresses(other.uri());
+            if let Some((node, _)) = taken.iter().find(|(_, taken)| own.iter().any(|own| taken.contains(own))) {
+                let why = format!(
+                    "it is the same address as {}, and whoever gets both halves of a private read can tell what is \
+                     read; name a node of another provider",
+                    node.url()
+                );
+                return Err(Error::new(ErrorKind::Refused, other.says(&why)));
+            }
+        }
+        Ok(Self { sides, fail_overs: 0.into() })
+    }
+
+    fn both<T: Send>(&self, ask: impl Fn(usize, &Http) -> Result<T, Error> + Sync) -> Result<[T; 2], Error> {
+        thread::scope(|scope| {
+            let second = thread::Builder::new().spawn_scoped(scope, || ask(1, &self.sides[1]));
+            let second = second.map_err(|error| Error::of(ErrorKind::Unavailable, error))?;
+            let first = ask(0, &self.sides[0]);
+            let second = second.join().unwrap_or_else(|cause| panic::resume_unwind(cause));
+            Ok([first?, second?])
+        })
+    }
+}
+
+impl Transport for Pair {
+    /// The older of the two sides' newest, since a mirror lags and its source keeps old snapshots for a while.
+    fn manifest(&self) -> Result<Bytes, Error> {
+        let [first, second] =
+            self.both(|_, side| Envelope::decode(side.manifest()?, "the manifest").map_err(Error::of_store))?;
+        let [(number, store), (other_number, other_store)] = [&first, &second]
+            .map(|envelope| (envelope.manifest.number, envelope.manifest.lineage.map(|lineage| lineage.store)));
+        if store.zip(other_store).is_some_and(|(a, b)| a != b)
+            || number == other_number && first.bytes() != second.bytes()
+        {
+            let message = "the two nodes do not serve copies of one store; `skyveil mirror` makes a copy";
+            return Err(Error::new(ErrorKind::Integrity, message));
+        }
+        Ok(if other_number < number { second } else { first }.bytes().clone())
+    }
+
+    fn earlier(&self, number: u64) -> Result<Option<Bytes>, Error> {
+        self.sides.iter().find_map(|side| side.earlier(number).transpose()).transpose()
+    }
+
+    fn ask(&self, request: &Request, most_parts: usize) -> Result<Reply, Error> {
+        self.sides[0].ask(request, most_parts)
+    }
+
+    fn is_private(&self) -> bool {
+        true
+    }
+
+    fn ask_both(&self, requests: &[Vec<u8>; 2]) -> Result<[Vec<u8>; 2], Error> {
+        self.both(|at, side| side.first_answer(|node| node.call(Call::Private(&requests[at]))))
+    }
+
+    /// Wrong bytes do not show which side sent them, so every pair of nodes gets its turn.
+    fn nodes(&self) -> usize {
+        self.sides[0].nodes() * self.sides[1].nodes()
+    }
+
+    fn fail_over(&self) {
+        self.sides[0].fail_over();
+        if (self.fail_overs.fetch_add(1, Relaxed) + 1).is_multiple_of(self.sides[0].nodes()) {
+            self.sides[1].fail_over();
+        }
+    }
+}
+
+/// Every spelling of where a URL leads: its host, and what that resolves to. A path or a scheme makes no other party.
+fn addresses(uri: &Uri) -> Vec<(String, u16)> {
+    let host = uri.host().unwrap_or_default().trim_matches(['[', ']']).trim_end_matches('.').to_ascii_lowercase();
+    let port = uri.port_u16().filter(|&port| port != 80).unwrap_or(443);
+    // Behind a proxy a name may not resolve here, and is then compared as a name.
+    let resolved = (host.as_str(), port).to_socket_addrs().into_iter().flatten();
+    let spellings = resolved.map(|address| match address.ip().to_canonical() {
+        IpAddr::V4(Ipv4Addr::UNSPECIFIED) | IpAddr::V6(Ipv6Addr::UNSPECIFIED | Ipv6Addr::LOCALHOST) => {
+            Ipv4Addr::LOCALHOST.to_string()
+        }
+        ip => ip.to_string(),
+    });
+    spellings.chain([host.clone()]).map(|spelling| (spelling, port)).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn is_refused(first: &[&str], second: &[&str]) -> bool {
+        let second: Vec<String> = second.iter().map(|&url| url.into()).collect();
+        let pair = Pair::new(&Connection::servers(first.iter().copied()), &second);
+        pair.is_err_and(|error| error.to_string().contains("the same address"))
+    }
+
+    #[test]
+    fn one_address_is_refused_on_both_sides_however_it_is_spelt() {
+        for same in [
+            "127.0.0.1:7878",
+            "HTTP://127.0.0.1:7878/",
+            "https://127.0.0.1:07878/other",
+            "LocalHost.:7878",
+            "[::ffff:127.0.0.1]:7878",
+            "[::1]:7878",
+            "0.0.0.0:7878",
+        ] {
+            assert!(is_refused(&["127.0.0.1:1", "http://127.0.0.1:7878"], &["127.0.0.1:2", same]), "{same}");
+        }
+        assert!(is_refused(&["http://localhost"], &["https://localhost:443"]));
+        assert!(!is_refused(&["127.0.0.1:7878", "127.0.0.1:7878"], &["127.0.0.1:7879"]));
+    }
+}

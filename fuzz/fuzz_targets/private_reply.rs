@@ -1,0 +1,4 @@
+//! Fuzzes the decoder `private_reply`.
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| skyveil_fuzz::exercise("private_reply", input));
