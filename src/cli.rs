@@ -2,7 +2,7 @@
 
 use clap::{ArgMatches, CommandFactory, Parser, Subcommand};
 
-use crate::commands::{build, demo, gc, generate, inspect, keygen, plan, query, rekey, sweep, update, verify};
+use crate::commands::{build, demo, gc, generate, inspect, keygen, mirror, plan, query, rekey, sweep, update, verify};
 
 /// Exact dynamic skyline queries on an encrypted table, held by a provider who has no key.
 #[derive(Parser)]
@@ -59,6 +59,11 @@ pub(crate) enum Command {
         skyveil rekey --store index --key patients.key --new-key new.key\n  \
         skyveil gc --store index --keep 1")]
     Rekey(rekey::Args),
+    /// Copy the newest snapshot from a store or a node, without a key
+    #[command(after_help = "Examples:\n  \
+        skyveil mirror --from s3://first/patients --to gs://second/patients\n  \
+        skyveil mirror --from https://node.example.org --token-file token --to index")]
+    Mirror(mirror::Args),
     /// Remove old snapshots and the remains of dead builds
     #[command(after_help = "Example:\n  skyveil gc --store index --keep 2")]
     Gc(gc::Args),
@@ -88,6 +93,7 @@ impl Command {
             Self::Verify(args) => verify::run(&args),
             Self::Inspect(args) => inspect::run(&args),
             Self::Rekey(args) => rekey::run(&args),
+            Self::Mirror(args) => mirror::run(&args),
             Self::Gc(args) => gc::run(&args),
             Self::Sweep(args) => sweep::run(&args, flags),
             Self::Generate(args) => generate::run(&args),

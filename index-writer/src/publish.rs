@@ -22,16 +22,22 @@ pub async fn publish(
     catalog: &Catalog,
 ) -> Result<Option<Envelope>, Error> {
     let bytes = Snapshot::seal(key, manifest, catalog);
-    let envelope = Envelope::decode(bytes.clone(), &snapshot_name(manifest.number)).map_err(store::Error::from)?;
+    let envelope = Envelope::decode(bytes, &snapshot_name(manifest.number)).map_err(store::Error::from)?;
+    Ok(publish_sealed(store, lease, &envelope).await?.then_some(envelope))
+}
+
+/// The same for a manifest that is sealed already. Returns whether its number is its own.
+pub(crate) async fn publish_sealed(store: &Store, lease: &Lease, envelope: &Envelope) -> Result<bool, Error> {
+    let manifest = &envelope.manifest;
     lease.renew().await?;
-    if !create(store, manifest.number, bytes).await? {
-        return Ok(None);
+    if !create(store, manifest.number, envelope.bytes().clone()).await? {
+        return Ok(false);
     }
     // A `gc` that removes the lease after this reads the manifests after that, and so keeps this one's objects.
     if lease.is_lost().await {
         vet(store, manifest).await?;
     }
-    Ok(Some(envelope))
+    Ok(true)
 }
 
 /// Whether the manifest of that number is now this one.

@@ -150,7 +150,7 @@ impl Shared {
     }
 }
 
-async fn put(objects: &Arc<dyn ObjectStore>, path: &Path, bytes: Bytes) -> object_store::Result<()> {
+pub(crate) async fn put(objects: &Arc<dyn ObjectStore>, path: &Path, bytes: Bytes) -> object_store::Result<()> {
     if bytes.len() <= 2 * PART {
         return objects.put(path, bytes.into()).await.map(drop);
     }

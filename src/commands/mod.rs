@@ -7,6 +7,8 @@ pub(crate) mod generate;
 mod index;
 pub(crate) mod inspect;
 pub(crate) mod keygen;
+pub(crate) mod mirror;
+mod nodes;
 pub(crate) mod plan;
 mod plot;
 pub(crate) mod query;

@@ -5,30 +5,29 @@ mod output;
 use std::collections::HashSet;
 use std::io::{self, BufWriter, IsTerminal};
 use std::path::PathBuf;
-use std::time::Duration;
 
-use anyhow::{Context, ensure};
+use anyhow::ensure;
 use bytesize::ByteSize;
 pub(crate) use output::{Format, OwnColumns, Printer};
 use skyveil_client::internal::Internal;
 use skyveil_client::{Client, Connection, Key, Query};
 use skyveil_pipeline::{Error, Progress, open_table};
-use skyveil_query_node::protocol::name_and_token;
 use skyveil_table::{ReadOptions, Target};
 
 use super::index::{Fresh, Seen};
+use super::nodes::{NODES, NodeFlags, read_token};
 use super::plot;
 use crate::console::notice;
 use crate::key_source::{self, KeySource};
 
 const QUESTIONS: &str = "Further questions (they apply in this order)";
-const NODES: &str = "Through query nodes";
 
 /// Each indexed column, and what to be close to in it.
 type Point = Vec<(String, Option<Target>)>;
 
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("index").required(true).args(["store", "server"]))]
+#[command(group = clap::ArgGroup::new("credentials").multiple(true).args(["token_file", "ca_file"]).conflicts_with("store"))]
 #[command(group = clap::ArgGroup::new("queries").required(true).args(["at", "points"]))]
 #[command(group = key_source::needed())]
 pub(crate) struct Args {
@@ -74,18 +73,14 @@ pub(crate) struct Args {
     /// Ask this node; with several, the next is asked when one fails
     #[arg(long, value_name = "URL", num_args = 1.., help_heading = NODES)]
     server: Vec<String>,
-    /// A file whose first line is the nodes' bearer token
-    #[arg(long, value_name = "FILE", conflicts_with = "store", help_heading = NODES)]
-    token_file: Option<PathBuf>,
-    /// Trust the certificates in this PEM file instead of the system's
-    #[arg(long, value_name = "FILE", conflicts_with = "store", help_heading = NODES)]
-    ca_file: Option<PathBuf>,
-    /// How long to wait for one request
-    #[arg(long, value_name = "SECONDS", default_value_t = 30, value_parser = clap::value_parser!(u32).range(1..), help_heading = NODES)]
-    timeout: u32,
-    /// The most to accept in one reply
-    #[arg(long, value_name = "SIZE", default_value = "256MB", help_heading = NODES)]
-    max_reply: ByteSize,
+    /// Read privately, from --server and this node of another provider: unless they collude, neither learns what is read
+    #[arg(long, value_name = "URL", num_args = 1.., conflicts_with = "store", help_heading = NODES)]
+    private_with: Vec<String>,
+    /// The bearer token of --private-with, if it is not that of --server
+    #[arg(long, value_name = "FILE", requires = "private_with", conflicts_with = "store", help_heading = NODES)]
+    private_token_file: Option<PathBuf>,
+    #[command(flatten)]
+    nodes: NodeFlags,
     #[command(flatten)]
     reading: ReadOptions,
 }
@@ -134,23 +129,15 @@ impl Args {
 fn connect(args: &Args) -> anyhow::Result<Client> {
     let key = Key::from(args.key.need(args.store.as_deref())?);
     let mut connection = args.store.as_ref().map_or_else(|| Connection::servers(&args.server), Connection::store);
-    if let Some(file) = &args.token_file {
-        let text =
-            std::fs::read_to_string(file).with_context(|| format!("cannot read the token file {}", file.display()))?;
-        let mut lines = text.trim_start_matches('\u{feff}').lines().map(str::trim);
-        let token = lines.find(|line| !line.is_empty() && !line.starts_with('#')).map(|line| name_and_token(line).1);
-        connection = connection.token(token.with_context(|| format!("{} holds no token", file.display()))?);
+    if !args.private_with.is_empty() {
+        connection = connection.private_with(&args.private_with);
     }
-    if let Some(file) = &args.ca_file {
-        connection = connection.ca_file(file);
+    if let Some(file) = &args.private_token_file {
+        connection = connection.private_token(read_token(file)?);
     }
     connection = args.seen.state.iter().fold(connection, Connection::state);
     connection = args.fresh.max_age.into_iter().fold(connection, Connection::max_age);
-    Ok(connection
-        .cache(args.cache.0)
-        .max_reply(args.max_reply.0)
-        .timeout(Duration::from_secs(args.timeout.into()))
-        .open(&key)?)
+    Ok(args.nodes.apply(connection)?.cache(args.cache.0).open(&key)?)
 }
 
 /// Splits `a=1,5,b=2` into pairs. A piece without `=` belongs to the value before it, or else to the first name.

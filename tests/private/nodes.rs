@@ -1,0 +1,107 @@
+//! Two providers as a user meets them: flags, tokens, a mirror that lags, and nodes that fail.
+
+use std::fs;
+
+use skyveil_client::{Connection, ErrorKind};
+use skyveil_query_node::ServeOptions;
+
+use super::rig::{FIRST, near, numbers, open, paired, serve, serve_with, two_nodes};
+use crate::common::Sandbox;
+
+pub(super) fn built() -> Sandbox {
+    let sandbox = Sandbox::with_table(300, 2);
+    sandbox.build("--columns c1,c2");
+    sandbox
+}
+
+/// A row at the origin, which is the whole answer there.
+pub(super) fn insert(sandbox: &Sandbox, folder: &str) {
+    sandbox.write("new.csv", "c1,c2\n0,0\n");
+    sandbox.ok(&format!("update --store {folder} --key key --insert new.csv"));
+}
+
+#[test]
+fn the_command_prints_and_draws_what_it_does_from_a_store_and_gives_each_node_its_own_token() {
+    let sandbox = built();
+    sandbox.ok("generate --rows 5 --columns 2 --seed 2 --out points.csv");
+    let [first, second] = ["one", "two"].map(|name| {
+        sandbox.write(name, format!("token-{name}\n"));
+        serve_with(&sandbox, "store", ServeOptions { token_file: Some(sandbox.path(name)), ..ServeOptions::loopback() })
+    });
+    let (words, nodes) = ("--points points.csv --format csv", [first.url(), second.url()]);
+    let private = format!("query --server {} --private-with {} --key key --token-file one {words}", nodes[0], nodes[1]);
+    sandbox.fails(&private, 1, &[&nodes[1], "token"]);
+    let printed = sandbox.ok(&format!("{private} --private-token-file two --plot private.svg")).stdout;
+    assert_eq!(printed, sandbox.ok(&format!("query {FIRST} {words} --plot plain.svg")).stdout);
+    assert_eq!(fs::read(sandbox.path("private.svg")).unwrap(), fs::read(sandbox.path("plain.svg")).unwrap());
+
+    sandbox.fails(&private.replace(&nodes[1], &format!("{}/", nodes[0])), 1, &["the same address"]);
+    sandbox.fails(&format!("query {FIRST} --private-with {} {words}", nodes[1]), 2, &["--private-with"]);
+}
+
+#[test]
+fn a_connection_that_cannot_be_private_does_not_open() {
+    let sandbox = built();
+    let (node, folder) = (serve(&sandbox, "store"), sandbox.path("store"));
+    for connection in [
+        Connection::servers([node.url()]).private_with::<&str>([]),
+        Connection::store(folder.to_str().unwrap()).private_with([node.url()]),
+    ] {
+        assert!(open(&sandbox, &connection).is_err());
+    }
+    sandbox.ok("build --input table.csv --columns c1,c2 --store other --key key");
+    let error = open(&sandbox, &paired(&[node, serve(&sandbox, "other")])).unwrap_err();
+    assert!(error.to_string().contains("do not serve copies of one store"), "{error}");
+}
+
+#[test]
+fn while_the_mirror_lags_the_common_snapshot_answers_with_a_notice() {
+    let sandbox = built();
+    let (nodes, origin) = (two_nodes(&sandbox), near(&[0, 0]));
+    let look = || nodes.iter().for_each(|node| drop(open(&sandbox, &Connection::servers([node.url()])).unwrap()));
+    let client = open(&sandbox, &paired(&nodes)).unwrap();
+    insert(&sandbox, "store");
+    look();
+    let backwards = Connection::servers([nodes[1].url()]).private_with([nodes[0].url()]);
+    for client in [&client, &open(&sandbox, &paired(&nodes)).unwrap(), &open(&sandbox, &backwards).unwrap()] {
+        let answer = client.ask(&origin).unwrap();
+        assert!(answer.snapshot() == 1 && answer.notices()[0].contains("one of them has snapshot 2"));
+    }
+    sandbox.ok("mirror --from store --to copy");
+    look();
+    let answer = client.ask(&origin).unwrap();
+    assert_eq!((answer.snapshot(), numbers(&answer), answer.notices().len()), (2, vec![301], 0));
+}
+
+#[test]
+fn nodes_without_a_common_snapshot_fail_and_say_what_to_do() {
+    let sandbox = built();
+    sandbox.ok("mirror --from store --to copy");
+    insert(&sandbox, "store");
+    sandbox.ok("gc --store store");
+    let fails = |words: &str| {
+        let nodes = ["store", "copy"].map(|folder| serve(&sandbox, folder));
+        let error = open(&sandbox, &paired(&nodes)).and_then(|client| client.ask(&near(&[0, 0]))).unwrap_err();
+        assert!(error.to_string().contains(words), "{error}");
+    };
+    fails("a snapshot that both nodes have");
+    insert(&sandbox, "copy");
+    fails("do not serve copies of one store");
+    insert(&sandbox, "copy");
+    fails("is not the one that the client has");
+}
+
+#[test]
+fn a_side_fails_over_within_its_own_list_and_never_to_plain_reads() {
+    let sandbox = built();
+    let [first, damaged] = two_nodes(&sandbox);
+    for (name, mut bytes) in sandbox.files("copy/objects") {
+        bytes[20] ^= 1;
+        fs::write(sandbox.path("copy/objects").join(name), bytes).unwrap();
+    }
+    let (spare, origin) = (serve(&sandbox, "store"), near(&[0, 0]));
+    let ask =
+        |others: &[String]| open(&sandbox, &Connection::servers([first.url()]).private_with(others))?.ask(&origin);
+    assert_eq!(ask(&[damaged.url()]).unwrap_err().kind(), ErrorKind::Integrity);
+    assert_eq!(numbers(&ask(&[damaged.url(), spare.url()]).unwrap()), sandbox.rows_at("c1=0,c2=0"));
+}
