@@ -7,6 +7,7 @@ mod hard;
 mod load;
 mod million;
 mod peers;
+mod private;
 mod queries;
 mod questions;
 mod relay;
@@ -45,6 +46,8 @@ enum Benchmark {
     Views,
     /// What filters, fronts, groups and fewer columns read
     Questions,
+    /// Two and three columns, read privately from two nodes, beside moocore
+    Private,
     /// Points on a line and on two diagonals
     Hard,
     /// Views and corners on 10,000 rows of five columns
@@ -69,6 +72,7 @@ fn main() -> anyhow::Result<()> {
             Benchmark::Distributions => million::distributions(&rig, args.rows),
             Benchmark::Views => views::run(&rig, args.rows),
             Benchmark::Questions => questions::run(&rig, args.rows),
+            Benchmark::Private => private::run(&rig, args.rows),
             Benchmark::Hard => hard::run(&rig, args.rows),
             Benchmark::Five => five::run(&rig),
             Benchmark::Sizes => sizes::run(&rig),

@@ -32,6 +32,10 @@ impl Series {
         firsts.collect::<Result<_>>().map(Self)
     }
 
+    pub(crate) fn stats(&self) -> impl Iterator<Item = &Stats> {
+        self.0.iter().map(|(stats, _)| stats)
+    }
+
     pub(crate) fn seconds(&self, share: f64) -> f64 {
         quantile(self.0.iter().map(|(stats, _)| stats.micros as f64 / 1e6), share)
     }

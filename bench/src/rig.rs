@@ -142,9 +142,13 @@ impl Rig {
 
     /// Starts a node on the store, in a process of its own.
     pub(crate) fn serve(&self, flags: &str) -> Result<Node> {
+        self.serve_from("store", flags)
+    }
+
+    pub(crate) fn serve_from(&self, store: &str, flags: &str) -> Result<Node> {
         let address = TcpListener::bind("127.0.0.1:0")?.local_addr()?;
         let child =
-            self.command(&format!("serve --store store --listen {address} {flags}")).stderr(Stdio::null()).spawn()?;
+            self.command(&format!("serve --store {store} --listen {address} {flags}")).stderr(Stdio::null()).spawn()?;
         let node = Node { child, address, url: format!("http://{address}") };
         let up = (0..500).any(|_| {
             TcpStream::connect(address).inspect_err(|_| std::thread::sleep(Duration::from_millis(10))).is_ok()
@@ -165,6 +169,13 @@ pub(crate) struct Node {
 }
 
 impl Node {
+    /// In user and system mode, which Linux counts in hundredths of a second.
+    pub(crate) fn cpu_seconds(&self) -> Result<f64> {
+        let stat = std::fs::read_to_string(format!("/proc/{}/stat", self.child.id()))?;
+        let fields = stat.rsplit_once(") ").context("no times in /proc")?.1.split(' ');
+        Ok(fields.skip(11).take(2).map(str::parse::<f64>).sum::<Result<f64, _>>()? / 100.0)
+    }
+
     pub(crate) fn peak_bytes(&self) -> Result<f64> {
         let status = std::fs::read_to_string(format!("/proc/{}/status", self.child.id()))?;
         let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).context("no peak memory in /proc")?;
