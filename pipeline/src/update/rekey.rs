@@ -25,16 +25,16 @@ pub fn rekey(cluster: &mut Cluster, owner: &Owner, new_key: &Key) -> Result<Summ
     }
     let under = |key| newest(&owner.store, key, owner.state.as_deref(), &owner.progress);
     let found = |snapshot: &Snapshot| Summary { tally: Some(Tally::default()), ..Summary::of(snapshot) };
-    let done = cluster.on_first(|| match under(new_key) {
-        Err(Error::Catalog(catalog::Error::WrongKey { .. })) => match under(&owner.key)?.catalog.rows() {
-            0 => Err(Error::Input(
-                "the table has no rows, so there is nothing to encrypt again; remove the store, and build a new one \
-                 under the new key"
-                    .into(),
-            )),
-            _ => Ok(None),
-        },
-        snapshot => Ok(Some(snapshot?.envelope.bytes().clone())),
+    // In this order, since a twin may change the key between the two looks.
+    let done = cluster.on_first(|| match under(&owner.key) {
+        Ok(snapshot) if snapshot.catalog.rows() == 0 => Err(Error::Input(
+            "the table has no rows, so there is nothing to encrypt again; remove the store, and build a new one under \
+             the new key"
+                .into(),
+        )),
+        Ok(_) => Ok(None),
+        Err(Error::Catalog(catalog::Error::WrongKey { .. })) => Ok(Some(under(new_key)?.envelope.bytes().clone())),
+        Err(error) => Err(error),
     })?;
     if let Some(manifest) = done {
         return Ok(found(&Snapshot::open(new_key, Envelope::decode(manifest, "the newest manifest")?)?));
