@@ -267,14 +267,15 @@ fn an_older_manifest_never_moves_a_connected_client_back() {
     let renumbered = rewritten(&index.old_manifest, |bytes| bytes[10] = 9);
     assert_eq!(Envelope::decode(renumbered.clone(), "it").unwrap().manifest.number, 9);
 
-    for manifest in [index.old_manifest.clone(), renumbered.clone()] {
-        let lured = index.connect().with(offer(manifest));
-        assert_eq!(lured.query(NEW_ROW).unwrap(), right);
-        // A failed query is the other occasion on which a client looks for a manifest.
-        let starved = lured.with(|script| script.lie = Some(Box::new(|_, reply| reply.parts.clear())));
-        assert_eq!(starved.query(NEW_ROW).unwrap_err().kind(), ErrorKind::Integrity);
-        assert_eq!(starved.0.snapshot(), 2);
-    }
+    let lured = index.connect().with(offer(index.old_manifest.clone()));
+    assert_eq!(lured.query(NEW_ROW).unwrap(), right);
+    // A failed query is the other occasion on which a client looks for a manifest.
+    let starved = lured.with(|script| script.lie = Some(Box::new(|_, reply| reply.parts.clear())));
+    assert_eq!(starved.query(NEW_ROW).unwrap_err().kind(), ErrorKind::Integrity);
+    // A later manifest that does not open looks like one under a new key, after which any answer would be stale.
+    let forged = index.connect().with(offer(renumbered.clone()));
+    assert_eq!(forged.query(NEW_ROW).unwrap_err().kind(), ErrorKind::Key);
+    assert_eq!([starved.0.snapshot(), forged.0.snapshot()], [2, 2]);
     let refused = index.open(Script { manifest: Some(renumbered), ..Script::default() });
     assert_eq!(refused.err().unwrap().kind(), ErrorKind::Key);
 }

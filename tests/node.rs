@@ -4,6 +4,7 @@
 mod common;
 mod node {
     mod access;
+    mod access_log;
     mod client;
     mod harness;
     mod lifecycle;

@@ -1,12 +1,9 @@
 //! The warnings about a key file that others can get at.
-#![cfg(unix)]
-
-mod common;
 
 use std::fs::{self, Permissions};
 use std::os::unix::fs::{PermissionsExt, symlink};
 
-use common::Sandbox;
+use crate::common::Sandbox;
 
 const READABLE: &str = "other users can read the key file";
 const INSIDE: &str = "lies inside the store";

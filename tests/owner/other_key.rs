@@ -1,9 +1,8 @@
 //! A build never puts a snapshot under one key into a store that has another.
 
-mod common;
-
-use common::Sandbox;
 use skyveil_index_format::snapshot_name;
+
+use crate::common::Sandbox;
 
 const BUILD: &str = "build --input table.csv --columns c1,c2 --store store";
 

@@ -47,6 +47,15 @@ fn each_question_has_the_answer_that_its_words_define() {
 }
 
 #[test]
+fn a_comma_in_by_parts_two_columns_unless_one_has_that_whole_name() {
+    let sandbox = Sandbox::new();
+    sandbox.write("table.csv", "x,a,b,\"b,a\"\n1,p,r,t\n2,p,s,t\n3,q,s,u\n");
+    sandbox.build("--columns x --filters a,b,\"b,a\"");
+    assert_eq!([sandbox.rows_at("x=min --by a,b"), sandbox.rows_at("x=min --by b,a")], [vec![1, 2, 3], vec![1, 3]]);
+    sandbox.fails("query --store store --key key --at x=min --by a,c", 1, &["\"c\" is neither"]);
+}
+
+#[test]
 fn every_format_shows_the_front_only_where_fronts_are_asked_for() {
     let sandbox = clinic();
     for format in ["table", "csv", "json"] {

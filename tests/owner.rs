@@ -1,0 +1,13 @@
+//! The owner's hold on keys and history.
+#![cfg(unix)]
+
+mod common;
+mod trials;
+
+mod owner {
+    mod history;
+    mod key_command;
+    mod key_file;
+    mod other_key;
+    mod rekey;
+}
