@@ -21,8 +21,14 @@ fn with_sweep(text: &str) -> Sandbox {
 }
 
 fn results(sandbox: &Sandbox) -> Vec<Row> {
-    let table = Table::open(&sandbox.path("out/results.csv"), &["status".into()], &ReadOptions::default()).unwrap();
-    (0..table.len()).map(|row| table.names().iter().cloned().zip(table.row(row).map(str::to_owned)).collect()).collect()
+    let table = Table::parse(
+        "results",
+        std::fs::read(sandbox.path("out/results.csv")).unwrap(),
+        &["status".into()],
+        &ReadOptions::default(),
+    )
+    .unwrap();
+    table.to_rows().unwrap().into_iter().map(|row| table.names().iter().cloned().zip(row).collect()).collect()
 }
 
 fn sweep(sandbox: &Sandbox, flags: &str) -> Vec<Row> {

@@ -148,18 +148,32 @@ fn take<'a, T: Deserialize<'a>>(bytes: &mut &'a [u8]) -> Result<T, Malformed> {
 pub struct RecordWriter<'a>(&'a mut Vec<u8>);
 
 impl RecordWriter<'_> {
+    /// Where the next row would begin in the buffer.
+    pub fn end(&self) -> usize {
+        self.0.len()
+    }
+
     /// Appends a row, with its key in each filter column.
-    pub fn row<'c>(
+    pub fn row<'c>(&mut self, number: u64, cells: impl Iterator<Item = &'c str>, filters: impl Iterator<Item = Key>) {
+        self.row_of(number, Vec::from_iter(cells).into_iter(), &[], filters);
+    }
+
+    /// The same for a row whose `exact` values, if it has any, are not among its cells yet.
+    #[inline]
+    pub fn row_of<'c>(
         &mut self,
         number: u64,
-        cells: impl Iterator<Item = &'c str> + Clone,
+        cells: impl ExactSizeIterator<Item = &'c str>,
+        exact: &[String],
         filters: impl Iterator<Item = Key>,
     ) {
-        self.put(&(number, cells.clone().count()));
+        self.put(&(number, cells.len() + exact.len()));
         cells.for_each(|cell| self.put(&cell));
+        exact.iter().for_each(|cell| self.put(cell));
         filters.for_each(|key| self.put(&key));
     }
 
+    #[inline]
     fn put(&mut self, value: &impl Serialize) {
         postcard::to_io(value, &mut *self.0).expect("a vector has room");
     }

@@ -141,6 +141,9 @@ pub enum Error {
     /// A table cannot be read.
     #[error(transparent)]
     Table(#[from] skyveil_table::Error),
+    /// What does not fit in memory cannot be put aside.
+    #[error(transparent)]
+    Spill(#[from] skyveil_spill::Error),
     /// The store failed, or gave bytes that do not follow the format.
     #[error(transparent)]
     Store(#[from] skyveil_store::Error),

@@ -3,7 +3,6 @@
 use std::collections::VecDeque;
 
 use bytes::Bytes;
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use skyveil_catalog::{Record, Row, Snapshot};
 use skyveil_index_format::{Malformed, Object, PackId, Place, RunId, Slot};
@@ -122,18 +121,22 @@ impl<'a> Stored<'a> {
         PlainRow { number: row.number, cells, values: self.values(run, record, row).collect() }
     }
 
-    /// All rows of some runs, by their numbers.
-    pub(crate) fn rows(self, runs: impl Iterator<Item = RunId>) -> Result<Vec<PlainRow>, Error> {
-        let of_pack = |(run, id): (RunId, PackId)| {
-            let bytes = block_on(self.store.read_object(self.snapshot.object(Place::Pack(run, id))?.1))?;
-            let (pack, mut rows) = (Pack { run, id, records: self.snapshot.open_pack(run, id, bytes)? }, Vec::new());
-            self.each_record(&pack, |_, record| record.each_row(|row| rows.push(self.plain(run, &record, row))))?;
-            Ok(rows)
-        };
-        let packs: Vec<_> = runs.flat_map(|run| self.packs_of(run)).collect();
-        let rows: Vec<Vec<PlainRow>> = packs.into_par_iter().map(of_pack).collect::<Result<_, Error>>()?;
-        let mut rows: Vec<PlainRow> = rows.into_iter().flatten().collect();
-        rows.par_sort_unstable_by_key(|row| row.number);
-        Ok(rows)
+    /// Calls `visit` with every row of some runs, pack by pack.
+    pub(crate) fn each_row(
+        self,
+        runs: impl Iterator<Item = RunId>,
+        mut visit: impl FnMut(RunId, &Record<'_>, &Row<'_>) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        self.open(runs.flat_map(|run| self.packs_of(run)).collect()).try_for_each(|pack| {
+            let (pack, mut outcome) = (pack?, Ok(()));
+            self.each_record(&pack, |_, record| {
+                record.each_row(|row| {
+                    if outcome.is_ok() {
+                        outcome = visit(pack.run, &record, row);
+                    }
+                })
+            })?;
+            outcome
+        })
     }
 }

@@ -56,12 +56,10 @@ pub trait Team {
     /// The value of every member, in the order of their seats.
     fn gather<T: Serialize + DeserializeOwned>(&mut self, mine: Result<T, Error>) -> Result<Vec<T>, Error> {
         let told = mine.as_ref().inspect_err(|error| self.failing(error)).map_err(Error::to_string);
-        let all = self.exchange(postcard::to_stdvec(&told).expect("a vector has room").into());
+        let all = self.exchange(encode(&told));
         mine?;
         let read = |(process, bytes): (usize, &Bytes)| {
-            let told: Result<T, String> =
-                postcard::from_bytes(bytes).map_err(|source| Error::Garbled { process, source })?;
-            told.map_err(|why| Error::Peer { process, why })
+            decode::<Result<T, String>>(process, bytes)?.map_err(|why| Error::Peer { process, why })
         };
         all?.iter().enumerate().map(read).collect()
     }
@@ -81,6 +79,14 @@ pub trait Team {
         let decision = self.seat().is_first().then(decide).transpose();
         Ok(self.gather(decision)?.swap_remove(0).expect("the first member decided"))
     }
+}
+
+fn encode<T: Serialize>(value: &T) -> Bytes {
+    postcard::to_stdvec(value).expect("a vector has room").into()
+}
+
+fn decode<T: DeserializeOwned>(process: usize, bytes: &[u8]) -> Result<T, Error> {
+    postcard::from_bytes(bytes).map_err(|source| Error::Garbled { process, source })
 }
 
 impl Team for Cluster {
@@ -138,6 +144,31 @@ impl<'w> AllWorkers<'w> {
         self.once_per_process(|| make().map(Arc::new).map(post))?;
         let mine = lock(&boxes[self.worker.index() % boxes.len()]).pop_front();
         Ok(mine.and_then(|mine| mine.downcast().ok()).expect("all workers make the same calls"))
+    }
+
+    /// The first worker of all makes something, and each process gets one copy of it.
+    pub(crate) fn shared_by_first<T: Any + Send + Sync + Serialize + DeserializeOwned>(
+        &mut self,
+        make: impl FnOnce() -> Result<T, Error>,
+    ) -> Result<Arc<T>, Error> {
+        let made = self.seat().is_first().then(make).transpose();
+        let made = self.all_succeed(made)?;
+        let mut bytes = Bytes::new();
+        if self.processes() > 1 {
+            bytes = self.exchange(made.as_ref().map(encode).unwrap_or_default())?.swap_remove(0);
+        }
+        self.shared(|| made.map_or_else(|| decode(0, &bytes), Ok))
+    }
+
+    /// Every worker's value goes into something that the first worker of each process makes for it.
+    pub(crate) fn merged<P: Serialize + DeserializeOwned, T: Any + Send + Sync>(
+        &mut self,
+        mine: Result<P, Error>,
+        merge: impl FnOnce(Vec<P>) -> Result<T, Error>,
+    ) -> Result<Arc<T>, Error> {
+        let mine = self.all_succeed(mine.map(|mine| encode(&mine)))?;
+        let all = self.exchange(mine)?.into_iter().enumerate();
+        self.shared(|| merge(all.map(|(worker, bytes)| decode(worker, &bytes)).collect::<Result<_, _>>()?))
     }
 
     /// The first worker of each process does something for it, and all get the results.

@@ -149,7 +149,7 @@ fn live_through(job: Job, first_rows: usize, batches: usize) {
         model.check(&[&owner], 2);
         if number % 25 == 0 {
             let snapshot = Snapshot::open(&owner.key, block_on(owner.store.latest()).unwrap()).unwrap();
-            verify(&owner.store, &owner.key, &snapshot, Some(&table(model.live())), 0).unwrap();
+            verify(&owner.store, &owner.key, &snapshot, Some(&table(model.live())), 0, &owner.limits).unwrap();
             model.check(&[&owner, &built(&model.dataset(), &model.job.tuning)], 12);
         }
     }

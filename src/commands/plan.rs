@@ -41,6 +41,10 @@ pub(crate) fn run(job: &Job) -> anyhow::Result<()> {
     };
     let [returned, answer] =
         [(estimate.candidates, "point"), (estimate.answer_rows, "row")].map(|(n, noun)| count(n, noun));
+    let scratch = match estimate.scratch_bytes {
+        0 => String::new(),
+        bytes => format!(", and {} in scratch files", size(bytes)),
+    };
     let lines = [
         ("settings", settings_line(&settings, views.is_some(), format.version())),
         (
@@ -54,10 +58,11 @@ pub(crate) fn run(job: &Job) -> anyhow::Result<()> {
         (
             "build",
             format!(
-                "{:.1} s on {}, holding {}",
+                "{:.1} s on {}, holding {}{scratch}; the least --max-memory is {}",
                 estimate.build_seconds,
                 count((workers.processes * workers.threads) as u64, "worker"),
-                size(estimate.memory_bytes)
+                size(estimate.memory_bytes),
+                size(estimate.least_memory_bytes)
             ),
         ),
         ("a user first downloads", size(estimate.setup_bytes)),

@@ -55,7 +55,10 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
             (0, true) => drop(std::thread::spawn(move || follow(&sender))),
             (0, false) => {
                 let open = |input: &Option<String>, wanted: &[String]| {
-                    input.as_ref().map(|input| open_table(input, wanted, &args.reading, progress)).transpose()
+                    input
+                        .as_ref()
+                        .map(|input| open_table(input, wanted, &args.reading, args.limits.text_room() / 2, progress))
+                        .transpose()
                 };
                 let (indexed, id) =
                     (catalog.column_names(), catalog.id_column.map(|id| vec![catalog.names[id as usize].clone()]));

@@ -1,6 +1,7 @@
 //! `skyveil verify`.
 
-use skyveil_pipeline::{Progress, open_table, verify};
+use bytesize::ByteSize;
+use skyveil_pipeline::{Limits, Progress, open_table, verify};
 use skyveil_table::ReadOptions;
 
 use super::index::{Fresh, Index};
@@ -18,16 +19,21 @@ pub(crate) struct Args {
     /// How many answers to compare with the plain definition
     #[arg(long, value_name = "N", default_value_t = 200, requires = "input")]
     queries: usize,
+    /// The most memory; what does not fit waits, encrypted, in TMPDIR [default: three quarters of all]
+    #[arg(long, value_name = "SIZE")]
+    max_memory: Option<ByteSize>,
     #[command(flatten)]
     reading: ReadOptions,
 }
 
 pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     let (store, key, snapshot) = args.index.open(Some(&args.fresh))?;
-    let open =
-        |input: &String| open_table(input, &snapshot.catalog.column_names(), &args.reading, &Progress::new(notice));
+    let limits = Limits { max_memory: args.max_memory, ..Limits::default() };
+    let open = |input: &String| {
+        open_table(input, &snapshot.catalog.column_names(), &args.reading, limits.text_room(), &Progress::new(notice))
+    };
     let table = args.input.as_ref().map(open).transpose()?;
-    let verified = verify(&store, &key, &snapshot, table.as_ref(), args.queries)?;
+    let verified = verify(&store, &key, &snapshot, table.as_ref(), args.queries, &limits)?;
     say(&format!(
         "Snapshot {} is whole: {}, {}.",
         verified.snapshot,

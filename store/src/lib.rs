@@ -14,6 +14,7 @@
 #![warn(missing_docs)]
 
 mod bucket;
+mod download;
 mod error;
 mod limit;
 mod location;
@@ -24,6 +25,7 @@ mod runtime;
 mod snapshots;
 mod store;
 
+pub use download::Download;
 pub use error::{Error, Unopened};
 pub use limit::spare_handles;
 pub use open_files::{OpenFiles, release_files};

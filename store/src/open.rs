@@ -3,13 +3,12 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use bytes::Bytes;
 use object_store::client::ReqwestConnector;
 use object_store::local::LocalFileSystem;
 use object_store::prefix::PrefixStore;
 use url::Url;
 
-use crate::{Error, Store, Unopened, bucket, limit, location};
+use crate::{Download, Error, Store, Unopened, bucket, limit, location};
 
 impl Store {
     /// Whether `location` is a URL and not a path.
@@ -29,9 +28,9 @@ impl Store {
 
     /// The bytes of the one object that a URL names. If any environment variable begins with `SKYVEIL_INPUT_`, only
     /// those that do are used, without that beginning.
-    pub async fn download(url: &str) -> Result<Bytes, Error> {
+    pub async fn download(url: &str) -> Result<Download, Error> {
         let (store, name) = around(url).map_err(of(url))?;
-        store.get(&name).await.map_err(|error| match error {
+        Download::begin(store, name).await.map_err(|error| match error {
             Error::Missing { object } => of(url)(Unopened::NoObject { name: object }),
             error => error,
         })

@@ -58,7 +58,7 @@ fn a_download_takes_its_name_from_the_url() {
     let (folder, _) = store_with(&[("my table.csv", b"a,b")]);
     for name in ["my table.csv", "my%20table.csv"] {
         let url = format!("file://{}/{name}", folder.path().display());
-        assert_eq!(block_on(Store::download(&url)).unwrap(), b"a,b"[..]);
+        assert_eq!(std::io::read_to_string(block_on(Store::download(&url)).unwrap()).unwrap(), "a,b");
     }
 }
 
@@ -68,5 +68,5 @@ fn a_file_url_is_not_cut_short() {
     let url = format!("file://{}/ward#1", folder.path().display());
     let error = Store::open(&url).err().unwrap().to_string();
     assert!(error.contains(&format!("read as {}/ward,", folder.path().display())), "{error}");
-    assert_eq!(block_on(Store::download(&format!("{url}/a?.csv"))).unwrap(), b"a,b"[..]);
+    assert_eq!(std::io::read_to_string(block_on(Store::download(&format!("{url}/a?.csv"))).unwrap()).unwrap(), "a,b");
 }

@@ -17,6 +17,10 @@ pub enum Error {
         /// What the system said.
         source: io::Error,
     },
+    /// The part of the table that does not fit in memory cannot be put aside.
+    #[cfg(feature = "files")]
+    #[error(transparent)]
+    Spill(#[from] skyveil_spill::Error),
     /// The library for a binary format refused the file.
     #[error("{}: {problem}: {source}", printable(file))]
     Unreadable {

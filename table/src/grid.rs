@@ -1,85 +1,69 @@
-//! A file's records in flat buffers, before anything is known of headers, and the limits on their size.
+//! A file's records, before anything is known of headers, and the limits on their size. They lie in *segments* of about
+//! a megabyte, which go to a scratch file when memory is full.
 
 use std::ops::Range;
+use std::sync::Arc;
 
-use crate::error::{Cause, Error, LibraryError, Place, Position};
-use crate::printable::printable;
+use skyveil_spill::{Kept, Spill};
+
+use crate::error::Error;
+use crate::origin::Origin;
+use crate::records::Records;
 use crate::value::Cell;
 
 pub(crate) const MAX_COLUMNS: usize = 65_536;
 pub(crate) const MAX_CELL_BYTES: usize = 16 << 20;
+pub(crate) const MAX_ROW_BYTES: usize = 1 << 30;
 pub(crate) const MAX_ROWS: usize = 100_000_000;
-/// This and `MAX_BYTES` let positions in a grid be `u32`.
-const MAX_CELLS: usize = 1_000_000_000;
-/// The most that a file may hold, packed or unpacked.
-pub(crate) const MAX_BYTES: u64 = 4_000_000_000;
 /// Workbooks and JSON do not store empty cells, so a small file could stand for a vast table.
 /// One with more cells than this must store one in `MAX_SPARSENESS` of them.
 const FREE_CELLS: usize = 10_000_000;
 const MAX_SPARSENESS: usize = 100;
 
-/// The file that records come from, for messages.
-#[derive(Clone)]
-pub(crate) struct Origin {
-    name: String,
-    unit: &'static str,
-}
+const SEGMENT_BYTES: usize = 1 << 20;
+/// The first segment, the *head*, is what guesses are made from. It has this many records, unless they pass this size.
+const HEAD_RECORDS: usize = 1200;
+const HEAD_BYTES: usize = 16 << 20;
 
-impl Origin {
-    pub(crate) fn lines(name: &str) -> Self {
-        Self { name: name.to_owned(), unit: "line" }
-    }
-
-    pub(crate) fn rows(name: &str) -> Self {
-        Self { name: name.to_owned(), unit: "row" }
-    }
-
-    pub(crate) fn name(&self) -> &str {
-        &self.name
-    }
-
-    pub(crate) fn place(&self, line: u64) -> Place {
-        Place { file: self.name.clone(), position: Some(Position { unit: self.unit, number: line }) }
-    }
-
-    pub(crate) fn error(&self, problem: impl Into<String>) -> Error {
-        Error::Malformed { place: Place { file: self.name.clone(), position: None }, problem: problem.into() }
-    }
-
-    pub(crate) fn unreadable(&self, problem: &'static str, cause: impl Into<Cause>) -> Error {
-        Error::Unreadable { file: self.name.clone(), problem, source: LibraryError(cause.into()) }
-    }
-
-    pub(crate) fn error_at(&self, line: u64, problem: impl Into<String>) -> Error {
-        Error::Malformed { place: self.place(line), problem: problem.into() }
-    }
-
-    pub(crate) fn notice(&self, text: &str) -> String {
-        printable(&format!("{}: {text}", self.name)).into_owned()
-    }
-}
-
-/// Records of any lengths. A reader calls `begin`, then `push` for each field, then `keep` or `discard`.
+/// A reader calls `begin`, then `push` for each field, then `keep` or `discard`; and `close` after the last record.
 pub(crate) struct Grid {
     origin: Origin,
-    text: String,
-    /// Where each field starts in `text`, and then where the last one ends.
-    bounds: Vec<u32>,
-    /// Whether each field is typed, as far as the last that is.
-    typed: Vec<bool>,
-    /// The first field of each record, and then of the open one.
-    starts: Vec<u32>,
-    lines: Vec<u64>,
+    spill: Spill,
+    /// It stays in memory.
+    head: Option<Arc<Records>>,
+    later: Vec<Kept<Records>>,
+    /// The first record of each segment, and then of `open`.
+    firsts: Vec<usize>,
+    open: Records,
+    /// The records that do not begin on the line after the last one's first, with their lines.
+    lines: Vec<(usize, u64)>,
     open_line: u64,
-    /// How many fields were made up by `pad`, and the most that any record has.
+    text_bytes: u64,
+    /// How many fields there are, and how many of them were made up by `pad`.
+    fields: usize,
     padding: usize,
+    /// The most fields that any record has, and the fewest and the most after the head.
     widest: usize,
+    later_widths: (usize, usize),
 }
 
 impl Grid {
-    pub(crate) fn new(origin: Origin) -> Self {
-        let (text, typed, lines) = Default::default();
-        Self { origin, text, bounds: vec![0], typed, starts: vec![0], lines, open_line: 1, padding: 0, widest: 0 }
+    pub(crate) fn new(origin: Origin, spill: &Spill) -> Self {
+        Self {
+            origin,
+            spill: spill.clone(),
+            head: None,
+            later: Vec::new(),
+            firsts: vec![0],
+            open: Records::default(),
+            lines: Vec::new(),
+            open_line: 1,
+            text_bytes: 0,
+            fields: 0,
+            padding: 0,
+            widest: 0,
+            later_widths: (usize::MAX, 0),
+        }
     }
 
     pub(crate) fn begin(&mut self, line: u64) {
@@ -92,17 +76,13 @@ impl Grid {
         self.origin.error_at(self.open_line, problem)
     }
 
-    fn open_start(&self) -> usize {
-        self.starts[self.len()] as usize
-    }
-
     /// The number of fields in the open record so far.
     pub(crate) fn open_len(&self) -> usize {
-        self.bounds.len() - 1 - self.open_start()
+        self.open.open_len()
     }
 
     pub(crate) fn open_is_blank(&self) -> bool {
-        self.text[self.bounds[self.open_start()] as usize..].trim_start().is_empty()
+        self.open.open_text().trim_start().is_empty()
     }
 
     #[inline]
@@ -114,15 +94,10 @@ impl Grid {
         if self.open_len() == MAX_COLUMNS {
             return Err(self.error(format!("has more than the limit of {MAX_COLUMNS} columns")));
         }
-        if (self.text.len() + text.len()) as u64 > MAX_BYTES {
-            return Err(too_large(&self.origin));
+        if self.open.open_text().len() > MAX_ROW_BYTES {
+            return Err(row_too_long(&self.origin, self.open_line));
         }
-        if typed {
-            self.typed.resize(self.bounds.len() - 1, false);
-            self.typed.push(true);
-        }
-        self.text.push_str(text);
-        self.bounds.push(self.text.len() as u32);
+        self.open.push(Cell { text, typed });
         Ok(())
     }
 
@@ -136,23 +111,28 @@ impl Grid {
 
     #[inline]
     pub(crate) fn keep(&mut self) -> Result<(), Error> {
-        self.widest = self.widest.max(self.open_len());
+        let (record, width) = (self.len(), self.open_len());
         // The one record that is not counted here may be a header.
-        if self.len() > MAX_ROWS {
+        if record > MAX_ROWS {
             return Err(self.error(format!("is past the limit of {MAX_ROWS} rows")));
         }
-        if self.bounds.len() > MAX_CELLS {
-            return Err(self.error(format!("is past the limit of {MAX_CELLS} cells")));
+        if self.lines.last().is_none_or(|&(known, line)| line + (record - known) as u64 != self.open_line) {
+            self.lines.push((record, self.open_line));
         }
-        self.starts.push(self.bounds.len() as u32 - 1);
-        self.lines.push(self.open_line);
-        Ok(())
+        if self.head.is_some() {
+            self.later_widths = (self.later_widths.0.min(width), self.later_widths.1.max(width));
+        }
+        (self.widest, self.fields) = (self.widest.max(width), self.fields + width);
+        self.text_bytes += self.open.open_text().len() as u64;
+        self.open.keep();
+        let full = if record < HEAD_RECORDS && self.head.is_none() { HEAD_BYTES } else { SEGMENT_BYTES };
+        if self.open.bytes() < full { Ok(()) } else { self.end_segment() }
     }
 
     /// As `keep`, for a format in which short records stand for full ones.
     pub(crate) fn keep_sparse(&mut self) -> Result<(), Error> {
         self.keep()?;
-        let (cells, stored) = (self.len().saturating_mul(self.widest), self.bounds.len() - self.padding);
+        let (cells, stored) = (self.len().saturating_mul(self.widest), self.fields - self.padding);
         if cells > FREE_CELLS && cells / MAX_SPARSENESS > stored {
             let columns = self.widest;
             return Err(
@@ -163,10 +143,25 @@ impl Grid {
     }
 
     pub(crate) fn discard(&mut self) {
-        let start = self.open_start();
-        self.text.truncate(self.bounds[start] as usize);
-        self.bounds.truncate(start + 1);
-        self.typed.truncate(start);
+        self.open.discard();
+    }
+
+    pub(crate) fn close(&mut self) -> Result<(), Error> {
+        if self.head.is_none() || self.open.len() > 0 {
+            self.end_segment()?;
+        }
+        self.open = Records::default();
+        Ok(())
+    }
+
+    fn end_segment(&mut self) -> Result<(), Error> {
+        self.firsts.push(self.len());
+        let (bytes, records) = (self.open.bytes(), self.open.take());
+        match self.head {
+            None => self.head = Some(records.into()),
+            Some(_) => self.later.push(self.spill.keep(records, bytes)?),
+        }
+        Ok(())
     }
 
     pub(crate) fn origin(&self) -> &Origin {
@@ -175,51 +170,114 @@ impl Grid {
 
     /// The number of records.
     pub(crate) fn len(&self) -> usize {
-        self.lines.len()
+        self.firsts[self.segments()] + self.open.len()
     }
 
     pub(crate) fn line(&self, record: usize) -> u64 {
-        self.lines[record]
+        let (known, line) = self.lines[self.lines.partition_point(|&(known, _)| known <= record) - 1];
+        line + (record - known) as u64
     }
 
-    /// The number of fields in a record.
-    pub(crate) fn width(&self, record: usize) -> usize {
-        (self.starts[record + 1] - self.starts[record]) as usize
+    /// The length of all fields together.
+    pub(crate) fn text_bytes(&self) -> u64 {
+        self.text_bytes
     }
 
-    /// A field, which is empty if the record is shorter.
-    #[inline]
-    pub(crate) fn cell(&self, record: usize, field: usize) -> Cell<'_> {
-        if field >= self.width(record) {
-            return Cell { text: "", typed: false };
+    /// The first records, even while the grid is open.
+    pub(crate) fn head(&self) -> &Records {
+        self.head.as_deref().unwrap_or(&self.open)
+    }
+
+    /// Whether all records after the head have this many fields.
+    pub(crate) fn is_even_after_head(&self, width: usize) -> bool {
+        self.later.is_empty() || self.later_widths == (width, width)
+    }
+
+    pub(crate) fn segments(&self) -> usize {
+        self.firsts.len() - 1
+    }
+
+    /// The numbers of a segment's records.
+    pub(crate) fn records_of(&self, segment: usize) -> Range<usize> {
+        self.firsts[segment]..self.firsts[segment + 1]
+    }
+
+    pub(crate) fn segment(&self, segment: usize) -> Result<Arc<Records>, Error> {
+        match segment.checked_sub(1) {
+            None => Ok(self.head.clone().expect("the grid is closed")),
+            Some(later) => Ok(self.later[later].get()?),
         }
-        let index = self.starts[record] as usize + field;
-        let text = &self.text[self.bounds[index] as usize..self.bounds[index + 1] as usize];
-        Cell { text, typed: self.typed.get(index) == Some(&true) }
     }
 
-    /// The text of a record's fields, trimmed.
-    pub(crate) fn fields(&self, record: usize) -> impl DoubleEndedIterator<Item = &str> + ExactSizeIterator + Clone {
-        (0..self.width(record)).map(move |field| self.cell(record, field).text.trim())
+    /// The first of some records for which `test` gives something, with its number. `test` gets a segment, and the
+    /// record's place in that.
+    pub(crate) fn find<T>(
+        &self,
+        records: Range<usize>,
+        mut test: impl FnMut(&Records, usize) -> Option<T>,
+    ) -> Result<Option<(usize, T)>, Error> {
+        let mut start = records.start;
+        while start < records.end {
+            let segment = self.firsts.partition_point(|&first| first <= start) - 1;
+            let (own, all) = (self.segment(segment)?, self.records_of(segment));
+            let mut wanted = start..all.end.min(records.end);
+            if let Some(found) = wanted.find_map(|record| Some((record, test(&own, record - all.start)?))) {
+                return Ok(Some(found));
+            }
+            start = all.end;
+        }
+        Ok(None)
     }
 
-    /// The width of a record without the blank fields at its end.
-    pub(crate) fn extent(&self, record: usize) -> usize {
-        self.fields(record).rposition(|text| !text.is_empty()).map_or(0, |last| last + 1)
+    /// Calls `visit` with each of some records, as `find` does.
+    pub(crate) fn each(&self, records: Range<usize>, mut visit: impl FnMut(&Records, usize)) -> Result<(), Error> {
+        let go_on = |own: &Records, record| {
+            visit(own, record);
+            None::<()>
+        };
+        self.find(records, go_on).map(drop)
     }
 
-    pub(crate) fn text_bytes(&self, records: Range<usize>) -> u64 {
-        let start = |record: usize| self.bounds[self.starts[record] as usize];
-        (start(records.end) - start(records.start)).into()
+    /// The memory that the segments fill.
+    pub(crate) fn held(&self) -> u64 {
+        self.spill.held() + self.head().bytes() as u64
+    }
+
+    pub(crate) fn is_spilled(&self) -> bool {
+        self.later.iter().any(Kept::is_on_disk)
+    }
+
+    /// Moves segments to the scratch file until they fill no more than `room`, or only the head is left.
+    pub(crate) fn shrink_to(&self, room: u64) -> Result<(), Error> {
+        Ok(self.later.iter().rev().take_while(|_| self.held() > room).try_for_each(Kept::evict)?)
+    }
+
+    /// A closed grid in which, after the head, only some fields have their text.
+    pub(crate) fn only(&self, fields: &[usize]) -> Result<Self, Error> {
+        let (mut open, end) = (Records::default(), fields.iter().max().map_or(0, |last| last + 1));
+        let mut wanted = vec![false; end];
+        fields.iter().for_each(|&field| wanted[field] = true);
+        let narrow = |kept: &Kept<Records>| {
+            let whole = kept.get()?;
+            for record in 0..whole.len() {
+                let cell =
+                    |field| if wanted[field] { whole.cell(record, field) } else { Cell { text: "", typed: false } };
+                (0..end).for_each(|field| open.push(cell(field)));
+                open.keep();
+            }
+            let bytes = open.bytes();
+            Ok(self.spill.keep(open.take(), bytes)?)
+        };
+        Ok(Self {
+            later: self.later.iter().map(narrow).collect::<Result<_, Error>>()?,
+            head: self.head.clone(),
+            firsts: self.firsts.clone(),
+            lines: self.lines.clone(),
+            ..Self::new(self.origin.clone(), &self.spill)
+        })
     }
 }
 
-pub(crate) fn too_large(origin: &Origin) -> Error {
-    origin.error(format!("holds more than the limit of {} GB", MAX_BYTES / 1_000_000_000))
-}
-
-/// The number of line ends in the text, be they `\n`, `\r\n` or `\r`.
-pub(crate) fn count_lines(text: &[u8]) -> u64 {
-    let ends = |&(index, &byte): &(usize, &u8)| byte == b'\n' || (byte == b'\r' && text.get(index + 1) != Some(&b'\n'));
-    text.iter().enumerate().filter(ends).count() as u64
+pub(crate) fn row_too_long(origin: &Origin, line: u64) -> Error {
+    origin.error_at(line, format!("has a row above the limit of {} GiB", MAX_ROW_BYTES >> 30))
 }

@@ -39,7 +39,13 @@ mod generate;
 #[cfg(feature = "files")]
 mod grid;
 #[cfg(feature = "files")]
+mod origin;
+#[cfg(feature = "files")]
 mod read;
+#[cfg(feature = "files")]
+mod records;
+#[cfg(feature = "files")]
+mod rows;
 #[cfg(feature = "files")]
 mod table;
 #[cfg(feature = "files")]
@@ -49,6 +55,8 @@ mod write;
 pub use {
     generate::{Distribution, generate},
     read::options::{Delimiter, Encoding, Header, InputFormat, ReadOptions},
+    read::source::Input,
+    rows::{Row, Segment, TableBuilder},
     table::Table,
     write::{CsvWriter, write_aligned},
 };

@@ -1,5 +1,6 @@
-//! A table in memory: named columns over the original text of every cell.
+//! A table: named columns over the original text of every cell.
 
+use std::cell::Cell as Slot;
 use std::fmt;
 use std::ops::Range;
 
@@ -9,12 +10,14 @@ use crate::grid::Grid;
 use crate::names::find_in_file;
 use crate::notation::{DecimalMark, Notation};
 use crate::number;
-use crate::value::{self, Cell, Kind, Located, Target};
+use crate::value::{self, Cell, Cells, Kind, Located, Target};
 
 /// How many rows of the other columns are searched for a sign of the file's decimal mark.
 const MARK_SAMPLE: usize = 1000;
 
 /// Rows of text under unique column names. Rows and columns count from 0, and an index past the end panics.
+///
+/// Rows are read a [`Segment`](crate::Segment) at a time, since they need not all be in memory.
 ///
 /// ```
 /// use skyveil_table::{ReadOptions, Table};
@@ -23,7 +26,7 @@ const MARK_SAMPLE: usize = 1000;
 /// let table = Table::parse("prices.csv", file.into(), &["price".into()], &ReadOptions::default())?;
 /// let (_, prices) = table.values(table.find("price")?, None)?;
 /// assert_eq!(prices, ["1234.5".parse().ok(), None]);
-/// assert_eq!(table.cell(0, 1), "1.234,50 €");
+/// assert_eq!(table.to_rows()?[0][1], "1.234,50 €");
 /// # Ok::<(), skyveil_table::Error>(())
 /// ```
 pub struct Table {
@@ -33,6 +36,7 @@ pub struct Table {
     /// The field of each record that is column 0.
     pub(crate) first_field: usize,
     pub(crate) names: Vec<String>,
+    pub(crate) text_bytes: u64,
     pub(crate) has_header: bool,
     pub(crate) notation: Notation,
     /// Semicolons are how spreadsheets save CSV where the comma is the decimal mark.
@@ -66,17 +70,6 @@ impl Table {
         self.records.is_empty()
     }
 
-    /// The original text of a cell.
-    pub fn cell(&self, row: usize, column: usize) -> &str {
-        assert!(column < self.names.len(), "column {column} of a table with {}", self.names.len());
-        self.grid.cell(self.record(row), self.first_field + column).text
-    }
-
-    /// The original text of a row's cells.
-    pub fn row(&self, row: usize) -> impl ExactSizeIterator<Item = &str> {
-        (0..self.names.len()).map(move |column| self.cell(row, column))
-    }
-
     /// The line on which a row starts; in a workbook or a Parquet file, its row there. It counts from 1.
     pub fn line(&self, row: usize) -> u64 {
         self.grid.line(self.record(row))
@@ -89,7 +82,27 @@ impl Table {
 
     /// The size of all the data rows' text.
     pub fn text_bytes(&self) -> u64 {
-        self.grid.text_bytes(self.records.clone())
+        self.text_bytes
+    }
+
+    /// The memory that its rows fill.
+    pub fn held_bytes(&self) -> u64 {
+        self.grid.held()
+    }
+
+    /// Moves rows to a scratch file until they fill about `room` bytes of memory at most.
+    pub fn shrink_to(&self, room: u64) -> Result<(), Error> {
+        self.grid.shrink_to(room)
+    }
+
+    /// A copy that is good for these columns alone, if that spares reading all others from the scratch file for each.
+    pub fn narrowed(&self, columns: &[usize]) -> Result<Option<Self>, Error> {
+        if !self.grid.is_spilled() || columns.len() == self.names.len() {
+            return Ok(None);
+        }
+        let grid = self.grid.only(&Vec::from_iter(columns.iter().map(|column| self.first_field + column)))?;
+        let (records, names) = (self.records.clone(), self.names.clone());
+        Ok(Some(Self { grid, records, names, notices: Vec::new(), ..*self }))
     }
 
     /// Guesses worth telling the user, such as a code page. Each names the file and is safe to print.
@@ -102,23 +115,18 @@ impl Table {
         find_in_file(Some(self.name()), &self.names, wanted)
     }
 
-    /// A cell of a column of text, without the spaces around it, or `None` if it is missing.
-    pub fn text(&self, row: usize, column: usize) -> Option<&str> {
-        Some(self.cell(row, column).trim()).filter(|text| !value::is_missing_text(text))
-    }
-
     /// A column's values, with `None` where one is missing. Unless `kind` is given, the first value decides it.
     pub fn values(&self, column: usize, kind: Option<Kind>) -> Result<(Kind, Vec<Option<Decimal>>), Error> {
-        let first = || self.cells(column).find(|cell| !value::is_missing(cell.text));
-        let kind = kind.or_else(|| Kind::of(first()?.text)).unwrap_or(Kind::Number);
-        let values = value::read_values(self.cells(column), kind, &self.notation, || self.points_may_group());
-        Ok((kind, values.map_err(|error| self.locate(column, error))?))
+        self.with_cells(column, |cells| {
+            let first = || cells.find(|cell| (!value::is_missing(cell.text)).then(|| Kind::of(cell.text)))?.1;
+            let kind = kind.or_else(first).unwrap_or(Kind::Number);
+            Ok((kind, value::read_values(cells, kind, &self.notation, || self.points_may_group())?))
+        })
     }
 
     /// A column of query values: `min` and `max` are allowed, `any` gives `None`, and a missing value is an error.
     pub fn targets(&self, column: usize, kind: Kind) -> Result<Vec<Option<Target>>, Error> {
-        value::read_targets(self.cells(column), kind, &self.notation, || self.points_may_group())
-            .map_err(|error| self.locate(column, error))
+        self.with_cells(column, |cells| value::read_targets(cells, kind, &self.notation, || self.points_may_group()))
     }
 
     fn record(&self, row: usize) -> usize {
@@ -126,19 +134,24 @@ impl Table {
         self.records.start + row
     }
 
-    fn cells(&self, column: usize) -> impl Iterator<Item = Cell<'_>> + Clone {
-        self.records.clone().map(move |record| self.grid.cell(record, self.first_field + column))
-    }
-
-    fn locate(&self, column: usize, Located { index, error }: Located) -> Error {
-        Error::Value { place: self.place(index), column: self.names[column].clone(), error }
+    fn with_cells<T>(&self, column: usize, read: impl FnOnce(&Column<'_>) -> Result<T, Located>) -> Result<T, Error> {
+        let cells = Column { table: self, field: self.first_field + column, failure: None.into() };
+        let read = read(&cells);
+        cells.failure.take().map_or(Ok(()), Err)?;
+        read.map_err(|Located { index, error }| Error::Value {
+            place: self.place(index),
+            column: self.names[column].clone(),
+            error,
+        })
     }
 
     /// Whether the file gives a reason to think that `1.234` might be a thousand and more.
     fn points_may_group(&self) -> bool {
+        let head = self.grid.head();
+        let sample = self.records.start..self.records.end.min(self.records.start + MARK_SAMPLE).min(head.len());
         let some_column_needs = |mark, other| {
             (0..self.names.len()).any(|column| {
-                let mut cells = (self.cells(column).take(MARK_SAMPLE))
+                let mut cells = (sample.clone().map(|record| head.cell(record, self.first_field + column)))
                     .filter(|cell| !cell.typed && !value::is_missing(cell.text) && !Target::is_word(cell.text));
                 cells.clone().all(|cell| number::parse(cell.text, mark).is_some())
                     && cells.any(|cell| number::parse(cell.text, other).is_none())
@@ -146,6 +159,27 @@ impl Table {
         };
         some_column_needs(DecimalMark::Comma, DecimalMark::Point)
             || (self.semicolons && !some_column_needs(DecimalMark::Point, DecimalMark::Comma))
+    }
+}
+
+/// One column's cells.
+struct Column<'a> {
+    table: &'a Table,
+    field: usize,
+    /// Why the cells ended early, which makes all that was concluded from them void.
+    failure: Slot<Option<Error>>,
+}
+
+impl Cells for Column<'_> {
+    fn count(&self) -> usize {
+        self.table.len()
+    }
+
+    fn find<T>(&self, mut test: impl FnMut(Cell<'_>) -> Option<T>) -> Option<(usize, T)> {
+        let Table { grid, records, .. } = self.table;
+        let found = grid.find(records.clone(), |own, record| test(own.cell(record, self.field)));
+        let (record, found) = found.map_err(|error| self.failure.set(Some(error))).ok()??;
+        Some((record - records.start, found))
     }
 }
 

@@ -56,8 +56,7 @@ impl Target {
     /// `1.234` has a decimal point unless `notation` says otherwise. `1,234` and `03/04/2021` need `notation`.
     pub fn parse(text: &str, kind: Kind, notation: &Notation) -> Result<Target, ValueError> {
         let cell = Cell { text, typed: false };
-        let mut targets =
-            read_targets([cell].into_iter(), kind, notation, || false).map_err(|located| located.error)?;
+        let mut targets = read_targets(&cell, kind, notation, || false).map_err(|located| located.error)?;
         targets.remove(0).ok_or_else(|| ValueError::new(text, Problem::NotANumber))
     }
 
@@ -84,6 +83,37 @@ pub(crate) struct Cell<'a> {
     pub(crate) typed: bool,
 }
 
+/// Cells that can be gone through any number of times, though not all be held at once.
+pub(crate) trait Cells {
+    fn count(&self) -> usize;
+
+    /// The first cell for which `test` gives something, with its index.
+    fn find<T>(&self, test: impl FnMut(Cell<'_>) -> Option<T>) -> Option<(usize, T)>;
+}
+
+impl Cells for Cell<'_> {
+    fn count(&self) -> usize {
+        1
+    }
+
+    fn find<T>(&self, mut test: impl FnMut(Cell<'_>) -> Option<T>) -> Option<(usize, T)> {
+        Some((0, test(*self)?))
+    }
+}
+
+/// Cells in which `min`, `max` and `any` are blank.
+struct WithoutWords<'a, C>(&'a C);
+
+impl<C: Cells> Cells for WithoutWords<'_, C> {
+    fn count(&self) -> usize {
+        self.0.count()
+    }
+
+    fn find<T>(&self, mut test: impl FnMut(Cell<'_>) -> Option<T>) -> Option<(usize, T)> {
+        self.0.find(|cell| test(if Target::is_word(cell.text) { Cell { text: "", ..cell } } else { cell }))
+    }
+}
+
 /// An error in one of several cells.
 pub(crate) struct Located {
     #[cfg_attr(not(feature = "files"), expect(dead_code, reason = "only a table has lines to name"))]
@@ -105,8 +135,8 @@ pub fn is_missing(text: &str) -> bool {
 /// One value for each cell, or `None` where it is missing.
 ///
 /// `points_may_group` is asked only about a column like `1.234`: is there a reason to doubt its decimal points?
-pub(crate) fn read_values<'a>(
-    cells: impl Iterator<Item = Cell<'a>> + Clone,
+pub(crate) fn read_values(
+    cells: &impl Cells,
     kind: Kind,
     notation: &Notation,
     points_may_group: impl Fn() -> bool,
@@ -121,21 +151,21 @@ pub(crate) fn read_values<'a>(
 }
 
 /// As [`read_values`], but `min`, `max` and `any` are allowed and missing values are not.
-pub(crate) fn read_targets<'a>(
-    cells: impl Iterator<Item = Cell<'a>> + Clone,
+pub(crate) fn read_targets(
+    cells: &impl Cells,
     kind: Kind,
     notation: &Notation,
     points_may_group: impl Fn() -> bool,
 ) -> Result<Vec<Option<Target>>, Located> {
-    let plain = cells.clone().map(|cell| if Target::is_word(cell.text) { Cell { text: "", ..cell } } else { cell });
-    let values = read_values(plain, kind, notation, points_may_group)?;
-    let target = |(index, (cell, value)): (usize, (Cell, Option<Decimal>))| {
-        let target = value.map(Target::Value).or_else(|| Target::extreme(cell.text));
-        (target.is_some() || Target::is_any(cell.text))
-            .then_some(target)
-            .ok_or_else(|| Located { index, error: ValueError::new(cell.text, Problem::Missing) })
-    };
-    cells.zip(values).enumerate().map(target).collect()
+    let mut values = read_values(&WithoutWords(cells), kind, notation, points_may_group)?.into_iter();
+    let mut targets = Vec::with_capacity(cells.count());
+    let missing = cells.find(|cell| {
+        let target = values.next().flatten().map(Target::Value).or_else(|| Target::extreme(cell.text));
+        let missing = target.is_none() && !Target::is_any(cell.text);
+        targets.push(target);
+        missing.then(|| ValueError::new(cell.text, Problem::Missing))
+    });
+    missing.map_or(Ok(targets), |(index, error)| Err(Located { index, error }))
 }
 
 /// One of several ways to read the same text.
@@ -197,28 +227,28 @@ impl Convention for DateOrder {
 /// Reads the cells in the `given` way, or else in the only way that suits them all.
 ///
 /// Where two ways suit them and differ, the first is taken only if it is `customary` for the text that they differ on.
-fn decide<'a, C: Convention>(
-    cells: impl Iterator<Item = Cell<'a>> + Clone,
+fn decide<C: Convention>(
+    cells: &impl Cells,
     given: Option<C>,
     customary: impl Fn(&str) -> bool,
 ) -> Result<Vec<Option<Decimal>>, Located> {
     let mut ways = C::ALL.iter().map(|&(way, _)| way).filter(|&way| given.is_none_or(|given| given == way));
     let mut failures = Vec::new();
     while let Some(way) = ways.next() {
-        let values = match read_all(cells.clone(), way) {
-            Ok(values) => values,
+        let Read { values, ways_may_differ } = match read_all(cells, way) {
+            Ok(read) => read,
             Err(failure) => {
                 failures.push(failure);
                 continue;
             }
         };
-        for rival in ways {
-            if let Some(Doubt { index, text, ours, theirs }) = first_doubt(cells.clone(), &values, rival, &customary) {
+        for rival in ways.filter(|_| ways_may_differ) {
+            if let Some(Doubt { index, text, ours, theirs }) = first_doubt(cells, &values, rival, &customary) {
                 let (first, second) = (C::KIND.format(&ours), C::KIND.format(&theirs));
                 let flags = format!("{} or {}", way.flag(), rival.flag());
                 return Err(Located {
                     index,
-                    error: ValueError::new(text, Problem::Ambiguous { first, second, flags }),
+                    error: ValueError::new(&text, Problem::Ambiguous { first, second, flags }),
                 });
             }
         }
@@ -228,80 +258,86 @@ fn decide<'a, C: Convention>(
     // The way that got furthest is the likeliest to be meant, so its failure is the one to report.
     let misspelled = |problem: &Problem| matches!(problem, Problem::NotANumber | Problem::NotADate);
     failures.sort_by_key(|failure| (failure.index, !misspelled(&failure.problem)));
-    let Failure { index, cell, mut problem } = failures.pop().expect("at least one way was tried");
+    let Failure { index, text, typed, mut problem } = failures.pop().expect("at least one way was tried");
+    let cell = Cell { text: &text, typed };
     if misspelled(&problem)
         && let Some(&(other_way, _)) = C::ALL.iter().find(|(way, _)| way.parse(cell).is_ok())
     {
-        let other = cells.take(index).find(|&cell| !is_missing(cell.text) && other_way.parse(cell).is_err());
-        problem = match (given, other) {
+        let misfit =
+            |cell: Cell<'_>| (!is_missing(cell.text) && other_way.parse(cell).is_err()).then(|| cell.text.into());
+        problem = match (given, cells.find(misfit).filter(|(other, _)| *other < index)) {
             (Some(given), _) => Problem::Contradicts { flag: given.flag() },
-            (None, Some(other)) => Problem::MixedNotation { other: other.text.to_owned() },
+            (None, Some((_, other))) => Problem::MixedNotation { other },
             (None, None) => problem,
         };
     }
     Err(Located { index, error: ValueError::new(cell.text, problem) })
 }
 
-struct Failure<'a> {
+struct Failure {
     index: usize,
-    cell: Cell<'a>,
+    text: String,
+    typed: bool,
     problem: Problem,
 }
 
-fn read_all<'a, C: Convention>(
-    cells: impl Iterator<Item = Cell<'a>>,
-    way: C,
-) -> Result<Vec<Option<Decimal>>, Failure<'a>> {
-    let mut values = Vec::with_capacity(cells.size_hint().0);
+struct Read {
+    values: Vec<Option<Decimal>>,
+    ways_may_differ: bool,
+}
+
+fn read_all<C: Convention>(cells: &impl Cells, way: C) -> Result<Read, Failure> {
+    let mut read = Read { values: Vec::with_capacity(cells.count()), ways_may_differ: false };
     // The column's unit so far, and a cell that has it.
-    let mut column_unit: Option<(&str, &str)> = None;
-    for (index, cell) in cells.enumerate() {
+    let mut column_unit: Option<(String, String)> = None;
+    let mut add = |cell: Cell<'_>| {
         let (value, unit) = match way.parse(cell) {
             Ok(parsed) => parsed,
-            Err(_) if is_missing(cell.text) => {
-                values.push(None);
-                continue;
-            }
-            Err(problem) => return Err(Failure { index, cell, problem }),
+            Err(problem) => return if is_missing(cell.text) { Ok(None) } else { Err(problem) },
         };
         // A bare amount among dollars is in dollars, but 0.5 among percentages may be 0.5% or 50%.
-        match column_unit {
+        match &column_unit {
             _ if unit.is_empty() && value.is_zero() => {}
             Some((known, _)) if unit.is_empty() && known != "%" || unit == known => {}
             Some((known, other)) if !known.is_empty() || unit == "%" => {
-                return Err(Failure { index, cell, problem: Problem::MixedUnits { other: other.to_owned() } });
+                return Err(Problem::MixedUnits { other: other.clone() });
             }
-            _ => column_unit = Some((unit, cell.text)),
+            _ => column_unit = Some((unit.to_owned(), cell.text.to_owned())),
         }
-        values.push(Some(value));
-    }
-    Ok(values)
+        read.ways_may_differ = read.ways_may_differ || C::matters(cell);
+        Ok(Some(value))
+    };
+    let failed = cells.find(|cell| {
+        let problem = add(cell).map(|value| read.values.push(value)).err()?;
+        Some((cell.text.to_owned(), cell.typed, problem))
+    });
+    failed.map_or(Ok(read), |(index, (text, typed, problem))| Err(Failure { index, text, typed, problem }))
 }
 
 /// A cell with two readings.
-struct Doubt<'a> {
+struct Doubt {
     index: usize,
-    text: &'a str,
+    text: String,
     ours: Decimal,
     theirs: Decimal,
 }
 
 /// The first cell that `rival` reads otherwise and custom does not settle.
 /// `None` also if `rival` cannot read all the cells.
-fn first_doubt<'a, C: Convention>(
-    cells: impl Iterator<Item = Cell<'a>>,
+fn first_doubt<C: Convention>(
+    cells: &impl Cells,
     values: &[Option<Decimal>],
     rival: C,
     customary: impl Fn(&str) -> bool,
-) -> Option<Doubt<'a>> {
-    let mut first = None;
-    for (index, (cell, value)) in cells.zip(values).enumerate() {
-        if let (true, Some(value)) = (C::matters(cell), value) {
-            let (other, _) = rival.parse(cell).ok()?;
-            if first.is_none() && other != *value && !customary(cell.text.trim()) {
-                first = Some(Doubt { index, text: cell.text, ours: value.clone(), theirs: other });
-            }
+) -> Option<Doubt> {
+    let (mut first, mut values) = (None, values.iter().enumerate());
+    let unreadable = cells.find(|cell| {
+        let (index, Some(value)) = values.next().filter(|_| C::matters(cell))? else { return None };
+        let Ok((other, _)) = rival.parse(cell) else { return Some(()) };
+        if first.is_none() && other != *value && !customary(cell.text.trim()) {
+            first = Some(Doubt { index, text: cell.text.to_owned(), ours: value.clone(), theirs: other });
         }
-    }
-    first
+        None
+    });
+    first.filter(|_| unreadable.is_none())
 }

@@ -184,7 +184,7 @@ impl Index {
     /// Checks every byte of the newest snapshot, and that its rows and answers are those of a table.
     pub(crate) fn verify(&self, csv: Option<&str>) -> Result<(), Error> {
         let snapshot = Snapshot::open(&self.key, block_on(self.store.latest())?)?;
-        verify(&self.store, &self.key, &snapshot, csv.map(table).as_ref(), 4).map(drop)
+        verify(&self.store, &self.key, &snapshot, csv.map(table).as_ref(), 4, &Limits::default()).map(drop)
     }
 
     #[track_caller]

@@ -84,11 +84,6 @@ pub struct Column {
     pub missing: bool,
 }
 
-/// A filter column has more than [`MAX_LISTED`] distinct values.
-#[derive(Clone, Copy, Debug, thiserror::Error)]
-#[error("it has {0} distinct values, and the limit for text and for numbers of over 18 digits is {MAX_LISTED}")]
-pub struct TooManyValues(pub usize);
-
 impl Column {
     /// An indexed column, and the key of each of its values.
     pub fn indexed(values: &[Option<Decimal>]) -> (Self, Keys) {
@@ -98,17 +93,20 @@ impl Column {
     }
 
     /// A filter column of numbers or dates. Its keys fit 8 bytes, as those of every filter column do.
-    pub fn of_numbers(values: &[Option<Decimal>]) -> Result<(Self, Keys), TooManyValues> {
+    pub fn of_numbers(values: &[Option<Decimal>]) -> (Self, Keys) {
         let list = distinct(values);
-        match (list.len() > FEW_NUMBERS).then(|| Self::on_lattice(values)).flatten() {
-            Some(coded) => Ok(coded),
-            None => Ok(Self::listed(values, limited(list)?, |value| Value::Number(value.clone()))),
-        }
+        let on_lattice = (list.len() > FEW_NUMBERS).then(|| Self::on_lattice(values)).flatten();
+        on_lattice.unwrap_or_else(|| Self::listed(values, list, |value| Value::Number(value.clone())))
     }
 
     /// A filter column of text.
-    pub fn of_texts(values: &[Option<String>]) -> Result<(Self, Keys), TooManyValues> {
-        Ok(Self::listed(values, limited(distinct(values))?, |text| Value::Text(text.clone())))
+    pub fn of_texts(values: &[Option<String>]) -> (Self, Keys) {
+        Self::listed(values, distinct(values), |text| Value::Text(text.clone()))
+    }
+
+    /// The number of values that it lists.
+    pub fn listed_len(&self) -> usize {
+        if let Coding::Listed(list) = &self.coding { list.len() } else { 0 }
     }
 
     /// The column whose keys are the offsets of a scale, plus one.
@@ -240,10 +238,6 @@ fn distinct<T: Ord + Sync>(values: &[Option<T>]) -> Vec<&T> {
     list.par_sort_unstable();
     list.dedup();
     list
-}
-
-fn limited<T>(list: Vec<T>) -> Result<Vec<T>, TooManyValues> {
-    if list.len() <= MAX_LISTED { Ok(list) } else { Err(TooManyValues(list.len())) }
 }
 
 fn wide_key(value: &Decimal) -> Option<Key> {

@@ -21,7 +21,8 @@ impl Keys {
     }
 
     /// The keys at some indexes.
-    pub(crate) fn pick(&self, indexes: &[u32]) -> Self {
+    #[must_use]
+    pub fn pick(&self, indexes: &[u32]) -> Self {
         fn pick<const WIDTH: usize>(bytes: &[u8], indexes: &[u32]) -> Vec<u8> {
             let keys = bytes.as_chunks::<WIDTH>().0;
             indexes.iter().map(|&index| keys[index as usize]).collect::<Vec<_>>().into_flattened()

@@ -39,9 +39,9 @@ mod search;
 mod trees;
 
 pub use census::Census;
-pub use check::check_trees;
+pub use check::Check;
 pub use coded::{Coded, Entries};
-pub use column::{Coding, Column, MAX_LISTED, TooManyValues, Value};
+pub use column::{Coding, Column, MAX_LISTED, Value};
 pub use erase::{Erasure, Shrunk};
 pub use forest::{Forest, Part, Placement, Subtree};
 pub use keys::{Key, Keys, MISSING};

@@ -14,12 +14,16 @@ const PLAIN_ROWS: usize = 1000;
 const NO_VALUE: u32 = u32::MAX;
 
 struct PlainColumn {
-    /// Its distinct values, rising, and which of them each row has.
-    values: Vec<Value>,
+    values: Distinct,
+    /// Which of them each row has.
     of_row: Vec<u32>,
-    /// The same values as numbers, and on the lattice if that holds them exactly.
-    numbers: Vec<Decimal>,
-    lattice: Option<(Scale, Vec<u64>)>,
+}
+
+/// A column's distinct values, rising.
+enum Distinct {
+    /// Numbers that a lattice holds exactly, as their offsets on it.
+    Lattice(Scale, Vec<u64>),
+    Other(Vec<Value>),
 }
 
 /// A table's indexed columns and then its filter columns, with their exact values.
@@ -30,8 +34,8 @@ pub struct Reference {
 
 impl Reference {
     /// Each column has a value, or none, for each row number.
-    pub fn new(columns: Vec<Vec<Option<Value>>>, row_numbers: Vec<u64>) -> Self {
-        Self { columns: columns.into_par_iter().map(PlainColumn::new).collect(), row_numbers }
+    pub fn new(columns: impl Iterator<Item = Vec<Option<Value>>>, row_numbers: Vec<u64>) -> Self {
+        Self { columns: columns.map(PlainColumn::new).collect(), row_numbers }
     }
 
     /// The number of rows.
@@ -41,13 +45,19 @@ impl Reference {
 
     /// The number of distinct values in a column.
     pub fn distinct(&self, column: usize) -> usize {
-        self.columns[column].values.len()
+        match &self.columns[column].values {
+            Distinct::Lattice(_, offsets) => offsets.len(),
+            Distinct::Other(values) => values.len(),
+        }
     }
 
     /// One cell.
-    pub fn value(&self, row: usize, column: usize) -> Option<&Value> {
-        let column = &self.columns[column];
-        column.values.get(column.of_row[row] as usize)
+    pub fn value(&self, row: usize, column: usize) -> Option<Value> {
+        let PlainColumn { values, of_row } = &self.columns[column];
+        match values {
+            Distinct::Lattice(scale, offsets) => Some(Value::Number(scale.value(*offsets.get(of_row[row] as usize)?))),
+            Distinct::Other(values) => values.get(of_row[row] as usize).cloned(),
+        }
     }
 
     /// The number and the front of each row of the answer, in its order.
@@ -59,7 +69,7 @@ impl Reference {
         };
         let mut groups: BTreeMap<Vec<u32>, Vec<usize>> = BTreeMap::new();
         for row in 0..self.rows() {
-            let passes = |own: &crate::Condition| self.value(row, own.column).is_some_and(|value| own.holds(value));
+            let passes = |own: &crate::Condition| self.value(row, own.column).is_some_and(|value| own.holds(&value));
             if axes.iter().all(|axis| distance(row, axis).is_some()) && question.conditions.iter().all(passes) {
                 let group = question.by.iter().map(|&column| self.columns[column].of_row[row]).collect();
                 groups.entry(group).or_default().push(row);
@@ -91,28 +101,34 @@ impl Reference {
 impl PlainColumn {
     fn new(cells: Vec<Option<Value>>) -> Self {
         let mut of_row = vec![NO_VALUE; cells.len()];
-        let mut present: Vec<(Value, u32)> =
-            cells.into_iter().zip(0..).filter_map(|(cell, row)| Some((cell?, row))).collect();
+        let mut present = Vec::with_capacity(cells.len());
+        present.extend(cells.into_iter().zip(0_u32..).filter_map(|(cell, row)| Some((cell?, row))));
         present.par_sort_unstable();
-        let mut values = Vec::new();
+        let mut values = Vec::with_capacity(present.len());
         for (value, row) in present {
             if values.last() != Some(&value) {
                 values.push(value);
             }
             of_row[row as usize] = values.len() as u32 - 1;
         }
-        let numbers: Vec<Decimal> = values.iter().filter_map(Value::number).cloned().collect();
-        let lattice = Scale::fit(Kind::Number, numbers.iter()).filter(|(scale, _)| !scale.rounded);
-        Self { values, of_row, numbers, lattice }
+        let lattice =
+            Scale::fit(Kind::Number, values.iter().filter_map(Value::number)).filter(|(scale, _)| !scale.rounded);
+        Self {
+            values: lattice.map_or(Distinct::Other(values), |(scale, offsets)| Distinct::Lattice(scale, offsets)),
+            of_row,
+        }
     }
 
     /// For each value, a number that orders its distance from the target among the others'.
     fn distances(&self, target: &Target) -> Vec<Coord> {
-        if let Some((scale, offsets)) = &self.lattice {
-            let at = scale.locate(target);
-            return offsets.iter().map(|&offset| site(offset).abs_diff(at)).collect();
-        }
-        let (numbers, count) = (&self.numbers, self.numbers.len());
+        let numbers: Vec<&Decimal> = match &self.values {
+            Distinct::Lattice(scale, offsets) => {
+                let at = scale.locate(target);
+                return offsets.iter().map(|&offset| site(offset).abs_diff(at)).collect();
+            }
+            Distinct::Other(values) => values.iter().filter_map(Value::number).collect(),
+        };
+        let count = numbers.len();
         let at = match target {
             Target::Min => return (0..count as Coord).collect(),
             Target::Max => return (0..count as Coord).rev().collect(),
@@ -120,13 +136,13 @@ impl PlainColumn {
         };
         // Outwards from the target, taking the nearer of the two next values, or both.
         let mut distances = vec![0; count];
-        let mut below = numbers.partition_point(|number| number < at);
+        let mut below = numbers.partition_point(|&number| number < at);
         let mut above = below;
         while below > 0 || above < count {
             let (rank, order) = (
                 (above - below) as Coord,
                 match (below.checked_sub(1), numbers.get(above)) {
-                    (Some(lower), Some(upper)) => at.compare_distances(&numbers[lower], upper),
+                    (Some(lower), Some(upper)) => at.compare_distances(numbers[lower], upper),
                     (Some(_), None) => Ordering::Less,
                     (None, _) => Ordering::Greater,
                 },

@@ -10,8 +10,8 @@ use rand_chacha::ChaCha8Rng;
 use skyveil_index_format::{Malformed, PageKind, Slot};
 use skyveil_table::{Decimal, Target};
 use skyveil_views::{
-    Coded, Coding, Column, Comparison, Condition, InMemory, PageId, Pages, Question, Reference, Search, Take, Value,
-    check_trees,
+    Check, Coded, Coding, Column, Comparison, Condition, InMemory, PageId, Pages, Question, Reference, Search, Take,
+    Value,
 };
 
 type Row = Vec<Option<Value>>;
@@ -125,8 +125,8 @@ impl Case {
             let text = |value: &Value| value.text().unwrap().to_owned();
             match style {
                 _ if column < self.indexed => Column::indexed(&numbers()),
-                Style::Text => Column::of_texts(&Vec::from_iter(cells().map(|cell| cell.map(text)))).unwrap(),
-                _ => Column::of_numbers(&numbers()).unwrap(),
+                Style::Text => Column::of_texts(&Vec::from_iter(cells().map(|cell| cell.map(text)))),
+                _ => Column::of_numbers(&numbers()),
             }
         };
         Coded::new(self.styles.iter().enumerate().map(column).collect(), self.indexed)
@@ -215,8 +215,7 @@ fn check(seed: u64, case: &Case, questions: &[Question], random: &mut ChaCha8Rng
     let built: Vec<InMemory> = tables.iter().map(|table| InMemory::build(table.clone(), leaf_size)).collect();
     let runs: Vec<_> = built.iter().map(InMemory::run).collect();
     let column = |column: usize| case.rows.iter().map(|row| row[column].clone()).collect();
-    let reference =
-        Reference::new((0..case.styles.len()).map(column).collect(), (1..=case.rows.len() as u64).collect());
+    let reference = Reference::new((0..case.styles.len()).map(column), (1..=case.rows.len() as u64).collect());
 
     let (mut client, mut total) = (Client { runs: &built, kept: HashMap::new(), rounds: 0 }, 0);
     for question in questions {
@@ -286,8 +285,8 @@ fn a_column_gets_the_first_coding_that_holds_it_exactly() {
         assert_eq!([0, 1].map(|row| column.number(keys.get(row))), values);
     }
     let many: Vec<Option<Decimal>> = (0..2000).map(|value| Some((value * 3).into())).collect();
-    assert!(matches!(Column::of_numbers(&many).unwrap().0.coding, Coding::Lattice { .. }));
-    assert!(matches!(Column::of_numbers(&many[..9]).unwrap().0.coding, Coding::Listed(_)));
+    assert!(matches!(Column::of_numbers(&many).0.coding, Coding::Lattice { .. }));
+    assert!(matches!(Column::of_numbers(&many[..9]).0.coding, Coding::Listed(_)));
 }
 
 #[test]
@@ -296,7 +295,7 @@ fn a_search_reads_a_small_part_of_a_large_table_whatever_is_asked() {
     let mut random = ChaCha8Rng::seed_from_u64(1);
     let mut column = |count: i64| Vec::from_iter((0..ROWS).map(|_| Some(random.random_range(0..count).into())));
     let mut columns: Vec<_> = (0..3).map(|_| Column::indexed(&column(1_000_000))).collect();
-    columns.push(Column::of_numbers(&column(4)).unwrap());
+    columns.push(Column::of_numbers(&column(4)));
     let built = [InMemory::build(Coded::new(columns, 3).into(), 32)];
 
     let plain = Question::plain([300_000, 500_000, 800_000].map(|at| Target::Value(at.into())));
@@ -326,8 +325,8 @@ fn a_search_does_not_read_on_for_groups_that_are_empty_fronts_past_a_limit_or_ti
         Column::indexed(&column(&|_, any| any.to_string())),
         Column::indexed(&column(&|row, any| if row % 2 == 0 { "0".into() } else { format!("{any}e{}", row % 30) })),
         // The first of four sites has only one of the two sexes.
-        Column::of_numbers(&column(&|row, _| (row / 2 % 4).to_string())).unwrap(),
-        Column::of_numbers(&column(&|row, any| (any % 2 * i64::from(row / 2 % 4 > 0)).to_string())).unwrap(),
+        Column::of_numbers(&column(&|row, _| (row / 2 % 4).to_string())),
+        Column::of_numbers(&column(&|row, any| (any % 2 * i64::from(row / 2 % 4 > 0)).to_string())),
     ];
     let built = [InMemory::build(Coded::new(columns, 2).into(), 32)];
     let plain = Question::plain([Target::Value(400_000.into()), Target::Min]);
@@ -363,7 +362,13 @@ fn a_check_of_the_trees_finds_a_box_or_an_entry_that_was_changed() {
             Some((own, _)) if own == kind && position == 7 => Some(&page[..]),
             _ => built.page(kind, position).map(|page| &page[..]),
         };
-        check_trees(run.trees.unwrap(), run.columns, pages, entries()).map_err(|misfit| misfit.0)
+        let check = || {
+            let check = Check::new(run.trees.unwrap(), run.columns, |position| pages(PageKind::Inner, position))?;
+            check.rows_call_for(entries());
+            (0..).map_while(|at| Some(check.leaf(at, pages(PageKind::Leaf, at)?))).collect::<Result<(), _>>()?;
+            check.finish()
+        };
+        check().map_err(|misfit| misfit.0)
     };
     assert_eq!(with(None), Ok(()));
     assert!(with(Some((PageKind::Leaf, 1))).unwrap_err().contains("the same points"));

@@ -12,7 +12,7 @@ use skyveil_cluster::Cluster;
 use skyveil_index_format::Envelope;
 use skyveil_index_writer::{Journal, Lease, Uploader, Written};
 
-use crate::dataflow::output::bytes_of;
+use crate::dataflow::output::{Spare, bytes_of};
 use crate::dataflow::{self, Work};
 use crate::{Dataset, Error, Owner, Summary, Team, Tuning, WorkerCount};
 
@@ -61,8 +61,16 @@ impl Build<'_> {
         let start = cluster.on_first(|| start::start(owner, dataset, tuning, workers, base, &mut lease))?;
         owner.check_same_store(cluster, &start.lease)?;
 
+        let make_room = || {
+            let (room, table) =
+                (owner.limits.room_beside(start.least_memory as f64, "the build")?, dataset.rows.table());
+            table.shrink_to(room / 2)?;
+            Ok(Spare { bytes: room.saturating_sub(table.held_bytes()), threads: workers.threads })
+        };
+        let spare = cluster.all_succeed(make_room())?;
+
         let journal = Journal::new(&owner.store, &owner.key, &start.job, start.seed);
-        let work = work::work(owner, dataset, &start, Uploader::new(&owner.store, Some(journal.clone())));
+        let work = work::work(owner, dataset, &start, Uploader::new(&owner.store, Some(journal.clone())), spare);
         let number = start.draft.manifest.number;
         let abandon = || work.output.uploader.abandon(&start.lease, number);
         let written = write(cluster, &work).map_err(|error| match work.output.meters.tripped() {

@@ -24,6 +24,8 @@ pub(super) struct Start {
     pub(super) seed: Seed,
     /// By earlier attempts with that seed.
     pub(super) finished: Vec<Written>,
+    /// What each process has to hold.
+    pub(super) least_memory: u64,
 }
 
 /// With a `base`, the snapshot gets the number after that one.
@@ -57,7 +59,7 @@ pub(super) fn start(
     }
     let lease = lease.insert(block_on(Lease::take(store))?).name().to_owned();
     let number = base.map_or_else(|| block_on(store.next_number()), |base| number_after(base.manifest().number))?;
-    let expected = plan.estimate.bytes;
+    let (expected, least_memory) = (plan.estimate.bytes, plan.estimate.least_memory_bytes);
     let dataset = if plan.views.is_some() { dataset } else { dataset.rounded().map_or(dataset, |rounded| rounded) };
     let mut draft = draft(dataset, plan, number);
     let job = digest_of(&(env!("CARGO_PKG_VERSION"), dataset.digest, &draft));
@@ -77,7 +79,7 @@ pub(super) fn start(
     if !finished.is_empty() {
         progress.notice(format!("resuming: {} objects were finished by an earlier attempt", finished.len()));
     }
-    Ok(Start { draft, lease, job, seed, finished })
+    Ok(Start { draft, lease, job, seed, finished, least_memory })
 }
 
 /// A provider can make a store look like one of format 1, by removing its newer snapshots.
@@ -146,7 +148,7 @@ fn draft(dataset: &Dataset, Plan { settings, estimate, format, views, precompute
         runs: vec![Run { packs, views: views.map(shelves) }],
     };
     let catalog = Catalog {
-        names: rows.table.names().to_vec(),
+        names: rows.table().names().to_vec(),
         columns: dataset.columns.clone(),
         filters: dataset.filters.clone(),
         id_column: rows.origin.id_column,

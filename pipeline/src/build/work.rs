@@ -3,20 +3,20 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use skyveil_index_format::{PackId, Place, RunId, Slot};
+use skyveil_index_format::{Place, RunId, Slot};
 use skyveil_index_writer::{Uploader, Written};
 
 use super::start::Start;
 use crate::dataflow::Work;
-use crate::dataflow::output::{Output, bytes_of};
-use crate::dataflow::packs::PackWork;
+use crate::dataflow::output::{Output, Spare, bytes_of};
+use crate::dataflow::packs::{PackWork, Packing};
 use crate::draft::Draft;
-use crate::precomputed::build::{IndexWork, group_of};
+use crate::precomputed::build::{IndexWork, group_count};
 use crate::shuffle::Shuffles;
 use crate::slots::Slots;
 use crate::{Dataset, Owner, views};
 
-pub(super) fn work(owner: &Owner, dataset: &Arc<Dataset>, start: &Start, uploader: Uploader) -> Work {
+pub(super) fn work(owner: &Owner, dataset: &Arc<Dataset>, start: &Start, uploader: Uploader, spare: Spare) -> Work {
     let Start { draft: Draft { manifest, catalog }, seed, finished, .. } = start;
     let dataset = catalog.is_rounded().then(|| dataset.rounded()).flatten().unwrap_or(dataset).clone();
     let (run, points, shuffles) = (RunId::MAIN, dataset.rows.point_count(), Shuffles { key: &owner.key, seed: *seed });
@@ -28,19 +28,13 @@ pub(super) fn work(owner: &Owner, dataset: &Arc<Dataset>, start: &Start, uploade
     let trees = catalog.run(run).trees.as_ref();
     let views = trees.map(|trees| views::build::work(&dataset, run, trees.shape, &shuffles, &slots, &done).into());
 
-    let (packs, group_of) = (manifest.run(run).packs.clone(), catalog.precomputed.as_ref().map(group_of));
-    let (all, codec) =
-        (PackId::all().take(points.div_ceil(packs.slots_per_pack as usize)), dataset.record_codec(manifest.format()));
-    let packs = PackWork {
+    let packing = Packing {
         run,
-        packs,
-        wanted: all.filter(|&pack| !done.contains(&Place::Pack(run, pack))).collect(),
-        records: Box::new(move |slot, bytes| {
-            if let Some(point) = slots.point_in(slot) {
-                dataset.rows.put_record(&codec, point, group_of.as_ref().map_or(0, |group_of| group_of(point)), bytes);
-            }
-        }),
+        packs: manifest.run(run).packs.clone(),
         record_unit: catalog.record_unit,
+        codec: dataset.record_codec(manifest.format()),
+        groups: catalog.precomputed.as_ref().map_or(1, group_count),
     };
-    Work { output: Output::new(owner, uploader, bytes_of(finished)), packs: Some(packs.into()), index, views }
+    let packs = PackWork::new(packing, &dataset, &slots, |pack| !done.contains(&Place::Pack(run, pack)));
+    Work { output: Output::new(owner, uploader, bytes_of(finished), spare), packs: Some(packs.into()), index, views }
 }

@@ -8,7 +8,7 @@ use skyveil_index_writer::{Sealed, ShardWriter};
 use skyveil_stages::{Borders, Corners};
 
 use crate::Stage;
-use crate::dataflow::flow::{Flow, Items};
+use crate::dataflow::flow::{Flow, Items, LEAD};
 use crate::lattice::placed::PlacedPoints;
 
 pub(crate) struct CornerWork {
@@ -34,7 +34,7 @@ impl<'scope> Flow<'scope, CornerWork> {
         };
         let blocks: Vec<_> = self.seat().share(shards).map(points).collect();
         self.expect(&[Stage::Borders, Stage::Regions, Stage::Write], blocks.len());
-        self.source("blocks", blocks)
+        self.source("blocks", LEAD, blocks)
     }
 }
 

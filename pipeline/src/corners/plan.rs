@@ -165,7 +165,9 @@ impl<'a> Sample<'a> {
             search_bytes: candidates * (entry + REPLY_BYTES_PER_LEAF) + blocks as f64 * point_len,
             candidates,
             answer_points,
+            shared_memory: crate::footprint::geometry(points.len(), axes),
             divided_memory: 0.0,
+            parcel_bytes: 0.0,
             worker_memory: values_in_block * BYTES_PER_ENTRY_IN_MEMORY,
             seconds: self.seconds * self.scale(),
         }

@@ -1,15 +1,17 @@
 //! The dataflow that turns points into encrypted objects. A build runs it on everything, an update on what changed.
 
 pub(crate) mod flow;
+pub(crate) mod gather;
 pub(crate) mod output;
 pub(crate) mod packs;
 
 use std::sync::Arc;
 
-use flow::Flow;
+use flow::{Flow, Items};
 use output::Output;
 use packs::PackWork;
 use skyveil_cluster::{Error, Halt};
+use skyveil_index_writer::Sealed;
 use timely::dataflow::ProbeHandle;
 use timely::worker::Worker;
 
@@ -26,25 +28,37 @@ pub(crate) struct Work {
 
 /// Runs this worker's share of `work`, until all workers have handed their objects to their uploaders.
 pub(crate) fn run(worker: &mut Worker, halt: &Halt, Work { output, packs, index, views }: &Work) -> Result<(), Error> {
-    let probe = ProbeHandle::new();
-    worker.dataflow::<(), _, _>(|scope| {
-        if let Some(packs) = packs {
-            Flow::new(scope, halt, output, packs).packs().seal_rows().write(&probe);
+    let mut chains = Chains { worker, halt, output };
+    if let Some(packs) = packs {
+        chains.run(packs, |flow| flow.segments().rows().seal_rows())?;
+    }
+    match index {
+        Some(IndexWork::Tiles(tiles)) => {
+            chains.run(tiles, |flow| flow.points().border_points().regions().partition().aggregate().pad().encrypt())?
         }
-        match index {
-            Some(IndexWork::Tiles(tiles)) => {
-                let points = Flow::new(scope, halt, output, tiles).points();
-                points.border_points().regions().partition().aggregate().pad().encrypt().write(&probe);
-            }
-            Some(IndexWork::Corners(corners)) => {
-                let blocks = Flow::new(scope, halt, output, corners).blocks_of_points();
-                blocks.border_points().corners().encrypt().write(&probe);
-            }
-            None => {}
+        Some(IndexWork::Corners(corners)) => {
+            chains.run(corners, |flow| flow.blocks_of_points().border_points().corners().encrypt())?
         }
-        if let Some(views) = views {
-            Flow::new(scope, halt, output, views).views().split().finish_subtrees().seal_pages().write(&probe);
-        }
-    });
-    halt.drive(worker, || probe.done())
+        None => {}
+    }
+    views.iter().try_for_each(|views| chains.run(views, |flow| flow.views().split().finish_subtrees().seal_pages()))
+}
+
+/// Chains of stages run one after another, so that each has all the memory.
+struct Chains<'a> {
+    worker: &'a mut Worker,
+    halt: &'a Halt,
+    output: &'a Arc<Output>,
+}
+
+impl Chains<'_> {
+    fn run<W: 'static>(
+        &mut self,
+        work: &Arc<W>,
+        chain: impl for<'scope> FnOnce(Flow<'scope, W>) -> Items<'scope, W, Sealed>,
+    ) -> Result<(), Error> {
+        let probe = ProbeHandle::new();
+        self.worker.dataflow(|scope| chain(Flow::new(scope, self.halt, self.output, work)).write(&probe));
+        self.halt.drive(self.worker, || probe.done())
+    }
 }

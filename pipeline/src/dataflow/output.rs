@@ -11,6 +11,13 @@ use crate::{Error, Limit, Owner, Progress, Stage};
 /// bucket still takes few requests.
 pub(crate) const OBJECT_BYTES: u64 = 256_000;
 
+/// The memory of a process for what could wait on disk, and the workers that share it.
+#[derive(Clone, Copy)]
+pub(crate) struct Spare {
+    pub(crate) bytes: u64,
+    pub(crate) threads: usize,
+}
+
 /// Shared by the workers of one process.
 pub(crate) struct Output {
     pub(crate) owner: Owner,
@@ -20,8 +27,8 @@ pub(crate) struct Output {
 
 impl Output {
     /// `kept` bytes of the snapshot are in the store already.
-    pub(crate) fn new(owner: &Owner, uploader: Uploader, kept: u64) -> Arc<Self> {
-        Arc::new(Self { owner: owner.clone(), uploader, meters: Meters::new(owner, kept) })
+    pub(crate) fn new(owner: &Owner, uploader: Uploader, kept: u64, spare: Spare) -> Arc<Self> {
+        Arc::new(Self { owner: owner.clone(), uploader, meters: Meters::new(owner, kept, spare) })
     }
 
     pub(crate) fn progress(&self) -> &Progress {
@@ -54,15 +61,16 @@ pub(crate) fn put_at<T>(list: &mut Vec<T>, index: usize, item: T) {
 pub(crate) struct Meters {
     size: Limit,
     pub(crate) memory: Limit,
+    spare: Spare,
     written: AtomicU64,
     held: AtomicU64,
     tripped: AtomicBool,
 }
 
 impl Meters {
-    fn new(owner: &Owner, kept: u64) -> Self {
+    fn new(owner: &Owner, kept: u64, spare: Spare) -> Self {
         let (size, memory) = (owner.limits.size(Some(&owner.store), kept), owner.limits.memory());
-        Self { size, memory, written: kept.into(), held: 0.into(), tripped: false.into() }
+        Self { size, memory, spare, written: kept.into(), held: 0.into(), tripped: false.into() }
     }
 
     pub(crate) fn write(&self, bytes: u64) -> Result<(), Error> {
@@ -73,6 +81,7 @@ impl Meters {
         }
     }
 
+    /// Counts memory that cannot wait on disk.
     pub(crate) fn hold(&self, bytes: usize) -> Result<(), Error> {
         let held = self.held.fetch_add(bytes as u64, Relaxed) + bytes as u64;
         if held <= self.memory.bytes { Ok(()) } else { Err(self.trip(self.memory)) }
@@ -82,9 +91,14 @@ impl Meters {
         self.held.fetch_sub(bytes as u64, Relaxed);
     }
 
-    /// The memory that is not held.
-    pub(crate) fn room(&self) -> u64 {
-        self.memory.bytes.saturating_sub(self.held.load(Relaxed))
+    /// The most that one worker could take of the memory that is not held.
+    pub(crate) fn most_of_worker(&self) -> u64 {
+        self.memory.bytes.saturating_sub(self.held.load(Relaxed)) / self.spare.threads as u64
+    }
+
+    /// The memory in which one worker's parcels wait.
+    pub(crate) fn room_of_worker(&self) -> u64 {
+        self.spare.bytes / self.spare.threads as u64
     }
 
     pub(crate) fn trip(&self, limit: impl std::fmt::Display) -> Error {

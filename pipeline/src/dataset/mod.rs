@@ -1,23 +1,30 @@
 //! A table that is ready to be indexed: its values as keys, its rows grouped by point, and what each layout makes of those.
 
+pub(crate) mod gathered;
+pub(crate) mod ids;
+mod input;
 pub(crate) mod rows;
 pub(crate) mod values;
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
+use ids::check_ids;
+pub use input::open_table;
 use rayon::prelude::*;
-use rows::{GroupedRows, Origin};
+use rows::{GroupedRows, Origin, RowText};
 use skyveil_catalog::{Column, Filter, RecordCodec, RunCatalog};
 use skyveil_crypto::Key;
 use skyveil_index_format::Format;
 use skyveil_stages::{MAX_AXES, Points, axes_for, axis_end, site};
 use skyveil_table::{Decimal, Table, printable};
-use skyveil_views::{self as views, Coded, Coding, Entries, MAX_FILTERS};
-pub use values::open_table;
-use values::{FilterValues, Holds, Values, Wanted, check_ids};
+use skyveil_views::{self as views, Coded, Coding, Entries, MAX_FILTERS, MAX_LISTED};
+use values::{Holds, Values, Wanted, too_many_values};
 
-use crate::{Computed, Error, Geometry, Job, Progress, Stage};
+use crate::{Computed, Error, Geometry, Job, Progress, Stage, footprint};
+
+/// In a cluster, a process keeps this much of the text in memory. The rest waits on disk for the few rows that it needs.
+const TEXT_IN_A_CLUSTER: u64 = 8 << 20;
 
 /// A table, ready to be indexed any number of times.
 pub struct Dataset {
@@ -38,8 +45,10 @@ impl Dataset {
     /// Reads a job's input.
     pub fn read(job: &Job, progress: &Progress) -> Result<Self, Error> {
         let (input, names) = (Job::need(job.input.as_ref(), "input")?, job.column_names()?);
-        progress
-            .whole(Stage::Read, || Self::from_table(open_table(input, &names, &job.reading, progress)?, job, progress))
+        let alone = job.workers.process_count()? == 1;
+        let room = job.limits.text_room().min(if alone { u64::MAX } else { TEXT_IN_A_CLUSTER });
+        let read = || Self::from_table(open_table(input, &names, &job.reading, room, progress)?, job, progress);
+        progress.whole(Stage::Read, read)
     }
 
     /// Takes the job's columns from a table that has been read.
@@ -53,6 +62,8 @@ impl Dataset {
         let wanted = |positions: &[usize]| {
             Vec::from_iter(positions.iter().map(|&position| Wanted { position, holds: Holds::Unknown }))
         };
+        let least = footprint::reading(table.len(), columns.len() + filters.len());
+        table.shrink_to(job.limits.room_beside(least, "reading the table's values")? / 2)?;
         let values = Values::read(&table, &wanted(&columns), &wanted(&filters), missing, progress)?;
         id_column.map_or(Ok(()), |column| check_ids(&table, &values.rows, column))?;
         let (id_column, last_row) = (id_column.map(|column| column as u32), table.len() as u64);
@@ -69,29 +80,23 @@ impl Dataset {
             };
             return Err(Error::Input(format!("{}: {why}", printable(table.name()))));
         }
-        let mut positions = origin.positions.iter().map(|&position| position as u32);
-        let column = |(own, position): (&values::Numbers, u32)| Column { position, kind: own.kind, rounded: false };
-        let columns: Vec<Column> = values.columns.iter().zip(&mut positions).map(column).collect();
-        let filter = |(own, position): (&FilterValues, u32)| Filter { position, kind: own.kind() };
-        let filters: Vec<Filter> = values.filters.iter().zip(positions).map(filter).collect();
-
-        let mut coded: Vec<_> = values.columns.into_par_iter().map(|own| views::Column::indexed(&own.values)).collect();
-        for (own, filter) in values.filters.into_iter().zip(&filters) {
-            let listed = match own {
-                FilterValues::Numbers(numbers) => views::Column::of_numbers(&numbers.values),
-                FilterValues::Texts(texts) => views::Column::of_texts(&texts),
-            };
-            let name = printable(&table.names()[filter.position as usize]);
-            coded.push(listed.map_err(|why| Error::Input(format!("column \"{name}\" cannot be a filter: {why}")))?);
+        let Values { rows, kinds, coded } = values;
+        let mut all = origin.positions.iter().map(|&position| position as u32).zip(kinds);
+        let column = |(position, kind): (u32, Option<_>)| Some(Column { position, kind: kind?, rounded: false });
+        let columns: Vec<Column> = all.by_ref().take(coded.indexed()).filter_map(column).collect();
+        let filters: Vec<Filter> = all.map(|(position, kind)| Filter { position, kind }).collect();
+        let too_long = |(own, _): &(&views::Column, _)| own.listed_len() > MAX_LISTED;
+        if let Some((_, filter)) = coded.columns()[columns.len()..].iter().zip(&filters).find(too_long) {
+            return Err(too_many_values(&table.names()[filter.position as usize]));
         }
-        let coded = Coded::new(coded, columns.len());
-        Ok(Self::of(GroupedRows::new(table.into(), origin, values.rows, coded, Vec::new()), columns, filters))
+        let text = Arc::new(RowText::new(table, rows, &origin)?);
+        Ok(Self::of(GroupedRows::new(text, origin, coded, Vec::new()), columns, filters))
     }
 
     fn of(rows: GroupedRows, columns: Vec<Column>, filters: Vec<Filter>) -> Self {
         let Origin { id_column, missing, last_row, updates, .. } = rows.origin;
         let head =
-            (rows.table.names(), &columns, &filters, rows.coded.columns(), id_column, missing, last_row, updates);
+            (rows.table().names(), &columns, &filters, rows.coded.columns(), id_column, missing, last_row, updates);
         let (digest, (entries, geometry, rounded, remembered)) =
             (digest_of(&(head, rows.hashes())), Default::default());
         Self { rows, columns, filters, digest, entries, geometry, rounded, remembered }
@@ -123,12 +128,20 @@ impl Dataset {
         geometry.map_or(Computed { borders: 0, regions: 0 }, |geometry| geometry.computed())
     }
 
+    /// The memory that it takes, without its text and what the layouts make of it.
+    pub(crate) fn footprint(&self) -> f64 {
+        // A rounded table has the exact one beside it, and each exact value once more.
+        let (rounded, rows) = (self.columns.iter().any(|own| own.rounded), self.row_count());
+        let exact = if rounded { rows * (self.columns.len() + 1) * 2 * size_of::<Decimal>() } else { 0 };
+        footprint::rows(rows, self.rows.coded.columns()) + exact as f64 + self.remembered.load(Relaxed) as f64
+    }
+
     pub(crate) fn name_of(&self, column: usize) -> &str {
-        &self.rows.table.names()[self.rows.origin.positions[column]]
+        &self.rows.table().names()[self.rows.origin.positions[column]]
     }
 
     pub(crate) fn record_codec(&self, format: Format) -> RecordCodec {
-        RecordCodec::new(format, self.rows.coded.columns(), self.columns.len(), self.rows.table.names().len())
+        RecordCodec::new(format, self.rows.coded.columns(), self.columns.len(), self.rows.table().names().len())
     }
 
     /// What a catalog says of a run of these rows, before it has views.
@@ -154,16 +167,15 @@ impl Dataset {
     pub(crate) fn rounded(&self) -> Option<&Arc<Self>> {
         self.misfits().1?;
         Some(self.rounded.get_or_init(|| {
-            let GroupedRows { table, origin, rows, coded, .. } = &self.rows;
+            let GroupedRows { text, origin, coded, .. } = &self.rows;
             let numbers = |axis: usize| {
-                (0..rows.len() as u32).filter_map(move |member| coded.columns()[axis].number(coded.key(member, axis)))
+                (0..coded.rows() as u32).filter_map(move |member| coded.columns()[axis].number(coded.key(member, axis)))
             };
             let exact: Vec<Vec<Decimal>> = (0..self.columns.len()).map(|axis| numbers(axis).collect()).collect();
             let fit = |values: &Vec<Decimal>| views::Column::rounded(values).expect("there are rows");
             let (coded, rounded): (Vec<_>, Vec<bool>) = exact.iter().map(fit).unzip();
             let columns = self.columns.iter().zip(rounded).map(|(own, rounded)| Column { rounded, ..*own }).collect();
-            let rows =
-                GroupedRows::new(table.clone(), origin.clone(), rows.clone(), Coded::new(coded, exact.len()), exact);
+            let rows = GroupedRows::new(text.clone(), origin.clone(), Coded::new(coded, exact.len()), exact);
             let twin = Self::of(rows, columns, Vec::new());
             twin.remember(self.remembered.load(Relaxed));
             twin.into()
@@ -177,7 +189,7 @@ impl Dataset {
             let ends = (0..axes).map(|axis| axis_end(columns.get(axis).map_or(0, |own| own.highest as u64 - 1)));
             let mut sites = vec![0; self.rows.point_count() * axes];
             sites.par_chunks_mut(axes).enumerate().for_each(|(point, own)| {
-                let head = self.rows.head(point as u32, 0);
+                let head = self.rows.head(self.rows.members(point as u32)[0], 0);
                 own.iter_mut().enumerate().for_each(|(axis, at)| *at = site(head.offset(axis)));
             });
             Geometry::new(Points::from_sorted(ends.collect(), sites)).remembering(self.remembered.load(Relaxed)).into()

@@ -1,11 +1,14 @@
 //! A table's indexed rows, grouped by point.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use rayon::prelude::*;
 use skyveil_catalog::{Missing, RecordCodec, RecordHead};
-use skyveil_table::{Decimal, Table};
+use skyveil_table::{Decimal, Row, Table};
 use skyveil_views::{Coded, MISSING};
+
+use crate::Error;
 
 /// What an index remembers of where its table came from.
 #[derive(Clone, Debug)]
@@ -20,12 +23,58 @@ pub(crate) struct Origin {
     pub(crate) updates: u64,
 }
 
-/// A *member* is an index into the list of those rows of the table that are indexed.
+impl Origin {
+    fn number(&self, row: u32) -> u64 {
+        self.numbers.as_ref().map_or(u64::from(row) + 1, |numbers| numbers[row as usize])
+    }
+}
+
+/// The text of the rows that are indexed, and what is known of it without a look. A *member* is an index among those.
+pub(crate) struct RowText {
+    table: Table,
+    /// By member: its row of the table, and the bytes that its cells take in a record beyond those of empty ones.
+    rows: Vec<u32>,
+    lengths: Vec<u32>,
+    /// Of each segment's numbers and text.
+    hashes: Vec<[u8; 32]>,
+}
+
+impl RowText {
+    pub(super) fn new(table: Table, rows: Vec<u32>, origin: &Origin) -> Result<Self, Error> {
+        let mut text = Self { table, rows, lengths: Vec::new(), hashes: Vec::new() };
+        let look = |bytes: &mut Vec<u8>, segment: usize| {
+            bytes.clear();
+            let own = text.table.segment(segment)?;
+            let length = |&row: &u32| {
+                bytes.extend(origin.number(row).to_le_bytes());
+                own.row(row as usize).cells().fold(0, |length, cell| {
+                    bytes.extend_from_slice(cell.as_bytes());
+                    // No text holds this byte, so it cannot be taken for part of a cell.
+                    bytes.push(0xff);
+                    length + cell.len() as u32 + cell.len().checked_ilog2().unwrap_or(0) / 7
+                })
+            };
+            let lengths: Vec<u32> = text.rows[text.members_in(segment)].iter().map(length).collect();
+            Ok((lengths, *blake3::hash(bytes).as_bytes()))
+        };
+        let all =
+            (0..text.table.segments()).into_par_iter().map_init(Vec::new, look).collect::<Result<Vec<_>, Error>>()?;
+        let (lengths, hashes): (Vec<_>, _) = all.into_iter().unzip();
+        (text.lengths, text.hashes) = (lengths.concat(), hashes);
+        Ok(text)
+    }
+
+    fn members_in(&self, segment: usize) -> Range<usize> {
+        let (Range { start, end }, before) =
+            (self.table.rows_of(segment), |row| self.rows.partition_point(|&own| (own as usize) < row));
+        before(start)..before(end)
+    }
+}
+
 pub(crate) struct GroupedRows {
-    pub(crate) table: Arc<Table>,
+    pub(super) text: Arc<RowText>,
     pub(crate) origin: Origin,
-    /// By member: its row of the table, its keys, and if those round any column, its exact value in each.
-    pub(super) rows: Vec<u32>,
+    /// By member: its keys, and if those round any column, its exact value in each.
     pub(crate) coded: Arc<Coded>,
     exact: Vec<Vec<Decimal>>,
     /// The members point by point, and where each point's begin.
@@ -35,19 +84,17 @@ pub(crate) struct GroupedRows {
 
 impl GroupedRows {
     /// Points are numbered in the order of their keys.
-    pub(super) fn new(
-        table: Arc<Table>,
-        origin: Origin,
-        rows: Vec<u32>,
-        coded: Coded,
-        exact: Vec<Vec<Decimal>>,
-    ) -> Self {
+    pub(super) fn new(text: Arc<RowText>, origin: Origin, coded: Coded, exact: Vec<Vec<Decimal>>) -> Self {
         let (by_point, starts) = coded.points();
-        Self { table, origin, rows, coded: coded.into(), exact, by_point, starts }
+        Self { text, origin, coded: coded.into(), exact, by_point, starts }
+    }
+
+    pub(crate) fn table(&self) -> &Table {
+        &self.text.table
     }
 
     pub(crate) fn row_count(&self) -> usize {
-        self.rows.len()
+        self.text.rows.len()
     }
 
     pub(crate) fn point_count(&self) -> usize {
@@ -56,73 +103,87 @@ impl GroupedRows {
 
     /// The size of the table as plain CSV.
     pub(crate) fn table_bytes(&self) -> u64 {
-        self.table.text_bytes() + (self.table.len() * self.table.names().len()) as u64
+        self.table().text_bytes() + (self.table().len() * self.table().names().len()) as u64
     }
 
     pub(crate) fn members(&self, point: u32) -> &[u32] {
         &self.by_point[self.starts[point as usize] as usize..self.starts[point as usize + 1] as usize]
     }
 
-    fn number(&self, row: usize) -> u64 {
-        self.origin.numbers.as_ref().map_or(row as u64 + 1, |numbers| numbers[row])
+    /// The point of each member.
+    pub(crate) fn points(&self) -> Vec<u32> {
+        let mut points = vec![0; self.row_count()];
+        for point in 0..self.point_count() as u32 {
+            self.members(point).iter().for_each(|&member| points[member as usize] = point);
+        }
+        points
     }
 
-    /// The number of each member.
-    pub(crate) fn numbers(&self) -> impl Iterator<Item = u64> {
-        self.rows.iter().map(|&row| self.number(row as usize))
+    pub(crate) fn number(&self, member: u32) -> u64 {
+        self.origin.number(self.text.rows[member as usize])
     }
 
-    /// What a point's record begins with, if the point is in that group.
-    pub(crate) fn head(&self, point: u32, group: u32) -> RecordHead {
-        let member = self.members(point)[0];
+    /// What the record of a member's point begins with, if the point is in that group.
+    #[inline]
+    pub(crate) fn head(&self, member: u32, group: u32) -> RecordHead {
         let key = |axis: usize| if axis < self.coded.indexed() { self.coded.key(member, axis) } else { MISSING };
         RecordHead { keys: std::array::from_fn(key), group }
     }
 
-    /// Appends the plain record of a point that is in that group.
-    pub(crate) fn put_record(&self, codec: &RecordCodec, point: u32, group: u32, bytes: &mut Vec<u8>) {
-        self.put_members(codec, &self.head(point, group), self.members(point), bytes);
+    /// The members that lie in a segment of the table.
+    pub(crate) fn members_in(&self, segment: usize) -> Range<usize> {
+        self.text.members_in(segment)
+    }
+
+    /// Calls `visit` with each of those.
+    pub(crate) fn each_in(&self, segment: usize, mut visit: impl FnMut(u32, Row<'_>)) -> Result<(), Error> {
+        let (own, members) = (self.table().segment(segment)?, self.text.members_in(segment));
+        members.for_each(|member| visit(member as u32, own.row(self.text.rows[member] as usize)));
+        Ok(())
+    }
+
+    /// Appends the record that a member would have on its own. Returns the length of its head.
+    pub(crate) fn put_alone<'c>(
+        &self,
+        codec: &RecordCodec,
+        (member, group): (u32, u32),
+        cells: impl ExactSizeIterator<Item = &'c str>,
+        bytes: &mut Vec<u8>,
+    ) -> usize {
+        let (start, mut record) = (bytes.len(), codec.begin(bytes, &self.head(member, group), 1));
+        let head = record.end() - start;
+        let exact: Vec<String> = self.exact.iter().map(|values| values[member as usize].to_string()).collect();
+        let filters = (self.coded.indexed()..self.coded.columns().len()).map(|column| self.coded.key(member, column));
+        record.row_of(self.number(member), cells, &exact, filters);
+        head
+    }
+
+    /// The length of the record of some members of one point.
+    pub(crate) fn record_len(&self, codec: &RecordCodec, members: &[u32], group: u32, scratch: &mut Vec<u8>) -> usize {
+        let row = |&member: &u32| {
+            scratch.clear();
+            let head =
+                self.put_alone(codec, (member, group), std::iter::repeat_n("", self.table().names().len()), scratch);
+            scratch.len() - head + self.text.lengths[member as usize] as usize
+        };
+        let rows: usize = members.iter().map(row).sum();
+        scratch.clear();
+        codec.begin(scratch, &self.head(members[0], group), members.len()).end() + rows
     }
 
     /// The length of the longest record that any one row would have on its own, in any group.
     pub(crate) fn longest_row(&self, codec: &RecordCodec) -> usize {
-        let longest = |bytes: &mut Vec<u8>, point: u32| {
-            let head = self.head(point, u32::MAX);
-            let length = |member: &[u32]| {
-                bytes.clear();
-                self.put_members(codec, &head, member, bytes);
-                bytes.len()
-            };
-            self.members(point).chunks(1).map(length).max()
-        };
-        (0..self.point_count() as u32).into_par_iter().map_init(Vec::new, longest).flatten().max().unwrap_or(1)
+        let length = |scratch: &mut Vec<u8>, member: u32| self.record_len(codec, &[member], u32::MAX, scratch);
+        (0..self.row_count() as u32).into_par_iter().map_init(Vec::new, length).max().unwrap_or(1)
     }
 
-    fn put_members(&self, codec: &RecordCodec, head: &RecordHead, members: &[u32], bytes: &mut Vec<u8>) {
-        let mut record = codec.begin(bytes, head, members.len());
-        for &member in members {
-            let row = self.rows[member as usize] as usize;
-            let exact: Vec<String> = self.exact.iter().map(|values| values[member as usize].to_string()).collect();
-            let cells = (0..self.table.names().len()).map(|column| self.table.cell(row, column));
-            let filters =
-                (self.coded.indexed()..self.coded.columns().len()).map(|column| self.coded.key(member, column));
-            record.row(self.number(row), cells.chain(exact.iter().map(String::as_str)), filters);
-        }
+    /// The most rows that one point has.
+    pub(crate) fn most_rows(&self) -> usize {
+        self.starts.windows(2).map(|own| own[1] - own[0]).max().unwrap_or(0) as usize
     }
 
     /// The hashes of the rows' numbers, text and keys, part by part.
     pub(super) fn hashes(&self) -> Vec<[u8; 32]> {
-        let hash = |rows: &[u32]| {
-            let mut bytes = Vec::new();
-            for row in rows.iter().map(|&row| row as usize) {
-                bytes.extend(self.number(row).to_le_bytes());
-                // No text holds this byte, so it cannot be taken for part of a cell.
-                self.table.row(row).for_each(|cell| bytes.extend(cell.as_bytes().iter().chain(&[0xff])));
-            }
-            *blake3::hash(&bytes).as_bytes()
-        };
-        let mut hashes: Vec<_> = self.rows.par_chunks(1 << 12).map(hash).collect();
-        hashes.extend(self.coded.packed().map(|keys| *blake3::hash(keys).as_bytes()));
-        hashes
+        self.text.hashes.iter().copied().chain(self.coded.packed().map(|keys| *blake3::hash(keys).as_bytes())).collect()
     }
 }

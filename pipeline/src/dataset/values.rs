@@ -1,45 +1,30 @@
-//! Reading a table, and the values of its indexed and filter columns.
+//! The values of a table's indexed and filter columns, as keys.
 
 use std::collections::HashMap;
-use std::path::Path;
 
 use rayon::prelude::*;
-use skyveil_catalog::{Catalog, Filter, Missing};
-use skyveil_store::{Store, block_on};
-use skyveil_table::{Decimal, Kind, ReadOptions, Table, is_missing, printable};
-use skyveil_views::Value;
+use skyveil_catalog::Missing;
+use skyveil_table::{Kind, Row, Table, is_missing, printable};
+use skyveil_views::{Coded, Column, Keys, MAX_LISTED, MISSING, Value};
 
+use crate::footprint::COLUMNS_AT_ONCE;
 use crate::{Error, Progress, RowFault};
 
 /// The lines that a warning about missing values names.
 const LINES_NAMED: usize = 5;
 
-/// Reads a file, standard input or an object in a bucket, and passes on what the reader had to guess.
-pub fn open_table(input: &str, wanted: &[String], options: &ReadOptions, progress: &Progress) -> Result<Table, Error> {
-    let table = match Store::is_url(input) {
-        true => Table::parse(input, block_on(Store::download(input))?.into(), wanted, options)?,
-        false => Table::open(Path::new(input), wanted, options)?,
-    };
-    table.notices().iter().for_each(|notice| progress.notice(notice));
-    Ok(table)
-}
-
 /// The indexed and filter columns of those rows of a table that are indexed.
 pub(crate) struct Values {
     pub(crate) rows: Vec<u32>,
-    pub(crate) columns: Vec<Numbers>,
-    pub(crate) filters: Vec<FilterValues>,
+    /// What each column holds, unless that is text.
+    pub(crate) kinds: Vec<Option<Kind>>,
+    pub(crate) coded: Coded,
 }
 
-/// A value, or none, for each of [`Values::rows`].
-pub(crate) struct Numbers {
-    pub(crate) kind: Kind,
-    pub(crate) values: Vec<Option<Decimal>>,
-}
-
-pub(crate) enum FilterValues {
-    Numbers(Numbers),
-    Texts(Vec<Option<String>>),
+/// One column of [`Values`].
+pub(super) struct ReadColumn {
+    pub(super) kind: Option<Kind>,
+    pub(super) coded: (Column, Keys),
 }
 
 /// A column to read.
@@ -56,152 +41,179 @@ pub(crate) enum Holds {
     Text,
 }
 
-impl Wanted {
-    fn numbers(&self, table: &Table) -> Result<Numbers, skyveil_table::Error> {
-        let kind = if let Holds::Numbers(kind) = self.holds { Some(kind) } else { None };
-        table.values(self.position, kind).map(|(kind, values)| Numbers { kind, values })
+/// A column of text in the making, which has each distinct text once.
+#[derive(Default)]
+pub(super) struct Texts {
+    numbers: HashMap<String, u32>,
+    distinct: Vec<Option<String>>,
+    missing: Option<u32>,
+    of_row: Vec<u32>,
+}
+
+impl Texts {
+    pub(super) fn push(&mut self, text: Option<&str>) {
+        let known = text.map_or(self.missing, |text| self.numbers.get(text).copied());
+        self.of_row.push(known.unwrap_or_else(|| {
+            let number = self.distinct.len() as u32;
+            self.distinct.push(text.map(str::to_owned));
+            match text {
+                Some(text) => _ = self.numbers.insert(text.to_owned(), number),
+                None => self.missing = Some(number),
+            }
+            number
+        }));
     }
 
-    fn filter(&self, table: &Table, progress: &Progress) -> Result<FilterValues, skyveil_table::Error> {
-        let texts = || (0..table.len()).map(|row| table.text(row, self.position));
-        let as_text = || {
-            let cell = |row: usize| table.cell(row, self.position).trim();
-            if let Some(row) = texts().enumerate().position(|(row, text)| text.is_none() && !cell(row).is_empty()) {
-                progress.notice(format!(
-                    "\"{}\" in the filter column \"{}\" is read as a missing value, first at {}",
-                    printable(cell(row)),
-                    printable(&table.names()[self.position]),
-                    table.place(row),
-                ));
-            }
-            FilterValues::Texts(texts().map(|text| text.map(str::to_owned)).collect())
-        };
-        let kinds = || {
-            texts().enumerate().filter_map(|(row, text)| Some((row, Kind::of(text.filter(|text| !is_missing(text))?))))
-        };
-        match (self.holds, kinds().next().and_then(|(_, kind)| kind)) {
-            (Holds::Text, _) | (Holds::Unknown, None) => Ok(as_text()),
-            (Holds::Numbers(_), _) => self.numbers(table).map(FilterValues::Numbers),
-            (Holds::Unknown, first) => self.numbers(table).map(FilterValues::Numbers).or_else(|error| {
-                // Where every cell is a value, the error is about how they are written, and the user can mend that.
-                let (row, _) = kinds().find(|&(_, kind)| kind != first).ok_or(error)?;
-                progress.notice(format!(
-                    "warning: the filter column \"{}\" is compared as text, because of \"{}\" at {}",
-                    printable(&table.names()[self.position]),
-                    printable(table.cell(row, self.position)),
-                    table.place(row),
-                ));
-                Ok(as_text())
-            }),
-        }
+    pub(super) fn finish(self) -> ReadColumn {
+        let (column, keys) = Column::of_texts(&self.distinct);
+        ReadColumn { kind: None, coded: (column, keys.pick(&self.of_row)) }
     }
 }
 
-impl FilterValues {
-    /// What it holds, unless that is text.
-    pub(crate) fn kind(&self) -> Option<Kind> {
-        match self {
-            Self::Numbers(numbers) => Some(numbers.kind),
-            Self::Texts(_) => None,
-        }
+pub(super) fn too_many_values(name: &str) -> Error {
+    Error::Input(format!(
+        "column \"{}\" cannot be a filter: it has more than {MAX_LISTED} distinct values, which is the limit for text \
+         and for numbers of over 18 digits",
+        printable(name)
+    ))
+}
+
+impl Wanted {
+    fn kind(&self) -> Option<Kind> {
+        if let Holds::Numbers(kind) = self.holds { Some(kind) } else { None }
     }
+
+    /// In all rows.
+    fn indexed(&self, table: &Table) -> Result<ReadColumn, Error> {
+        let (kind, values) = table.values(self.position, self.kind())?;
+        Ok(ReadColumn { kind: Some(kind), coded: Column::indexed(&values) })
+    }
+
+    fn filter(&self, table: &Table, rows: &[u32], progress: &Progress) -> Result<ReadColumn, Error> {
+        let numbers = || {
+            let (kind, mut values) = table.values(self.position, self.kind())?;
+            let (mut rows, mut all) = (rows.iter().copied().peekable(), 0..);
+            values.retain(|_| all.next().and_then(|row| rows.next_if_eq(&row)).is_some());
+            Ok(ReadColumn { kind: Some(kind), coded: Column::of_numbers(&values) })
+        };
+        let kind_of = |row: Row<'_>| Some(Kind::of(row.text(self.position).filter(|text| !is_missing(text))?));
+        let first = match self.holds {
+            Holds::Text => None,
+            Holds::Numbers(_) => return numbers(),
+            Holds::Unknown => table.find_row(kind_of)?.flatten(),
+        };
+        if first.is_some() {
+            let error = match numbers() {
+                Err(error @ Error::Table(skyveil_table::Error::Value { .. })) => error,
+                read => return read,
+            };
+            // Where every cell is a value, the error is about how they are written, and the user can mend that.
+            let other = |row: Row<'_>| (kind_of(row)? != first).then(|| self.about(table, row));
+            let (name, text, place) = table.find_row(other)?.ok_or(error)?;
+            progress.notice(format!(
+                "warning: the filter column \"{name}\" is compared as text, because of \"{text}\" at {place}"
+            ));
+        }
+        self.texts(table, rows, progress)
+    }
+
+    fn texts(&self, table: &Table, rows: &[u32], progress: &Progress) -> Result<ReadColumn, Error> {
+        let (mut texts, mut marked) = (Texts::default(), None);
+        table.visit(rows.iter().map(|&row| row as usize), |row| {
+            let text = row.text(self.position);
+            if text.is_none() && marked.is_none() && !row.cell(self.position).trim().is_empty() {
+                marked = Some(self.about(table, row));
+            }
+            texts.push(text);
+            match self.holds {
+                Holds::Unknown if texts.numbers.len() > MAX_LISTED => {
+                    Err(too_many_values(&table.names()[self.position]))
+                }
+                _ => Ok(()),
+            }
+        })?;
+        if let Some((name, text, place)) = marked {
+            progress.notice(format!(
+                "\"{text}\" in the filter column \"{name}\" is read as a missing value, first at {place}"
+            ));
+        }
+        Ok(texts.finish())
+    }
+
+    /// The column's name, its cell in a row, and that row's place, for a message.
+    fn about(&self, table: &Table, row: Row<'_>) -> (String, String, String) {
+        let (name, text) = (&table.names()[self.position], row.cell(self.position).trim());
+        (printable(name).into(), printable(text).into(), table.place(row.index).to_string())
+    }
+}
+
+/// Reads a few columns at a time. The error is that of the first column, whichever is read soonest.
+pub(super) fn each_column<T: Sync>(
+    columns: &[T],
+    read: impl Fn(&T) -> Result<ReadColumn, Error> + Sync,
+) -> Result<Vec<ReadColumn>, Error> {
+    columns.chunks(COLUMNS_AT_ONCE).flat_map(|some| some.par_iter().map(&read).collect::<Vec<_>>()).collect()
 }
 
 impl Values {
-    /// A member's value in each indexed column, and then in each filter column.
-    pub(crate) fn of(&self, member: usize) -> Vec<Option<Value>> {
-        let number = |column: &Numbers| column.values[member].clone().map(Value::Number);
-        let filter = |column: &FilterValues| match column {
-            FilterValues::Numbers(numbers) => number(numbers),
-            FilterValues::Texts(texts) => texts[member].clone().map(Value::Text),
-        };
-        self.columns.iter().map(number).chain(self.filters.iter().map(filter)).collect()
+    /// The first `indexed` columns are the indexed ones.
+    pub(super) fn new(rows: Vec<u32>, columns: Vec<ReadColumn>, indexed: usize) -> Self {
+        let (kinds, coded) = columns.into_iter().map(|own| (own.kind, own.coded)).unzip();
+        Self { rows, kinds, coded: Coded::new(coded, indexed) }
     }
 
-    /// The inverse of [`Values::of`], for all rows of a table with a catalog's columns.
-    pub(crate) fn from_rows(catalog: &Catalog, rows: &[&[Option<Value>]]) -> Self {
-        let numbers = |column: usize, kind: Kind| {
-            let number = |row: &&[Option<Value>]| row[column].as_ref().and_then(Value::number).cloned();
-            Numbers { kind, values: rows.iter().map(number).collect() }
-        };
-        let texts =
-            |column: usize| rows.iter().map(move |row| row[column].as_ref().and_then(Value::text).map(str::to_owned));
-        let filter = |(column, own): (usize, &Filter)| match own.kind {
-            Some(kind) => FilterValues::Numbers(numbers(column, kind)),
-            None => FilterValues::Texts(texts(column).collect()),
-        };
-        Self {
-            rows: (0..rows.len() as u32).collect(),
-            columns: catalog.columns.iter().enumerate().map(|(column, own)| numbers(column, own.kind)).collect(),
-            filters: (catalog.columns.len()..).zip(&catalog.filters).map(filter).collect(),
-        }
+    /// A member's value in each indexed column, and then in each filter column.
+    pub(crate) fn of(&self, member: usize) -> impl Iterator<Item = Option<Value>> {
+        (0..self.kinds.len()).map(move |column| self.coded.value(member as u32, column))
     }
 
     pub(crate) fn read(
-        table: &Table,
+        whole: &Table,
         columns: &[Wanted],
         filters: &[Wanted],
         missing: Missing,
         progress: &Progress,
     ) -> Result<Self, Error> {
-        // Gathered first, so that the error is that of the first column whichever is read soonest.
-        let read: Vec<_> = columns.par_iter().map(|wanted| wanted.numbers(table)).collect();
-        let mut read = read.into_iter().collect::<Result<Vec<_>, _>>()?;
-        let filters: Vec<_> = filters.par_iter().map(|wanted| wanted.filter(table, progress)).collect();
-        let mut filters = filters.into_iter().collect::<Result<Vec<_>, _>>()?;
-        let gap = |row: usize| read.iter().position(|column| column.values[row].is_none());
-        let (rows, left_out): (Vec<u32>, Vec<u32>) =
-            (0..table.len() as u32).partition(|&row| missing == Missing::Keep || gap(row as usize).is_none());
-        if let Some(&first) = left_out.first() {
-            let column = &table.names()[columns[gap(first as usize).unwrap_or(0)].position];
-            if missing == Missing::Error {
-                let fault = RowFault::MissingValue { column: column.clone() };
-                return Err(Error::Row { place: table.place(first as usize).to_string(), fault });
-            }
-            let name = printable(column);
-            let lines: Vec<String> =
-                left_out.iter().take(LINES_NAMED).map(|&row| table.line(row as usize).to_string()).collect();
-            let (count, more) = (left_out.len(), if left_out.len() > LINES_NAMED { ", ..." } else { "" });
-            let (rows, are, on) = if count == 1 { ("row", "is", "line") } else { ("rows", "are", "lines") };
-            progress.notice(format!(
-                "warning: {count} {rows} of {} with a missing value {are} left out ({on} {}{more}; the first in column \"{name}\")",
-                printable(table.name()),
-                lines.join(", "),
-            ));
+        let narrowed = whole.narrowed(&Vec::from_iter(columns.iter().chain(filters).map(|own| own.position)))?;
+        let table = narrowed.as_ref().unwrap_or(whole);
+        let mut read = each_column(columns, |wanted| wanted.indexed(table))?;
+        let gaps: Vec<_> =
+            read.iter().zip(columns).filter(|(own, _)| own.coded.0.missing && missing != Missing::Keep).collect();
+        let gap = |row: u32| gaps.iter().find(|(own, _)| own.coded.1.get(row as usize) == MISSING);
+        let (rows, left_out): (Vec<u32>, Vec<u32>) = (0..table.len() as u32).partition(|&row| gap(row).is_none());
+        if let Some((_, wanted)) = left_out.first().and_then(|&first| gap(first)) {
+            tell_of_missing(table, &table.names()[wanted.position], &left_out, missing, progress)?;
+            // Their values in other columns must not decide a coding.
+            read = each_column(&read, |ReadColumn { kind, coded: (column, keys) }| {
+                let values: Vec<_> = rows.iter().map(|&row| column.number(keys.get(row as usize))).collect();
+                Ok(ReadColumn { kind: *kind, coded: Column::indexed(&values) })
+            })?;
         }
-        for numbers in &mut read {
-            leave_out(&mut numbers.values, &left_out);
-        }
-        for filter in &mut filters {
-            match filter {
-                FilterValues::Numbers(numbers) => leave_out(&mut numbers.values, &left_out),
-                FilterValues::Texts(texts) => leave_out(texts, &left_out),
-            }
-        }
-        Ok(Self { rows, columns: read, filters })
+        read.extend(each_column(filters, |wanted| wanted.filter(table, &rows, progress))?);
+        Ok(Self::new(rows, read, columns.len()))
     }
 }
 
-/// `rows` are rising.
-fn leave_out<T>(cells: &mut Vec<T>, rows: &[u32]) {
-    if !rows.is_empty() {
-        let (mut rows, mut all) = (rows.iter().copied().peekable(), 0..);
-        cells.retain(|_| all.next().and_then(|row| rows.next_if_eq(&row)).is_none());
+/// Of the rows that are left out, the first for its value in `column`.
+fn tell_of_missing(
+    table: &Table,
+    column: &str,
+    rows: &[u32],
+    missing: Missing,
+    progress: &Progress,
+) -> Result<(), Error> {
+    if missing == Missing::Error {
+        let fault = RowFault::MissingValue { column: column.to_owned() };
+        return Err(Error::Row { place: table.place(rows[0] as usize).to_string(), fault });
     }
-}
-
-/// Fails unless each of the rows has an id of its own in `column`.
-pub(crate) fn check_ids(table: &Table, rows: &[u32], column: usize) -> Result<(), Error> {
-    let mut seen = HashMap::with_capacity(rows.len());
-    let name = || table.names()[column].clone();
-    for row in rows.iter().map(|&row| row as usize) {
-        let id = table.cell(row, column).trim();
-        let fault = match seen.insert(id, row) {
-            _ if id.is_empty() => RowFault::NoId { column: name() },
-            Some(first) => RowFault::RepeatedId { column: name(), id: id.to_owned(), line: table.line(first) },
-            None => continue,
-        };
-        return Err(Error::Row { place: table.place(row).to_string(), fault });
-    }
+    let lines: Vec<String> = rows.iter().take(LINES_NAMED).map(|&row| table.line(row as usize).to_string()).collect();
+    let (count, more) = (rows.len(), if rows.len() > LINES_NAMED { ", ..." } else { "" });
+    let (rows, are, on) = if count == 1 { ("row", "is", "line") } else { ("rows", "are", "lines") };
+    progress.notice(format!(
+        "warning: {count} {rows} of {} with a missing value {are} left out ({on} {}{more}; the first in column \"{}\")",
+        printable(table.name()),
+        lines.join(", "),
+        printable(column),
+    ));
     Ok(())
 }

@@ -16,6 +16,10 @@ const WORKERS: &str = "Workers";
 const LIMITS: &str = "Limits";
 /// Left free on a disk, so that its other users and our own manifest have room.
 const DISK_RESERVE: u64 = 32_000_000;
+/// Text may fill this part of the memory while it is read, when nothing is known yet of what else will need room.
+const TEXT_PART: u64 = 4;
+/// Of the memory that is free, this share is filled. The rest is for what the allocator has not reused yet.
+const FILLED_SHARE: f64 = 0.8;
 
 /// Where a job runs.
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -89,7 +93,7 @@ pub struct Limits {
     /// Refuse to write a snapshot larger than this [default: 20GB]
     #[arg(long, value_name = "SIZE", help_heading = LIMITS)]
     pub max_size: Option<ByteSize>,
-    /// Refuse to hold more of the index than this in one process [default: three quarters of the memory]
+    /// The most memory of one process; what does not fit waits, encrypted, in TMPDIR [default: three quarters of all]
     #[arg(long, value_name = "SIZE", help_heading = LIMITS)]
     pub max_memory: Option<ByteSize>,
 }
@@ -100,6 +104,13 @@ pub struct Limit {
     /// The most that is allowed.
     pub bytes: u64,
     name: &'static str,
+}
+
+impl Limit {
+    /// What a limit on memory leaves for what could wait on disk.
+    pub(crate) fn room_beside(self, least: f64) -> u64 {
+        ((self.bytes as f64 - least) * FILLED_SHARE) as u64
+    }
 }
 
 impl std::fmt::Display for Limit {
@@ -123,5 +134,21 @@ impl Limits {
         // A system that does not say gets the benefit of the doubt.
         let of_machine = || super::memory::total().map_or(1 << 33, |total| total / 4 * 3);
         Limit { bytes: self.max_memory.map_or_else(of_machine, |size| size.0), name: "--max-memory" }
+    }
+
+    /// The memory for the text of a table that is being read.
+    pub fn text_room(&self) -> u64 {
+        self.memory().bytes / TEXT_PART
+    }
+
+    /// The memory for what could wait on disk, beside the `least` that `doing` cannot do without. Fails if that does
+    /// not fit.
+    pub(crate) fn room_beside(&self, least: f64, doing: &str) -> Result<u64, Error> {
+        let limit = self.memory();
+        if least <= limit.bytes as f64 {
+            return Ok(limit.room_beside(least));
+        }
+        let needed = ByteSize(least as u64).display().si();
+        Err(Error::TooLarge(format!("{doing} needs about {needed} of memory, which is more than {limit}")))
     }
 }

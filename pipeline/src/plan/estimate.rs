@@ -2,16 +2,22 @@
 
 use serde::Serialize;
 use skyveil_catalog::Snapshot;
-use skyveil_index_format::Format;
 
 use super::packs::PackPlan;
-use crate::Dataset;
+use super::room::Room;
 use crate::dataflow::output::OBJECT_BYTES;
+use crate::dataflow::packs::bucket_bytes;
+use crate::{Dataset, footprint};
 
 /// Encrypting and writing, which a sample does not measure. It is a round figure, 250 MB a second on one core.
 const SECONDS_PER_BYTE: f64 = 4e-9;
 /// Downloading the table is the better choice if the set-up and so many queries cost more. It is a choice.
 const QUERIES_TO_BREAK_EVEN: f64 = 10.0;
+
+/// Sealing a byte into the scratch file and reading it back. It is a round figure too.
+const SECONDS_PER_SPILLED_BYTE: f64 = 1.5e-9;
+/// The rows that a worker is sealing are there as parcels, as records and as packs.
+const COPIES_OF_ROWS: f64 = 4.0;
 
 // These count the bytes of the format, roughly.
 /// A manifest without its lists: the smallest padded catalog, which grows with a small table's quantiles up to a limit.
@@ -50,9 +56,12 @@ pub(crate) struct IndexCost {
     pub(crate) search_bytes: f64,
     pub(crate) candidates: f64,
     pub(crate) answer_points: f64,
-    /// The memory that the processes divide among them, and what each worker needs besides.
+    /// The memory that every process needs, what they divide among them, and what each worker needs besides.
+    pub(crate) shared_memory: f64,
     pub(crate) divided_memory: f64,
     pub(crate) worker_memory: f64,
+    /// What the processes divide among them, and can have wait on disk.
+    pub(crate) parcel_bytes: f64,
     /// On one core.
     pub(crate) seconds: f64,
 }
@@ -63,7 +72,8 @@ impl IndexCost {
         Self {
             bytes: self.bytes + views.bytes,
             objects: self.objects + views.objects,
-            divided_memory: self.divided_memory + views.divided_memory,
+            shared_memory: self.shared_memory + views.shared_memory,
+            parcel_bytes: self.parcel_bytes.max(views.parcel_bytes),
             worker_memory: self.worker_memory.max(views.worker_memory),
             seconds: self.seconds + views.seconds,
             ..*self
@@ -96,8 +106,12 @@ pub struct Estimate {
     pub bytes_per_query: u64,
     /// With all workers.
     pub build_seconds: f64,
-    /// What one process holds, besides the table.
+    /// What one process holds at its peak.
     pub memory_bytes: u64,
+    /// The least `--max-memory` that would do.
+    pub least_memory_bytes: u64,
+    /// What one process puts in scratch files, since `--max-memory` leaves no room for it.
+    pub scratch_bytes: u64,
     /// The size of the whole table, which is what a user would download instead.
     pub table_bytes: u64,
     /// Whether ten queries would already cost more than that.
@@ -106,7 +120,12 @@ pub struct Estimate {
 
 impl Estimate {
     /// With `pad`, rows are padded to the longest.
-    pub(crate) fn new(dataset: &Dataset, format: Format, pad: bool, index: &IndexCost, workers: WorkerCount) -> Self {
+    pub(super) fn new(
+        dataset: &Dataset,
+        pad: bool,
+        index: &IndexCost,
+        &Room { format, workers, memory, .. }: &Room,
+    ) -> Self {
         let (points, rows) = (dataset.rows.point_count(), dataset.row_count());
         let (blocks, packs) = (index.blocks as f64, PackPlan::new(dataset, format, pad));
         let row_bytes = packs.bytes;
@@ -120,6 +139,14 @@ impl Estimate {
         let bytes = index.bytes + index.mapping_bytes + row_bytes + manifest;
         let per_query = index.search_bytes + (index.answer_points * packs.bytes_per_read).min(row_bytes);
         let (setup, WorkerCount { processes, threads }) = (manifest + index.mapping_bytes, workers);
+        let of_rows =
+            COPIES_OF_ROWS * (bucket_bytes(row_bytes) + row_bytes * dataset.rows.most_rows() as f64 / rows as f64);
+        let at_work = index.divided_memory / processes as f64 + index.worker_memory.max(of_rows) * threads as f64;
+        let least = dataset.footprint() + index.shared_memory + at_work;
+        let waiting = dataset.rows.table().held_bytes() as f64 + index.parcel_bytes.max(row_bytes) / processes as f64;
+        let scratch = (waiting - memory.room_beside(least) as f64).max(0.0);
+        let reading = footprint::reading(rows, dataset.rows.coded.columns().len());
+        let seconds = index.seconds + bytes * SECONDS_PER_BYTE + scratch * processes as f64 * SECONDS_PER_SPILLED_BYTE;
         Self {
             rows,
             points,
@@ -131,8 +158,10 @@ impl Estimate {
             candidates: index.candidates as u64,
             answer_rows: (index.answer_points * rows as f64 / points as f64).round() as u64,
             bytes_per_query: per_query as u64,
-            build_seconds: (index.seconds + bytes * SECONDS_PER_BYTE) / ((processes * threads) as f64).min(blocks),
-            memory_bytes: (index.divided_memory / processes as f64 + index.worker_memory * threads as f64) as u64,
+            build_seconds: seconds / ((processes * threads) as f64).min(blocks),
+            memory_bytes: reading.max(least + waiting - scratch) as u64,
+            least_memory_bytes: reading.max(least) as u64,
+            scratch_bytes: scratch as u64,
             table_bytes: dataset.table_bytes(),
             download_is_better: setup + QUERIES_TO_BREAK_EVEN * per_query >= dataset.table_bytes() as f64,
         }

@@ -14,9 +14,10 @@ pub use estimate::{Estimate, WorkerCount};
 use room::{Alternative, Proposal, Room};
 use skyveil_catalog::{PrecomputedCatalog, Settings, ViewRole, ViewSettings};
 use skyveil_index_format::{Format, Layout, Scheme};
+use skyveil_stages::axes_for;
 use skyveil_table::{Decimal, printable};
 
-use crate::{Dataset, Error, Limits, Progress, Stage, Tuning, precomputed, tiles, views};
+use crate::{Dataset, Error, Limits, Progress, Stage, Tuning, footprint, precomputed, tiles, views};
 
 /// A `mope` mapping is worth a warning if it is larger than the table and than this, which is chosen so that tiny
 /// tables get none.
@@ -55,7 +56,7 @@ impl Plan {
         if let Settings::Views(settings) = &plan.settings {
             // Only a user wants to know this, and finding out takes as long as a small build.
             let cost = progress.time(Stage::Plan, || views::plan::cost_with_queries(dataset, settings));
-            plan.estimate = Estimate::new(dataset, plan.format, settings.pad, &cost, workers);
+            plan.estimate = Room::new(limits, workers, plan.format).estimate(dataset, settings.pad, &cost);
         }
         Ok(plan)
     }
@@ -70,14 +71,24 @@ impl Plan {
         progress: &Progress,
     ) -> Result<Self, Error> {
         let format = tuning.format_version.and_then(Format::of).or(stored).unwrap_or(Format::NEWEST);
-        let room = Room { size: limits.size(None, 0), memory: limits.memory(), workers, format, beside: None };
+        let room = Room::new(limits, workers, format);
         if estimate::listed_bytes(dataset) > MOST_LISTED_BYTES {
             let why = "the distinct values of the filter columns, and of indexed columns with over 33 digits, take more \
                        than the 64 MiB that a catalog holds; leave out a column that is nearly unique, such as an id";
             return Err(Error::TooLarge(why.to_owned()));
         }
         let planner = Planner { dataset, tuning, room, progress };
-        progress.whole(Stage::Plan, || match choose(dataset, tuning, format)? {
+        let choice = choose(dataset, tuning, format)?;
+        // Planning makes what the layouts are built from, so that must be known to fit beforehand.
+        let (has_geometry, has_views) = match choice {
+            Choice::Precomputed(_) => (true, false),
+            Choice::Both(_, role) => {
+                (role != ViewRole::Fallback || planner.least(true, true) <= room.memory.bytes as f64, true)
+            }
+            Choice::Views => (false, true),
+        };
+        dataset.rows.table().shrink_to(limits.room_beside(planner.least(has_geometry, has_views), "the build")? / 2)?;
+        progress.whole(Stage::Plan, || match choice {
             Choice::Precomputed(layout) => planner.precomputed(layout),
             Choice::Both(layout, role) => planner.both(layout, role),
             Choice::Views => {
@@ -96,6 +107,14 @@ struct Planner<'a> {
 }
 
 impl Planner<'_> {
+    /// The memory of the table, and of what tiles or corners, and views, are made from.
+    fn least(&self, has_geometry: bool, has_views: bool) -> f64 {
+        let (rows, indexed) = (&self.dataset.rows, self.dataset.columns.len());
+        let geometry = if has_geometry { footprint::geometry(rows.point_count(), axes_for(indexed)) } else { 0.0 };
+        let views = if has_views { footprint::entries(rows.point_count(), rows.coded.columns(), indexed) } else { 0.0 };
+        self.dataset.footprint() + geometry + views
+    }
+
     fn precomputed(&self, layout: Layout) -> Result<Plan, Error> {
         let dataset = self.dataset.rounded().map_or(self.dataset, |rounded| rounded);
         for (axis, column) in dataset.columns.iter().enumerate().filter(|(_, column)| column.rounded) {
@@ -118,6 +137,9 @@ impl Planner<'_> {
         let why = match dataset.misfits() {
             (Some(axis), _) => format!("column \"{}\" has missing values, which tiles cannot hold", name(axis)),
             (_, Some(axis)) => format!("column \"{}\" has more digits than tiles can hold exactly", name(axis)),
+            (None, None) if self.least(true, true) > self.room.memory.bytes as f64 => {
+                format!("tiles would need more memory than {}", self.room.memory)
+            }
             (None, None) => {
                 let room = Room { beside: Some(views::plan::cost(dataset, &settings)), ..self.room };
                 let proposal = match (role, layout) {

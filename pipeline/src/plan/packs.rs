@@ -53,10 +53,9 @@ impl PackPlan {
         let (rows, points, codec) = (&dataset.rows, dataset.rows.point_count(), dataset.record_codec(format));
         let (count, mut bytes) = (points.min(SAMPLE), Vec::new());
         let length = |index: usize| {
-            bytes.clear();
             // In no order, as slots will be.
-            rows.put_record(&codec, (index * STRIDE % count * points / count) as u32, 0, &mut bytes);
-            bytes.len().next_multiple_of(record_unit as usize)
+            let members = rows.members((index * STRIDE % count * points / count) as u32);
+            rows.record_len(&codec, members, 0, &mut bytes).next_multiple_of(record_unit as usize)
         };
         let lengths: Vec<usize> = (0..count).map(length).collect();
         // A sample could miss the few points that have most of the rows.

@@ -4,7 +4,7 @@ use bytesize::ByteSize;
 use skyveil_index_format::Format;
 
 use super::estimate::{Estimate, IndexCost, WorkerCount};
-use crate::{Dataset, Limit};
+use crate::{Dataset, Limit, Limits};
 
 /// Advice must hold even if its estimate is this much too low. It is chosen well above the errors that were measured.
 pub(crate) const MARGIN: f64 = 1.5;
@@ -52,21 +52,19 @@ impl Use {
 }
 
 impl Room {
+    pub(super) fn new(limits: &Limits, workers: WorkerCount, format: Format) -> Self {
+        Self { size: limits.size(None, 0), memory: limits.memory(), workers, format, beside: None }
+    }
+
     /// The cost of a whole snapshot with such an index. With `pad`, rows are padded to the longest.
     pub(crate) fn estimate(&self, dataset: &Dataset, pad: bool, index: &IndexCost) -> Estimate {
-        Estimate::new(
-            dataset,
-            self.format,
-            pad,
-            &self.beside.map_or(*index, |views| index.beside(&views)),
-            self.workers,
-        )
+        Estimate::new(dataset, pad, &self.beside.map_or(*index, |views| index.beside(&views)), self)
     }
 
     /// The size if that is too large, and otherwise whichever is nearer to its limit or further above it.
     fn tightest(&self, estimate: &Estimate) -> Use {
         let size = Use { bytes: estimate.bytes, limit: self.size };
-        let memory = Use { bytes: estimate.memory_bytes, limit: self.memory };
+        let memory = Use { bytes: estimate.least_memory_bytes, limit: self.memory };
         if size.factor() > 1.0 || size.factor() >= memory.factor() { size } else { memory }
     }
 
@@ -107,14 +105,14 @@ impl Room {
         } else {
             ""
         };
-        let needs = if bytes == estimate.bytes { "the index would take" } else { "the build would hold" };
+        let needs = if bytes == estimate.bytes { "the index would take" } else { "the build would need memory of" };
         let enough = |flag: &str, bytes: u64, limit: Limit| {
             (bytes as f64 * MARGIN > limit.bytes as f64)
                 .then(|| format!("{flag} {}", roundly(2 * bytes.min(u64::MAX / 4))))
         };
         let raised = [
             enough("--max-size", estimate.bytes, self.size),
-            enough("--max-memory", estimate.memory_bytes, self.memory),
+            enough("--max-memory", estimate.least_memory_bytes, self.memory),
         ];
         ways.push(format!("{} (if there is that much)", raised.into_iter().flatten().collect::<Vec<_>>().join(" ")));
         format!(

@@ -49,7 +49,7 @@ impl IndexWork {
         finished: &[Written],
     ) -> Self {
         let (blocks, points, mut catalog) = (public.blocks().clone(), geometry.points.len(), catalog.clone());
-        let groups = (0..points as u32).map(group_of(&catalog)).collect();
+        let groups = (0..group_count(&catalog)).cycle().take(points).collect();
         let count = match &mut catalog {
             PrecomputedCatalog::Tiles(own) => {
                 let finished = finished.iter().filter_map(Written::shard);
@@ -85,14 +85,13 @@ pub(crate) fn shuffle_blocks(catalog: &mut PrecomputedCatalog, shuffled: impl Fn
     }
 }
 
-/// The group of each point in a full build. Points are in order, so dealing them out in turn spreads each group over
+/// The groups that a full build deals its points out to in turn. Points are in order, so that spreads each group over
 /// the whole table.
-pub(crate) fn group_of(catalog: &PrecomputedCatalog) -> impl Fn(u32) -> u32 + use<> {
-    let groups = match catalog {
+pub(crate) fn group_count(catalog: &PrecomputedCatalog) -> u32 {
+    match catalog {
         PrecomputedCatalog::Tiles(own) => tiles::build::group_count(own),
         PrecomputedCatalog::Corners(_) => 1,
-    };
-    move |point| point % groups
+    }
 }
 
 /// Puts each shard, given in order, in its place in an index of so many `points`.

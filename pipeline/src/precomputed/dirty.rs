@@ -1,11 +1,11 @@
-//! The differential dataflow that finds what a change of rows does to the index:
+//! The differential dataflow that finds what a change of points does to the index:
 //!
 //! ```text
-//! rows ─distinct─► points ─neighbours─► touched points ─retract, reissue─► pieces ─route─► shards
+//! points ─neighbours─► touched points ─retract, reissue─► pieces ─route─► shards
 //! ```
 //!
-//! Rows are a collection that lives from batch to batch, each row standing as its point's slot. The pieces, fifty for
-//! every point, are not kept: a region is a function of the table, so its retraction is computed from the table as it was.
+//! Only the points that come or go enter it, each as its slot. The pieces, fifty for every point, are not kept: a region
+//! is a function of the table, so its retraction is computed from the table as it was.
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -16,7 +16,7 @@ use differential_dataflow::input::InputSession;
 use skyveil_index_format::Slot;
 use skyveil_store::Store;
 use timely::dataflow::ProbeHandle;
-use timely::dataflow::operators::vec::{Filter, Map};
+use timely::dataflow::operators::vec::Map;
 
 use super::update::{IndexStep, Stale};
 use crate::lattice::placed::Changed;
@@ -25,21 +25,19 @@ use crate::{Error, Team};
 
 /// One worker's end of the dataflow.
 pub(crate) struct Dirty {
-    rows: InputSession<u64, Slot, isize>,
+    points: InputSession<u64, Slot, isize>,
     step: Rc<RefCell<Option<Arc<IndexStep>>>>,
     found: Rc<RefCell<Vec<Changed>>>,
     probe: ProbeHandle<u64>,
 }
 
 impl Dirty {
-    /// `stored` is this worker's share of the slots, with the number of rows in each. They are the rows at time 0.
-    pub(crate) fn new(workers: &mut AllWorkers<'_>, stored: Vec<(Slot, isize)>) -> Result<Self, Error> {
+    pub(crate) fn new(workers: &mut AllWorkers<'_>) -> Self {
         let mut dirty =
-            Self { rows: InputSession::new(), step: Rc::default(), found: Rc::default(), probe: ProbeHandle::new() };
+            Self { points: InputSession::new(), step: Rc::default(), found: Rc::default(), probe: ProbeHandle::new() };
         let (found, [first, second]) = (dirty.found.clone(), [dirty.step.clone(), dirty.step.clone()]);
         workers.worker.dataflow(|scope| {
-            let points = dirty.rows.to_collection(scope).distinct();
-            let moved = points.inner.filter(|&(_, time, _)| time > 0);
+            let moved = dirty.points.to_collection(scope).inner;
             // Every weight from here on is 1, so that a point that comes and one that goes do not cancel.
             let touched = moved.flat_map(move |(slot, time, change)| {
                 let slots = first.borrow().as_ref().map_or_else(Vec::new, |step| touched_by(step, slot, change > 0));
@@ -55,8 +53,7 @@ impl Dirty {
                 .inspect(move |(changed, ..)| found.borrow_mut().push(*changed))
                 .probe_with(&dirty.probe);
         });
-        dirty.advance(workers, stored.into_iter())?;
-        Ok(dirty)
+        dirty
     }
 
     /// What a step makes stale. All workers call this, and all get all of it.
@@ -66,24 +63,16 @@ impl Dirty {
         store: &Store,
         step: &Arc<IndexStep>,
     ) -> Result<Stale, Error> {
-        // Every worker's operators must know the step before any worker sends them a row of it.
+        // Every worker's operators must know the step before any worker sends them a point of it.
         self.step.replace(Some(step.clone()));
         workers.all_succeed(Ok(()))?;
-        self.advance(workers, workers.seat().share(&step.gains).copied())?;
+        workers.seat().share(&step.gains).for_each(|&(slot, gain)| self.points.update(slot, gain));
+        self.points.advance_to(self.points.time() + 1);
+        self.points.flush();
+        workers.halt.drive(workers.worker, || !self.probe.less_than(self.points.time()))?;
         self.step.take();
         let changed = workers.gather(Ok(self.found.take()))?.concat();
         step.stale(workers, store, &changed)
-    }
-
-    fn advance(
-        &mut self,
-        workers: &mut AllWorkers<'_>,
-        gains: impl Iterator<Item = (Slot, isize)>,
-    ) -> Result<(), Error> {
-        gains.for_each(|(slot, rows)| self.rows.update(slot, rows));
-        self.rows.advance_to(self.rows.time() + 1);
-        self.rows.flush();
-        Ok(workers.halt.drive(workers.worker, || !self.probe.less_than(self.rows.time()))?)
     }
 }
 

@@ -108,7 +108,7 @@ pub(crate) struct IndexStep {
     pub(crate) next: PrecomputedCatalog,
     pub(super) before: Arc<PlacedPoints>,
     pub(crate) after: Arc<PlacedPoints>,
-    /// How many rows each slot gained.
+    /// The slots whose point has come, with 1, or gone, with -1.
     pub(super) gains: Vec<(Slot, isize)>,
 }
 
@@ -136,7 +136,7 @@ impl IndexStep {
             next,
             before: before.clone(),
             after: if moved.is_empty() { before.clone() } else { Arc::new(before.with(&moved)) },
-            gains: edits.iter().map(|(&slot, edit)| (slot, edit.rows_gained())).collect(),
+            gains: moved.iter().map(|&Placed { slot, .. }| (slot, edits[&slot].points_gained() as isize)).collect(),
         }
     }
 

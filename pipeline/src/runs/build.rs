@@ -4,12 +4,12 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use skyveil_catalog::{Catalog, RunCatalog, ViewRole, ViewSettings};
-use skyveil_index_format::{Format, PackId, Run, RunId, Slot};
+use skyveil_index_format::{Format, Run, RunId, Slot};
 
 use super::policy::Policy;
 use crate::dataflow::Work;
 use crate::dataflow::output::Output;
-use crate::dataflow::packs::PackWork;
+use crate::dataflow::packs::{PackWork, Packing};
 use crate::plan::packs::PackPlan;
 use crate::shuffle::Shuffles;
 use crate::slots::Slots;
@@ -32,7 +32,7 @@ impl NewRun {
         output: Arc<Output>,
     ) -> Self {
         let (points, codec) = (dataset.rows.point_count(), dataset.record_codec(Format::Two));
-        let slots = Slots::new(shuffles.order("slots", points).into_iter().map(Slot).collect());
+        let slots = Arc::new(Slots::new(shuffles.order("slots", points).into_iter().map(Slot).collect()));
         let settings = ViewSettings { role: ViewRole::Alone, leaf_size, pad: false };
         let shape = views::build::shape(&dataset, &settings);
         let trees = views::build::placement(&shape, shuffles).trees(shape, dataset.entries());
@@ -42,11 +42,8 @@ impl NewRun {
         let PackPlan { packs, record_unit, .. } = PackPlan::with_unit(&dataset, Format::Two, catalog.record_unit);
         let public = Run { packs: packs.clone(), views: Some(views::build::empty_shelves(&dataset, &shape)) };
         let own = RunCatalog { trees: Some(trees), ..dataset.run_catalog() };
-        let wanted = PackId::all().take(points.div_ceil(packs.slots_per_pack as usize)).collect();
-        let records = Box::new(move |slot, bytes: &mut Vec<u8>| {
-            slots.point_in(slot).into_iter().for_each(|point| dataset.rows.put_record(&codec, point, 0, bytes))
-        });
-        let packs = PackWork { run, packs, wanted, records, record_unit };
+        let packs =
+            PackWork::new(Packing { run, packs, record_unit, codec, groups: 1 }, &dataset.into(), &slots, |_| true);
         Self { public, own, work: Work { output, packs: Some(packs.into()), index: None, views: Some(views.into()) } }
     }
 }

@@ -2,13 +2,14 @@
 
 use serde::{Deserialize, Serialize};
 use skyveil_catalog::{Catalog, Missing};
-use skyveil_table::{Table, printable};
+use skyveil_table::{Row, Table, printable};
 use skyveil_views::Value;
 
 use super::batch::Batch;
+use crate::dataset::gathered::Gathered;
 use crate::dataset::values::{Holds, Values, Wanted};
-use crate::stored::{Address, PlainRow};
-use crate::{Error, Progress, Tally};
+use crate::stored::Address;
+use crate::{Error, Limits, Owner, Progress, Tally, footprint};
 
 /// What the first process sends to all.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -74,8 +75,10 @@ impl Changes {
         batch: &Batch,
         catalog: &Catalog,
         missing: Option<Missing>,
-        progress: &Progress,
+        Owner { limits, progress, .. }: &Owner,
     ) -> Result<Self, Error> {
+        let tables = [&batch.delete, &batch.insert].into_iter().flatten();
+        check_size(&Vec::from_iter(tables.map(|table| (table, table.len()))), catalog, limits)?;
         let mut changes = Self { deletes: Deletes::Given(Vec::new()), inserts: Vec::new(), numbers_used: 0 };
         if let Some(table) = batch.delete.as_ref().filter(|table| !table.is_empty()) {
             changes.deletes = Deletes::Given(match catalog.id_column {
@@ -85,7 +88,8 @@ impl Changes {
         }
         if let Some(table) = batch.insert.as_ref().filter(|table| !table.is_empty()) {
             let NewRows { positions, values } = NewRows::read(table, catalog, missing, progress)?;
-            (changes.inserts, changes.numbers_used) = (whole_rows(table, &positions, &values), table.len() as u64);
+            (changes.inserts, changes.numbers_used) =
+                (whole_rows(table, &positions, &values, 0..values.rows.len())?, table.len() as u64);
         }
         Ok(changes)
     }
@@ -105,15 +109,30 @@ impl Changes {
         Tally { inserted: self.inserts.len() as u64, deleted: self.deletes.len() as u64, published: true }
     }
 
-    /// The inserts, numbered for the table of that catalog.
-    pub(super) fn new_rows(&self, catalog: &Catalog) -> impl Iterator<Item = PlainRow> {
-        let plain = |row: &Change| PlainRow {
-            number: row.number(catalog),
-            cells: row.cells.clone(),
-            values: row.values.clone(),
-        };
-        self.inserts.iter().map(plain)
+    /// Adds the inserts, numbered for the table of that catalog.
+    pub(super) fn insert_into(&self, rows: &mut Gathered<'_>, catalog: &Catalog) -> Result<(), Error> {
+        self.inserts.iter().try_for_each(|row| rows.push(row.number(catalog), &row.cells, row.values.iter().cloned()))
     }
+
+    /// The memory that they take.
+    pub(super) fn footprint(&self, catalog: &Catalog) -> f64 {
+        let rows = self.inserts.iter().chain(self.deletes.given());
+        footprint::changes(
+            rows.clone().count(),
+            rows.flat_map(|row| &row.cells).map(|cell| cell.len() as u64).sum(),
+            catalog,
+        )
+    }
+}
+
+/// Fails unless so many rows of each table fit in memory, where a batch is held, and makes room for them.
+pub(super) fn check_size(tables: &[(&Table, usize)], catalog: &Catalog, limits: &Limits) -> Result<(), Error> {
+    let of_table = |&(table, rows): &(&Table, usize)| {
+        footprint::changes(rows, table.text_bytes() / table.len().max(1) as u64 * rows as u64, catalog)
+    };
+    let least = footprint::program(catalog.rows() as usize) + tables.iter().map(of_table).sum::<f64>();
+    let room = limits.room_beside(least, "so large a batch, unlike several smaller ones,")?;
+    Ok(tables.iter().try_for_each(|(table, _)| table.shrink_to(room / 4))?)
 }
 
 /// A table whose rows may be inserted.
@@ -139,12 +158,9 @@ impl NewRows {
         Ok(Self { values: indexed_values(table, &positions, catalog, missing, progress)?, positions })
     }
 
-    /// Some of those that are indexed.
-    pub(super) fn pick(&self, table: &Table, members: &[u32]) -> Vec<Change> {
-        let Self { positions, values } = self;
-        let pick =
-            |&member: &u32| change(table, values.rows[member as usize] as usize, positions, values.of(member as usize));
-        members.iter().map(pick).collect()
+    /// Some of those that are indexed, in order.
+    pub(super) fn pick(&self, table: &Table, members: &[u32]) -> Result<Vec<Change>, Error> {
+        whole_rows(table, &self.positions, &self.values, members.iter().map(|&member| member as usize))
     }
 }
 
@@ -188,28 +204,46 @@ pub(crate) fn storable_values(table: &Table, positions: &[usize], catalog: &Cata
     indexed_values(table, positions, catalog, missing, &Progress::new(|_| {}))
 }
 
-fn change(table: &Table, row: usize, positions: &[usize], values: Vec<Option<Value>>) -> Change {
-    let cells = positions.iter().map(|&column| table.cell(row, column).to_owned()).collect();
-    Change { place: table.place(row).to_string(), position: row as u64, cells, values }
+/// Some rows, which are in order. `values` gives those of each in turn.
+fn changes(
+    table: &Table,
+    rows: impl ExactSizeIterator<Item = usize>,
+    positions: &[usize],
+    mut values: impl FnMut() -> Vec<Option<Value>>,
+) -> Result<Vec<Change>, Error> {
+    let mut changes = Vec::with_capacity(rows.len());
+    table.visit(rows, |row: Row<'_>| {
+        let (place, cells) = (table.place(row.index).to_string(), positions.iter().map(|&at| row.cell(at).to_owned()));
+        changes.push(Change { place, position: row.index as u64, cells: cells.collect(), values: values() });
+        Ok::<_, Error>(())
+    })?;
+    Ok(changes)
 }
 
-fn whole_rows(table: &Table, positions: &[usize], values: &Values) -> Vec<Change> {
-    values
-        .rows
-        .iter()
-        .enumerate()
-        .map(|(member, &row)| change(table, row as usize, positions, values.of(member)))
-        .collect()
+fn whole_rows(
+    table: &Table,
+    positions: &[usize],
+    values: &Values,
+    mut members: impl ExactSizeIterator<Item = usize> + Clone,
+) -> Result<Vec<Change>, Error> {
+    let rows = members.clone().map(|member| values.rows[member] as usize);
+    changes(table, rows, positions, || members.next().map_or_else(Vec::new, |member| values.of(member).collect()))
 }
 
 /// Asking to delete a row that was left out for a missing value is an error like any other absent row.
 fn every_row(table: &Table, catalog: &Catalog) -> Result<Vec<Change>, Error> {
     let positions = align(table, catalog)?;
-    let mut whole = whole_rows(table, &positions, &storable_values(table, &positions, catalog)?).into_iter().peekable();
-    let row = |row: usize| {
-        whole.next_if(|change| change.position == row as u64).unwrap_or_else(|| change(table, row, &[], Vec::new()))
+    let values = storable_values(table, &positions, catalog)?;
+    let mut whole = whole_rows(table, &positions, &values, 0..values.rows.len())?.into_iter().peekable();
+    let absent = |row: usize| Change {
+        place: table.place(row).to_string(),
+        position: row as u64,
+        cells: Vec::new(),
+        values: Vec::new(),
     };
-    Ok((0..table.len()).map(row).collect())
+    Ok((0..table.len())
+        .map(|row| whole.next_if(|change| change.position == row as u64).unwrap_or_else(|| absent(row)))
+        .collect())
 }
 
 fn ids(table: &Table, catalog: &Catalog, id: usize) -> Result<Vec<Change>, Error> {
@@ -218,5 +252,5 @@ fn ids(table: &Table, catalog: &Catalog, id: usize) -> Result<Vec<Change>, Error
         (false, 1) => 0,
         (false, _) => align(table, catalog)?[id],
     };
-    Ok((0..table.len()).map(|row| change(table, row, &[column], Vec::new())).collect())
+    changes(table, 0..table.len(), &[column], Vec::new)
 }

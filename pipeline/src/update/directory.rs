@@ -62,11 +62,13 @@ fn digest(identity: Identity<'_>) -> Digest {
 
 impl Directory {
     /// The addresses of at least all rows that `changes` may delete or clash with. All workers call this, and get all.
+    /// Unless it `may_keep` all rows in memory, every batch scans them.
     pub(super) fn find(
         known: &mut Option<Self>,
         workers: &mut AllWorkers<'_>,
         stored: Stored<'_>,
         changes: &Changes,
+        may_keep: bool,
     ) -> Result<BTreeSet<Address>, Error> {
         if let Deletes::Found(rows) = &changes.deletes {
             return Ok(rows.iter().map(|row| row.address).collect());
@@ -76,7 +78,7 @@ impl Directory {
             return Ok(BTreeSet::new());
         }
         // Most commands have one batch. Only a second one shows that it pays to arrange all rows.
-        let sieve = known.is_none().then(|| Sieve::new(stored, &sought));
+        let sieve = (known.is_none() || !may_keep).then(|| Sieve::new(stored, &sought));
         let directory = known.get_or_insert_with(|| Self::new(workers));
         let caught_up = directory.catch_up(workers.seat(), stored, sieve.as_ref());
         workers.all_succeed(caught_up)?;

@@ -14,6 +14,7 @@ pub(crate) mod changes;
 mod directory;
 pub(crate) mod edits;
 mod matching;
+mod memory;
 mod offers;
 mod packs;
 mod points;

@@ -3,42 +3,48 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use bytes::Bytes;
-use skyveil_index_format::{PackId, RunId};
+use skyveil_index_format::{PackId, RunId, Slot};
 use skyveil_index_writer::seal_pack;
 
 use super::edits::Edits;
 use crate::dataflow::output::Output;
-use crate::stored::{Address, Stored};
-use crate::team::AllWorkers;
-use crate::{Error, Seat, Stage, Team};
+use crate::stored::{Address, Pack, Stored};
+use crate::{Error, Seat, Stage};
 
-/// One worker's share, with the plain record in each slot.
+/// One worker's share, as far as there is room for them, with the plain record in each slot.
 #[derive(Default)]
 pub(super) struct OpenPacks(BTreeMap<(RunId, PackId), Vec<Bytes>>);
 
+/// A record, and where it is.
+pub(super) type Fetched = (Address, Bytes);
+
 impl OpenPacks {
-    /// Also gives every worker the records at all `addresses` that are in use. All workers call this.
+    /// Also gives the records of one worker's share that are at `addresses` and in use. It keeps up to `room` bytes.
     pub(super) fn fetch(
-        workers: &mut AllWorkers<'_>,
+        seat: Seat,
         stored: Stored<'_>,
         addresses: &BTreeSet<Address>,
-    ) -> Result<(Self, Vec<(Address, Bytes)>), Error> {
-        let (seat, mut open) = (workers.seat(), Self::default());
-        if addresses.is_empty() {
-            return Ok((open, Vec::new()));
-        }
+        mut room: u64,
+    ) -> Result<(Self, Vec<Fetched>), Error> {
+        let (mut open, mut records) = (Self::default(), Vec::new());
         let packs = |run: RunId| &stored.snapshot.manifest().run(run).packs;
         let mut mine: Vec<_> = addresses.iter().map(|&address| stored.pack_at(address)).collect();
         mine.dedup();
         mine.retain(|&(run, pack)| seat.has_pack((run, pack)) && packs(run).get(pack).is_some());
-        let read =
-            stored.open(mine).try_for_each(|pack| pack.map(|own| _ = open.0.insert((own.run, own.id), own.records)));
-        let record = |&address: &Address| {
-            let record =
-                &open.0.get(&stored.pack_at(address))?[packs(address.run).place_in_pack(address.slot) as usize];
-            (!record.is_empty()).then(|| (address, record.clone()))
-        };
-        let records = workers.gather(read.map(|()| addresses.iter().filter_map(record).collect::<Vec<_>>()))?.concat();
+        for pack in stored.open(mine) {
+            let Pack { run, id, records: all } = pack?;
+            let first = Address { run, slot: Slot(id.0 * packs(run).slots_per_pack) };
+            for &address in addresses.range(first..).take_while(|&&address| stored.pack_at(address) == (run, id)) {
+                let record = &all[packs(run).place_in_pack(address.slot) as usize];
+                records.extend((!record.is_empty()).then(|| (address, Bytes::copy_from_slice(record))));
+            }
+            if let Some(left) =
+                room.checked_sub(all.iter().map(|record| (size_of::<Bytes>() + record.len()) as u64).sum())
+            {
+                room = left;
+                open.0.insert((run, id), all);
+            }
+        }
         Ok((open, records))
     }
 
@@ -57,9 +63,12 @@ impl OpenPacks {
             if !seat.has_pack(place) {
                 continue;
             }
-            // New points may need a pack after the last.
-            let mut records =
-                self.0.remove(&place).unwrap_or_else(|| vec![Bytes::new(); packs.slots_per_pack as usize]);
+            let mut records = match self.0.remove(&place) {
+                Some(records) => records,
+                // New points may need a pack after the last.
+                None if packs.get(place.1).is_none() => vec![Bytes::new(); packs.slots_per_pack as usize],
+                None => stored.open(vec![place]).next().expect("one pack was asked for")?.records,
+            };
             for (slot, edit) in edits {
                 records[packs.place_in_pack(**slot) as usize] = edit.record(snapshot.records(run));
             }

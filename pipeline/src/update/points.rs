@@ -9,6 +9,7 @@ use skyveil_index_writer::Written;
 
 use super::edits::Edits;
 use super::session::Session;
+use crate::dataflow::output::Spare;
 use crate::dataflow::{self, Work};
 use crate::draft::Draft;
 use crate::lattice::placed::PlacedPoints;
@@ -41,24 +42,22 @@ impl Points {
         if let Some(points) = known.take().filter(|points| points.packs == main_packs(snapshot)) {
             return Ok(known.insert(points));
         }
-        let (mut heads, mut row_counts) = (Heads::new(snapshot), Vec::new());
+        let mut heads = Heads::new(snapshot);
         let read = stored.open(stored.share(workers.seat(), [RunId::MAIN])).try_for_each(|pack| {
             stored.each_record(&pack?, |slot, record| {
                 heads.push(slot, &record.head);
-                row_counts.push((slot, record.count as isize));
                 Ok(())
             })
         });
-        let heads = workers.gather(read.map(|()| heads))?;
-        let placed = workers.shared(|| Ok(Heads::place(heads, snapshot)))?;
-        Ok(known.insert(Self { placed, dirty: Dirty::new(workers, row_counts)?, packs: main_packs(snapshot).to_vec() }))
+        let placed = workers.merged(read.map(|()| heads), |all| Ok(Heads::place(all, snapshot)))?;
+        Ok(known.insert(Self { placed, dirty: Dirty::new(workers), packs: main_packs(snapshot).to_vec() }))
     }
 
     /// Builds the shards anew that the main run's `edits` make stale, and returns them. All workers call this.
     pub(super) fn rewrite(
         known: &mut Option<Self>,
         workers: &mut AllWorkers<'_>,
-        session: &Session<'_>,
+        (session, spare): (&Session<'_>, Spare),
         base: &Arc<Snapshot>,
         edits: &Edits,
         draft: &mut Draft,
@@ -74,7 +73,7 @@ impl Points {
         let mut stale = points.dirty.apply(workers, store, &step)?;
         loop {
             let work =
-                || Ok(Work { output: session.output(), packs: None, index: Some(step.work(&stale)), views: None });
+                || Ok(Work { output: session.output(spare), packs: None, index: Some(step.work(&stale)), views: None });
             let work = workers.shared(work)?;
             dataflow::run(workers.worker, workers.halt, &work)?;
             let written = workers.once_per_process(|| Ok(work.output.uploader.finish()?))?.concat();

@@ -1,28 +1,27 @@
 //! An update that falls back to a full build: the stored rows as a table, and the settings.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use skyveil_catalog::{BatchId, Catalog, Settings, Snapshot, ViewRole};
 use skyveil_cluster::Cluster;
 use skyveil_index_format::{Format, Scheme};
-use skyveil_table::Table;
 
-use super::changes::Changes;
-use super::matching;
+use super::changes::{Changes, Deletes};
+use super::matching::{self, Identity};
 use super::offers::Offer;
 use super::session::Session;
 use crate::build::{Built, Follows};
-use crate::dataset::rows::Origin;
-use crate::dataset::values::Values;
-use crate::stored::{PlainRow, Stored};
-use crate::{Build, Dataset, Error, Stage, Team, Tuning, precomputed};
+use crate::dataset::gathered::Gathered;
+use crate::stored::Stored;
+use crate::{Build, Dataset, Error, Limits, Stage, Team, Tuning, footprint, precomputed};
 
 /// A batch that needs a full build.
 pub(super) struct Rebuild {
     pub(super) reason: String,
     pub(super) batch: BatchId,
     pub(super) base: Arc<Snapshot>,
-    pub(super) changes: Changes,
+    pub(super) changes: Arc<Changes>,
 }
 
 impl Rebuild {
@@ -30,14 +29,9 @@ impl Rebuild {
     pub(super) fn run(self, cluster: &mut Cluster, session: &Session<'_>) -> Result<(), Error> {
         let (Self { reason, batch, base, changes }, owner) = (self, session.owner);
         let (stored, catalog) = (Stored { store: &owner.store, snapshot: &base }, &base.catalog);
-        let table = || {
-            let mut rows = stored.rows(stored.runs())?;
-            let deleted = matching::deleted(catalog, &rows, &changes)?;
-            rows.retain(|row| !deleted.contains(&row.number));
-            rows.extend(changes.new_rows(catalog));
-            dataset(catalog, rows, &changes)
-        };
-        let dataset = cluster.all_succeed(owner.progress.whole(Stage::Read, table))?.into();
+        let dataset = owner.progress.whole(Stage::Read, || changed_table(stored, &changes, &owner.limits));
+        let (dataset, tally) = (cluster.all_succeed(dataset)?.into(), changes.tally());
+        drop(changes);
         session.give_up_lease();
         if !session.changes_key() {
             owner.progress.notice(format!("falling back to a full build: {reason}"));
@@ -46,9 +40,9 @@ impl Rebuild {
         let (tuning, started) = (tuning(catalog, session.options.upgrade), session.queue.started());
         let build = Build { owner: session.writer, dataset: &dataset, tuning: &tuning, started };
         match build.run(cluster, Some(Follows { base: &base, batch }))? {
-            Built::Published(summary) => session.finish(*summary, changes.tally()),
+            Built::Published(summary) => session.finish(*summary, tally),
             Built::Overtaken { written, lease } => {
-                let offer = Offer::new(batch, base.manifest().number + 1, written, changes.tally());
+                let offer = Offer::new(batch, base.manifest().number + 1, written, tally);
                 session.offer(Offer { full_build: true, lease, ..offer });
             }
         }
@@ -56,26 +50,36 @@ impl Rebuild {
     }
 }
 
-/// `rows`, which are by number, as a table with the columns of `catalog` that has had `changes`.
-pub(super) fn dataset(catalog: &Catalog, rows: Vec<PlainRow>, changes: &Changes) -> Result<Dataset, Error> {
-    let positions = catalog.columns.iter().map(|column| column.position);
-    let origin = Origin {
-        positions: positions
-            .chain(catalog.filters.iter().map(|filter| filter.position))
-            .map(|at| at as usize)
-            .collect(),
-        id_column: catalog.id_column,
-        missing: catalog.missing,
-        numbers: Some(rows.iter().map(|row| row.number).collect()),
-        last_row: catalog.last_row + changes.numbers_used,
-        updates: catalog.updates + 1,
+/// The stored rows after a batch.
+fn changed_table(stored: Stored<'_>, changes: &Changes, limits: &Limits) -> Result<Dataset, Error> {
+    let catalog = &stored.snapshot.catalog;
+    let (count, columns) =
+        (catalog.rows() as usize + changes.inserts.len(), catalog.columns.len() + catalog.filters.len());
+    let room = limits.room_beside(footprint::reading(count, columns) + changes.footprint(catalog), "a full build")?;
+    let (mut rows, mut values, mut in_question) = (Gathered::new(catalog, room), Vec::new(), Vec::new());
+    let sought: HashSet<Identity<'_>> = Identity::sought(catalog, changes).collect();
+    let found: HashSet<u64> = match &changes.deletes {
+        Deletes::Found(rows) => rows.iter().map(|row| row.number).collect(),
+        Deletes::Given(_) => HashSet::new(),
     };
-    let (cells, values): (Vec<_>, Vec<_>) = rows.into_iter().map(|row| (row.cells, row.values)).unzip();
-    let (table, values) = rayon::join(
-        || Table::from_rows("the stored table", catalog.names.clone(), cells),
-        move || Values::from_rows(catalog, &values.iter().map(Vec::as_slice).collect::<Vec<_>>()),
-    );
-    Dataset::new(table?, values, origin)
+    stored.each_row(stored.runs(), |run, record, row| {
+        values.clear();
+        values.extend(stored.values(run, record, row));
+        if found.contains(&row.number) {
+            Ok(())
+        } else if sought.contains(&Identity::of(catalog, &row.cells, &values)) {
+            in_question.push(stored.plain(run, record, row));
+            Ok(())
+        } else {
+            rows.push(row.number, &row.cells[..catalog.names.len()], values.drain(..))
+        }
+    })?;
+    in_question.sort_unstable_by_key(|row| row.number);
+    let deleted = matching::deleted(catalog, &in_question, changes)?;
+    in_question.retain(|row| !deleted.contains(&row.number));
+    in_question.into_iter().try_for_each(|row| rows.push(row.number, &row.cells, row.values))?;
+    changes.insert_into(&mut rows, catalog)?;
+    rows.finish(changes.numbers_used)
 }
 
 /// The settings of the last build, with what the planner chose left open again. An `upgrade` asks for the newest

@@ -15,7 +15,7 @@ use super::batch::Batch;
 use super::changes::Changes;
 use super::offers::{Offer, Offers};
 use super::queue::Queue;
-use crate::dataflow::output::Output;
+use crate::dataflow::output::{Output, Spare};
 use crate::draft::{Draft, lineage_after};
 use crate::precomputed::update::drift_notice;
 use crate::team::lock;
@@ -43,7 +43,7 @@ pub(super) struct Attempt {
     /// Of a new run's shuffles.
     pub(super) seed: Seed,
     /// `None` if they are whatever differs from a file.
-    pub(super) changes: Option<Changes>,
+    pub(super) changes: Option<Arc<Changes>>,
 }
 
 pub(super) struct Session<'a> {
@@ -110,7 +110,7 @@ impl<'a> Session<'a> {
     /// In the first process. It waits for a batch with no lease, so that `gc` can do its work meanwhile.
     pub(super) fn next_turn(&self, halt: &Halt) -> Result<Turn, Error> {
         let Some(pending) = self.queue.wait(halt)? else { return Ok(Turn::Finish) };
-        let Owner { store, progress, .. } = self.owner;
+        let store = &self.owner.store;
         let look = || {
             let (lease, base) = (block_on(Lease::take(store))?, self.newest()?);
             let held = lock(&self.state).offers.find(self.owner, &base)?;
@@ -129,7 +129,7 @@ impl<'a> Session<'a> {
         }
         let lease = lock(&self.state).lease.insert(lease).name().to_owned();
         self.options.check(&base)?;
-        let read = || Changes::read(&pending.batch, &base.catalog, self.options.missing, progress);
+        let read = || Changes::read(&pending.batch, &base.catalog, self.options.missing, self.owner).map(Arc::new);
         let changes = pending.batch.sync.is_none().then(read).transpose()?;
         let base = base.envelope.bytes().clone();
         Ok(Turn::Apply(Attempt { batch: pending.id, base, lease, seed: Seed::random(), changes }))
@@ -146,10 +146,10 @@ impl<'a> Session<'a> {
     }
 
     /// Somewhere for the attempt's objects to go. They are removed again unless they are offered.
-    pub(super) fn output(&self) -> Arc<Output> {
+    pub(super) fn output(&self, spare: Spare) -> Arc<Output> {
         let uploader = Uploader::new(&self.owner.store, None);
         lock(&self.state).unoffered.push(uploader.clone());
-        Output::new(self.owner, uploader, 0)
+        Output::new(self.owner, uploader, 0, spare)
     }
 
     /// Removes what was uploaded and has not been offered.

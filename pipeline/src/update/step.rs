@@ -12,11 +12,13 @@ use skyveil_table::printable;
 use super::changes::Changes;
 use super::directory::Directory;
 use super::edits::{Edit, Edited, Edits};
+use super::memory::Memory;
 use super::packs::OpenPacks;
 use super::points::Points;
+use super::rounding;
 use super::session::Session;
-use super::{rebuild, rounding};
-use crate::dataflow::output::Output;
+use crate::dataflow::output::{Output, Spare};
+use crate::dataset::gathered::Gathered;
 use crate::draft::Draft;
 use crate::lattice::placed::Placed;
 use crate::precomputed::update as index;
@@ -26,7 +28,7 @@ use crate::runs::{erase::erase, traces};
 use crate::shuffle::Shuffles;
 use crate::stored::{Address, Stored};
 use crate::team::AllWorkers;
-use crate::{Error, Stage, Team, dataflow};
+use crate::{Error, Stage, Team, WorkerCount, dataflow};
 
 /// What one worker knows of the table from earlier batches. Each part is loaded when a batch first needs it.
 #[derive(Default)]
@@ -63,6 +65,7 @@ struct Plan {
     packs: OpenPacks,
     /// The runs from this one on become one, with the inserted rows.
     kept: usize,
+    spare: Spare,
 }
 
 impl Step<'_> {
@@ -92,15 +95,31 @@ impl Step<'_> {
         } else if weighs_cost && policy.loses_much(deleted, rows) {
             return Ok(Err("it costs less than deleting so many rows in place".to_owned()));
         }
+        let has_points = known.points.is_some() || deleted > 0 || self.in_place();
+        let count = WorkerCount { processes: workers.processes(), threads: workers.threads() };
+        let memory = workers.all_succeed(Memory::of(base, changes, has_points, &self.session.owner.limits, count))?;
+        // Processes may have different limits, and must take the same steps.
+        let all = workers.gather(Ok((memory.holds_records, memory.keeps_directory)))?;
+        if weighs_cost && all.iter().any(|&(holds_records, _)| !holds_records) {
+            return Ok(Err("the rows to delete from do not fit in memory".to_owned()));
+        }
         let places = match self.place(workers, known, draft)? {
             Ok(places) => places,
             Err(reason) => return Ok(Err(reason)),
         };
 
-        let mut addresses: BTreeSet<Address> = Directory::find(&mut known.directory, workers, stored, changes)?;
+        let mut addresses: BTreeSet<Address> =
+            Directory::find(&mut known.directory, workers, stored, changes, all.iter().all(|&(_, keeps)| keeps))?;
         addresses.extend(places.iter().map(|placed| Address { run: RunId::MAIN, slot: placed.slot }));
-        let (packs, records) = OpenPacks::fetch(workers, stored, &addresses)?;
-        let edited = workers.shared(|| Edited::new(stored, &records, changes, &places))?;
+        // A third each for these packs, for the rows of a new run, and for its parcels.
+        let spare = Spare { bytes: memory.spare.bytes / 3, ..memory.spare };
+        let mut packs = OpenPacks::default();
+        let fetched = OpenPacks::fetch(workers.seat(), stored, &addresses, spare.bytes / spare.threads as u64);
+        let records = fetched.map(|(open, records)| {
+            packs = open;
+            records
+        });
+        let edited = workers.merged(records, |all| Edited::new(stored, &all.concat(), changes, &places))?;
 
         let changed = edited.points_gone(RunId::MAIN) + places.len() as u64;
         let points = base.catalog.run(RunId::MAIN).points.into();
@@ -116,7 +135,7 @@ impl Step<'_> {
             None => Ok(1),
             Some(_) => policy.kept(&sizes, if self.in_place() { 0 } else { changes.inserts.len() as u64 }),
         };
-        Ok(kept.map(|kept| Plan { edited, packs, kept }))
+        Ok(kept.map(|kept| Plan { edited, packs, kept, spare }))
     }
 
     /// The point of each new row, if those go into the main run.
@@ -143,7 +162,7 @@ impl Step<'_> {
         plan: Plan,
         mut draft: Draft,
     ) -> Result<Made, Error> {
-        let (Self { session, base, stored, changes, .. }, Plan { edited, mut packs, kept }) = (self, plan);
+        let (Self { session, base, stored, changes, .. }, Plan { edited, mut packs, kept, spare }) = (self, plan);
         let Draft { manifest, catalog } = &mut draft;
         manifest.number = number_after(manifest.number)?;
         catalog.last_row += changes.numbers_used;
@@ -152,7 +171,7 @@ impl Step<'_> {
         manifest.runs.truncate(kept);
         catalog.runs.truncate(kept);
 
-        let output = Arc::unwrap_or_clone(workers.shared(|| Ok(session.output()))?);
+        let output = Arc::unwrap_or_clone(workers.shared(|| Ok(session.output(spare)))?);
         let mut notices = Vec::new();
         let mended: BTreeMap<RunId, &Edits> = edited.by_run().filter(|(run, _)| run.index() < kept).collect();
         for (&run, edits) in &mended {
@@ -161,9 +180,9 @@ impl Step<'_> {
             notices.extend(self.mend(workers, (run, edits), &mut draft, &output)?);
         }
         drop(packs);
-        self.merge(workers, &edited, &mut draft, &output)?;
+        self.merge(workers, &edited, &mut draft, &output, spare.bytes)?;
         let mut written = match mended.get(&RunId::MAIN) {
-            Some(edits) => Points::rewrite(&mut known.points, workers, session, base, edits, &mut draft)?,
+            Some(edits) => Points::rewrite(&mut known.points, workers, (session, spare), base, edits, &mut draft)?,
             None => Vec::new(),
         };
         written.extend(workers.once_per_process(|| Ok(output.uploader.finish()?))?.concat());
@@ -219,14 +238,25 @@ impl Step<'_> {
         edited: &Edited,
         draft: &mut Draft,
         output: &Arc<Output>,
+        room: u64,
     ) -> Result<(), Error> {
         let (owner, catalog, run) = (self.session.owner, &self.base.catalog, RunId(draft.catalog.runs.len() as u32));
         let new = workers.shared(|| {
-            let mut rows =
-                owner.progress.time(Stage::Read, || self.stored.rows(self.stored.runs().skip(run.index())))?;
-            rows.retain(|row| !edited.deleted.contains(&row.number));
-            rows.extend(self.changes.new_rows(catalog).filter(|_| !self.in_place()));
-            let dataset = (!rows.is_empty()).then(|| rebuild::dataset(catalog, rows, self.changes)).transpose()?;
+            let (stored, mut rows) = (self.stored, Gathered::new(catalog, room));
+            owner.progress.time(Stage::Read, || {
+                stored.each_row(stored.runs().skip(run.index()), |run, record, row| {
+                    match edited.deleted.contains(&row.number) {
+                        true => Ok(()),
+                        false => {
+                            rows.push(row.number, &row.cells[..catalog.names.len()], stored.values(run, record, row))
+                        }
+                    }
+                })
+            })?;
+            if !self.in_place() {
+                self.changes.insert_into(&mut rows, catalog)?;
+            }
+            let dataset = (!rows.is_empty()).then(|| rows.finish(self.changes.numbers_used)).transpose()?;
             let (policy, shuffles) = (Policy::of(self.base), Shuffles { key: &owner.key, seed: self.seed });
             Ok(dataset.map(|dataset| NewRun::new((catalog, run), dataset, policy, &shuffles, output.clone())))
         })?;

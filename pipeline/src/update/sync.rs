@@ -11,35 +11,36 @@
 
 use std::cell::RefCell;
 use std::collections::HashMap;
-use std::hash::{Hash, Hasher};
 use std::rc::Rc;
+use std::sync::Arc;
 
 use differential_dataflow::input::InputSession;
 use skyveil_catalog::Catalog;
 use skyveil_table::{Table, printable};
-use skyveil_views::Value;
 use timely::dataflow::ProbeHandle;
 
-use super::changes::{Changes, FoundRow, NewRows};
+use super::changes::{Changes, FoundRow, NewRows, check_size};
 use super::session::Session;
-use crate::dataset::values::check_ids;
+use crate::dataset::ids::check_ids;
+use crate::print::{Print, Printer};
 use crate::stored::{Address, Stored};
 use crate::team::AllWorkers;
-use crate::{Error, Seat, Stage, Team};
+use crate::{Error, Seat, Stage, Team, footprint};
 
-/// Stands for a row's text and values. Rows with one fingerprint are never compared, so it is a cryptographic hash.
-type Print = u128;
+/// Fingerprints meet in rounds of about this many for each worker, so that few wait at a time.
+const PRINTS_PER_ROUND: u64 = 1 << 17;
 
 /// All workers call this, and get all of it. Only the first process has the file.
 pub(super) fn difference(
     session: &Session<'_>,
     workers: &mut AllWorkers<'_>,
     stored: Stored<'_>,
-) -> Result<Changes, Error> {
+) -> Result<Arc<Changes>, Error> {
     let (Session { owner, options, queue, .. }, catalog) = (session, &stored.snapshot.catalog);
     let (pending, progress) = (queue.at_hand(), &owner.progress);
     let table = pending.as_ref().and_then(|pending| pending.batch.sync.as_ref());
     let read = |table: &Table| {
+        table.shrink_to(owner.limits.room_beside(footprint::comparing(table.len(), catalog), "--sync")? / 2)?;
         let rows = NewRows::read(table, catalog, options.missing, progress)?;
         let ids = catalog.id_column.map(|column| rows.positions[column as usize]);
         ids.map_or(Ok(()), |column| check_ids(table, &rows.values.rows, column)).map(|()| rows)
@@ -48,18 +49,22 @@ pub(super) fn difference(
     let file = table.zip(rows.as_ref().as_ref());
 
     let in_process = Seat { index: workers.seat().index, of: workers.threads() };
-    let given = file.map_or_else(Vec::new, |(table, rows)| prints_of_file(in_process, table, rows));
+    let given = file.map_or(Ok(Vec::new()), |(table, rows)| prints_of_file(in_process, table, rows));
     let held = progress.time(Stage::Read, || prints_of_packs(workers.seat(), stored));
-    let held = workers.all_succeed(held)?;
-    let weighted = held.iter().map(|&(print, _)| (print, 1)).chain(given.iter().map(|&(print, _)| (print, -1)));
-    let mut surplus = surplus(workers, weighted)?;
+    let (mut given, mut held) = workers.all_succeed(given.and_then(|given| Ok((given, held?))))?;
+    given.sort_unstable_by_key(|(print, _)| print[0]);
+    held.sort_unstable_by_key(|(print, _)| print[0]);
+    let rounds = catalog.rows() / workers.seat().of as u64 / PRINTS_PER_ROUND + 1;
+    let round = |number: u64| in_round(&held, number, rounds, 1).chain(in_round(&given, number, rounds, -1));
+    let mut surplus = surplus(workers, (0..rounds).map(round), session, catalog)?;
     let deletes = last_ones(workers, held, &mut surplus, 1)?;
     let members = last_ones(workers, given, &mut surplus, -1)?;
 
-    workers.on_first(|| {
+    workers.shared_by_first(|| {
         let (table, rows) = file.expect("the first process has the file");
         check_loss(catalog, table, deletes.len() as u64, options.force)?;
-        Ok(Changes::found(deletes, rows.pick(table, &members)))
+        check_size(&[(table, members.len())], catalog, &owner.limits)?;
+        Ok(Changes::found(deletes, rows.pick(table, &members)?))
     })
 }
 
@@ -77,17 +82,22 @@ fn check_loss(catalog: &Catalog, table: &Table, deleted: u64, force: bool) -> Re
 }
 
 /// One worker's share of a file's rows, each with its place among those that are indexed.
-fn prints_of_file(seat: Seat, table: &Table, NewRows { positions, values }: &NewRows) -> Vec<(Print, u32)> {
-    let mut printer = Printer::default();
-    let print = |(member, &row): (usize, &u32)| {
-        let cells = positions.iter().map(|&column| table.cell(row as usize, column));
-        (printer.print(cells, values.of(member).into_iter()), member as u32)
-    };
-    seat.share(values.rows.iter().enumerate()).map(print).collect()
+fn prints_of_file(seat: Seat, table: &Table, rows: &NewRows) -> Result<Vec<(Print, u32)>, Error> {
+    let (NewRows { positions, values }, mut printer) = (rows, Printer::default());
+    let [start, end] = [seat.index, seat.index + 1].map(|before| values.rows.len() * before / seat.of);
+    let mut prints = Vec::with_capacity(end - start);
+    table.visit(values.rows[start..end].iter().map(|&row| row as usize), |row| {
+        let member = start + prints.len();
+        prints
+            .push((printer.print(positions.iter().map(|&column| row.cell(column)), values.of(member)), member as u32));
+        Ok::<_, Error>(())
+    })?;
+    Ok(prints)
 }
 
 fn prints_of_packs(seat: Seat, stored: Stored<'_>) -> Result<Vec<(Print, FoundRow)>, Error> {
-    let (names, mut printer, mut prints) = (stored.snapshot.catalog.names.len(), Printer::default(), Vec::new());
+    let (catalog, mut printer) = (&stored.snapshot.catalog, Printer::default());
+    let (names, mut prints) = (catalog.names.len(), Vec::with_capacity(catalog.rows() as usize / seat.of * 9 / 8));
     for pack in stored.open(stored.share(seat, stored.runs())) {
         let pack = pack?;
         stored.each_record(&pack, |slot, record| {
@@ -100,10 +110,18 @@ fn prints_of_packs(seat: Seat, stored: Stored<'_>) -> Result<Vec<(Print, FoundRo
     Ok(prints)
 }
 
+/// The fingerprints, which are in order, that meet in one of so many rounds, with their weight.
+fn in_round<T>(prints: &[(Print, T)], round: u64, rounds: u64, weight: isize) -> impl Iterator<Item = (Print, isize)> {
+    let before = |round: u64| prints.partition_point(|(print, _)| ((print[0] >> 32) * rounds) >> 32 < round);
+    prints[before(round)..before(round + 1)].iter().map(move |&(print, _)| (print, weight))
+}
+
 /// Sums the weights of all workers' fingerprints, and gives every worker those that do not cancel.
 fn surplus(
     workers: &mut AllWorkers<'_>,
-    weighted: impl Iterator<Item = (Print, isize)>,
+    rounds: impl Iterator<Item = impl Iterator<Item = (Print, isize)>>,
+    session: &Session<'_>,
+    catalog: &Catalog,
 ) -> Result<HashMap<Print, isize>, Error> {
     let (mut rows, probe) = (InputSession::<u64, Print, isize>::new(), ProbeHandle::new());
     let left: Rc<RefCell<Vec<(Print, isize)>>> = Rc::default();
@@ -112,9 +130,16 @@ fn surplus(
         let surplus = rows.to_collection(scope).consolidate();
         surplus.inspect(move |&(print, _, weight)| sink.borrow_mut().push((print, weight))).probe_with(&probe);
     });
-    weighted.for_each(|(print, weight)| rows.update(print, weight));
-    drop(rows);
-    workers.halt.drive(workers.worker, || probe.done())?;
+    for (next, round) in (1..).zip(rounds) {
+        round.for_each(|(print, weight)| rows.update(print, weight));
+        rows.advance_to(next);
+        rows.flush();
+        workers.halt.drive(workers.worker, || !probe.less_than(&next))?;
+    }
+    let differing = workers.gather(Ok(left.borrow().iter().map(|(_, weight)| weight.unsigned_abs()).sum::<usize>()))?;
+    let least = footprint::comparing(catalog.rows() as usize, catalog)
+        + footprint::differing(differing.iter().sum(), workers.threads());
+    workers.all_succeed(session.owner.limits.room_beside(least, "so large a difference, unlike `skyveil build`,"))?;
     Ok(workers.gather(Ok(left.take()))?.into_iter().flatten().collect())
 }
 
@@ -130,37 +155,4 @@ fn last_ones<T: Ord + serde::Serialize + serde::de::DeserializeOwned>(
     all.sort_unstable_by(|a, b| b.1.cmp(&a.1));
     all.retain(|(print, _)| surplus.get_mut(print).filter(|left| **left != 0).map(|left| *left -= sign).is_some());
     Ok(all.into_iter().rev().map(|(_, row)| row).collect())
-}
-
-/// Collects what [`Hash`] says of a row, which is alike for equal values and for nothing else.
-#[derive(Default)]
-struct Printer(Vec<u8>);
-
-impl Printer {
-    fn print<'a>(
-        &mut self,
-        cells: impl Iterator<Item = &'a str>,
-        values: impl Iterator<Item = Option<Value>>,
-    ) -> Print {
-        self.0.clear();
-        cells.for_each(|cell| cell.hash(self));
-        // The same text may have been read in another notation.
-        values.for_each(|value| value.hash(self));
-        Print::from_le_bytes(*blake3::hash(&self.0).as_bytes().first_chunk().expect("a hash has 32 bytes"))
-    }
-}
-
-impl Hasher for Printer {
-    fn write(&mut self, bytes: &[u8]) {
-        self.0.extend_from_slice(bytes);
-    }
-
-    /// Which variant something is, and how long. It takes a byte or two, and the same on every machine.
-    fn write_usize(&mut self, number: usize) {
-        postcard::to_io(&number, &mut self.0).expect("a vector has room");
-    }
-
-    fn finish(&self) -> u64 {
-        unreachable!("`Hash` only writes")
-    }
 }

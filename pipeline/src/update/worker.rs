@@ -21,10 +21,11 @@ pub(super) fn serve(session: &Session<'_>, workers: &mut AllWorkers<'_>) -> Resu
     let (Session { owner, options, .. }, halt) = (session, workers.halt);
     let (mut known, mut stores_may_differ) = (Known::default(), workers.processes() > 1);
     loop {
-        let attempt = match workers.on_first(|| session.next_turn(halt))? {
+        let turn = workers.shared_by_first(|| session.next_turn(halt))?;
+        let attempt = match &*turn {
             Turn::Apply(attempt) => attempt,
             Turn::Held { manifest } => {
-                workers.once_per_process(|| session.announce_held(&manifest))?;
+                workers.once_per_process(|| session.announce_held(manifest))?;
                 continue;
             }
             Turn::Finish => return Ok(None),
@@ -32,11 +33,11 @@ pub(super) fn serve(session: &Session<'_>, workers: &mut AllWorkers<'_>) -> Resu
         if std::mem::take(&mut stores_may_differ) {
             owner.check_same_store(workers, &attempt.lease)?;
         }
-        let base = Arc::unwrap_or_clone(workers.shared(|| session.begin(&attempt))?);
+        let base = Arc::unwrap_or_clone(workers.shared(|| session.begin(attempt))?);
         let stored = Stored { store: &owner.store, snapshot: &base };
         // These two name a state to reach, and so need no snapshot if the store is in it.
         let may_be_done = attempt.changes.is_none() || options.upgrade;
-        let changes = attempt.changes.map_or_else(|| sync::difference(session, workers, stored), Ok)?;
+        let changes = attempt.changes.clone().map_or_else(|| sync::difference(session, workers, stored), Ok)?;
         if options.upgrade && !options.upgrades(&base) {
             let nothing = "there is nothing to upgrade: the index has the newest format, and views";
             workers.in_each_process(|| owner.progress.notice(nothing))?;

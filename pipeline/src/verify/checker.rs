@@ -6,7 +6,7 @@ use rand_chacha::ChaCha8Rng;
 use skyveil_client::Client;
 use skyveil_client::internal::{Internal, Trace};
 use skyveil_table::{Decimal, Target};
-use skyveil_views::{Comparison, Condition, Question, Reference, Value};
+use skyveil_views::{Coded, Comparison, Condition, Question, Reference, Value};
 
 use crate::{Dataset, Error};
 
@@ -26,25 +26,15 @@ pub struct Checker {
 impl Checker {
     /// For an index that was built from `dataset`.
     pub fn new(dataset: &Dataset) -> Self {
-        let (coded, numbers) = (&dataset.rows.coded, dataset.rows.numbers().collect());
+        let (rows, coded) = (&dataset.rows, &dataset.rows.coded);
         let names = (0..coded.columns().len()).map(|column| dataset.name_of(column).to_owned()).collect();
-        let values =
-            |member: usize| (0..coded.columns().len()).map(|column| coded.value(member as u32, column)).collect();
-        Self::of_rows(names, coded.indexed(), numbers, values, None)
+        Self::of_rows(names, coded, (0..coded.rows() as u32).map(|member| rows.number(member)).collect(), None)
     }
 
-    pub(super) fn of_rows(
-        names: Vec<String>,
-        indexed: usize,
-        numbers: Vec<u64>,
-        values: impl Fn(usize) -> Vec<Option<Value>>,
-        rounded: Option<usize>,
-    ) -> Self {
-        let mut columns = vec![Vec::new(); names.len()];
-        for row in 0..numbers.len() {
-            columns.iter_mut().zip(values(row)).for_each(|(column, value)| column.push(value));
-        }
-        Self { names, indexed, reference: Reference::new(columns, numbers), rounded }
+    pub(super) fn of_rows(names: Vec<String>, coded: &Coded, numbers: Vec<u64>, rounded: Option<usize>) -> Self {
+        let column = |column: usize| (0..coded.rows() as u32).map(|row| coded.value(row, column)).collect();
+        let reference = Reference::new((0..names.len()).map(column), numbers);
+        Self { names, indexed: coded.indexed(), reference, rounded }
     }
 
     pub(super) fn rows(&self) -> usize {
@@ -62,7 +52,7 @@ impl Checker {
         (0..count).map(question).collect()
     }
 
-    fn any_value(&self, column: usize, random: &mut ChaCha8Rng) -> Option<&Value> {
+    fn any_value(&self, column: usize, random: &mut ChaCha8Rng) -> Option<Value> {
         (self.rows() > 0).then(|| self.reference.value(random.random_range(0..self.rows()), column)).flatten()
     }
 
@@ -70,17 +60,20 @@ impl Checker {
         let rows = [(); 2].map(|()| random.random_range(0..self.rows().max(1)));
         let style = random.random_range(0..4);
         let target = |column: usize| {
-            let number =
-                |row: usize| (row < self.rows()).then(|| self.reference.value(row, column)?.number()).flatten();
+            let number = |row: usize| {
+                (row < self.rows()).then(|| self.reference.value(row, column)?.number().cloned()).flatten()
+            };
             let halfway = |a: &Decimal, b: &Decimal| a.midpoint(b).unwrap_or_else(|| a.clone());
-            let (Some(a), Some(b)) = (number(rows[0]), number(rows[1])) else { return Target::Min };
+            let (Some(a), Some(b)) = &(number(rows[0]), number(rows[1])) else { return Target::Min };
             match if style == 3 { random.random_range(0..6) } else { style } {
                 0 => Target::Value(a.clone()),
                 1 => Target::Value(halfway(a, b)),
                 2 => Target::Value((0..random.random_range(2..12)).fold(b.clone(), |near, _| halfway(a, &near))),
                 3 => Target::Min,
                 4 => Target::Max,
-                _ => Target::Value(self.any_value(column, random).and_then(Value::number).unwrap_or(a).clone()),
+                _ => {
+                    Target::Value(self.any_value(column, random).as_ref().and_then(Value::number).unwrap_or(a).clone())
+                }
             }
         };
         (0..self.indexed).map(target).collect()
@@ -96,7 +89,7 @@ impl Checker {
             let column = random.random_range(columns.clone());
             let comparison = [Equal, NotEqual, Less, AtMost, Greater, AtLeast][random.random_range(0..6)];
             let count = if matches!(comparison, Equal | NotEqual) { 2 } else { 1 };
-            let values: Vec<Value> = (0..count).filter_map(|_| self.any_value(column, random).cloned()).collect();
+            let values: Vec<Value> = (0..count).filter_map(|_| self.any_value(column, random)).collect();
             question.conditions.extend((!values.is_empty()).then_some(Condition { column, comparison, values }));
         }
         let few: Vec<usize> = columns.filter(|&column| self.reference.distinct(column) <= MOST_GROUPS).collect();

@@ -1,52 +1,64 @@
 //! Comparing the stored rows with a table.
 
 use rayon::prelude::*;
-use skyveil_catalog::Snapshot;
 use skyveil_table::Table;
 
 use super::checker::Checker;
-use super::records::Rows;
-use crate::Error;
+use crate::print::Printer;
+use crate::stored::Stored;
 use crate::update::changes::{align, storable_values};
+use crate::{Error, Limits, footprint};
 
 /// Matches each row of the table with a stored row of the same text. An updated index numbers its rows in its own way.
-pub(super) fn compare_rows(snapshot: &Snapshot, runs: &[Rows], table: &Table) -> Result<Checker, Error> {
-    let catalog = &snapshot.catalog;
+pub(super) fn compare_rows(stored: Stored<'_>, table: &Table, limits: &Limits) -> Result<Checker, Error> {
+    let catalog = &stored.snapshot.catalog;
     let positions = align(table, catalog)?;
+    let least = footprint::comparing(table.len(), catalog).max(footprint::reference(table.len(), catalog));
+    table.shrink_to(limits.room_beside(least + super::CACHE_BYTES as f64, "checking the rows and answers")? / 2)?;
     let values = storable_values(table, &positions, catalog)?;
-    let differs = |difference: String| Error::OtherRows { table: table.name().to_owned(), difference };
 
-    let mut stored = Vec::new();
-    for (rows, slot) in runs.iter().flat_map(|rows| rows.slots_in_use().map(move |slot| (rows, slot))) {
-        rows.read(snapshot, slot, |record| {
-            record.each_row(|row| stored.push((row.cells[..positions.len()].to_vec(), row.number)))
+    let of_store = || {
+        let (mut printer, mut prints) = (Printer::default(), Vec::with_capacity(catalog.rows() as usize));
+        stored.each_row(stored.runs(), |_, _, row| {
+            prints.push((printer.print(row.cells[..positions.len()].iter().copied(), std::iter::empty()), row.number));
+            Ok(())
         })?;
-    }
-    let cells = |row: u32| positions.iter().map(|&column| table.cell(row as usize, column)).collect::<Vec<_>>();
-    let mut given: Vec<(Vec<&str>, usize)> =
-        values.rows.iter().enumerate().map(|(member, &row)| (cells(row), member)).collect();
-    rayon::join(|| stored.par_sort_unstable(), || given.par_sort_unstable());
+        prints.par_sort_unstable();
+        Ok::<_, Error>(prints)
+    };
+    let of_table = || {
+        let (mut printer, mut prints) = (Printer::default(), Vec::with_capacity(values.rows.len()));
+        table.visit(values.rows.iter().map(|&row| row as usize), |row| {
+            prints.push((
+                printer.print(positions.iter().map(|&column| row.cell(column)), std::iter::empty()),
+                prints.len(),
+            ));
+            Ok::<_, Error>(())
+        })?;
+        prints.par_sort_unstable();
+        Ok::<_, Error>(prints)
+    };
+    let (held, given) = rayon::join(of_store, of_table);
 
-    let (mut numbers, mut stored) = (vec![0; given.len()], stored.into_iter());
-    let extra = |number: u64| differs(format!("its row {number} is not in that table"));
-    for (cells, member) in given {
+    let (mut numbers, mut held) = (vec![0; values.rows.len()], held?.into_iter().peekable());
+    let (mut lacking, mut extra) = (Vec::new(), Vec::new());
+    for (print, member) in given? {
         let row = values.rows[member];
-        match stored.next() {
-            Some((own, number)) if own == cells && (catalog.updates > 0 || number == u64::from(row) + 1) => {
-                numbers[member] = number
-            }
-            Some((own, number)) if own < cells => return Err(extra(number)),
-            _ => {
-                return Err(differs(format!(
-                    "it lacks the row at {}, or has it under another number",
-                    table.place(row as usize)
-                )));
-            }
+        extra.extend(std::iter::from_fn(|| held.next_if(|own| own.0 < print)).map(|(_, number)| number).min());
+        match held.next_if(|own| own.0 == print) {
+            Some((_, number)) if catalog.updates > 0 || number == u64::from(row) + 1 => numbers[member] = number,
+            _ => lacking.push(row as usize),
         }
     }
-    stored.next().map_or(Ok(()), |(_, number)| Err(extra(number)))?;
+    let lacking = lacking
+        .into_iter()
+        .min()
+        .map(|row| format!("it lacks the row at {}, or has it under another number", table.place(row)));
+    let extra = extra.into_iter().chain(held.map(|(_, number)| number)).min();
+    if let Some(difference) = lacking.or(extra.map(|number| format!("its row {number} is not in that table"))) {
+        return Err(Error::OtherRows { table: table.name().to_owned(), difference });
+    }
 
     let names = [catalog.column_names(), catalog.filter_names()].concat();
-    let rounded = catalog.columns.iter().position(|column| column.rounded);
-    Ok(Checker::of_rows(names, catalog.columns.len(), numbers, |member| values.of(member), rounded))
+    Ok(Checker::of_rows(names, &values.coded, numbers, catalog.columns.iter().position(|column| column.rounded)))
 }

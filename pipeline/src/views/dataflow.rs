@@ -1,18 +1,18 @@
 //! The stages that build views. A view is cut into subtrees, which any worker can finish. Their pages then travel to
 //! the workers that seal the objects in which the secret order puts them.
 
-use std::collections::BTreeMap;
-
-use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use skyveil_crypto::TAG_LEN;
-use skyveil_index_format::{PageKind, RunId, Shelves};
+use skyveil_index_format::{PageKind, RunId, Shelves, packed};
 use skyveil_index_writer::{Sealed, seal_pages};
 use skyveil_views::{Forest, Part, Subtree};
 
-use crate::dataflow::flow::{Collector, Flow, Items};
-use crate::dataflow::output::Output;
-use crate::{Error, Stage};
+use crate::Stage;
+use crate::dataflow::flow::{Flow, Items, LEAD};
+use crate::dataflow::gather::{Bucket, Parcel};
+
+/// In a parcel, each plain page follows its position.
+const POSITION_BYTES: usize = size_of::<u32>();
 
 pub(crate) struct ViewWork {
     pub(super) run: RunId,
@@ -22,116 +22,95 @@ pub(crate) struct ViewWork {
     pub(super) wanted: Vec<(PageKind, u32)>,
 }
 
-/// What is on its way between workers.
-#[derive(Clone, Serialize, Deserialize)]
-pub(crate) enum Load {
+/// What splitting a view gives.
+#[derive(Serialize, Deserialize)]
+enum Split {
     Subtree(Subtree),
-    /// Plain pages end to end for one of the wanted objects, and the position of each.
-    Pages {
-        wanted: usize,
-        positions: Vec<u32>,
-        bytes: Bytes,
-    },
+    /// The pages above the subtrees, which travel on with the first of those.
+    Pages(Vec<Parcel>),
 }
 
 impl ViewWork {
-    /// Runs a step of the forest, and gathers the pages that it gives by their objects.
-    fn loads(&self, step: impl FnOnce(&mut dyn FnMut(Part<'_>))) -> Vec<Load> {
-        let (mut loads, mut pages) = (Vec::new(), BTreeMap::<usize, (Vec<u32>, Vec<u8>)>::new());
+    /// Runs a step of the forest. Gives its subtrees to `split`, and returns its pages, with a bucket for each object.
+    fn pages(&self, step: impl FnOnce(&mut dyn FnMut(Part<'_>)), mut split: impl FnMut(Subtree)) -> Vec<Parcel> {
+        let mut buffers = vec![Vec::new(); self.wanted.len()];
         step(&mut |part| match part {
-            Part::Subtree(subtree) => loads.push(Load::Subtree(subtree)),
+            Part::Subtree(subtree) => split(subtree),
             Part::Page { kind, position, bytes } => {
                 if let Ok(wanted) = self.wanted.binary_search(&(kind, self.shelves.of(kind).locate(position).0)) {
-                    let (positions, all) = pages.entry(wanted).or_default();
-                    positions.push(position);
-                    all.extend_from_slice(bytes);
+                    buffers[wanted].extend(position.to_le_bytes());
+                    buffers[wanted].extend_from_slice(bytes);
                 }
             }
         });
-        let load = |(wanted, (positions, bytes)): (usize, (_, Vec<u8>))| Load::Pages {
-            wanted,
-            positions,
-            bytes: bytes.into(),
-        };
-        loads.extend(pages.into_iter().map(load));
-        loads
+        Parcel::drain(&mut buffers)
+    }
+
+    fn view_count(&self) -> usize {
+        if self.wanted.is_empty() { 0 } else { self.forest.shape().views() }
     }
 }
 
 impl<'scope> Flow<'scope, ViewWork> {
     pub(crate) fn views(self) -> Items<'scope, ViewWork, usize> {
-        let (seat, ViewWork { forest, wanted, .. }) = (self.seat(), &*self.work);
-        let all = if wanted.is_empty() { 0 } else { forest.shape().views() };
-        let views: Vec<usize> = seat.share(0..all).collect();
-        self.expect(&[Stage::Sort], views.len() + seat.share(0..all * forest.subtrees() as usize).count());
-        self.expect(&[Stage::Write], seat.share(wanted).count());
-        self.source("views", views)
+        let (seat, all, subtrees) = (self.seat(), self.work.view_count(), self.work.forest.subtrees() as usize);
+        self.expect(&[Stage::Sort], seat.share(0..all).count() + seat.share(0..all * subtrees).count());
+        self.expect(&[Stage::Write], seat.share(&self.work.wanted).count());
+        self.source("views", LEAD, seat.share(0..all))
     }
 }
 
 impl<'scope> Items<'scope, ViewWork, usize> {
-    pub(crate) fn split(self) -> Items<'scope, ViewWork, Load> {
-        self.flat_map("split", |output, work, view| {
-            let mut loads = output.progress().step(Stage::Sort, || work.loads(|give| work.forest.split(view, give)));
-            // An object may have only blank pages, and must be made all the same.
-            let blank = |wanted| Load::Pages { wanted, positions: Vec::new(), bytes: Bytes::new() };
-            loads.extend((0..work.wanted.len()).filter(|_| view == 0).map(blank));
-            Ok(loads)
-        })
+    /// Gives a bucket for each subtree.
+    pub(crate) fn split(self) -> Items<'scope, ViewWork, Bucket> {
+        let (views, subtrees) = (self.flow.work.view_count(), self.flow.work.forest.subtrees() as usize);
+        let parcel =
+            |bucket, split: Split| Parcel::new(bucket, &postcard::to_stdvec(&split).expect("a vector has room"));
+        let parcels = self.flat_map("split", move |output, work, view| {
+            output.progress().step(Stage::Sort, || {
+                let (forest, mut parcels) = (&work.forest, Vec::new());
+                let send =
+                    |own: Subtree| parcels.push(parcel(own.number(forest.shape()) as usize, Split::Subtree(own)));
+                let above = work.pages(|give| forest.split(view, give), send);
+                parcels.push(parcel(view * subtrees, Split::Pages(above)));
+                Ok(parcels)
+            })
+        });
+        parcels.gather(views * subtrees)
     }
 }
 
-impl<'scope> Items<'scope, ViewWork, Load> {
-    /// The same dealing-out as that of [`crate::Seat::share`].
-    fn deal(self) -> Self {
-        let shape = *self.flow.work.forest.shape();
-        self.exchange(move |load| match load {
-            Load::Subtree(subtree) => subtree.number(&shape),
-            Load::Pages { wanted, .. } => *wanted as u64,
-        })
-    }
-
+impl<'scope> Items<'scope, ViewWork, Bucket> {
+    /// Gives a bucket for each wanted object.
     pub(crate) fn finish_subtrees(self) -> Self {
-        self.deal().flat_map("finish subtrees", |output, work, load| match load {
-            Load::Subtree(subtree) => {
-                Ok(output.progress().step(Stage::Sort, || work.loads(|give| work.forest.finish(subtree, give))))
-            }
-            pages @ Load::Pages { .. } => Ok(vec![pages]),
-        })
+        let objects = self.flow.work.wanted.len();
+        let parcels = self.flat_map("finish subtrees", |output, work, Bucket { parcels, .. }| {
+            let finish = |parcel: &[u8]| match postcard::from_bytes(parcel).expect("a worker wrote it") {
+                Split::Subtree(own) => {
+                    work.pages(|give| work.forest.finish(own, give), |_| unreachable!("it has only pages"))
+                }
+                Split::Pages(pages) => pages,
+            };
+            Ok(output.progress().step(Stage::Sort, || parcels.iter().flat_map(|parcel| finish(parcel)).collect()))
+        });
+        parcels.gather(objects)
     }
 
+    /// An object may have only blank pages, and is made all the same.
     pub(crate) fn seal_pages(self) -> Items<'scope, ViewWork, Sealed> {
-        self.deal().collect("seal pages", Objects::default())
-    }
-}
-
-/// The plain pages of this worker's objects, as far as they have come.
-#[derive(Default)]
-struct Objects(BTreeMap<usize, Vec<u8>>);
-
-impl Collector<ViewWork, Load> for Objects {
-    type Result = Sealed;
-
-    fn take(&mut self, output: &Output, work: &ViewWork, load: Load, _: &mut Vec<Sealed>) -> Result<(), Error> {
-        let Load::Pages { wanted, positions, bytes } = load else { unreachable!("every subtree has been finished") };
-        let (kind, index) = work.wanted[wanted];
-        let shelf = work.shelves.of(kind);
-        let (len, first) = (shelf.page_len as usize - TAG_LEN, index * shelf.per_object);
-        let pages = (work.forest.shape().pages(kind) - u64::from(first)).min(shelf.per_object.into()) as usize;
-        output.meters.hold(if self.0.contains_key(&wanted) { 0 } else { pages * len })?;
-        let object = self.0.entry(wanted).or_insert_with(|| vec![0; pages * len]);
-        for (position, page) in positions.into_iter().zip(bytes.chunks(len)) {
-            object[(position - first) as usize * len..][..len].copy_from_slice(page);
-        }
-        Ok(())
-    }
-
-    fn finish(&mut self, output: &Output, work: &ViewWork, sealed: &mut Vec<Sealed>) -> Result<(), Error> {
-        let Some((wanted, pages)) = self.0.pop_first() else { return Ok(()) };
-        let (kind, index) = work.wanted[wanted];
-        let seal = || seal_pages(&output.owner.key, work.run, kind, work.shelves.of(kind), index, &pages);
-        sealed.push(output.progress().time(Stage::Encrypt, seal)?);
-        output.meters.release(pages.len());
-        Ok(())
+        self.map("seal pages", |output, work, Bucket { number, parcels }| {
+            output.progress().time(Stage::Encrypt, || {
+                let (kind, index) = work.wanted[number];
+                let shelf = work.shelves.of(kind);
+                let (len, first) = (shelf.page_len as usize - TAG_LEN, index * shelf.per_object);
+                let count = (work.forest.shape().pages(kind) - u64::from(first)).min(shelf.per_object.into());
+                let mut pages = vec![0; count as usize * len];
+                for mut page in parcels.iter().flat_map(|parcel| parcel.chunks(POSITION_BYTES + len)) {
+                    let position = packed::take(&mut page, POSITION_BYTES) as u32;
+                    pages[(position - first) as usize * len..][..len].copy_from_slice(page);
+                }
+                Ok(seal_pages(&output.owner.key, work.run, kind, shelf, index, &pages)?)
+            })
+        })
     }
 }

@@ -3,4 +3,3 @@
 pub(crate) mod build;
 pub(crate) mod dataflow;
 pub(crate) mod plan;
-pub(crate) mod verify;

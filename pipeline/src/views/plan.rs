@@ -10,7 +10,7 @@ use skyveil_views::{Codec, InMemory, MAX_LEAF_SIZE, Question, Search};
 use super::build::{empty_shelves, shape};
 use crate::lattice::sample::{scattered, thin};
 use crate::plan::estimate::IndexCost;
-use crate::{Dataset, Error, Progress, Tuning};
+use crate::{Dataset, Error, Progress, Tuning, footprint};
 
 /// The time of one entry in one view, for each halving. Fitted to whole builds of a million uniform rows of 3 and 5
 /// columns, so it includes reading and sealing.
@@ -63,9 +63,12 @@ pub(crate) fn cost(dataset: &Dataset, settings: &ViewSettings) -> IndexCost {
         search_bytes: 0.0,
         candidates: 0.0,
         answer_points: 0.0,
+        shared_memory: footprint::entries(entries as usize, dataset.rows.coded.columns(), dataset.columns.len()),
+        divided_memory: 0.0,
         // No object is whole before nearly all pages are made.
-        divided_memory: bytes,
-        worker_memory: entries * BYTES_PER_ENTRY_AT_WORK,
+        parcel_bytes: bytes,
+        // Only as many workers split a view as there are views.
+        worker_memory: entries * BYTES_PER_ENTRY_AT_WORK * (views / rayon::current_num_threads() as f64).min(1.0),
         seconds: entries * views * f64::from(shape.leaves + 1).log2() * SECONDS_PER_STEP,
     }
 }

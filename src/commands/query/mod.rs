@@ -162,7 +162,7 @@ fn pairs(text: &str) -> Result<Vec<(String, String)>, Error> {
 /// The value of each indexed column, for each row of a table of queries.
 fn read_points(input: &str, client: &Client, reading: &ReadOptions) -> anyhow::Result<Vec<Point>> {
     let (names, columns) = client.with_catalog(|catalog| (catalog.column_names(), catalog.columns.clone()));
-    let table = open_table(input, &names, reading, &Progress::new(notice))?;
+    let table = open_table(input, &names, reading, u64::MAX, &Progress::new(notice))?;
     let mut points = vec![Vec::new(); table.len()];
     for (axis, (name, column)) in names.iter().zip(columns).enumerate() {
         // Without a header, a table has either just the indexed columns, or all of the first table's.

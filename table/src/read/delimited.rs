@@ -1,14 +1,18 @@
 //! CSV and its kin: finding the delimiter, and splitting text into records.
 
 use csv_core::{ReadFieldResult, Reader, ReaderBuilder};
+use skyveil_spill::Spill;
 
 use super::assemble::{self, Shape};
+use super::encoding::Text;
 use super::options::ReadOptions;
 use super::top::{self, SAMPLE_RECORDS, Top};
 use crate::error::Error;
-use crate::grid::{Grid, MAX_CELL_BYTES, MAX_COLUMNS, Origin, count_lines};
+use crate::grid::{Grid, MAX_CELL_BYTES, MAX_COLUMNS};
 use crate::nameless::position;
 use crate::number::is_number;
+use crate::origin::{Origin, count_lines};
+use crate::records::Records;
 use crate::table::Table;
 use crate::value::Kind;
 
@@ -24,31 +28,69 @@ struct Dialect {
     padded: bool,
 }
 
-pub(super) fn read(origin: Origin, text: &str, wanted: &[String], options: &ReadOptions) -> Result<Table, Error> {
-    // DOS programs end a file with Ctrl-Z, and some tools add a second byte-order mark.
-    let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
-    let (declared, text) = strip_sep_line(text);
-    let known = options.delimiter.map(|delimiter| delimiter.0).or(declared);
-    let dialect = sniff(&origin, text, known, wanted, options)?;
+/// How far the splitting of a file has come.
+struct Progress {
+    line: u64,
+    /// The line after the last record.
+    next_line: u64,
+    /// The last record that follows a skipped line.
+    after_gap: usize,
+}
 
-    let mut grid = Grid::new(origin);
-    let gaps = split(text, dialect, &mut grid, false)?;
+impl Progress {
+    const START: Self = Self { line: 1, next_line: 1, after_gap: 0 };
+}
+
+/// Whole lines of a file.
+#[derive(Clone, Copy)]
+struct Lines<'a> {
+    text: &'a str,
+    are_last: bool,
+}
+
+impl<'a> Lines<'a> {
+    fn of(Text { window, ended, .. }: &'a Text) -> Self {
+        // DOS programs end a file with Ctrl-Z. A `\r` at the window's end may be half of a line end.
+        let end = match ended {
+            true => window.trim_end_matches('\u{1a}').len(),
+            false => window.strip_suffix('\r').unwrap_or(window).rfind(['\r', '\n']).map_or(0, |last| last + 1),
+        };
+        Self { text: &window[..end], are_last: *ended }
+    }
+}
+
+pub(super) fn read(text: &mut Text, wanted: &[String], options: &ReadOptions, spill: &Spill) -> Result<Table, Error> {
+    while !text.ended && Lines::of(text).text.len() <= SAMPLE_BYTES {
+        text.advance(0, 1)?;
+    }
+    // Some tools add a second byte-order mark.
+    let (declared, rest) = strip_sep_line(text.window.trim_start_matches('\u{feff}'));
+    text.window.drain(..text.window.len() - rest.len());
+    let (origin, start) = (text.origin().clone(), Lines::of(text));
+    let known = options.delimiter.map(|delimiter| delimiter.0).or(declared);
+    let dialect = sniff(&origin, start, known, wanted, options)?;
+    let all_numbers = start.text.lines().take(SAMPLE_RECORDS).all(|line| line.is_empty() || is_number(line));
+
+    let (mut grid, mut progress) = (Grid::new(origin.clone(), spill), Progress::START);
+    loop {
+        let taken = split(Lines::of(text), dialect, &mut grid, &mut progress, false)?;
+        if text.ended {
+            break;
+        }
+        text.advance(taken, progress.line)?;
+    }
     let mut table = assemble::find(grid, Shape::Delimited, wanted, options)?;
     let columns = table.names.len();
     table.semicolons = dialect.delimiter == b';' && columns > 1;
 
-    let origin = table.grid.origin();
-    if columns == 1 && !table.is_empty() && gaps.iter().any(|&record| record > table.records.start) {
+    if columns == 1 && !table.is_empty() && progress.after_gap > table.records.start {
         table.notices.push(origin.notice("its empty lines are not counted as rows; write NA for a missing value"));
     }
     let only_c1 = matches!(wanted, [name] if position(name) == Some(1));
-    if known.is_none() && dialect.delimiter == b',' && !table.has_header && columns > 1 && only_c1 {
-        let mut lines = text.lines().take(SAMPLE_RECORDS);
-        if lines.all(|line| line.is_empty() || is_number(line)) {
-            let problem = "could be one column of numbers with commas in them, or several columns; \
-                           pass --delimiter tab for one, or --delimiter comma for several";
-            return Err(origin.error(problem));
-        }
+    if known.is_none() && dialect.delimiter == b',' && !table.has_header && columns > 1 && only_c1 && all_numbers {
+        let problem = "could be one column of numbers with commas in them, or several columns; \
+                       pass --delimiter tab for one, or --delimiter comma for several";
+        return Err(origin.error(problem));
     }
     Ok(table)
 }
@@ -69,22 +111,22 @@ fn strip_sep_line(text: &str) -> (Option<u8>, &str) {
 /// Splits the start of the text with each delimiter, and takes the one that gives the most plausible table.
 fn sniff(
     origin: &Origin,
-    text: &str,
+    start: Lines<'_>,
     known: Option<u8>,
     wanted: &[String],
     options: &ReadOptions,
 ) -> Result<Dialect, Error> {
-    let mut best = None;
+    let (mut best, text) = (None, start.text);
     for delimiter in known.as_ref().map_or(&DELIMITERS[..], std::slice::from_ref).iter().copied() {
-        let mut sample = Grid::new(origin.clone());
-        match split(text, Dialect { delimiter, padded: false }, &mut sample, true) {
+        let (mut sample, mut progress) = (Grid::new(origin.clone(), &Spill::default()), Progress::START);
+        match split(start, Dialect { delimiter, padded: false }, &mut sample, &mut progress, true) {
             Ok(_) if sample.len() == 0 && text.len() <= SAMPLE_BYTES => return Err(origin.error("is empty")),
             Err(error) if sample.len() == 0 && sample.open_len() == MAX_COLUMNS => return Err(error),
             // Other errors may only mean a wrong delimiter. If this is the right one, the full pass meets them again.
             _ => {}
         }
-        let Some(top) = top::find(&sample, wanted, options.header) else { continue };
-        let score = plausibility(&sample, &top);
+        let Some(top) = top::find(sample.head(), wanted, options.header) else { continue };
+        let score = plausibility(sample.head(), &top);
         if best.is_none_or(|(best, _)| score >= best) {
             best = Some((score, delimiter));
         }
@@ -104,7 +146,7 @@ struct Plausibility {
     splits: bool,
 }
 
-fn plausibility(sample: &Grid, top: &Top) -> Plausibility {
+fn plausibility(sample: &Records, top: &Top) -> Plausibility {
     let records = top.record..sample.len();
     let (extent, width) = (sample.extent(top.record), sample.width(top.record));
     let even = records.clone().filter(|&record| sample.extent(record) <= width && sample.width(record) >= extent);
@@ -127,28 +169,37 @@ fn is_padded(text: &str, delimiter: u8) -> bool {
     outside_quotes.all(|part| follows(part) && part.last() != Some(&delimiter))
 }
 
-/// Adds the text's records to the grid, without the blank ones. Returns the records that follow a skipped line.
-fn split(text: &str, dialect: Dialect, grid: &mut Grid, sample: bool) -> Result<Vec<usize>, Error> {
+/// Adds the records to the grid, without the blank ones. Returns the bytes taken, which are all unless a quoted cell goes
+/// on after them.
+fn split(
+    Lines { text, are_last }: Lines<'_>,
+    dialect: Dialect,
+    grid: &mut Grid,
+    progress: &mut Progress,
+    sample: bool,
+) -> Result<usize, Error> {
     let mut reader = ReaderBuilder::new().delimiter(dialect.delimiter).build();
     let mut unquoted = vec![0; text.len().min(MAX_CELL_BYTES) + 1];
-    let bytes = text.as_bytes();
-    let (mut at, mut line, mut gaps) = (0, 1, Vec::new());
-    let mut next_line = 1;
+    let (bytes, mut at) = (text.as_bytes(), 0);
     loop {
         let line_ends = bytes[at..].iter().take_while(|byte| matches!(byte, b'\r' | b'\n')).count();
-        line += count_lines(&bytes[at..at + line_ends]);
+        progress.line += count_lines(&bytes[at..at + line_ends]);
         at += line_ends;
         if at == bytes.len() || (sample && (grid.len() == SAMPLE_RECORDS || at > SAMPLE_BYTES)) {
-            return Ok(gaps);
+            return Ok(at);
         }
-        grid.begin(line);
-        let (record_start, after_gap) = (at, line > next_line);
+        grid.begin(progress.line);
+        let (record_start, mut line) = (at, progress.line);
         loop {
             if grid.open_len() > 0 {
                 at += padding(&bytes[at..], dialect);
             }
             if bytes.get(at) == Some(&b'"') {
-                let raw = push_quoted(&text[at..], &mut reader, &mut unquoted, grid)?;
+                let rest = Lines { text: &text[at..], are_last };
+                let Some(raw) = push_quoted(rest, &mut reader, &mut unquoted, grid)? else {
+                    grid.discard();
+                    return Ok(record_start);
+                };
                 line += count_lines(raw.as_bytes());
                 at += raw.len();
             } else {
@@ -164,29 +215,36 @@ fn split(text: &str, dialect: Dialect, grid: &mut Grid, sample: bool) -> Result<
             }
             at += 1;
         }
+        let after_gap = std::mem::replace(&mut progress.line, line) > progress.next_line;
         // `""` alone on a line is how writers tell a missing value in one column from an empty line.
         if grid.open_is_blank() && &text[record_start..at] != "\"\"" {
             grid.discard();
             continue;
         }
         if after_gap {
-            gaps.push(grid.len());
+            progress.after_gap = grid.len();
         }
         grid.keep()?;
-        next_line = line + 1;
+        progress.next_line = line + 1;
     }
 }
 
-/// Adds the quoted field that `rest` starts with, and returns it as it is written.
-fn push_quoted<'a>(rest: &'a str, reader: &mut Reader, buffer: &mut [u8], grid: &mut Grid) -> Result<&'a str, Error> {
+/// Adds the quoted field that `rest` starts with, and returns it as it is written, unless it goes on after `rest`.
+fn push_quoted<'a>(
+    Lines { text: rest, are_last }: Lines<'a>,
+    reader: &mut Reader,
+    buffer: &mut [u8],
+    grid: &mut Grid,
+) -> Result<Option<&'a str>, Error> {
     let (result, read, written) = reader.read_field(rest.as_bytes(), buffer);
     let raw = match result {
         ReadFieldResult::Field { .. } => &rest[..read - 1],
+        ReadFieldResult::InputEmpty if !are_last => return Ok(None),
         ReadFieldResult::InputEmpty | ReadFieldResult::End => rest,
         ReadFieldResult::OutputFull => return Err(unclosed_quote(grid)),
     };
     grid.push(content(raw, &buffer[..written]).ok_or_else(|| unclosed_quote(grid))?, false)?;
-    Ok(raw)
+    Ok(Some(raw))
 }
 
 /// How many spaces at the start of a field are not part of it.

@@ -1,46 +1,139 @@
-//! From bytes to text, in the encoding that the file marks, the user names or the bytes suggest.
+//! From bytes to text, a window at a time, in the encoding that the file marks, the user names or the bytes suggest.
 
-use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Decoder, DecoderResult, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::options::Encoding;
+use super::source::Input;
 use crate::error::Error;
-use crate::grid::{Origin, count_lines};
+use crate::grid::{MAX_ROW_BYTES, row_too_long};
+use crate::origin::{Origin, count_lines};
 
 /// Western European words hardly ever have this many accented letters in a row. Words in other scripts do.
 const FOREIGN_RUN: usize = 4;
 
-pub(super) struct Decoded {
-    /// Without a byte-order mark.
-    pub(super) text: String,
-    /// For the user, if the encoding is a guess.
-    pub(super) notice: Option<String>,
+/// The bytes that are read at a time.
+const CHUNK_BYTES: usize = 2 << 20;
+
+/// A file's text, without a byte-order mark. A reader takes whole records from the start of the window, and then
+/// calls [`Text::advance`].
+pub(super) struct Text {
+    input: Input,
+    pub(super) window: String,
+    /// The line on which the window begins, and whether it ends where the file does.
+    pub(super) line: u64,
+    pub(super) ended: bool,
+    /// Read, and not decoded yet.
+    bytes: Vec<u8>,
+    decoder: Decoder,
+    certainty: Certainty,
 }
 
-pub(super) fn decode(origin: &Origin, mut bytes: Vec<u8>, given: Option<Encoding>) -> Result<Decoded, Error> {
-    if bytes.starts_with(b"\xff\xfe\0\0") || bytes.starts_with(b"\0\0\xfe\xff") {
-        return Err(origin.error("is in UTF-32; save it as UTF-8"));
-    }
-    // The mark wins over the flag, which may be meant for another of a command's files.
-    let marked = encoding_rs::Encoding::for_bom(&bytes).map(|(encoding, length)| {
-        bytes.drain(..length);
-        encoding
-    });
-    let known = marked.or(given.map(|given| given.0)).or_else(|| unmarked_utf16(&bytes));
-    if known.is_none_or(|known| known == UTF_8) {
-        match String::from_utf8(bytes) {
-            Ok(text) => return Ok(Decoded { text, notice: None }),
-            Err(error) => bytes = error.into_bytes(),
+#[derive(Clone, Copy, PartialEq)]
+enum Certainty {
+    /// From a mark or a flag, or UTF-8 that has had other letters than ASCII's.
+    Known,
+    /// Only ASCII has come so far.
+    Open,
+    Guessed,
+}
+
+impl Text {
+    pub(super) fn new(mut input: Input, given: Option<Encoding>) -> Result<Self, Error> {
+        let mut bytes = Vec::new();
+        let ended = input.read(&mut bytes, CHUNK_BYTES)?;
+        if bytes.starts_with(b"\xff\xfe\0\0") || bytes.starts_with(b"\0\0\xfe\xff") {
+            return Err(input.origin.error("is in UTF-32; save it as UTF-8"));
         }
+        // The mark wins over the flag, which may be meant for another of a command's files.
+        let marked = encoding_rs::Encoding::for_bom(&bytes).map(|(encoding, length)| {
+            bytes.drain(..length);
+            encoding
+        });
+        let known = marked.or(given.map(|given| given.0)).or_else(|| unmarked_utf16(&bytes));
+        let certainty = if known.is_some() { Certainty::Known } else { Certainty::Open };
+        let decoder = known.unwrap_or(UTF_8).new_decoder_without_bom_handling();
+        let mut text = Self { input, window: String::new(), line: 1, ended, bytes, decoder, certainty };
+        text.decode().map(|()| text)
     }
-    let encoding = known.map_or_else(|| guess_code_page(origin, &bytes), Ok)?;
-    let (text, malformed) = encoding.decode_without_bom_handling(&bytes);
-    if malformed {
-        let line = 1 + count_lines(text.split('\u{fffd}').next().unwrap_or("").as_bytes());
-        let problem = format!("is not valid {}; mend it, or name the right encoding with --encoding", encoding.name());
-        return Err(origin.error_at(line, problem));
+
+    pub(super) fn origin(&self) -> &Origin {
+        &self.input.origin
     }
-    let notice = "is not UTF-8 and was read as Windows-1252; if its letters look wrong, pass --encoding";
-    Ok(Decoded { text: text.into_owned(), notice: known.is_none().then(|| origin.notice(notice)) })
+
+    /// For the user, if the encoding is a guess.
+    pub(super) fn notice(&self) -> Option<String> {
+        let notice = "is not UTF-8 and was read as Windows-1252; if its letters look wrong, pass --encoding";
+        (self.certainty == Certainty::Guessed).then(|| self.origin().notice(notice))
+    }
+
+    /// Drops the `taken` bytes, after which comes `line`, and at least doubles what is left unless the file ends.
+    pub(super) fn advance(&mut self, taken: usize, line: u64) -> Result<(), Error> {
+        self.window.drain(..taken);
+        self.line = line;
+        if self.window.len() > MAX_ROW_BYTES {
+            return Err(row_too_long(self.origin(), line));
+        }
+        let wanted = self.window.len().min(MAX_ROW_BYTES - self.window.len()).max(CHUNK_BYTES);
+        self.ended = self.input.read(&mut self.bytes, wanted)?;
+        self.decode()
+    }
+
+    fn decode(&mut self) -> Result<(), Error> {
+        // A letter that is cut in two would spoil a guess.
+        let cut = self
+            .bytes
+            .iter()
+            .rev()
+            .take(if self.ended { 0 } else { 4 })
+            .position(|&byte| !(0x80..0xc0).contains(&byte));
+        let end = self.bytes.len() - cut.map_or(0, |after| after + 1);
+        if self.certainty != Certainty::Known && !self.bytes[..end].is_ascii() {
+            self.guess(end)?;
+        }
+        let (bytes, decoder) = (&self.bytes[..end], &mut self.decoder);
+        self.window.reserve(decoder.max_utf8_buffer_length_without_replacement(end).unwrap_or(end));
+        if decoder.decode_to_string_without_replacement(bytes, &mut self.window, self.ended).0
+            != DecoderResult::InputEmpty
+        {
+            let name = decoder.encoding().name();
+            let problem = format!("is not valid {name}; mend it, or name the right encoding with --encoding");
+            return Err(self.error_after(&[], problem));
+        }
+        self.bytes.drain(..end);
+        Ok(())
+    }
+
+    /// Settles the encoding by the bytes before `end`, which are not all ASCII.
+    fn guess(&mut self, end: usize) -> Result<(), Error> {
+        let bytes = &self.bytes[..end];
+        if bytes.contains(&0) && str::from_utf8(bytes).is_err() {
+            return Err(self
+                .origin()
+                .error("is not a table: expected CSV or similar text, JSON Lines, Parquet or xlsx"));
+        }
+        // Reading damaged UTF-8 as a code page would garble every letter that is still right.
+        if is_mostly_utf8(bytes) {
+            if self.certainty == Certainty::Guessed {
+                let before = bytes.iter().take_while(|byte| byte.is_ascii()).count();
+                let problem = "is UTF-8 here, but not further up; mend it, or name its encoding with --encoding";
+                return Err(self.error_after(&bytes[..before], problem));
+            }
+            self.certainty = Certainty::Known;
+            return Ok(());
+        }
+        if let Some(start) = bytes.windows(FOREIGN_RUN).position(|run| run.iter().all(|byte| !byte.is_ascii())) {
+            let problem = "is neither UTF-8 nor Western European text; name its encoding with --encoding, \
+                           such as windows-1251, shift_jis or gbk";
+            return Err(self.error_after(&bytes[..start], problem));
+        }
+        (self.certainty, self.decoder) = (Certainty::Guessed, WINDOWS_1252.new_decoder_without_bom_handling());
+        Ok(())
+    }
+
+    /// An error at the end of some bytes that follow the window.
+    fn error_after(&self, bytes: &[u8], problem: impl Into<String>) -> Error {
+        self.origin().error_at(self.line + count_lines(&[self.window.as_bytes(), bytes].concat()), problem)
+    }
 }
 
 /// In UTF-16, every digit, delimiter and line end has a zero byte, always on the same side.
@@ -49,22 +142,6 @@ fn unmarked_utf16(bytes: &[u8]) -> Option<&'static encoding_rs::Encoding> {
     let [even, odd] = [0, 1].map(|side| pairs.clone().filter(|pair| pair[side] == 0).count());
     let (most, fewest) = (even.max(odd), even.min(odd));
     (most * 4 > pairs.len() && fewest * 8 < most).then_some(if odd > even { UTF_16LE } else { UTF_16BE })
-}
-
-/// The encoding of bytes that are not valid UTF-8.
-fn guess_code_page(origin: &Origin, bytes: &[u8]) -> Result<&'static encoding_rs::Encoding, Error> {
-    if bytes.contains(&0) {
-        return Err(origin.error("is not a table: expected CSV or similar text, JSON Lines, Parquet or xlsx"));
-    }
-    if let Some(start) = bytes.windows(FOREIGN_RUN).position(|run| run.iter().all(|byte| !byte.is_ascii()))
-        && !is_mostly_utf8(bytes)
-    {
-        let problem = "is neither UTF-8 nor Western European text; name its encoding with --encoding, \
-                       such as windows-1251, shift_jis or gbk";
-        return Err(origin.error_at(1 + count_lines(&bytes[..start]), problem));
-    }
-    // Reading damaged UTF-8 as a code page would garble every letter that is still right.
-    Ok(if is_mostly_utf8(bytes) { UTF_8 } else { WINDOWS_1252 })
 }
 
 fn is_mostly_utf8(bytes: &[u8]) -> bool {

@@ -1,15 +1,17 @@
 //! JSON Lines, or one JSON array of objects: a row for each object and a column for each key.
 
-use std::borrow::Cow;
 use std::collections::HashMap;
 use std::fmt;
 
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
+use skyveil_spill::Spill;
 
 use super::assemble;
+use super::encoding::Text;
 use crate::error::Error;
-use crate::grid::{Grid, Origin, count_lines};
+use crate::grid::Grid;
+use crate::origin::{Origin, count_lines};
 use crate::printable::quoted;
 use crate::table::Table;
 
@@ -23,40 +25,73 @@ pub(super) fn is_json(text: &str) -> bool {
     matches!((marks.next(), marks.next()), (Some('{'), Some('"' | '}')) | (Some('['), Some('{' | ']')))
 }
 
-pub(super) fn read(origin: Origin, text: &str) -> Result<Table, Error> {
-    let text = &*quote_bare_words(text);
-    let invalid = |error: serde_json::Error| origin.error_at(error.line() as u64, not_json(&error));
-    let (mut counted, mut line) = (0, 1);
-    let mut numbered = |object| {
-        let start = RawValue::get(object).as_ptr().addr() - text.as_ptr().addr();
-        line += count_lines(&text.as_bytes()[counted..start]);
-        counted = start;
-        Object { line, json: object }
-    };
-    if text.trim_start().starts_with('[') {
-        let objects: Vec<&RawValue> = serde_json::from_str(text).map_err(invalid)?;
-        from_objects(origin.clone(), objects.into_iter().map(|object| Ok(numbered(object))))
-    } else {
-        let objects = serde_json::Deserializer::from_str(text).into_iter();
-        from_objects(origin.clone(), objects.map(|object| object.map(&mut numbered).map_err(invalid)))
+/// What may come next between the objects.
+#[derive(Clone, Copy, PartialEq)]
+enum Expected {
+    /// The `[` of an array, or the first of some lines.
+    Start,
+    Line,
+    FirstItem,
+    Item,
+    Comma,
+    End,
+}
+
+pub(super) fn read(text: &mut Text, spill: &Spill) -> Result<Table, Error> {
+    let (mut rows, mut expected) = (Objects::new(text.origin().clone(), spill), Expected::Start);
+    loop {
+        quote_bare_words(&mut text.window);
+        // No number or word is cut in two there.
+        let end =
+            if text.ended { text.window.len() } else { text.window.rfind(['}', '\n']).map_or(0, |last| last + 1) };
+        let (mut rest, mut line) = (&text.window[..end], text.line);
+        while let Some(&next) = rest.as_bytes().first() {
+            let invalid = |what: &str| text.origin().error_at(line, format!("is not valid JSON: {what}"));
+            let taken;
+            (taken, expected) = match (expected, next) {
+                (_, b' ' | b'\t' | b'\r' | b'\n') => (rest.len() - rest.trim_ascii_start().len(), expected),
+                (Expected::Start, b'[') => (1, Expected::FirstItem),
+                (Expected::Comma, b',') => (1, Expected::Item),
+                (Expected::FirstItem | Expected::Comma, b']') => (1, Expected::End),
+                (Expected::Item, b']') => return Err(invalid("trailing comma")),
+                (Expected::Comma, _) => return Err(invalid("expected `,` or `]`")),
+                (Expected::End, _) => return Err(invalid("trailing characters")),
+                _ => match <&RawValue>::deserialize(&mut serde_json::Deserializer::from_str(rest)) {
+                    Ok(object) => {
+                        rows.push(line, object)?;
+                        let in_array = matches!(expected, Expected::FirstItem | Expected::Item);
+                        (object.get().len(), if in_array { Expected::Comma } else { Expected::Line })
+                    }
+                    Err(error) if error.is_eof() && !text.ended => break,
+                    Err(error) => return Err(text.origin().error_at(line + error.line() as u64 - 1, not_json(&error))),
+                },
+            };
+            line += count_lines(&rest.as_bytes()[..taken]);
+            rest = &rest[taken..];
+        }
+        match (text.ended, expected) {
+            (false, _) => text.advance(end - rest.len(), line)?,
+            (true, Expected::Start | Expected::Line | Expected::End) => return rows.finish(),
+            (true, _) => return Err(text.origin().error_at(line, "is not valid JSON: EOF while parsing a list")),
+        }
     }
 }
 
-/// What should be one row.
-pub(super) struct Object<'a> {
-    pub(super) line: u64,
-    pub(super) json: &'a RawValue,
+/// A table in the making. Columns come in the order in which their keys first appear.
+pub(super) struct Objects {
+    grid: Grid,
+    names: Vec<String>,
+    columns: HashMap<String, usize>,
 }
 
-/// A table from objects. Columns come in the order in which their keys first appear.
-pub(super) fn from_objects<'a>(
-    origin: Origin,
-    objects: impl Iterator<Item = Result<Object<'a>, Error>>,
-) -> Result<Table, Error> {
-    let mut grid = Grid::new(origin);
-    let (mut names, mut columns) = (Vec::new(), HashMap::new());
-    for object in objects {
-        let Object { line, json: object } = object?;
+impl Objects {
+    pub(super) fn new(origin: Origin, spill: &Spill) -> Self {
+        Self { grid: Grid::new(origin, spill), names: Vec::new(), columns: HashMap::new() }
+    }
+
+    /// Adds what should be one row.
+    pub(super) fn push(&mut self, line: u64, object: &RawValue) -> Result<(), Error> {
+        let Self { grid, names, columns } = self;
         grid.begin(line);
         let Members(members) = serde_json::from_str(object.get())
             .map_err(|_| grid.error(format!("{} is not a JSON object like {{\"a\": 1}}", quoted(object.get()))))?;
@@ -81,9 +116,12 @@ pub(super) fn from_objects<'a>(
                 grid.push(if json == "null" { "" } else { json }, true)?;
             }
         }
-        grid.keep_sparse()?;
+        grid.keep_sparse()
     }
-    assemble::named(grid, names)
+
+    pub(super) fn finish(self) -> Result<Table, Error> {
+        assemble::named(self.grid, self.names)
+    }
 }
 
 fn not_json(error: &serde_json::Error) -> String {
@@ -92,9 +130,9 @@ fn not_json(error: &serde_json::Error) -> String {
 }
 
 /// Puts quotes around the `BARE_WORDS` outside strings, so that they are read as they would be in CSV.
-fn quote_bare_words(text: &str) -> Cow<'_, str> {
+fn quote_bare_words(text: &mut String) {
     if !BARE_WORDS.iter().any(|word| text.contains(word)) {
-        return Cow::Borrowed(text);
+        return;
     }
     let mut mended = String::with_capacity(text.len());
     let (mut copied, mut in_string, mut escaped) = (0, false, false);
@@ -112,7 +150,7 @@ fn quote_bare_words(text: &str) -> Cow<'_, str> {
             _ => {}
         }
     }
-    Cow::Owned(mended + &text[copied..])
+    *text = mended + &text[copied..];
 }
 
 /// An object's members as written. A map would hide a repeated key.

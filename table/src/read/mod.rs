@@ -1,23 +1,28 @@
 //! From a file's bytes to a table: unpack, tell the format, read its records into a grid, and find the table in that.
 
-mod assemble;
+pub(crate) mod assemble;
+mod content;
 mod delimited;
 mod encoding;
 mod json;
 pub(crate) mod options;
 mod parquet;
-mod source;
+pub(crate) mod source;
 mod top;
 mod workbook;
 
+use std::io::Cursor;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::path::Path;
 
 use serde_json::value::RawValue;
+use skyveil_spill::Spill;
 
+use self::encoding::Text;
 use self::options::{InputFormat, ReadOptions};
+use self::source::Input;
 use crate::error::Error;
-use crate::grid::{Grid, Origin};
+use crate::origin::Origin;
+use crate::rows::TableBuilder;
 use crate::table::Table;
 
 /// A format that is not read.
@@ -41,74 +46,63 @@ const FOREIGN: [Foreign; 6] = [
 ];
 
 impl Table {
-    /// Reads a file's bytes; the format is told by content, and `name` is for messages.
+    /// Reads a file, whose format is told by its content. Up to `room` bytes of its rows stay in memory.
     ///
     /// `wanted` are the columns that the caller will ask for. They help to find the header, delimiter and sheet.
+    pub fn read(input: Input, wanted: &[String], options: &ReadOptions, room: u64) -> Result<Table, Error> {
+        let (mut input, spill) = (input.unpacked()?, &Spill::new(room));
+        let (origin, start) = (input.origin.clone(), input.start()?);
+        if let Some(foreign) = FOREIGN.iter().find(|foreign| start.starts_with(foreign.magic)) {
+            return Err(origin.error(foreign.problem));
+        }
+        let format = options.input_format.or(match start {
+            // A CSV file may start with `PAR1` too, but no control character follows there.
+            [b'P', b'A', b'R', b'1', rest @ ..]
+                if rest.ends_with(b"PAR1") || rest.contains(&0) || rest.starts_with(&[0x15]) =>
+            {
+                Some(InputFormat::Parquet)
+            }
+            [b'P', b'K', 3, 4, ..] => Some(InputFormat::Xlsx),
+            _ => None,
+        });
+        let mut table = match format {
+            Some(InputFormat::Parquet) => contain(&origin, || parquet::read(input, spill))?,
+            Some(InputFormat::Xlsx) => contain(&origin, || workbook::read(input, wanted, options, spill))?,
+            _ => {
+                let text = &mut Text::new(input, options.encoding)?;
+                let is_json = format.map_or_else(|| json::is_json(&text.window), |format| format == InputFormat::Jsonl);
+                let mut table =
+                    if is_json { json::read(text, spill) } else { delimited::read(text, wanted, options, spill) }?;
+                table.notices.extend(text.notice());
+                table
+            }
+        };
+        table.notation = options.notation();
+        Ok(table)
+    }
+
+    /// As [`Table::read`], from and into memory. `name` is for messages.
     pub fn parse(name: &str, bytes: Vec<u8>, wanted: &[String], options: &ReadOptions) -> Result<Table, Error> {
-        parse(name, bytes, wanted, options)
+        Self::read(Input::new(name, Cursor::new(bytes)), wanted, options, u64::MAX)
     }
 
-    /// As [`Table::parse`], from a file, or from standard input if the path is `-`.
-    pub fn open(path: &Path, wanted: &[String], options: &ReadOptions) -> Result<Table, Error> {
-        let source::Loaded { name, bytes } = source::load(path)?;
-        Self::parse(&name, bytes, wanted, options)
-    }
-
-    /// A table of these cells. Every row counts, and must have one cell for each name.
+    /// A table of these cells, in memory. Every row counts, and must have one cell for each name.
     pub fn from_rows(
         name: &str,
         names: Vec<String>,
         rows: impl IntoIterator<Item = Vec<String>>,
     ) -> Result<Table, Error> {
-        let mut grid = Grid::new(Origin::rows(name));
-        for (row, number) in rows.into_iter().zip(1..) {
-            grid.begin(number);
-            row.iter().try_for_each(|cell| grid.push(cell, false))?;
-            if row.len() != names.len() {
-                return Err(grid.error(format!("has {} cells for {} columns", row.len(), names.len())));
-            }
-            grid.keep()?;
-        }
-        assemble::named(grid, names)
+        let mut table = TableBuilder::new(name, names, u64::MAX);
+        rows.into_iter().try_for_each(|row| table.push(row))?;
+        table.finish()
     }
 
     /// A table with a row for each object and a column for each key, as if the objects were JSON Lines.
     pub fn from_json_objects(name: &str, objects: &[&RawValue]) -> Result<Table, Error> {
-        json::from_objects(
-            Origin::rows(name),
-            objects.iter().zip(1..).map(|(&json, line)| Ok(json::Object { line, json })),
-        )
+        let mut rows = json::Objects::new(Origin::rows(name), &Spill::default());
+        (1..).zip(objects).try_for_each(|(line, object)| rows.push(line, object))?;
+        rows.finish()
     }
-}
-
-fn parse(name: &str, bytes: Vec<u8>, wanted: &[String], options: &ReadOptions) -> Result<Table, Error> {
-    let origin = Origin::lines(name);
-    let bytes = source::unpack(&origin, bytes)?;
-    if let Some(foreign) = FOREIGN.iter().find(|foreign| bytes.starts_with(foreign.magic)) {
-        return Err(origin.error(foreign.problem));
-    }
-    let format = options.input_format.or(match bytes[..] {
-        // A CSV file may start with `PAR1` too, but no control character follows there.
-        [b'P', b'A', b'R', b'1', ..] if bytes.ends_with(b"PAR1") || bytes.get(4) == Some(&0x15) => {
-            Some(InputFormat::Parquet)
-        }
-        [b'P', b'K', 3, 4, ..] => Some(InputFormat::Xlsx),
-        _ => None,
-    });
-    let mut table = match format {
-        Some(InputFormat::Parquet) => contain(&origin, || parquet::read(name, bytes))?,
-        Some(InputFormat::Xlsx) => contain(&origin, || workbook::read(name, bytes, wanted, options))?,
-        _ => {
-            let encoding::Decoded { text, notice } = encoding::decode(&origin, bytes, options.encoding)?;
-            let is_json = format.map_or_else(|| json::is_json(&text), |format| format == InputFormat::Jsonl);
-            let mut table =
-                if is_json { json::read(origin, &text)? } else { delimited::read(origin, &text, wanted, options)? };
-            table.notices.extend(notice);
-            table
-        }
-    };
-    table.notation = options.notation();
-    Ok(table)
 }
 
 /// The libraries for binary formats panic on some damaged files, which to us are bad input like any other.

@@ -1,35 +1,68 @@
-//! Parquet files: every leaf column as exact text.
+//! Parquet files, a page at a time: every leaf column as exact text.
 
 use std::cell::Cell;
 use std::fmt::Write;
+use std::io::{BufReader, Read};
 
+use bytes::Bytes;
 use parquet::basic::{ConvertedType, LogicalType, TimeUnit};
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::DataType;
 use parquet::errors::{ParquetError, Result as ParquetResult};
-use parquet::file::reader::{FileReader, SerializedFileReader};
+use parquet::file::reader::{ChunkReader, FileReader, Length, SerializedFileReader};
 use parquet::schema::types::{ColumnDescriptor, SchemaDescriptor};
+use skyveil_spill::Spill;
 
 use super::assemble;
+use super::content::Content;
+use super::source::{Input, unpacked_limit, unpacks_too_far};
 use crate::error::Error;
-use crate::grid::{Grid, MAX_BYTES, MAX_ROWS, Origin, too_large};
+use crate::grid::{Grid, MAX_ROWS};
+use crate::origin::Origin;
 use crate::table::Table;
 use crate::time;
 
-/// About how many cells are decoded at a time.
+/// About how many cells are decoded at a time, and how many bytes of text.
 const BATCH_CELLS: usize = 4096;
+const BATCH_BYTES: u64 = 1 << 20;
+/// Runs and dictionaries pack some real tables far better than gzip does, so up to this size any ratio is allowed.
+const FREE_BYTES: u64 = 4_000_000_000;
 const NANOS_PER_DAY: i128 = 86_400_000_000_000;
 
-pub(super) fn read(name: &str, bytes: Vec<u8>) -> Result<Table, Error> {
-    let origin = Origin::rows(name);
+impl Length for Content {
+    fn len(&self) -> u64 {
+        self.len()
+    }
+}
+
+impl ChunkReader for Content {
+    type T = BufReader<Self>;
+
+    fn get_read(&self, start: u64) -> ParquetResult<Self::T> {
+        Ok(BufReader::new(self.at(start)))
+    }
+
+    fn get_bytes(&self, start: u64, length: usize) -> ParquetResult<Bytes> {
+        if self.len().saturating_sub(start) < length as u64 {
+            return Err(ParquetError::EOF("a part of it lies beyond its end".into()));
+        }
+        let mut bytes = vec![0; length];
+        self.at(start).read_exact(&mut bytes)?;
+        Ok(bytes.into())
+    }
+}
+
+pub(super) fn read(input: Input, spill: &Spill) -> Result<Table, Error> {
+    let (origin, content) = (Origin::rows(input.origin.name()), Content::of(input, spill)?);
+    let limit = unpacked_limit(content.len()).max(FREE_BYTES);
     let damaged = |cause: ParquetError| origin.unreadable("is not a readable Parquet file", cause);
-    let file = SerializedFileReader::new(bytes::Bytes::from(bytes)).map_err(damaged)?;
+    let file = SerializedFileReader::new(content).map_err(damaged)?;
     let (metadata, schema) = (file.metadata(), file.metadata().file_metadata().schema_descr());
     if metadata.file_metadata().num_rows() > MAX_ROWS as i64 {
         return Err(origin.error(format!("has more than the limit of {MAX_ROWS} rows")));
     }
-    if metadata.row_groups().iter().map(|group| i128::from(group.total_byte_size())).sum::<i128>() > MAX_BYTES.into() {
-        return Err(too_large(&origin));
+    if metadata.row_groups().iter().map(|group| i128::from(group.total_byte_size())).sum::<i128>() > limit.into() {
+        return Err(unpacks_too_far(&origin));
     }
     let mut chunks = metadata.row_groups().iter().flat_map(|group| group.columns());
     if chunks.any(|chunk| {
@@ -38,8 +71,8 @@ pub(super) fn read(name: &str, bytes: Vec<u8>) -> Result<Table, Error> {
         return Err(damaged(ParquetError::General("a column has a negative place or size".into())));
     }
 
-    let mut grid = Grid::new(origin.clone());
-    let batch_rows = BATCH_CELLS.div_ceil(schema.num_columns().max(1));
+    let (mut grid, mut batch_rows) = (Grid::new(origin.clone(), spill), 1);
+    let most_rows = BATCH_CELLS.div_ceil(schema.num_columns().max(1));
     for index in 0..file.num_row_groups() {
         let group = file.get_row_group(index).map_err(damaged)?;
         let readers = (0..schema.num_columns()).map(|column| group.get_column_reader(column));
@@ -47,7 +80,7 @@ pub(super) fn read(name: &str, bytes: Vec<u8>) -> Result<Table, Error> {
         let mut left = if readers.is_empty() { 0 } else { usize::try_from(group.metadata().num_rows()).unwrap_or(0) };
         while left > 0 {
             let rows = left.min(batch_rows);
-            let budget = Cell::new(MAX_BYTES);
+            let (before, budget) = (grid.text_bytes(), Cell::new(FREE_BYTES));
             let columns = readers.iter_mut().zip(schema.columns());
             let batch = columns.map(|(reader, column)| texts(reader, column, rows, &budget));
             let batch = batch.collect::<ParquetResult<Vec<_>>>().map_err(damaged)?;
@@ -56,7 +89,12 @@ pub(super) fn read(name: &str, bytes: Vec<u8>) -> Result<Table, Error> {
                 batch.iter().try_for_each(|column| grid.push(&column.texts[row], column.typed))?;
                 grid.keep()?;
             }
-            left -= rows;
+            // Each cell costs some bytes even if it is empty.
+            if grid.text_bytes() + (grid.len() * schema.num_columns() * size_of::<u32>()) as u64 > 2 * limit {
+                return Err(unpacks_too_far(&origin));
+            }
+            let fitting = rows as u64 * BATCH_BYTES / (grid.text_bytes() - before).max(1);
+            (left, batch_rows) = (left - rows, (fitting as usize).clamp(1, most_rows.min(2 * batch_rows)));
         }
     }
     assemble::named(grid, (0..schema.num_columns()).map(|column| column_name(schema, column)).collect())

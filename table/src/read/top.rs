@@ -4,10 +4,10 @@ use std::cmp::Reverse;
 use std::collections::HashSet;
 
 use super::options::Header;
-use crate::grid::Grid;
 use crate::nameless::position;
 use crate::names::fold;
 use crate::number::is_infinity;
+use crate::records::Records;
 use crate::value::{Kind, Target, is_missing};
 
 /// How many records are looked at to make sense of a file.
@@ -22,7 +22,7 @@ pub(super) struct Top {
 }
 
 /// `None` if there are no records.
-pub(super) fn find(grid: &Grid, wanted: &[String], header: Option<Header>) -> Option<Top> {
+pub(super) fn find(grid: &Records, wanted: &[String], header: Option<Header>) -> Option<Top> {
     let sample = Sample::new(grid, wanted)?;
     let first = (0..sample.len).find(|&record| !sample.is_title(record)).unwrap_or(0);
     if header != Some(Header::No)
@@ -36,7 +36,7 @@ pub(super) fn find(grid: &Grid, wanted: &[String], header: Option<Header>) -> Op
 }
 
 struct Sample<'a> {
-    grid: &'a Grid,
+    grid: &'a Records,
     len: usize,
     /// How many fields a record usually fills.
     usual_filled: usize,
@@ -45,7 +45,7 @@ struct Sample<'a> {
 }
 
 impl<'a> Sample<'a> {
-    fn new(grid: &'a Grid, wanted: &[String]) -> Option<Self> {
+    fn new(grid: &'a Records, wanted: &[String]) -> Option<Self> {
         let len = grid.len().min(SAMPLE_RECORDS);
         // Titles may outnumber the rows of a short table, but they are not at its end.
         let mut counts: Vec<usize> = (len / 2..len).map(|record| filled(grid, record)).collect();
@@ -115,6 +115,6 @@ impl<'a> Sample<'a> {
     }
 }
 
-fn filled(grid: &Grid, record: usize) -> usize {
+fn filled(grid: &Records, record: usize) -> usize {
     grid.fields(record).filter(|text| !text.is_empty()).count()
 }

@@ -5,22 +5,28 @@ use std::io::{self, Cursor, Read};
 
 use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx};
 use chrono::{Datelike, NaiveDate, NaiveTime, TimeDelta};
+use skyveil_spill::Spill;
 
 use super::assemble::{self, Shape};
 use super::options::ReadOptions;
-use super::source::{unpacked_limit, unpacks_too_far};
+use super::source::{Input, too_large, unpacked_limit, unpacks_too_far};
 use super::top::{self, SAMPLE_RECORDS};
 use crate::error::{Cause, Error};
-use crate::grid::{Grid, Origin};
+use crate::grid::Grid;
 use crate::names::find_column;
+use crate::origin::Origin;
 use crate::printable::{listed, quoted};
 use crate::table::Table;
 use crate::time;
 
+/// A workbook and its shared strings are held in memory. This is the most that it may take, packed or unpacked.
+const MAX_BYTES: u64 = 4_000_000_000;
+
 type Workbook = Xlsx<Cursor<Vec<u8>>>;
 
-pub(super) fn read(name: &str, bytes: Vec<u8>, wanted: &[String], options: &ReadOptions) -> Result<Table, Error> {
-    let origin = Origin::rows(name);
+pub(super) fn read(input: Input, wanted: &[String], options: &ReadOptions, spill: &Spill) -> Result<Table, Error> {
+    let name = input.origin.name().to_owned();
+    let (origin, bytes) = (Origin::rows(&name), input.into_bytes(MAX_BYTES)?);
     check_unpacked_size(&origin, &bytes)?;
     let mut workbook = Xlsx::new(Cursor::new(bytes)).map_err(|cause| unreadable(&origin, cause))?;
     let sheet = choose_sheet(&origin, &mut workbook, wanted, options)?;
@@ -28,7 +34,7 @@ pub(super) fn read(name: &str, bytes: Vec<u8>, wanted: &[String], options: &Read
         [_] => origin,
         _ => Origin::rows(&format!("{name}, sheet {}", quoted(&sheet))),
     };
-    assemble::find(read_sheet(&origin, &mut workbook, &sheet, usize::MAX)?, Shape::Sheet, wanted, options)
+    assemble::find(read_sheet(&origin, &mut workbook, &sheet, usize::MAX, spill)?, Shape::Sheet, wanted, options)
 }
 
 fn unreadable(origin: &Origin, cause: impl Into<Cause>) -> Error {
@@ -38,12 +44,13 @@ fn unreadable(origin: &Origin, cause: impl Into<Cause>) -> Error {
 /// The workbook's reader takes in whatever its parts unpack to, and the sizes that they declare may be false.
 fn check_unpacked_size(origin: &Origin, bytes: &[u8]) -> Result<(), Error> {
     let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).map_err(|cause| unreadable(origin, cause))?;
-    let limit = unpacked_limit(bytes.len());
+    let limit = unpacked_limit(bytes.len() as u64).min(MAX_BYTES);
+    let refusal = || if limit == MAX_BYTES { too_large(origin, limit) } else { unpacks_too_far(origin) };
     let mut left = limit;
     for index in 0..archive.len() {
         let part = archive.by_index(index).map_err(|cause| unreadable(origin, cause))?;
         let size = io::copy(&mut part.take(left + 1), &mut io::sink()).map_err(|cause| unreadable(origin, cause))?;
-        left = left.checked_sub(size).ok_or_else(|| unpacks_too_far(origin, limit))?;
+        left = left.checked_sub(size).ok_or_else(refusal)?;
     }
     Ok(())
 }
@@ -64,8 +71,8 @@ fn choose_sheet(
     let (mut filled, mut suitable) = (Vec::new(), Vec::new());
     for sheet in workbook.sheets_metadata().to_vec() {
         if sheet.typ == SheetType::WorkSheet && sheet.visible == SheetVisible::Visible {
-            let sample = read_sheet(origin, workbook, &sheet.name, SAMPLE_RECORDS)?;
-            let Some(top) = top::find(&sample, wanted, options.header) else { continue };
+            let sample = read_sheet(origin, workbook, &sheet.name, SAMPLE_RECORDS, &Spill::default())?;
+            let Some(top) = top::find(sample.head(), wanted, options.header) else { continue };
             suitable.extend(top.has_wanted.then(|| sheet.name.clone()));
             filled.push(sheet.name);
         }
@@ -82,9 +89,15 @@ fn choose_sheet(
 }
 
 /// The first `limit` rows that are not blank. Cells are streamed: a dense copy of a sheet could be vast.
-fn read_sheet(origin: &Origin, workbook: &mut Workbook, sheet: &str, limit: usize) -> Result<Grid, Error> {
+fn read_sheet(
+    origin: &Origin,
+    workbook: &mut Workbook,
+    sheet: &str,
+    limit: usize,
+    spill: &Spill,
+) -> Result<Grid, Error> {
     let mut cells = workbook.worksheet_cells_reader(sheet).map_err(|cause| unreadable(origin, cause))?;
-    let mut grid = Grid::new(origin.clone());
+    let mut grid = Grid::new(origin.clone(), spill);
     let mut last = None;
     while let Some(cell) = cells.next_cell().map_err(|cause| unreadable(origin, cause))? {
         let ((row, column), (text, typed)) = (cell.get_position(), cell_text(cell.get_value()));

@@ -3,13 +3,13 @@
 use std::error::Error as _;
 use std::io;
 
-use skyveil_table::{LibraryError, ReadOptions, Table};
+use skyveil_table::LibraryError;
 
 use crate::read;
 
 #[test]
 fn a_file_that_is_not_there_keeps_the_systems_error() {
-    let error = Table::open("no/such.csv".as_ref(), &[], &ReadOptions::default()).unwrap_err();
+    let error = skyveil_table::Input::open("no/such.csv".as_ref()).map(drop).unwrap_err();
     assert_eq!(error.source().unwrap().downcast_ref::<io::Error>().unwrap().kind(), io::ErrorKind::NotFound);
 }
 

@@ -4,6 +4,7 @@ mod arithmetic;
 mod errors;
 mod output;
 mod spellings;
+mod streams;
 mod text_files;
 mod typed_files;
 
@@ -35,8 +36,8 @@ fn values(table: &Table, column: &str) -> Result<String, Error> {
     Ok(shown.collect::<Vec<_>>().join(" "))
 }
 
-fn rows(table: &Table) -> Vec<Vec<&str>> {
-    (0..table.len()).map(|row| table.row(row).collect()).collect()
+fn rows(table: &Table) -> Vec<Vec<String>> {
+    table.to_rows().unwrap()
 }
 
 #[track_caller]

@@ -79,7 +79,7 @@ fn generated_columns_have_the_stated_correlation() {
     {
         let table = read(generated(5000, columns, distribution, 1), &["c1", "c2"]).unwrap();
         let centred = |cell: &str| cell.parse::<f64>().unwrap() - 5e7;
-        let pairs: Vec<[f64; 2]> = rows(&table).iter().map(|row| [centred(row[0]), centred(row[1])]).collect();
+        let pairs: Vec<[f64; 2]> = rows(&table).iter().map(|row| [centred(&row[0]), centred(&row[1])]).collect();
         let moment = |i: usize, j: usize| pairs.iter().map(|pair| pair[i] * pair[j]).sum::<f64>();
         let correlation = moment(0, 1) / (moment(0, 0) * moment(1, 1)).sqrt();
         assert!((correlation - expected).abs() < 0.03, "{distribution} in {columns}: {correlation}");

@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use proptest::prelude::*;
-use skyveil_table::{ReadOptions, Table};
+use skyveil_table::{Input, ReadOptions, Table};
 
 use crate::{assert_fails, flags, read, read_with, rows, seeded, strings, values};
 
@@ -38,7 +38,7 @@ fn every_encoding_gives_the_clean_table() {
 fn an_encoding_that_cannot_be_told_is_asked_for() {
     let russian = encoding_rs::WINDOWS_1251.encode("name,a\nМосква,1\n").0;
     assert_fails(read(&russian, &["a"]), &["line 2", "--encoding"]);
-    assert_eq!(read_with(&russian, &["a"], &flags("--encoding cp1251")).unwrap().cell(0, 0), "Москва");
+    assert_eq!(rows(&read_with(&russian, &["a"], &flags("--encoding cp1251")).unwrap())[0][0], "Москва");
     assert_fails(read([CLEAN.as_bytes(), b"Jos\xe9,1,1\n"].concat(), &["a"]), &["line 4", "not valid UTF-8"]);
 }
 
@@ -147,7 +147,7 @@ fn a_header_alone_is_an_empty_table_and_nothing_is_an_error() {
     assert_fails(read("", &["a"]), &["t.csv: is empty"]);
     assert_fails(read(b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", &["a"]), &["not a table"]);
     assert_fails(read(&gzip(CLEAN.as_bytes())[..20], &["a"]), &["gzip"]);
-    assert_fails(Table::open("no/such.csv".as_ref(), &[], &ReadOptions::default()), &["cannot read no/such.csv"]);
+    assert_fails(Input::open("no/such.csv".as_ref()).map(drop), &["cannot read no/such.csv"]);
 }
 
 #[test]

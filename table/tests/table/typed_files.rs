@@ -25,7 +25,8 @@ fn parquet_columns_keep_their_exact_values_whatever_the_flags() {
         assert_eq!(values(&table, column).unwrap(), expected);
     }
     let list = table.find("list").unwrap();
-    assert_eq!([table.cell(2, 0), table.cell(0, 7), table.cell(0, list)], ["-0.050", "Zoë", "[1, null, 2]"]);
+    let cells = rows(&table);
+    assert_eq!([&cells[2][0], &cells[0][7], &cells[0][list]], ["-0.050", "Zoë", "[1, null, 2]"]);
     assert_eq!(values(&read(include_bytes!("../fixtures/int96.parquet"), &[]).unwrap(), "nanos").unwrap(), nanos);
 }
 
@@ -43,7 +44,7 @@ fn a_workbook_gives_the_sheet_that_has_the_wanted_columns() {
 fn a_choice_between_sheets_is_left_to_the_user() {
     assert_fails(read(WORKBOOK, &["price"]), &["\"March\", \"April\"", "--sheet"]);
     for options in ["--sheet april", "--sheet 3"] {
-        assert_eq!(read_with(WORKBOOK, &["price"], &flags(options)).unwrap().cell(0, 1), "2.5");
+        assert_eq!(rows(&read_with(WORKBOOK, &["price"], &flags(options)).unwrap())[0][1], "2.5");
     }
     assert_fails(read_with(WORKBOOK, &["price"], &flags("--sheet May")), &["no sheet \"May\"", "\"Notes\""]);
 }
@@ -59,7 +60,8 @@ fn json_objects_are_rows_whose_numbers_keep_their_text() {
     let objects = [r#"{"a": 1.50, "t": "Zo\u00eb NaN"}"#, r#"{"n": [1], "a": 9007199254740993}"#, r#"{"a": null}"#];
     let expected = [["1.50", "Zoë NaN", ""], ["9007199254740993", "", "[1]"], ["", "", ""]];
     let lines = read(objects.join("\r\n\r\n"), &["a"]).unwrap();
-    assert_eq!((rows(&lines), lines.line(2)), (expected.map(Vec::from).into(), 5));
+    assert_eq!(rows(&lines), expected);
+    assert_eq!(lines.line(2), 5);
     assert_eq!(rows(&read(format!("[\n{}\n]", objects.join(",\n")), &["a"]).unwrap()), expected);
     let raw = objects.map(|object| serde_json::from_str::<&RawValue>(object).unwrap());
     assert_eq!(rows(&Table::from_json_objects("events", &raw).unwrap()), expected);

@@ -25,7 +25,7 @@ pub(super) fn sample_table() -> Coded {
     let columns = vec![
         numbers(["1", "9", "4", "4", "", "7"]),
         numbers(["0.5", "1e-200", "3", "1e20", "2", "2"]),
-        Column::of_texts(&texts).expect("they are few"),
+        Column::of_texts(&texts),
     ];
     Coded::new(columns, 2)
 }

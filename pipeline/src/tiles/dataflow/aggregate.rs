@@ -1,15 +1,13 @@
 //! Tiling the blocks of each shard, once all its pieces have come.
 
-use std::collections::BTreeMap;
-
-use bytes::Bytes;
 use skyveil_catalog::{BlockPlace, TileCatalog};
 use skyveil_index_format::ShardId;
 use skyveil_stages::{Piece, Tiling, aggregate};
 
-use super::parcel::{Packing, Parcel};
+use super::parcel::Packing;
 use super::work::TileWork;
-use crate::dataflow::flow::{Collector, Items};
+use crate::dataflow::flow::Items;
+use crate::dataflow::gather::Bucket;
 use crate::dataflow::output::Output;
 use crate::lattice::sample::BYTES_PER_ENTRY_IN_MEMORY;
 use crate::{Error, Stage};
@@ -29,49 +27,35 @@ pub(super) struct TiledBlock {
     pub(super) capacity: Option<u32>,
 }
 
-impl<'scope> Items<'scope, TileWork, Parcel> {
+impl<'scope> Items<'scope, TileWork, Bucket> {
+    /// A shard that has no parcel is still built: its blocks have one empty tile each.
     pub(crate) fn aggregate(self) -> Items<'scope, TileWork, TiledShard> {
-        let (flow, work) = (&self.flow, self.flow.work.clone());
-        let waiting: BTreeMap<_, _> = flow.seat().share(&work.shards).map(|&shard| (shard, Vec::new())).collect();
-        flow.expect(&[Stage::Aggregate, Stage::Write], waiting.len());
-        let stage = Aggregate {
-            packing: Packing::new(work.placed.points().ends(), work.blocks.per_shard),
-            places: work.catalog.design.places(),
-            waiting,
-            pieces: Vec::new(),
-        };
-        // By its place in the list, as `share` goes, which stays even however few of the shards are wanted.
-        self.exchange(move |parcel| work.shards.partition_point(|&shard| shard < parcel.shard) as u64)
-            .collect("aggregate", stage)
+        let (flow, work) = (&self.flow, &self.flow.work);
+        flow.expect(&[Stage::Aggregate, Stage::Write], flow.seat().share(&work.shards).count());
+        let packing = Packing::new(work.placed.points().ends(), work.blocks.per_shard);
+        let mut stage = Aggregate { packing, places: work.catalog.design.places(), pieces: Vec::new() };
+        self.map("aggregate", move |output, work, bucket| {
+            output.progress().step(Stage::Aggregate, || stage.tile(output, work, bucket))
+        })
     }
 }
 
 struct Aggregate {
     packing: Packing,
     places: Vec<BlockPlace>,
-    /// This worker's shards. One that gets no parcel is still built: its blocks have one empty tile each.
-    waiting: BTreeMap<ShardId, Vec<Bytes>>,
     pieces: Vec<Vec<Piece>>,
 }
 
 impl Aggregate {
-    fn tile(
-        &mut self,
-        output: &Output,
-        work: &TileWork,
-        number: ShardId,
-        parcels: Vec<Bytes>,
-    ) -> Result<TiledShard, Error> {
+    fn tile(&mut self, output: &Output, work: &TileWork, bucket: Bucket) -> Result<TiledShard, Error> {
+        let number = work.shards[bucket.number];
         let (meters, points, TileCatalog { settings, design, .. }) =
             (&output.meters, work.placed.points(), &work.catalog);
         let places = self.places.chunks(work.blocks.per_shard as usize).nth(number.index()).unwrap_or_default();
         self.pieces.resize_with(places.len(), Vec::new);
         self.pieces.iter_mut().for_each(Vec::clear);
-        for parcel in parcels {
-            self.packing.unpack(&parcel, &mut self.pieces);
-            meters.release(parcel.len());
-        }
-        let by_memory = meters.room() / (BYTES_PER_ENTRY_IN_MEMORY as u64 * rayon::current_num_threads() as u64);
+        bucket.parcels.into_iter().for_each(|parcel| self.packing.unpack(&parcel, &mut self.pieces));
+        let by_memory = meters.most_of_worker() / BYTES_PER_ENTRY_IN_MEMORY as u64;
         let mut room = by_memory.min(MAX_SHARD_SIZE) as usize;
         let block = |(&BlockPlace { partition, cell }, pieces): (&BlockPlace, &Vec<Piece>)| {
             let extent = design.partitions[partition as usize].grid.extent(cell as usize, &points.space());
@@ -84,22 +68,5 @@ impl Aggregate {
             Ok(TiledBlock { partition, tiling, capacity: None })
         };
         Ok(TiledShard { number, blocks: places.iter().zip(&self.pieces).map(block).collect::<Result<_, Error>>()? })
-    }
-}
-
-impl Collector<TileWork, Parcel> for Aggregate {
-    type Result = TiledShard;
-
-    fn take(&mut self, output: &Output, _: &TileWork, parcel: Parcel, _: &mut Vec<TiledShard>) -> Result<(), Error> {
-        output.meters.hold(parcel.pieces.len())?;
-        self.waiting.get_mut(&parcel.shard).expect("a parcel goes to its shard's worker").push(parcel.pieces);
-        Ok(())
-    }
-
-    fn finish(&mut self, output: &Output, work: &TileWork, results: &mut Vec<TiledShard>) -> Result<(), Error> {
-        if let Some((number, parcels)) = self.waiting.pop_first() {
-            results.push(output.progress().step(Stage::Aggregate, || self.tile(output, work, number, parcels))?);
-        }
-        Ok(())
     }
 }

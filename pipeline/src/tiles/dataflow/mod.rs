@@ -10,6 +10,7 @@ use std::sync::Arc;
 
 use aggregate::TiledShard;
 pub(super) use pad::memory_of_tiles;
+pub(super) use parcel::piece_bytes;
 use skyveil_index_writer::{Capacity, Sealed, ShardWriter};
 use skyveil_stages::{Borders, Piece};
 pub(crate) use work::TileWork;
@@ -17,13 +18,17 @@ pub(crate) use work::TileWork;
 use crate::Stage;
 use crate::dataflow::flow::{Flow, Items};
 
+/// A stretch of points takes about a millisecond, and makes 100 kB of parcels.
+const STRETCHES_AHEAD: u64 = 128;
+
 impl<'scope> Flow<'scope, TileWork> {
     /// Runs of neighbouring points, whose scans for border points share most of their memory.
     pub(crate) fn points(self) -> Items<'scope, TileWork, Vec<u32>> {
-        let runs = self.work.points.chunks(self.work.placed.geometry.stretch_len());
-        let runs: Vec<_> = self.seat().share(runs).map(<[u32]>::to_vec).collect();
-        self.expect(&[Stage::Borders, Stage::Regions], runs.len());
-        self.source("points", runs)
+        let (seat, work, len) = (self.seat(), self.work.clone(), self.work.placed.geometry.stretch_len());
+        let starts = (0..work.points.len()).step_by(len);
+        self.expect(&[Stage::Borders, Stage::Regions], seat.share(starts.clone()).count());
+        let stretch = move |start: usize| work.points[start..work.points.len().min(start + len)].to_vec();
+        self.source("points", STRETCHES_AHEAD, seat.share(starts).map(stretch))
     }
 }
 

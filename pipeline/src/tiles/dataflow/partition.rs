@@ -2,13 +2,12 @@
 
 use std::sync::Arc;
 
-use bytes::Bytes;
-use skyveil_index_format::ShardId;
 use skyveil_stages::Piece;
 
-use super::parcel::{Packing, Parcel};
+use super::parcel::{Open, Packing};
 use super::work::TileWork;
 use crate::dataflow::flow::{Collector, Items};
+use crate::dataflow::gather::{Bucket, Parcel};
 use crate::dataflow::output::Output;
 use crate::tiles::route::route;
 use crate::{Error, Stage};
@@ -17,28 +16,25 @@ use crate::{Error, Stage};
 const PARCEL_BYTES: usize = 4096;
 
 impl<'scope> Items<'scope, TileWork, Arc<Vec<Piece>>> {
-    pub(crate) fn partition(self) -> Items<'scope, TileWork, Parcel> {
-        let work = &self.flow.work;
-        let mut open = vec![None; work.shards.last().map_or(0, |last| last.index() + 1)];
-        work.shards.iter().for_each(|shard| open[shard.index()] = Some(Vec::new()));
-        let packing = Packing::new(work.placed.points().ends(), work.blocks.per_shard);
-        self.collect("partition", Partition { packing, open })
+    /// A shard's bucket is its place among the wanted ones, which stays even however few those are.
+    pub(crate) fn partition(self) -> Items<'scope, TileWork, Bucket> {
+        let TileWork { shards, blocks, placed, .. } = &*self.flow.work;
+        let mut places = vec![None; shards.last().map_or(0, |last| last.index() + 1) * blocks.per_shard as usize];
+        for (bucket, &shard) in (0..).zip(shards) {
+            let own = &mut places[blocks.first_in(shard).index()..][..blocks.per_shard as usize];
+            (0..).zip(own).for_each(|(in_shard, place)| *place = Some((bucket, in_shard)));
+        }
+        let (packing, count) = (Packing::new(placed.points().ends(), blocks.per_shard), shards.len());
+        self.collect("partition", Partition { packing, places, open: vec![Open::EMPTY; count] }).gather(count)
     }
 }
 
 struct Partition {
     packing: Packing,
-    /// The parcel that is being filled for each shard that is wanted.
-    open: Vec<Option<Vec<u8>>>,
-}
-
-impl Partition {
-    fn close(&mut self, shard: ShardId, results: &mut Vec<Parcel>) {
-        if let Some(bytes) = self.open[shard.index()].as_mut().filter(|bytes| !bytes.is_empty()) {
-            results.push(Parcel { shard, pieces: Bytes::copy_from_slice(bytes) });
-            bytes.clear();
-        }
-    }
+    /// For each block that is wanted, its shard's bucket and its place in that shard.
+    places: Vec<Option<(u32, u32)>>,
+    /// By bucket.
+    open: Vec<Open>,
 }
 
 impl Collector<TileWork, Arc<Vec<Piece>>> for Partition {
@@ -54,24 +50,24 @@ impl Collector<TileWork, Arc<Vec<Piece>>> for Partition {
         output.progress().time(Stage::Partition, || {
             let mut full = Vec::new();
             route(&work.placed, &work.catalog, &pieces, |block, piece| {
-                let (shard, in_shard) = (work.blocks.shard_of(block), block.0 % work.blocks.per_shard);
-                if let Some(Some(bytes)) = self.open.get_mut(shard.index()) {
-                    let before = bytes.len();
-                    self.packing.put(bytes, in_shard, piece);
-                    if before < PARCEL_BYTES && bytes.len() >= PARCEL_BYTES {
-                        full.push(shard);
+                if let Some(&Some((bucket, in_shard))) = self.places.get(block.index()) {
+                    let open = &mut self.open[bucket as usize];
+                    let before = open.len();
+                    self.packing.put(open, in_shard, piece);
+                    if open.len() >= PARCEL_BYTES && before < PARCEL_BYTES {
+                        full.push(bucket as usize);
                     }
                 }
             });
-            // Only between runs of points, so that no point's pieces are parted.
-            full.into_iter().for_each(|shard| self.close(shard, results));
+            // Only between stretches of points, so that no point's pieces are parted.
+            results.extend(full.into_iter().map(|bucket| Parcel::new(bucket, self.open[bucket].close())));
         });
         Ok(())
     }
 
     fn finish(&mut self, _: &Output, _: &TileWork, results: &mut Vec<Parcel>) -> Result<(), Error> {
-        ShardId::all().take(self.open.len()).for_each(|shard| self.close(shard, results));
-        self.open.clear();
+        let filled = std::mem::take(&mut self.open).into_iter().enumerate().filter(|(_, open)| open.len() > 0);
+        results.extend(filled.map(|(bucket, mut open)| Parcel::new(bucket, open.close())));
         Ok(())
     }
 }

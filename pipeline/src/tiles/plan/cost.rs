@@ -6,12 +6,10 @@ use skyveil_index_format::{Order, Scheme, tree};
 use skyveil_stages::Points;
 
 use super::sketch::Sketch;
+use crate::footprint;
 use crate::lattice::sample::{BYTES_PER_ENTRY_IN_MEMORY, coordinate_bytes};
 use crate::plan::estimate::IndexCost;
-use crate::tiles::dataflow::memory_of_tiles;
-
-/// The bytes of a piece in a parcel besides its bounds: its point, its notch and its block.
-const PIECE_TAG_BYTES: f64 = 5.0;
+use crate::tiles::dataflow::{memory_of_tiles, piece_bytes};
 
 pub(super) fn cost(
     points: &Points,
@@ -32,7 +30,6 @@ pub(super) fn cost(
         Scheme::Mope | Scheme::Pore => tree::token_len(&order, leaves_per_block as u32) as f64,
     };
     let padded = sketch.candidates * sketch.capacity / sketch.entries.max(1.0);
-    let parcels = sketch.routed * (PIECE_TAG_BYTES + 2.0 * coordinate * points.axes() as f64);
     let held = if settings.pad { memory_of_tiles(sketch.entries, sketch.tiles) } else { 0.0 };
     IndexCost {
         partitions,
@@ -46,7 +43,9 @@ pub(super) fn cost(
         search_bytes: padded * entry + partitions as f64 * (leaf + on_the_way),
         candidates: sketch.candidates,
         answer_points,
-        divided_memory: parcels.max(held),
+        shared_memory: footprint::geometry(points.len(), points.axes()),
+        divided_memory: held,
+        parcel_bytes: sketch.routed * piece_bytes(coordinate, points.axes()),
         worker_memory: sketch.largest_block * BYTES_PER_ENTRY_IN_MEMORY,
         seconds: sketch.seconds,
     }

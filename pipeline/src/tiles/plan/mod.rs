@@ -65,9 +65,9 @@ pub(crate) fn if_suited(
     let blown = bytes > HARMLESS_BYTES && entries as f64 > BLOWN_ENTRIES_PER_POINT * points as f64;
     Ok(match blown || !room.holds(&candidate.estimate) {
         true => Err(format!(
-            "with tiles the index would take about {}, and the build would hold about {}",
+            "with tiles the index would take about {}, and the build would need about {} of memory",
             ByteSize(bytes).display().si(),
-            ByteSize(candidate.estimate.memory_bytes).display().si(),
+            ByteSize(candidate.estimate.least_memory_bytes).display().si(),
         )),
         false => Ok(planner.propose(candidate)),
     })

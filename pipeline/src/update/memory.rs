@@ -1,0 +1,54 @@
+//! How one batch keeps to `--max-memory`.
+
+use skyveil_catalog::Snapshot;
+use skyveil_index_format::RunId;
+use skyveil_stages::axes_for;
+
+use super::changes::Changes;
+use crate::dataflow::output::Spare;
+use crate::{Error, Limits, WorkerCount, footprint};
+
+/// A record that changes is there as it came, as rows, as plain rows and as it is written.
+const COPIES_OF_RECORDS: f64 = 8.0;
+/// A run that is merged anew has at most this part of the rows, and takes this much for each while it is built.
+const MERGED_PART: u64 = 8;
+const MERGED_BYTES_PER_COLUMN: u64 = 64;
+
+#[derive(Clone, Copy)]
+pub(super) struct Memory {
+    /// Whether there is room to know where every row is, from batch to batch.
+    pub(super) keeps_directory: bool,
+    /// Whether there is room for the records that the batch deletes from.
+    pub(super) holds_records: bool,
+    pub(super) spare: Spare,
+}
+
+impl Memory {
+    /// `has_points` says whether the points under tiles or corners are in memory, or may have to be.
+    pub(super) fn of(
+        base: &Snapshot,
+        changes: &Changes,
+        has_points: bool,
+        limits: &Limits,
+        WorkerCount { processes, threads }: WorkerCount,
+    ) -> Result<Self, Error> {
+        let (catalog, rows) = (&base.catalog, base.catalog.rows());
+        let columns = (catalog.columns.len() + catalog.filters.len() + 1) as u64;
+        let merged = (rows - catalog.run(RunId::MAIN).rows + changes.inserts.len() as u64).min(rows / MERGED_PART);
+        let mut least = footprint::program(rows as usize)
+            + changes.footprint(catalog)
+            + (merged * columns * MERGED_BYTES_PER_COLUMN) as f64;
+        if has_points && catalog.precomputed.is_some() {
+            least += footprint::moving_points(catalog.run(RunId::MAIN), axes_for(catalog.columns.len()));
+        }
+        let room = limits.room_beside(least, "the update")? as f64;
+
+        let packs = base.manifest().runs.iter().flat_map(|run| &run.packs.objects);
+        let record = packs.map(|pack| f64::from(pack.len)).sum::<f64>() / f64::from(catalog.points().max(1));
+        let records = COPIES_OF_RECORDS * record * (changes.deletes.len() as f64).min(catalog.points().into());
+        let directory = footprint::directory(rows) / processes as f64;
+        let (holds_records, keeps_directory) = (2.0 * records <= room, 2.0 * directory <= room);
+        let bytes = room - records - if keeps_directory { directory } else { 0.0 };
+        Ok(Self { keeps_directory, holds_records, spare: Spare { bytes: bytes as u64, threads } })
+    }
+}

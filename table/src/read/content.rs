@@ -1,0 +1,77 @@
+//! A file's bytes for a format that jumps about in them. Those of a stream are kept aside first.
+
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use bytes::Bytes;
+use skyveil_spill::{Kept, Spill};
+
+use super::source::Input;
+use crate::error::Error;
+
+const BLOCK_BYTES: usize = 1 << 18;
+
+/// Each clone has a position of its own.
+#[derive(Clone)]
+pub(super) struct Content {
+    place: Arc<Place>,
+    len: u64,
+    position: u64,
+    /// The block that was read last, and its number.
+    last: Option<(usize, Arc<Bytes>)>,
+}
+
+enum Place {
+    File(Mutex<File>),
+    Blocks(Vec<Kept<Bytes>>),
+}
+
+impl Content {
+    pub(super) fn of(mut input: Input, spill: &Spill) -> Result<Self, Error> {
+        let new = |place: Place, len| Self { place: place.into(), len, position: 0, last: None };
+        if let Some(file) = input.file.take() {
+            let about = file.metadata().map_err(|source| Error::Io { file: input.origin.name().to_owned(), source })?;
+            return Ok(new(Place::File(file.into()), about.len()));
+        }
+        let (mut blocks, mut len, mut ended) = (Vec::new(), 0, false);
+        while !ended {
+            let mut block = Vec::with_capacity(BLOCK_BYTES);
+            ended = input.read(&mut block, BLOCK_BYTES)?;
+            len += block.len() as u64;
+            blocks.push(spill.keep(Bytes::from(block), BLOCK_BYTES)?);
+        }
+        Ok(new(Place::Blocks(blocks), len))
+    }
+
+    pub(super) fn len(&self) -> u64 {
+        self.len
+    }
+
+    pub(super) fn at(&self, position: u64) -> Self {
+        Self { position, ..self.clone() }
+    }
+}
+
+impl Read for Content {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let read = match &*self.place {
+            _ if self.position >= self.len => 0,
+            Place::File(file) => {
+                let mut file = file.lock().unwrap_or_else(PoisonError::into_inner);
+                file.seek(SeekFrom::Start(self.position))?;
+                file.read(buffer)?
+            }
+            Place::Blocks(blocks) => {
+                let (number, within) = (self.position as usize / BLOCK_BYTES, self.position as usize % BLOCK_BYTES);
+                let (_, block) = match self.last.take().filter(|(last, _)| *last == number) {
+                    Some(last) => self.last.insert(last),
+                    None => self.last.insert((number, blocks[number].get().map_err(io::Error::other)?)),
+                };
+                (&block[within..]).read(buffer)?
+            }
+        };
+        self.position += read as u64;
+        Ok(read)
+    }
+}
