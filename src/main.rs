@@ -19,7 +19,7 @@ use crate::cli::Cli;
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> ExitCode {
-    let matches = Cli::command().get_matches();
+    let matches = Cli::command().try_get_matches().unwrap_or_else(|error| exit_for(&error));
     let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     console::set_quiet(cli.quiet);
     let Err(error) = cli.command.run(matches.subcommand().map_or(&matches, |(_, flags)| flags)) else {
@@ -31,6 +31,16 @@ fn main() -> ExitCode {
     }
     console::error(&with_causes(&error));
     ExitCode::from(if matches!(error.downcast_ref(), Some(skyveil_pipeline::Error::Usage(_))) { 2 } else { 1 })
+}
+
+/// The parser quotes the word that it refuses, which may be a key.
+fn exit_for(error: &clap::Error) -> ! {
+    let text = error.to_string();
+    if skyveil_crypto::without_keys(&text) == text {
+        error.exit();
+    }
+    console::error(text.trim_start_matches("error: ").trim_end());
+    std::process::exit(error.exit_code())
 }
 
 /// An error and its causes. Many errors quote their cause, which is then not said again.

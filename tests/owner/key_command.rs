@@ -72,6 +72,7 @@ fn whatever_goes_wrong_the_error_says_what_and_never_shows_the_key() {
         hides(run(&sandbox, QUERY, command), why);
     }
     hides(sandbox.run(&format!("{QUERY} --key {line}")), "cannot read the key file");
+    sandbox.fails(&format!("{QUERY} {line}"), 2, &["unexpected argument 'SKYVEIL-KEY-...'"]);
     sandbox.fails(QUERY, 2, &["--key <FILE>|--key-command"]);
     sandbox.fails(&format!("{QUERY} --key key --key-command true"), 2, &["cannot be used with"]);
 }

@@ -1,0 +1,93 @@
+//! A file that only its owner can read, and that gets its name when it is whole.
+
+use std::fs::{self, File};
+use std::io;
+use std::path::{Path, PathBuf};
+
+pub(super) struct PrivateFile {
+    pub(super) file: File,
+    /// `None` for a pipe or a device, which is written to as it is.
+    place: Option<Place>,
+}
+
+struct Place {
+    path: PathBuf,
+    /// The name that the file has just before it gets its own, and all along where it cannot do without one.
+    draft: PathBuf,
+    is_named: bool,
+}
+
+impl PrivateFile {
+    pub(super) fn create(path: &Path) -> io::Result<Self> {
+        let path = match fs::metadata(path) {
+            Ok(found) if !found.is_file() => return Ok(Self { file: File::options().write(true).open(path)?, place: None }),
+            // A link stays a link.
+            Ok(_) => path.canonicalize()?,
+            Err(_) => std::path::absolute(path)?,
+        };
+        let draft = path.with_file_name(format!(".skyveil-{}.tmp", hex::encode(skyveil_crypto::random::<8>())));
+        let nameless = path.parent().and_then(nameless::create);
+        let is_named = nameless.is_none();
+        let mut options = File::options();
+        #[cfg(unix)]
+        std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+        let file = nameless.map_or_else(|| options.write(true).create_new(true).open(&draft), Ok)?;
+        Ok(Self { file, place: Some(Place { path, draft, is_named }) })
+    }
+
+    pub(super) fn finish(self) -> io::Result<()> {
+        let Some(Place { path, draft, is_named }) = &self.place else { return Ok(()) };
+        self.file.sync_all()?;
+        if !is_named {
+            nameless::link(&self.file, draft)?;
+        }
+        fs::rename(draft, path)?;
+        // Not every system can sync a folder.
+        _ = path.parent().map(|folder| File::open(folder).and_then(|folder| folder.sync_all()));
+        Ok(())
+    }
+}
+
+impl Drop for Place {
+    fn drop(&mut self) {
+        _ = fs::remove_file(&self.draft);
+    }
+}
+
+/// A file with no name goes with its process, so a kill leaves no plain text behind.
+#[cfg(target_os = "linux")]
+mod nameless {
+    use std::os::fd::AsRawFd;
+
+    use rustix::fs::{AtFlags, CWD, Mode, OFlags};
+
+    use super::*;
+
+    /// `None` where the file system has no such files, or there is no way to name one later.
+    pub(super) fn create(folder: &Path) -> Option<File> {
+        let flags = OFlags::TMPFILE | OFlags::WRONLY | OFlags::CLOEXEC;
+        let file = File::from(rustix::fs::open(folder, flags, Mode::RUSR | Mode::WUSR).ok()?);
+        fs::metadata(handle(&file)).is_ok().then_some(file)
+    }
+
+    pub(super) fn link(file: &File, path: &Path) -> io::Result<()> {
+        Ok(rustix::fs::linkat(CWD, handle(file), CWD, path, AtFlags::SYMLINK_FOLLOW)?)
+    }
+
+    fn handle(file: &File) -> String {
+        format!("/proc/self/fd/{}", file.as_raw_fd())
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+mod nameless {
+    use super::*;
+
+    pub(super) fn create(_: &Path) -> Option<File> {
+        None
+    }
+
+    pub(super) fn link(_: &File, _: &Path) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+}
