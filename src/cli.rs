@@ -2,7 +2,9 @@
 
 use clap::{ArgMatches, CommandFactory, Parser, Subcommand};
 
-use crate::commands::{build, demo, gc, generate, inspect, keygen, mirror, plan, query, rekey, sweep, update, verify};
+use crate::commands::{
+    build, demo, export, gc, generate, inspect, keygen, mirror, plan, query, rekey, sweep, update, verify,
+};
 
 /// Exact dynamic skyline queries on an encrypted table, held by a provider who has no key.
 #[derive(Parser)]
@@ -53,6 +55,11 @@ pub(crate) enum Command {
         skyveil inspect --store index\n  \
         skyveil inspect --store index --key patients.key --plot tiles.svg --partition 1")]
     Inspect(inspect::Args),
+    /// Write the table back out, unencrypted, as CSV, JSON Lines or Parquet
+    #[command(after_help = "Examples:\n  \
+        skyveil export --store index --key patients.key --out patients.parquet\n  \
+        skyveil export --store index --key patients.key --out - --format jsonl --row-numbers")]
+    Export(export::Args),
     /// Encrypt the table again under a new key, as a new snapshot
     #[command(after_help = "Example:\n  \
         skyveil keygen --out new.key\n  \
@@ -92,6 +99,7 @@ impl Command {
             Self::Update(args) => update::run(&args),
             Self::Verify(args) => verify::run(&args),
             Self::Inspect(args) => inspect::run(&args),
+            Self::Export(args) => export::run(&args),
             Self::Rekey(args) => rekey::run(&args),
             Self::Mirror(args) => mirror::run(&args),
             Self::Gc(args) => gc::run(&args),

@@ -122,3 +122,9 @@ pub(crate) fn facts(heading: &str, facts: &[(&str, String)]) -> String {
         .iter()
         .fold(heading.to_owned(), |text, (label, fact)| format!("{text}\n  {label:width$}  {}", printable(fact)))
 }
+
+/// A word of a command that the user is to paste.
+pub(crate) fn for_shell(word: &str) -> String {
+    let is_plain = word.chars().all(|sign| sign.is_alphanumeric() || "/:.,_-".contains(sign));
+    if is_plain { word.to_owned() } else { format!("'{}'", word.replace('\'', r"'\''")) }
+}

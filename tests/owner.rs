@@ -5,6 +5,7 @@ mod common;
 mod trials;
 
 mod owner {
+    mod export;
     mod history;
     mod key_command;
     mod key_file;

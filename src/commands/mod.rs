@@ -2,6 +2,7 @@
 
 pub(crate) mod build;
 pub(crate) mod demo;
+pub(crate) mod export;
 pub(crate) mod gc;
 pub(crate) mod generate;
 mod index;

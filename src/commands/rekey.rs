@@ -6,7 +6,7 @@ use skyveil_pipeline::{Limits, Workers, rekey};
 
 use super::build::report;
 use super::index::Index;
-use crate::console::{notice, say_json, with_progress};
+use crate::console::{for_shell, notice, say_json, with_progress};
 use crate::processes::LocalCluster;
 
 #[derive(clap::Args)]
@@ -49,9 +49,4 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
         for_shell(location)
     ));
     Ok(args.json.then(|| say_json(&summary)).unwrap_or(Ok(()))?)
-}
-
-fn for_shell(word: &str) -> String {
-    let is_plain = word.chars().all(|sign| sign.is_alphanumeric() || "/:._-".contains(sign));
-    if is_plain { word.to_owned() } else { format!("'{}'", word.replace('\'', r"'\''")) }
 }

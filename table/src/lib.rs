@@ -35,6 +35,8 @@ pub use scale::{MAX_SPAN, Scale};
 pub use value::{Kind, Target, is_missing, is_missing_text};
 
 #[cfg(feature = "files")]
+mod export;
+#[cfg(feature = "files")]
 mod generate;
 #[cfg(feature = "files")]
 mod grid;
@@ -53,6 +55,7 @@ mod write;
 
 #[cfg(feature = "files")]
 pub use {
+    export::{ExportFormat, ExportStyle, Exporter, Held, Rewritten, Survey},
     generate::{Distribution, generate},
     read::options::{Delimiter, Encoding, Header, InputFormat, ReadOptions},
     read::source::Input,

@@ -41,7 +41,7 @@ impl<W: Write> CsvWriter<W> {
     }
 }
 
-fn is_formula(cell: &str) -> bool {
+pub(crate) fn is_formula(cell: &str) -> bool {
     let text = cell.trim();
     let signed = text.starts_with(['+', '-', '＋', '－']) && text != "-";
     // `-R$5` is an amount to us, but a cell's address to a spreadsheet.
@@ -50,7 +50,7 @@ fn is_formula(cell: &str) -> bool {
 }
 
 /// The conversion that `csv` offers hides a closed pipe behind `ErrorKind::Other`.
-fn keep_kind(error: csv::Error) -> io::Error {
+pub(crate) fn keep_kind(error: csv::Error) -> io::Error {
     match error.kind() {
         csv::ErrorKind::Io(cause) => io::Error::new(cause.kind(), error),
         _ => io::Error::other(error),

@@ -131,6 +131,7 @@ fn every_command_with_a_state_refuses_another_table_an_older_snapshot_a_fork_and
             "update --insert new.csv",
             "build --input table.csv --columns c1,c2",
             "verify",
+            "export --out -",
             "rekey --new-key next",
         ] {
             stores.refuses(&format!("{command} --store {store} --key key --state state"), why);
@@ -263,7 +264,7 @@ fn a_stale_snapshot_is_refused_until_it_is_renewed_which_writes_only_a_manifest(
     let (query, update) = ("query --store store --key key --at c1=min,c2=min", "update --store store --key key --json");
     stores.0.ok(&format!("{query} --max-age 2d"));
     assert_eq!(stores.0.ok(&format!("{update} --sync table.csv")).json()["published"], false);
-    for command in [query, "verify --store store --key key"] {
+    for command in [query, "verify --store store --key key", "export --store store --key key --out -"] {
         stores.0.fails(&format!("{command} --max-age 24h"), 1, &["snapshot 2 is stale", "1day 1h", "update --renew"]);
     }
     let objects = stores.0.files("store/objects");

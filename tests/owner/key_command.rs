@@ -26,6 +26,7 @@ fn every_command_that_takes_a_key_runs_its_command_once_however_many_processes_i
         QUERY,
         "inspect --store store --plot tiles.svg",
         "verify --store store",
+        "export --store store --out -",
         "update --store store --insert table.csv --processes 2",
         "sweep sweep.toml --out out --processes 2",
     ];

@@ -141,7 +141,9 @@ fn refusal(breach: Breach, seen: &Mark, new: &Mark, who: &str) -> String {
 
 fn doubt(gap: Gap, seen: &Mark, new: &Mark, who: &str) -> String {
     let why = match gap {
-        Gap::Missing(number) => format!("snapshot {number} between them is not to be had, as after `skyveil gc`, or from a node of an earlier release"),
+        Gap::Missing(number) => format!(
+            "snapshot {number} between them is not to be had, as after `skyveil gc`, or from a node of an earlier release"
+        ),
         Gap::TooLong => format!("more than {MAX_LINKS} snapshots lie between them"),
         Gap::FormatOne => "format 1 names no parents".to_owned(),
     };

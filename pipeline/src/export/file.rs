@@ -20,7 +20,9 @@ struct Place {
 impl PrivateFile {
     pub(super) fn create(path: &Path) -> io::Result<Self> {
         let path = match fs::metadata(path) {
-            Ok(found) if !found.is_file() => return Ok(Self { file: File::options().write(true).open(path)?, place: None }),
+            Ok(found) if !found.is_file() => {
+                return Ok(Self { file: File::options().write(true).open(path)?, place: None });
+            }
             // A link stays a link.
             Ok(_) => path.canonicalize()?,
             Err(_) => std::path::absolute(path)?,

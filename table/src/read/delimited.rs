@@ -8,6 +8,7 @@ use super::encoding::Text;
 use super::options::ReadOptions;
 use super::top::{self, SAMPLE_RECORDS, Top};
 use crate::error::Error;
+use crate::export::guard;
 use crate::grid::{Grid, MAX_CELL_BYTES, MAX_COLUMNS};
 use crate::nameless::position;
 use crate::number::is_number;
@@ -26,6 +27,14 @@ struct Dialect {
     delimiter: u8,
     /// A space after each delimiter is part of it, not of the cell.
     padded: bool,
+    /// It is an export in which formulas have a `'` before them.
+    guarded: bool,
+}
+
+impl Dialect {
+    fn cell(self, text: &str) -> &str {
+        if self.guarded { guard::remove(text) } else { text }
+    }
 }
 
 /// How far the splitting of a file has come.
@@ -116,10 +125,10 @@ fn sniff(
     wanted: &[String],
     options: &ReadOptions,
 ) -> Result<Dialect, Error> {
-    let (mut best, text) = (None, start.text);
+    let (mut best, text, guarded) = (None, start.text, guard::is_marked(start.text));
     for delimiter in known.as_ref().map_or(&DELIMITERS[..], std::slice::from_ref).iter().copied() {
         let (mut sample, mut progress) = (Grid::new(origin.clone(), &Spill::default()), Progress::START);
-        match split(start, Dialect { delimiter, padded: false }, &mut sample, &mut progress, true) {
+        match split(start, Dialect { delimiter, padded: false, guarded }, &mut sample, &mut progress, true) {
             Ok(_) if sample.len() == 0 && text.len() <= SAMPLE_BYTES => return Err(origin.error("is empty")),
             Err(error) if sample.len() == 0 && sample.open_len() == MAX_COLUMNS => return Err(error),
             // Other errors may only mean a wrong delimiter. If this is the right one, the full pass meets them again.
@@ -132,7 +141,7 @@ fn sniff(
         }
     }
     let delimiter = best.map(|(_, delimiter)| delimiter).or(known).unwrap_or(b',');
-    Ok(Dialect { delimiter, padded: is_padded(text, delimiter) })
+    Ok(Dialect { delimiter, padded: is_padded(text, delimiter), guarded })
 }
 
 /// Signs of the right delimiter, the weightiest first.
@@ -196,7 +205,7 @@ fn split(
             }
             if bytes.get(at) == Some(&b'"') {
                 let rest = Lines { text: &text[at..], are_last };
-                let Some(raw) = push_quoted(rest, &mut reader, &mut unquoted, grid)? else {
+                let Some(raw) = push_quoted(rest, dialect, &mut reader, &mut unquoted, grid)? else {
                     grid.discard();
                     return Ok(record_start);
                 };
@@ -206,7 +215,7 @@ fn split(
                 // Such a field is its own text. Not copying it through the CSV reader halves the time for numbers.
                 let ends = |&byte: &u8| byte == dialect.delimiter || byte == b'\n' || byte == b'\r';
                 let length = bytes[at..].iter().position(ends).unwrap_or(bytes.len() - at);
-                grid.push(&text[at..at + length], false)?;
+                grid.push(dialect.cell(&text[at..at + length]), false)?;
                 at += length;
             }
             // A line end is left to be counted with those that follow it.
@@ -232,6 +241,7 @@ fn split(
 /// Adds the quoted field that `rest` starts with, and returns it as it is written, unless it goes on after `rest`.
 fn push_quoted<'a>(
     Lines { text: rest, are_last }: Lines<'a>,
+    dialect: Dialect,
     reader: &mut Reader,
     buffer: &mut [u8],
     grid: &mut Grid,
@@ -243,7 +253,7 @@ fn push_quoted<'a>(
         ReadFieldResult::InputEmpty | ReadFieldResult::End => rest,
         ReadFieldResult::OutputFull => return Err(unclosed_quote(grid)),
     };
-    grid.push(content(raw, &buffer[..written]).ok_or_else(|| unclosed_quote(grid))?, false)?;
+    grid.push(dialect.cell(content(raw, &buffer[..written]).ok_or_else(|| unclosed_quote(grid))?), false)?;
     Ok(Some(raw))
 }
 

@@ -4,7 +4,7 @@ use bytes::Bytes;
 use skyveil_spill::Buckets;
 use skyveil_views::Value;
 
-use crate::stored::{PlainRow, Stored};
+use crate::stored::Stored;
 use crate::{Error, Limits, footprint};
 
 /// Rows are sorted into buckets by number, of about this many bytes unless there would be more buckets than this.
@@ -14,34 +14,53 @@ const PARCEL_BYTES: usize = 4096;
 /// A bucket that is being sorted, against its stored size. Numbers may have gaps, so buckets are uneven.
 const SORTING: f64 = 8.0;
 
-#[expect(dead_code, reason = "export will call it")]
-impl Stored<'_> {
-    /// Calls `visit` with every row, by rising number.
-    pub(crate) fn in_order(
-        self,
+/// Rows in buckets by number, each of which is sorted when its turn comes.
+pub(super) struct Sorted {
+    buckets: Buckets,
+    /// The last parcel of each.
+    open: Vec<Vec<u8>>,
+}
+
+impl Sorted {
+    /// Reads all packs, and shows `see` each row's cells and values. The caller needs `reserved` bytes of memory.
+    pub(super) fn read(
+        stored: Stored<'_>,
         limits: &Limits,
-        mut visit: impl FnMut(PlainRow) -> Result<(), Error>,
-    ) -> Result<(), Error> {
-        let (catalog, runs) = (&self.snapshot.catalog, &self.snapshot.manifest().runs);
+        reserved: u64,
+        mut see: impl FnMut(&[&str], &[Option<Value>]),
+    ) -> Result<Self, Error> {
+        let (catalog, runs) = (&stored.snapshot.catalog, &stored.snapshot.manifest().runs);
         let bytes: u64 = runs.iter().flat_map(|run| &run.packs.objects).map(|pack| u64::from(pack.len)).sum();
         // Deletes may have left all rows in a small part of the numbers.
         let spread = catalog.last_row.div_ceil(catalog.rows().max(1));
         let count = bytes.saturating_mul(spread).div_ceil(BUCKET_BYTES).clamp(1, MOST_BUCKETS);
-        let least = footprint::program(catalog.rows() as usize) + SORTING * (bytes / count) as f64;
+        let least = footprint::program(catalog.rows() as usize)
+            + SORTING * (bytes / count) as f64
+            + reserved as f64
+            + (count * 2 * PARCEL_BYTES as u64) as f64;
         let mut buckets = Buckets::new(count as usize, limits.room_beside(least, "sorting the rows")?);
 
         let (numbers, mut open) = (catalog.last_row / count + 1, vec![Vec::new(); count as usize]);
-        self.each_row(self.runs(), |run, record, row| {
+        stored.each_row(stored.runs(), |run, record, row| {
             let bucket = (row.number / numbers).min(count - 1) as usize;
-            let (bytes, values) = (&mut open[bucket], Vec::from_iter(self.values(run, record, row)));
-            postcard::to_io(&(row.number, &row.cells[..catalog.names.len()], values), &mut *bytes)
-                .expect("a vector has room");
+            let (bytes, values) = (&mut open[bucket], Vec::from_iter(stored.values(run, record, row)));
+            let cells = &row.cells[..catalog.names.len()];
+            see(cells, &values);
+            postcard::to_io(&(row.number, cells, values), &mut *bytes).expect("a vector has room");
             if bytes.len() >= PARCEL_BYTES {
                 buckets.push(bucket, Bytes::copy_from_slice(&std::mem::take(bytes)))?;
             }
             Ok(())
         })?;
+        Ok(Self { buckets, open })
+    }
 
+    /// Calls `visit` with every row's number, cells and values, by rising number.
+    pub(super) fn each(
+        self,
+        mut visit: impl FnMut(u64, &[&str], &[Option<Value>]) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let Self { mut buckets, open } = self;
         for (bucket, last) in open.into_iter().enumerate() {
             let (parcels, mut rows) = (buckets.take(bucket)?, Vec::new());
             for mut bytes in parcels.iter().map(|parcel| &parcel[..]).chain([&last[..]]) {
@@ -52,9 +71,7 @@ impl Stored<'_> {
                 }
             }
             rows.sort_unstable_by_key(|row| row.0);
-            rows.into_iter().try_for_each(|(number, cells, values)| {
-                visit(PlainRow { number, cells: cells.into_iter().map(str::to_owned).collect(), values })
-            })?;
+            rows.iter().try_for_each(|(number, cells, values)| visit(*number, cells, values))?;
         }
         Ok(())
     }

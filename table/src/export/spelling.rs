@@ -1,0 +1,150 @@
+//! Which columns can be written as they stand.
+//!
+//! A store holds each cell's text and the value that it was read as, perhaps under a flag, or in an update with other
+//! habits. A column keeps its text if a reader with no flags can come to no other values. Otherwise it is spelled plainly.
+
+use std::borrow::Cow;
+
+use crate::decimal::Decimal;
+use crate::notation::{DateOrder, DecimalMark};
+use crate::value::{Kind, is_missing, is_missing_text};
+use crate::write::is_formula;
+use crate::{number, time};
+
+const MARKS: [DecimalMark; 2] = [DecimalMark::Point, DecimalMark::Comma];
+const ORDERS: [DateOrder; 3] = [DateOrder::Dmy, DateOrder::Mdy, DateOrder::Ymd];
+
+/// What an indexed or filter cell was read as.
+#[derive(Clone, Copy, Debug)]
+pub enum Held<'a> {
+    /// No value.
+    Missing,
+    /// A number or a time.
+    Value(&'a Decimal),
+    /// Its own text.
+    Text,
+}
+
+/// What has to be known of all rows before the first is written.
+pub struct Survey {
+    pub(super) names: Vec<String>,
+    pub(super) has_formulas: bool,
+    /// Whether any cell gives a reader cause to think that `1.234` might be a thousand and more.
+    has_commas: bool,
+    columns: Vec<Column>,
+}
+
+/// An indexed or filter column.
+struct Column {
+    position: usize,
+    kind: Option<Kind>,
+    /// How each decimal mark or order of dates fares, at its worst cell.
+    ways: Vec<Reading>,
+    /// The currency or percent sign so far, and whether a number other than zero has had none.
+    unit: String,
+    has_bare: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Reading {
+    Right,
+    Wrong,
+    /// A reader gives this way up, so it does no harm.
+    Fails,
+}
+
+impl Survey {
+    /// `read` has the position and the kind of each indexed column, and then of each filter column. Text has no kind.
+    pub fn new(names: Vec<String>, read: impl Iterator<Item = (usize, Option<Kind>)>) -> Self {
+        let column = |(position, kind)| {
+            let ways = vec![Reading::Right; if kind == Some(Kind::Time) { ORDERS.len() } else { MARKS.len() }];
+            Column { position, kind, ways, unit: String::new(), has_bare: false }
+        };
+        let has_formulas = names.iter().any(|name| is_formula(name));
+        Self { names, has_formulas, has_commas: false, columns: read.map(column).collect() }
+    }
+
+    /// Takes in a row: the text of all its cells, and what those of the columns that are read hold.
+    pub fn see<'a>(&mut self, cells: &[&str], values: impl Iterator<Item = Held<'a>>) {
+        for cell in cells {
+            self.has_formulas = self.has_formulas || is_formula(cell);
+            self.has_commas = self.has_commas || needs_comma(cell);
+        }
+        for (column, held) in self.columns.iter_mut().zip(values) {
+            if let Held::Value(value) = held {
+                column.see(cells[column.position].trim(), value);
+            }
+        }
+    }
+
+    pub(super) fn first_indexed(&self) -> usize {
+        self.columns[0].position
+    }
+
+    /// The cells of a row that need another text, by their positions.
+    pub(super) fn respell<'a>(
+        &self,
+        cells: &[Cow<'_, str>],
+        values: impl Iterator<Item = Held<'a>>,
+    ) -> Vec<(usize, String)> {
+        let respell = |(column, held): (&Column, Held<'_>)| {
+            let text = &*cells[column.position];
+            let new = match (held, column.kind) {
+                (Held::Missing, Some(_)) if !is_missing(text) => String::new(),
+                (Held::Missing, None) if !is_missing_text(text) => String::new(),
+                (Held::Value(value), Some(kind)) if !column.stands() => plainly(text, value, kind, self.has_commas),
+                _ => return None,
+            };
+            (new != text).then_some((column.position, new))
+        };
+        self.columns.iter().zip(values).filter_map(respell).collect()
+    }
+}
+
+impl Column {
+    fn see(&mut self, text: &str, value: &Decimal) {
+        let judge = |read: Option<&Decimal>| {
+            read.map_or(Reading::Fails, |read| if read == value { Reading::Right } else { Reading::Wrong })
+        };
+        if self.kind == Some(Kind::Time) {
+            // `20210314` is a date only to a reader who expects one.
+            let is_number = number::is_number(text);
+            for (way, order) in self.ways.iter_mut().zip(ORDERS).filter(|(way, _)| **way != Reading::Fails) {
+                *way = judge(time::parse(text, order).ok().filter(|_| !is_number).as_ref()).max(*way);
+            }
+            return;
+        }
+        for (way, mark) in self.ways.iter_mut().zip(MARKS).filter(|(way, _)| **way != Reading::Fails) {
+            let (read, unit) = number::parse(text, mark).unzip();
+            *way = judge(read.as_ref()).max(*way);
+            match unit {
+                Some("") => self.has_bare |= !value.is_zero(),
+                Some(unit) if self.unit.is_empty() => unit.clone_into(&mut self.unit),
+                Some(unit) if unit != self.unit => *way = Reading::Fails,
+                Some(_) | None => {}
+            }
+        }
+    }
+
+    fn stands(&self) -> bool {
+        self.ways.contains(&Reading::Right)
+            && !self.ways.contains(&Reading::Wrong)
+            && !(self.unit == "%" && self.has_bare)
+    }
+}
+
+fn needs_comma(text: &str) -> bool {
+    (text.contains(',') || text.find('.') != text.rfind('.'))
+        && number::parse(text, DecimalMark::Comma).is_some()
+        && number::parse(text, DecimalMark::Point).is_none()
+}
+
+fn plainly(text: &str, value: &Decimal, kind: Kind, beside_commas: bool) -> String {
+    let is_plain = kind == Kind::Number && Decimal::parse_plain(text).as_ref() == Some(value);
+    let mut plain = if is_plain { text.to_owned() } else { kind.format(value) };
+    // No thousands have four digits.
+    if beside_commas && number::parse(&plain, DecimalMark::Comma).is_some_and(|(other, _)| other != *value) {
+        plain.push('0');
+    }
+    plain
+}
