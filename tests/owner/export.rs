@@ -22,7 +22,8 @@ fn built(table: &str, flags: &str) -> Sandbox {
 /// Exports to a file, and builds the store `copy` from it with the flags that the export has printed.
 fn rebuild(sandbox: &Sandbox, file: &str) {
     let said = sandbox.ok(&format!("{EXPORT} {file}")).stderr;
-    sandbox.ok(&format!("build --input {file} --store copy --key key {}", said.lines().last().unwrap()));
+    let flags = said.lines().last().unwrap().replace('\'', "");
+    sandbox.ok(&format!("build --input {file} --store copy --key key {flags}"));
 }
 
 fn rows(sandbox: &Sandbox, store: &str, question: &str) -> Vec<Value> {

@@ -68,6 +68,7 @@ pub struct Exporter<W: Write + Send> {
     survey: Survey,
     style: ExportStyle,
     sink: Sink<W>,
+    keeps_commas: bool,
     respelled: Vec<bool>,
     guarded: u64,
 }
@@ -105,14 +106,21 @@ impl<W: Write + Send> Exporter<W> {
             }
             ExportFormat::Parquet => Sink::Parquet(ParquetWriter::new(out, names, style.numbered, style.room)?.into()),
         };
-        Ok(Self { respelled: vec![false; survey.names.len()], survey, style, sink, guarded })
+        Ok(Self {
+            keeps_commas: survey.keeps_commas(),
+            respelled: vec![false; survey.names.len()],
+            survey,
+            style,
+            sink,
+            guarded,
+        })
     }
 
     /// Adds a row, as [`Survey::see`] took it.
     pub fn write<'a>(&mut self, number: u64, cells: &[&str], values: impl Iterator<Item = Held<'a>>) -> io::Result<()> {
         let (mut cells, number): (Vec<Cow<'_, str>>, _) =
             (cells.iter().copied().map(Cow::from).collect(), self.style.numbered.then_some(number));
-        for (column, text) in self.survey.respell(&cells, values) {
+        for (column, text) in self.survey.respell(&cells, values, self.keeps_commas) {
             (cells[column], self.respelled[column]) = (text.into(), true);
         }
         match &mut self.sink {

@@ -7,7 +7,7 @@ use bytes::Bytes;
 use parquet::basic::{Compression, LogicalType, Repetition, Type as Physical};
 use parquet::data_type::{ByteArray, ByteArrayType, Int64Type};
 use parquet::errors::{ParquetError, Result};
-use parquet::file::properties::WriterProperties;
+use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::types::Type;
 
@@ -45,7 +45,9 @@ impl<W: Write + Send> ParquetWriter<W> {
         let fields: Vec<_> = names.enumerate().map(field).collect::<Result<_>>().map_err(to_io)?;
         let columns = fields.iter().skip(numbered.into()).map(|_| Texts::default()).collect();
         let schema = Type::group_type_builder("table").with_fields(fields).build().map_err(to_io)?;
-        let properties = WriterProperties::builder().set_compression(Compression::SNAPPY).build();
+        // A group's least and greatest cells would keep all its text in memory until the footer is written.
+        let properties = WriterProperties::builder().set_statistics_enabled(EnabledStatistics::None);
+        let properties = properties.set_compression(Compression::SNAPPY).build();
         let file = SerializedFileWriter::new(out, schema.into(), properties.into()).map_err(to_io)?;
         // A vector may be half empty, and the library holds a column once more as it encodes it.
         let most = (room / 3).clamp(*GROUP_BYTES.start(), *GROUP_BYTES.end());

@@ -29,8 +29,8 @@ pub enum Held<'a> {
 pub struct Survey {
     pub(super) names: Vec<String>,
     pub(super) has_formulas: bool,
-    /// Whether any cell gives a reader cause to think that `1.234` might be a thousand and more.
-    has_commas: bool,
+    /// For each of all columns, whether some number in it has a decimal comma.
+    has_commas: Vec<bool>,
     columns: Vec<Column>,
 }
 
@@ -61,20 +61,26 @@ impl Survey {
             Column { position, kind, ways, unit: String::new(), has_bare: false }
         };
         let has_formulas = names.iter().any(|name| is_formula(name));
-        Self { names, has_formulas, has_commas: false, columns: read.map(column).collect() }
+        Self { has_commas: vec![false; names.len()], names, has_formulas, columns: read.map(column).collect() }
     }
 
     /// Takes in a row: the text of all its cells, and what those of the columns that are read hold.
     pub fn see<'a>(&mut self, cells: &[&str], values: impl Iterator<Item = Held<'a>>) {
-        for cell in cells {
+        for (cell, has_commas) in cells.iter().zip(&mut self.has_commas) {
             self.has_formulas = self.has_formulas || is_formula(cell);
-            self.has_commas = self.has_commas || needs_comma(cell);
+            *has_commas = *has_commas || needs_comma(cell);
         }
         for (column, held) in self.columns.iter_mut().zip(values) {
             if let Held::Value(value) = held {
                 column.see(cells[column.position].trim(), value);
             }
         }
+    }
+
+    /// Whether the file will give a reader cause to think that `1.234` might be a thousand and more.
+    pub(super) fn keeps_commas(&self) -> bool {
+        let is_respelled = |position| self.columns.iter().any(|own| own.position == position && !own.stands());
+        self.has_commas.iter().enumerate().any(|(position, &has)| has && !is_respelled(position))
     }
 
     pub(super) fn first_indexed(&self) -> usize {
@@ -86,13 +92,14 @@ impl Survey {
         &self,
         cells: &[Cow<'_, str>],
         values: impl Iterator<Item = Held<'a>>,
+        beside_commas: bool,
     ) -> Vec<(usize, String)> {
         let respell = |(column, held): (&Column, Held<'_>)| {
             let text = &*cells[column.position];
             let new = match (held, column.kind) {
                 (Held::Missing, Some(_)) if !is_missing(text) => String::new(),
                 (Held::Missing, None) if !is_missing_text(text) => String::new(),
-                (Held::Value(value), Some(kind)) if !column.stands() => plainly(text, value, kind, self.has_commas),
+                (Held::Value(value), Some(kind)) if !column.stands() => plainly(text, value, kind, beside_commas),
                 _ => return None,
             };
             (new != text).then_some((column.position, new))
