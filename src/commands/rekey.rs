@@ -48,5 +48,8 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
          skyveil gc --store {} --keep 1",
         for_shell(location)
     ));
-    Ok(args.json.then(|| say_json(&summary)).unwrap_or(Ok(()))?)
+    if args.json {
+        say_json(&summary)?;
+    }
+    Ok(())
 }
