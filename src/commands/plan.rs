@@ -4,6 +4,7 @@ use skyveil_index_format::Layout;
 use skyveil_pipeline::{Dataset, Job, Plan, WorkerCount, leakage};
 
 use super::build::settings_line;
+use super::ways::Ways;
 use crate::console::{count, facts, notice, say, say_json, size, with_progress};
 
 pub(crate) fn run(job: &Job) -> anyhow::Result<()> {
@@ -13,6 +14,7 @@ pub(crate) fn run(job: &Job) -> anyhow::Result<()> {
         Plan::new(&Dataset::read(job, progress)?, &job.tuning, &job.limits, workers, progress)
     })?;
     let flat = settings.flat();
+    let ways = Ways::new(&estimate, format, flat.layout, flat.scheme);
     if let Some(refusal) = &refusal {
         notice(&format!("warning: `build` would refuse this job: {refusal}"));
     }
@@ -27,10 +29,10 @@ pub(crate) fn run(job: &Job) -> anyhow::Result<()> {
             "format_version": format.version(),
             "refusal": refusal,
         });
-        if let (Some(fields), serde_json::Value::Object(more)) =
-            (fields.as_object_mut(), serde_json::to_value(&estimate)?)
-        {
-            fields.extend(more);
+        for more in [serde_json::to_value(&estimate)?, serde_json::to_value(&ways)?] {
+            if let (Some(fields), serde_json::Value::Object(more)) = (fields.as_object_mut(), more) {
+                fields.extend(more);
+            }
         }
         return Ok(say_json(&fields)?);
     }
@@ -68,6 +70,9 @@ pub(crate) fn run(job: &Job) -> anyhow::Result<()> {
         ("a user first downloads", size(estimate.setup_bytes)),
         ("a query", format!("{}, {returned} returned, {answer} in the answer", size(estimate.bytes_per_query))),
         ("downloading the table", format!("{}: {verdict}", size(estimate.table_bytes))),
+        ("private reads", ways.private()),
+        ("cheapest", ways.cheapest()),
+        ("cheapest with reads hidden", ways.cheapest_unseen()),
         ("the provider learns", leakage(flat.layout, flat.scheme, views.is_some())),
     ];
     let heading =

@@ -105,3 +105,27 @@ fn a_side_fails_over_within_its_own_list_and_never_to_plain_reads() {
     assert_eq!(ask(&[damaged.url()]).unwrap_err().kind(), ErrorKind::Integrity);
     assert_eq!(numbers(&ask(&[damaged.url(), spare.url()]).unwrap()), sandbox.rows_at("c1=0,c2=0"));
 }
+
+#[test]
+fn the_plan_is_within_a_factor_of_two_of_a_private_query_and_names_the_cheapest_way() {
+    for (columns, flags, unseen) in
+        [(2, "--columns c1,c2", "private reads for up to"), (3, "--columns c1,c2,c3", "a mirror of")]
+    {
+        let sandbox = Sandbox::with_table(2000, columns);
+        let plan = |more: &str| sandbox.ok(&format!("plan --input table.csv {flags} {more}"));
+        let printed = plan("").stdout;
+        assert!(
+            printed.contains("one node for up to") && printed.contains(&format!("reads hidden  {unseen}")),
+            "{printed}"
+        );
+        assert!(plan("--json --format-version 1").json()["private_bytes_per_query"].is_null());
+
+        sandbox.build(flags);
+        let nodes = two_nodes(&sandbox);
+        let client = open(&sandbox, &paired(&nodes)).unwrap();
+        let [_, stats] = [(); 2].map(|()| *client.ask(&near(&[50_000_000; 3][..columns])).unwrap().stats());
+        let planned = plan("--json").json()["private_bytes_per_query"].as_f64().unwrap();
+        let ratio = planned / (stats.bytes_sent + stats.bytes_received) as f64;
+        assert!((0.5..=2.0).contains(&ratio), "{columns} columns: {ratio}");
+    }
+}
