@@ -29,6 +29,12 @@ class Owner:
         """The slot in a leaf of `corners`."""
         return int.from_bytes(self._open(leaf, b"L", block)[-4:], "little")
 
+    def point(self, home: Part, pack: int, columns: int) -> list[float] | None:
+        """The keys of the point in a home of format 2 that has one slot, unless that is free."""
+        plain = Reader(self._open(home, b"C", pack))
+        _first, length = plain.u32(), plain.var()
+        return [plain.var() for _ in range(columns)] if length else None
+
     def records(self, store: Store) -> dict[int, Record]:
         """By slot."""
         records = {}
