@@ -62,14 +62,20 @@ impl Coded {
     /// All rows, in the order of their indexed values and then of their places; and where each point's rows begin
     /// among those, with their number at the end.
     pub fn points(&self) -> (Vec<u32>, Vec<u32>) {
+        // A quarter of the bytes to sort, for nearly every column that there is.
+        if self.keys[0].width <= 4 { self.points_by(|key| key as u32) } else { self.points_by(|key| key) }
+    }
+
+    fn points_by<K: Ord + Send>(&self, narrow: impl Fn(Key) -> K) -> (Vec<u32>, Vec<u32>) {
         let rest = |a: u32, b: u32| self.compare(a, b, 1..self.indexed);
-        let mut order: Vec<(Key, u32)> = (0..self.rows() as u32).map(|row| (self.key(row, 0), row)).collect();
-        order.par_sort_unstable_by(|a, b| a.0.cmp(&b.0).then_with(|| rest(a.1, b.1)).then(a.1.cmp(&b.1)));
-        let mut starts = vec![0];
+        let mut order: Vec<(K, u32)> = (0..self.rows() as u32).map(|row| (narrow(self.key(row, 0)), row)).collect();
+        order.par_sort_unstable_by(|a, b| a.0.cmp(&b.0).then_with(|| rest(a.1, b.1).then(a.1.cmp(&b.1))));
+        let mut starts = Vec::with_capacity(order.len() + 1);
+        starts.push(0);
         for rows in order.chunk_by(|a, b| a.0 == b.0 && rest(a.1, b.1).is_eq()) {
             starts.push(starts[starts.len() - 1] + rows.len() as u32);
         }
-        (order.into_iter().map(|(_, row)| row).collect(), starts)
+        (order.iter().map(|&(_, row)| row).collect(), starts)
     }
 
     fn compare(&self, a: u32, b: u32, columns: Range<usize>) -> Ordering {
@@ -95,7 +101,8 @@ impl Entries {
     /// From the rows of each point in turn.
     pub fn new<'a>(table: &Coded, rows_by_point: impl Iterator<Item = &'a [u32]>) -> Self {
         let by_filters = |a: &u32, b: &u32| table.compare(*a, *b, table.indexed..table.columns.len());
-        let (mut rows, mut points, mut own) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut rows, mut points, mut own) =
+            (Vec::with_capacity(table.rows()), Vec::with_capacity(table.rows()), Vec::new());
         for (point, members) in (0..).zip(rows_by_point) {
             members.clone_into(&mut own);
             own.sort_by(by_filters);
@@ -103,13 +110,14 @@ impl Entries {
             rows.extend(&own);
             points.resize(rows.len(), point);
         }
+        points.shrink_to_fit();
         let keys: Vec<Keys> = table.keys.par_iter().map(|keys| keys.pick(&rows)).collect();
         let ranks = |keys: &Keys| match keys.width {
             // A quarter of the bytes to sort, for nearly every column that there is.
             ..=4 => ranks((0..rows.len()).map(|entry| keys.get(entry) as u32)),
             _ => ranks((0..rows.len()).map(|entry| keys.get(entry))),
         };
-        let ranks = keys[..table.indexed].par_iter().map(ranks).collect();
+        let ranks = keys[..table.indexed].iter().map(ranks).collect();
         let room = if table.columns.len() > table.indexed { table.rows() } else { rows.len() } as u32;
         Self { census: Census::take(&table.columns, &keys, table.indexed), room, ranks, keys, points }
     }

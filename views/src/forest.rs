@@ -11,6 +11,9 @@ use crate::{Codec, Column, Entries, Keys, Range, Shape, Trees};
 /// A subtree under a page of this tier is one worker's task. With full leaves it has 131,072 entries.
 const TASK_TIER: u8 = 2;
 
+/// With up to this many columns, an entry that is being sorted takes 16 bytes and not 36.
+const FEW_AXES: usize = 3;
+
 /// The secret order of the pages: for each kind, a permutation of as many numbers as [`Shape::pages`] says.
 #[derive(Clone, Debug)]
 pub struct Placement {
@@ -73,8 +76,8 @@ pub enum Part<'a> {
 
 /// An entry with its ranks beside it, so that splitting reads memory in order.
 #[derive(Clone, Copy)]
-struct Ranked {
-    ranks: [u32; MAX_AXES],
+struct Ranked<const AXES: usize> {
+    ranks: [u32; AXES],
     entry: u32,
 }
 
@@ -100,6 +103,11 @@ impl Forest {
         Self { entries, shape, codec: Codec::new(&shape, columns), placement, slots }
     }
 
+    /// The memory that each entry takes while a view of so many columns is split.
+    pub fn bytes_to_split(indexed: usize) -> usize {
+        if indexed <= FEW_AXES { size_of::<Ranked<FEW_AXES>>() } else { size_of::<Ranked<MAX_AXES>>() }
+    }
+
     /// Of every view.
     pub fn shape(&self) -> &Shape {
         &self.shape
@@ -114,7 +122,11 @@ impl Forest {
     pub fn split(&self, view: usize, give: &mut dyn FnMut(Part<'_>)) {
         let (keys, slots, leave) = (&self.entries.keys, &self.slots, Some(self.shape.tiers.min(TASK_TIER)));
         let mut builder = Builder { forest: self, view, keys, slots, leave, bytes: Vec::new(), give };
-        builder.siblings(self.shape.tiers, 0, &mut self.ranked(0..self.entries.count()), &mut Vec::new());
+        let (all, tiers) = (0..self.entries.count(), self.shape.tiers);
+        match self.entries.ranks.len() {
+            ..=FEW_AXES => builder.siblings(tiers, 0, &mut self.ranked::<FEW_AXES>(all), &mut Vec::new()),
+            _ => builder.siblings(tiers, 0, &mut self.ranked::<MAX_AXES>(all), &mut Vec::new()),
+        }
     }
 
     /// Gives the pages of a subtree.
@@ -124,11 +136,14 @@ impl Forest {
         let slots: &Vec<Slot> = &entries.iter().map(|&entry| self.slots[entry as usize]).collect();
         let mut builder =
             Builder { forest: self, view: view.into(), keys, slots, leave: None, bytes: Vec::new(), give };
-        builder.page(tier, index, &mut self.ranked(entries.into_iter()));
+        match self.entries.ranks.len() {
+            ..=FEW_AXES => builder.page(tier, index, &mut self.ranked::<FEW_AXES>(entries.into_iter())),
+            _ => builder.page(tier, index, &mut self.ranked::<MAX_AXES>(entries.into_iter())),
+        };
     }
 
     /// Numbers the entries from 0, in the order in which they come.
-    fn ranked(&self, entries: impl Iterator<Item = u32>) -> Vec<Ranked> {
+    fn ranked<const AXES: usize>(&self, entries: impl Iterator<Item = u32>) -> Vec<Ranked<AXES>> {
         let rank = |entry: u32, axis: usize| self.entries.ranks.get(axis).map_or(0, |ranks| ranks[entry as usize]);
         entries
             .zip(0..)
@@ -151,7 +166,13 @@ struct Builder<'a> {
 
 impl Builder<'_> {
     /// Builds as many neighbouring pages of a tier as `entries` fill, and adds the position and the box of each.
-    fn siblings(&mut self, tier: u8, first: u32, entries: &mut [Ranked], built: &mut Vec<(u32, Vec<Range>)>) {
+    fn siblings<const AXES: usize>(
+        &mut self,
+        tier: u8,
+        first: u32,
+        entries: &mut [Ranked<AXES>],
+        built: &mut Vec<(u32, Vec<Range>)>,
+    ) {
         let Forest { shape, placement, .. } = self.forest;
         let each = shape.leaves_under(tier) as usize * usize::from(shape.leaf_size);
         let left = entries.len().div_ceil(each) / 2;
@@ -167,15 +188,15 @@ impl Builder<'_> {
     }
 
     /// The view's own column, unless it has none or the entries are all tied on it; then the widest in ranks.
-    fn axis(&self, entries: &[Ranked]) -> usize {
+    fn axis<const AXES: usize>(&self, entries: &[Ranked<AXES>]) -> usize {
         let indexed = usize::from(self.forest.shape.indexed);
         if self.view < indexed && entries.iter().any(|own| own.ranks[self.view] != entries[0].ranks[self.view]) {
             return self.view;
         }
         // Ranks are below 2^31, and signed lanes are the ones that every processor can compare.
-        let (mut least, mut greatest) = ([i32::MAX; MAX_AXES], [0; MAX_AXES]);
+        let (mut least, mut greatest) = ([i32::MAX; AXES], [0; AXES]);
         for own in entries {
-            for axis in 0..MAX_AXES {
+            for axis in 0..AXES {
                 least[axis] = least[axis].min(own.ranks[axis] as i32);
                 greatest[axis] = greatest[axis].max(own.ranks[axis] as i32);
             }
@@ -184,9 +205,9 @@ impl Builder<'_> {
     }
 
     /// Builds one page and all under it, and returns its box.
-    fn page(&mut self, tier: u8, index: u32, entries: &mut [Ranked]) -> Vec<Range> {
+    fn page<const AXES: usize>(&mut self, tier: u8, index: u32, entries: &mut [Ranked<AXES>]) -> Vec<Range> {
         let (Forest { shape, codec, placement, .. }, keys, slots) = (self.forest, self.keys, self.slots);
-        let key = |own: &Ranked, column: usize| keys[column].get(own.entry as usize);
+        let key = |own: &Ranked<AXES>, column: usize| keys[column].get(own.entry as usize);
         if self.leave == Some(tier) {
             let mut own: Vec<u32> = entries.iter().map(|own| own.entry).collect();
             own.sort_unstable();

@@ -6,7 +6,10 @@ use skyveil_stages::{Extent, Piece};
 
 use crate::lattice::placed::PlacedPoints;
 
-/// A block that held the last piece whole.
+/// More than the partitions of `shapes`.
+const REMEMBERED: usize = 16;
+
+/// A block that held the last piece of its partition whole.
 #[derive(Clone, Copy)]
 struct Recent {
     partition: usize,
@@ -23,15 +26,15 @@ pub(super) fn route(
     mut visit: impl FnMut(BlockId, &Piece),
 ) {
     // Neighbouring pieces mostly lie inside the same block.
-    let mut recent: Option<Recent> = None;
+    let mut recent: [Option<Recent>; REMEMBERED] = [None; REMEMBERED];
     let mut send = |(number, piece): (usize, &Piece)| {
-        let partition = &design.partitions[number];
-        if !recent.is_some_and(|recent| recent.partition == number && recent.bounds.holds(&piece.extent)) {
+        let (partition, recent) = (&design.partitions[number], &mut recent[number % REMEMBERED]);
+        if !recent.as_ref().is_some_and(|recent| recent.partition == number && recent.bounds.holds(&piece.extent)) {
             let around = partition.grid.block_around(&piece.extent);
-            recent = around.map(|(cell, bounds)| Recent { partition: number, block: partition.blocks[cell], bounds });
+            *recent = around.map(|(cell, bounds)| Recent { partition: number, block: partition.blocks[cell], bounds });
         }
         match recent {
-            Some(Recent { block, .. }) => visit(block, piece),
+            Some(Recent { block, .. }) => visit(*block, piece),
             None => partition.grid.route(&piece.extent, |cell| visit(partition.blocks[cell], piece)),
         }
     };

@@ -5,7 +5,7 @@ use skyveil_catalog::{Aggregation, ViewRole, ViewSettings};
 use skyveil_crypto::TAG_LEN;
 use skyveil_index_format::{Layout, PageKind, Scheme};
 use skyveil_table::Target;
-use skyveil_views::{Codec, InMemory, MAX_LEAF_SIZE, Question, Search};
+use skyveil_views::{Codec, Forest, InMemory, MAX_LEAF_SIZE, Question, Search};
 
 use super::build::{empty_shelves, shape};
 use crate::lattice::sample::{scattered, thin};
@@ -15,8 +15,8 @@ use crate::{Dataset, Error, Progress, Tuning, footprint};
 /// The time of one entry in one view, for each halving. Fitted to whole builds of a million uniform rows of 3 and 5
 /// columns, so it includes reading and sealing.
 const SECONDS_PER_STEP: f64 = 45e-9;
-/// An entry while its view is being split, with its ranks and its place in a subtree.
-const BYTES_PER_ENTRY_AT_WORK: f64 = 40.0;
+/// An entry in a subtree that is on its way.
+const BYTES_IN_SUBTREE: usize = 4;
 /// Queries are tried on views of at most this many rows. Both bound the time of a plan, and are choices.
 const SAMPLE_ROWS: usize = 250_000;
 const SAMPLE_QUERIES: usize = 24;
@@ -68,7 +68,9 @@ pub(crate) fn cost(dataset: &Dataset, settings: &ViewSettings) -> IndexCost {
         // No object is whole before nearly all pages are made.
         parcel_bytes: bytes,
         // Only as many workers split a view as there are views.
-        worker_memory: entries * BYTES_PER_ENTRY_AT_WORK * (views / rayon::current_num_threads() as f64).min(1.0),
+        worker_memory: entries
+            * (Forest::bytes_to_split(dataset.columns.len()) + BYTES_IN_SUBTREE) as f64
+            * (views / rayon::current_num_threads() as f64).min(1.0),
         seconds: entries * views * f64::from(shape.leaves + 1).log2() * SECONDS_PER_STEP,
     }
 }

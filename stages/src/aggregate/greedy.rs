@@ -80,6 +80,14 @@ impl Sweep<'_> {
         self.begun = begun;
     }
 
+    /// In the plane, the best slab has about a third of the root of `k` regions beginning in it for each that is open.
+    /// That was fitted to uniform rows, and only tells the climb where to start.
+    fn likely_width(&self, k: usize) -> usize {
+        let middle = self.regions.get(self.regions.len() / 2).map_or(0, |region| region.lo);
+        let open = self.regions.iter().filter(|region| region.lo <= middle && middle < region.hi).count();
+        self.ends.len() * open * k.isqrt() / (3 * self.regions.len()).max(1)
+    }
+
     /// Lets slabs end at the edges of one piece in `one_in`. Which pieces those are does not depend on their order.
     fn sample_ends(&mut self, one_in: usize) {
         let sample = self
@@ -138,7 +146,9 @@ impl Greedy<'_> {
         sweep.move_to(sweep.extent.lo[sweep.axis]);
 
         let mut tiling = Tiling::default();
-        let mut climb = Climb { width: self.rule.max_false_hits as usize + 1, ..Climb::default() };
+        let k = self.rule.max_false_hits as usize;
+        let width = if one_in > 1 && self.axes == 2 { sweep.likely_width(k) } else { 0 };
+        let mut climb = Climb { width: width.max(k + 1), ..Climb::default() };
         while sweep.remaining() > 0 && tiling.size() <= self.rule.max_size {
             let slab = if balanced {
                 self.balanced(&sweep, &mut climb)
@@ -191,14 +201,18 @@ impl Greedy<'_> {
         // Widths divide what remains evenly, so that no sliver is left at the end.
         let slabs = |width: usize| ((remaining + width / 2) / width.max(1)).max(1);
         let width = remaining.div_ceil(slabs(climb.width));
-        let mut best = self.slab(sweep, width).or_else(|| self.widest(sweep, 0..width, width / 2))?;
+        // With a tight bound each slab is a case of its own, and the best is often the last that keeps the bound.
+        let rest = (self.rule.max_false_hits as usize / 16).min(REST);
+        let mut halves = std::iter::successors(Some(width), |&width| (width > 1).then_some(width / 2));
+        let mut best = match rest {
+            0 => self.slab(sweep, width).or_else(|| self.widest(sweep, 0..width, width / 2))?,
+            _ => halves.find_map(|width| self.slab(sweep, width))?,
+        };
         let alike = 3 * best.tiling.len().abs_diff(climb.tiles) <= climb.tiles;
         if alike && climb.rest > 0 {
             climb.rest -= 1;
             return Some(best);
         }
-        // With a tight bound each slab is a case of its own.
-        let rest = (self.rule.max_false_hits as usize / 16).min(REST);
         for _ in 0..if alike && rest > 0 { 1 } else { 2 } {
             climb.wider = !climb.wider;
             let start = best.width;
@@ -207,10 +221,9 @@ impl Greedy<'_> {
                     true => slabs(best.width * 4 / 3 + 1).min(slabs(best.width) - 1).max(1),
                     false => slabs(best.width * 3 / 4).max(slabs(best.width) + 1),
                 });
-                // Where the bound is tight, the best slab is often the last that keeps it.
-                let other = (width != best.width)
-                    .then(|| self.slab(sweep, width).or_else(|| self.widest(sweep, best.width..width, 0)));
-                match other.flatten() {
+                let other = (width != best.width).then(|| self.slab(sweep, width));
+                let last = || (rest == 0).then(|| self.widest(sweep, best.width..width, 0)).flatten();
+                match other.and_then(|other| other.or_else(last)) {
                     Some(slab) if slab.cheaper_than(&best) => best = slab,
                     _ => break,
                 }

@@ -11,8 +11,9 @@ use rayon::prelude::*;
 
 use crate::{Coord, Points};
 
-/// The points of a strip, whose sites and ranks fit in a core's own cache.
-const STRIP: u32 = 8192;
+/// A strip has this many times the root of all points. Its sites and ranks then fit in a core's own cache, and one
+/// point's scan in y order covers most of the next one's.
+const STRIP: usize = 8;
 
 /// Which of the points next to a point are wanted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,7 +45,8 @@ impl BorderIndex {
     /// Orders points so that the searches for their border points read much the same memory one after another: in
     /// strips of the first axis, and within each along the second.
     pub fn arrange(points: &Points, sorted: &mut [u32]) {
-        let strips = sorted.par_chunk_by_mut(|a, b| a / STRIP == b / STRIP);
+        let strip = (STRIP * points.len().isqrt()).max(1).next_power_of_two() as u32;
+        let strips = sorted.par_chunk_by_mut(|a, b| a ^ b < strip);
         strips.for_each(|strip| strip.sort_by_cached_key(|&point| points.site(point)[1]));
     }
 

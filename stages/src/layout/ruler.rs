@@ -14,10 +14,8 @@ const SAMPLE: usize = 16 * KNOTS;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Ruler {
     knots: Vec<Knot>,
-    /// Points per cell after each knot, with 64 bits after the point.
-    slopes: Vec<u128>,
-    /// The last knot at or before each multiple of `1 << shift`, which spares most of the search for one.
-    signposts: Vec<u32>,
+    /// One for each multiple of `1 << shift`, which spares most of the search for a knot.
+    signposts: Box<[Signpost; 1 << SIGNPOST_BITS]>,
     shift: u32,
 }
 
@@ -25,6 +23,17 @@ pub struct Ruler {
 struct Knot {
     at: Coord,
     below: u32,
+    /// Points per cell after it, with 64 bits after the point.
+    slope: u128,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Signpost {
+    /// The last knot at or before it, and where the next lies.
+    knot: u32,
+    next: Coord,
+    /// Whether several lie between it and the next signpost.
+    crowded: bool,
 }
 
 impl Ruler {
@@ -51,16 +60,25 @@ impl Ruler {
     /// Each knot is a coordinate and the points below it, as the catalog stores them. `None` unless they begin at cell 0
     /// and rise.
     pub fn from_knots(knots: Vec<(Coord, u32)>) -> Option<Self> {
-        let knots: Vec<Knot> = knots.into_iter().map(|(at, below)| Knot { at, below }).collect();
+        let mut knots: Vec<Knot> = knots.into_iter().map(|(at, below)| Knot { at, below, slope: 0 }).collect();
         if knots.first()?.at != 0 || !knots.is_sorted_by(|a, b| a.at < b.at && a.below <= b.below) {
             return None;
         }
-        let slope =
-            |pair: &[Knot]| (u128::from(pair[1].below - pair[0].below) << 64) / u128::from(pair[1].at - pair[0].at);
+        for next in 1..knots.len() {
+            let (own, Knot { at, below, .. }) = (knots[next - 1], knots[next]);
+            knots[next - 1].slope = (u128::from(below - own.below) << 64) / u128::from(at - own.at);
+        }
         let shift = (Coord::BITS - knots[knots.len() - 1].at.leading_zeros()).saturating_sub(SIGNPOST_BITS);
-        let signpost = |post: u128| knots.partition_point(|knot| u128::from(knot.at) <= post << shift) as u32 - 1;
-        let signposts = (0..=1 << SIGNPOST_BITS).map(signpost).collect();
-        Some(Self { slopes: knots.windows(2).map(slope).chain([0]).collect(), signposts, shift, knots })
+        let mut passed = 0;
+        let signpost = |post: u128| {
+            let is_before =
+                |post: u128, knot: usize| knots.get(knot).is_some_and(|own| u128::from(own.at) <= post << shift);
+            passed += (passed + 1..).take_while(|&knot| is_before(post, knot)).count();
+            let next = knots.get(passed + 1).map_or(Coord::MAX, |next| next.at);
+            Signpost { knot: passed as u32, next, crowded: is_before(post + 1, passed + 2) }
+        };
+        let signposts = (0..1 << SIGNPOST_BITS).map(signpost).collect::<Vec<_>>().try_into().ok()?;
+        Some(Self { signposts, shift, knots })
     }
 
     /// What [`Ruler::from_knots`] takes.
@@ -74,15 +92,14 @@ impl Ruler {
     }
 
     /// The points below `at`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn below(&self, at: Coord) -> u32 {
-        let post = (at >> self.shift).min((1 << SIGNPOST_BITS) - 1) as usize;
-        let (first, last) = (self.signposts[post] as usize, self.signposts[post + 1] as usize);
-        let knot = match last - first {
-            0 | 1 => first + usize::from((first < last) & (self.knots[last].at <= at)),
-            _ => first + self.knots[first + 1..=last].partition_point(|knot| knot.at <= at),
+        let post = self.signposts[(at >> self.shift).min((1 << SIGNPOST_BITS) - 1) as usize];
+        let knot = match post.crowded {
+            false => post.knot as usize + usize::from(post.next <= at),
+            true => self.knots.partition_point(|knot| knot.at <= at) - 1,
         };
-        let Knot { at: start, below } = self.knots[knot];
-        below + ((u128::from(at - start) * self.slopes[knot]) >> 64) as u32
+        let Knot { at: start, below, slope } = self.knots[knot];
+        below + ((u128::from(at - start) * slope) >> 64) as u32
     }
 }

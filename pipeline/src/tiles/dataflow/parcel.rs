@@ -73,6 +73,12 @@ fn unfold(folded: u64, from: Coord) -> Coord {
     from.wrapping_add((folded >> 1) ^ (folded & 1).wrapping_neg())
 }
 
+/// At least the bytes of a number, from the exponent of a float: plain x86-64 is slow to count leading zeros.
+fn length_of(number: u64) -> u64 {
+    let exponent = (((number | number >> 1) & i64::MAX as u64) as i64 as f64).to_bits() >> 52;
+    (exponent.saturating_sub(1023 - 8) / 8).min(7)
+}
+
 /// A length of 7 stands for 8.
 fn bytes_of(length: u64) -> usize {
     (length + (length + 1) / 8) as usize
@@ -105,7 +111,7 @@ impl Packing {
         put(tag, if tag == last.tag { 0 } else { self.tag_width });
         let numbers = [fold(lo[0], last.left), fold(hi[0], last.right), fold(lo[1], last.top), hi[1] - lo[1]];
         for (place, number) in (0..).zip(numbers) {
-            let length = packed::width(number).min(7) as u64;
+            let length = length_of(number);
             flags |= length << (NOTCH_BITS + 1 + place * LENGTH_BITS);
             put(number, bytes_of(length));
         }

@@ -9,7 +9,7 @@ mod scan;
 use std::ops::Range;
 
 use rayon::prelude::*;
-use scan::Scan;
+use scan::{Kernel, Scan};
 
 use super::{Lists, Wanted};
 use crate::{Coord, Points};
@@ -43,38 +43,83 @@ impl Plane {
     }
 
     pub(super) fn find(&self, of: &[u32], wanted: Wanted, lists: &mut Lists) {
-        let mut steps = Vec::new();
+        #[cfg(target_arch = "x86_64")]
+        if is_x86_feature_detected!("avx2") {
+            // SAFETY: the function needs nothing but AVX2.
+            #[allow(unsafe_code)]
+            return unsafe { self.find_with_avx2(of, wanted, lists) };
+        }
+        self.find_with(of, wanted, lists, scan::plain);
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    #[target_feature(enable = "avx2")]
+    fn find_with_avx2(&self, of: &[u32], wanted: Wanted, lists: &mut Lists) {
+        self.find_with(of, wanted, lists, |ranks, window| scan::avx2(ranks, window));
+    }
+
+    #[inline(always)]
+    fn find_with(&self, of: &[u32], wanted: Wanted, lists: &mut Lists, kernel: impl Kernel) {
+        let (mut tall, mut wide) = (Vec::new(), Vec::new());
+        lists.reaches.reserve(of.len() * 8 * (1 + self.y_position.len().ilog2() as usize));
         for &point in of {
             let (x_position, y_position) = (point as usize, self.y_position[point as usize] as usize);
             let site = self.by_x.sites[x_position];
+            let reach = |step: [Coord; 2]| [0, 1].map(|axis| step[axis].abs_diff(site[axis]) / 2);
             for orthant in 0..4 {
                 let (right, up) = (orthant & 1 == 1, orthant & 2 == 2);
                 let (level, xs) = self.by_y.beyond(y_position, right);
                 let (plumb, mut ys) = self.by_x.beyond(x_position, up);
-
-                steps.clear();
-                steps.extend(level.map(|x| [x, site[1]]));
+                tall.clear();
+                wide.clear();
                 if !xs.is_empty() && !ys.is_empty() {
-                    let before = steps.len();
-                    self.by_x.walk(&xs, right, &mut ys, up, true, |step| steps.push(step));
-                    let tall = steps.len() - before;
-                    self.by_y.walk(&ys, up, &mut xs.clone(), right, false, |[y, x]| steps.push([x, y]));
-                    // The walk in x order came first and met its steps from the top down.
-                    steps[before..before + tall].reverse();
-                    steps[before..].rotate_left(tall);
+                    self.by_x.walk(
+                        Way { along: &xs, forwards: right, upwards: up, halfway: true },
+                        &mut ys,
+                        kernel,
+                        &mut tall,
+                    );
+                    let way = Way { along: &ys, forwards: up, upwards: right, halfway: false };
+                    self.by_y.walk(way, &mut xs.clone(), kernel, &mut wide);
                 }
-                if let (Some(x), Some(y), Wanted::Border) = (level, plumb, wanted) {
-                    // The two points on the axes together dominate wherever this one does.
-                    steps.pop_if(|step| *step == [x, y]);
+
+                let (start, reaches) = (lists.reaches.len(), &mut lists.reaches);
+                if let Some(x) = level {
+                    reaches.extend(reach([x, site[1]]));
                 }
-                steps.extend(plumb.map(|y| [site[0], y]));
-                lists
-                    .reaches
-                    .extend(steps.iter().flat_map(|step| [0, 1].map(|axis| step[axis].abs_diff(site[axis]) / 2)));
+                let walked = reaches.len();
+                reaches.resize(walked + 2 * (wide.len() + tall.len()), 0);
+                let (of_wide, of_tall) = reaches[walked..].as_chunks_mut().0.split_at_mut(wide.len());
+                for (own, &step) in of_wide.iter_mut().zip(&wide) {
+                    let [y, x] = self.by_y.sites[step as usize];
+                    *own = reach([x, y]);
+                }
+                // The walk in x order met its steps from the top down.
+                for (own, &step) in of_tall.iter_mut().zip(tall.iter().rev()) {
+                    *own = reach(self.by_x.sites[step as usize]);
+                }
+                // The two points on the axes together dominate wherever this one does.
+                if let (Some(x), Some(y), Wanted::Border) = (level, plumb, wanted)
+                    && reaches[start..].ends_with(&reach([x, y]))
+                {
+                    reaches.truncate(reaches.len() - 2);
+                }
+                if let Some(y) = plumb {
+                    reaches.extend(reach([site[0], y]));
+                }
                 lists.close();
             }
         }
     }
+}
+
+/// A walk through the ranks `along` of a lane, which looks to one side. With `halfway`, it stops once the other lane has
+/// the shorter way to go.
+struct Way<'a> {
+    along: &'a Range<u32>,
+    forwards: bool,
+    upwards: bool,
+    halfway: bool,
 }
 
 /// A value's rank is the first position that has it, so ranks compare as values do and double as positions.
@@ -111,9 +156,11 @@ impl Lane {
     }
 
     /// Looking across the lane from a point: the nearest point in line with it, and the ranks up to that one.
+    #[inline(always)]
     fn beyond(&self, position: usize, upwards: bool) -> (Option<Coord>, Range<u32>) {
         let next = if upwards { position + 1 } else { position.wrapping_sub(1) };
-        let in_line = self.sites.get(next).filter(|site| site[0] == self.sites[position][0]).map(|site| site[1]);
+        let in_line = self.sites.get(next).filter(|site| self.is_tied(position) && site[0] == self.sites[position][0]);
+        let in_line = in_line.map(|site| site[1]);
         let window = match (upwards, in_line) {
             (true, Some(_)) => self.rank(position) + 1..self.rank(next) + 1,
             (true, None) => self.rank(position) + 1..self.sites.len() as u32,
@@ -123,18 +170,23 @@ impl Lane {
         (in_line, window)
     }
 
+    #[inline(always)]
+    fn is_tied(&self, position: usize) -> bool {
+        self.tied[position / 64] >> (position % 64) & 1 == 1
+    }
+
     /// The first position whose own rank is at least `rank`.
+    #[inline(always)]
     fn first_with(&self, rank: usize) -> usize {
-        let equals = self.equals(rank);
-        if equals.start == rank { rank } else { equals.end }
+        if self.is_tied(rank) {
+            Some(self.equals(rank)).filter(|own| own.start < rank).map_or(rank, |own| own.end)
+        } else {
+            rank
+        }
     }
 
     /// The positions that share their value with `position`.
-    #[inline]
     fn equals(&self, position: usize) -> Range<usize> {
-        if self.tied[position / 64] >> (position % 64) & 1 == 0 {
-            return position..position + 1;
-        }
         let value = self.sites[position][0];
         let same = |position: usize| self.sites.get(position).is_some_and(|site| site[0] == value);
         let mut gallop = 1;
@@ -146,40 +198,31 @@ impl Lane {
         start + near.partition_point(|site| site[0] < value)..start + near.partition_point(|site| site[0] <= value)
     }
 
-    /// Walks through the ranks `along`, and reports each step: a point within `across`, which then narrows to what
-    /// lies nearer than that point. With `halfway`, stops once the other lane has the shorter way to go.
-    fn walk(
-        &self,
-        along: &Range<u32>,
-        forwards: bool,
-        across: &mut Range<u32>,
-        upwards: bool,
-        halfway: bool,
-        mut step: impl FnMut([Coord; 2]),
-    ) {
-        let count = self.sites.len();
+    /// Adds the position of each step on the way: a point within `across`, which then narrows to what lies nearer than that point.
+    #[inline(always)]
+    fn walk(&self, way: Way<'_>, across: &mut Range<u32>, kernel: impl Kernel, steps: &mut Vec<u32>) {
+        let (Way { along, forwards, upwards, halfway }, count) = (way, self.sites.len());
         let turn = |range: Range<usize>| if forwards { range } else { count - range.end..count - range.start };
         let scan = if forwards { &self.forwards } else { &self.backwards };
         let way = turn(self.first_with(along.start as usize)..self.first_with(along.end as usize));
         let mut at = way.start;
         while across.start < across.end {
             let end = if halfway { way.end.min(way.start + across.len()) } else { way.end };
-            let Some(hit) = scan.first(at..end, across) else { return };
-            let equals = self.equals(turn(hit..hit + 1).start);
-            // Points with one value are sorted across the lane, and only the nearest of them is a step.
-            let ranks = &self.forwards.ranks[equals.clone()];
-            let nearest = match (equals.len(), upwards) {
-                (1, _) => equals.start,
-                (_, true) => equals.start + ranks.partition_point(|&rank| rank < across.start),
-                (_, false) => equals.start + ranks.partition_point(|&rank| rank < across.end) - 1,
-            };
-            step(self.sites[nearest]);
-            if upwards {
-                across.end = self.rank(nearest);
-            } else {
-                across.start = self.rank(nearest) + 1;
+            let Some(hit) = scan.first(at..end, across, kernel) else { return };
+            let (mut position, mut rank) = (turn(hit..hit + 1).start, scan.ranks[hit]);
+            at = hit + 1;
+            if self.is_tied(position) {
+                // Points with one value are sorted across the lane, and only the nearest of them is a step.
+                let equals = self.equals(position);
+                let ranks = &self.forwards.ranks[equals.clone()];
+                position = match upwards {
+                    true => equals.start + ranks.partition_point(|&rank| rank < across.start),
+                    false => equals.start + ranks.partition_point(|&rank| rank < across.end) - 1,
+                };
+                (rank, at) = (self.rank(position), turn(equals).end);
             }
-            at = turn(equals).end;
+            steps.push(position as u32);
+            *across = if upwards { across.start..rank } else { rank + 1..across.end };
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Finding the first rank that lies in a window, with an AVX2 kernel chosen at run time and its plain twin.
+//! Finding the first rank that lies in a window, with an AVX2 kernel and its plain twin.
 
 use std::ops::Range;
 
@@ -14,9 +14,6 @@ pub(super) struct Scan {
     pub(super) ranks: Vec<u32>,
     short: Vec<Bounds>,
     long: Vec<Bounds>,
-    /// Set only by [`Scan::new`].
-    #[cfg(target_arch = "x86_64")]
-    avx2: bool,
 }
 
 /// The least and the greatest rank of a stretch.
@@ -37,83 +34,67 @@ impl Scan {
     pub(super) fn new(mut ranks: Vec<u32>) -> Self {
         let [short, long] = [SHORT_SKIP, LONG_SKIP].map(|stretch| ranks.chunks(stretch).map(Bounds::of).collect());
         ranks.extend([u32::MAX; AT_ONCE]);
-        Self {
-            ranks,
-            long,
-            short,
-            #[cfg(target_arch = "x86_64")]
-            avx2: is_x86_feature_detected!("avx2"),
-        }
+        Self { ranks, long, short }
     }
 
     /// The window must not be empty.
-    #[inline]
-    pub(super) fn first(&self, positions: Range<usize>, window: &Range<u32>) -> Option<usize> {
-        #[cfg(target_arch = "x86_64")]
-        if self.avx2 {
-            // SAFETY: the function needs nothing but AVX2, which `new` found on this processor.
-            #[allow(unsafe_code)]
-            return unsafe { self.avx2(positions, window) };
-        }
-        self.plain(positions, window)
-    }
-
-    fn plain(&self, positions: Range<usize>, window: &Range<u32>) -> Option<usize> {
-        // The sign bit is set for a rank outside the window. Written so that any processor's vectors can take it.
-        let outside = |rank: &u32| rank.wrapping_sub(window.start) | (window.end - 1).wrapping_sub(*rank);
-        self.search(positions, window, |ranks| {
-            match ranks.iter().fold(u32::MAX, |all, rank| all & outside(rank)) >> 31 {
-                0 => 1 << ranks.iter().take_while(|rank| !window.contains(rank)).count(),
-                _ => 0,
-            }
-        })
-    }
-
-    #[cfg(target_arch = "x86_64")]
-    #[target_feature(enable = "avx2")]
-    fn avx2(&self, positions: Range<usize>, window: &Range<u32>) -> Option<usize> {
-        use std::arch::x86_64::*;
-        let (lowest, highest) = (_mm256_set1_epi32(window.start as i32), _mm256_set1_epi32(window.end as i32 - 1));
-        self.search(positions, window, |ranks| {
-            let mut outside = 0;
-            for (part, eight) in ranks.as_chunks::<8>().0.iter().enumerate() {
-                let [a, b, c, d, e, f, g, h] = eight.map(|rank| rank as i32);
-                let ranks = _mm256_setr_epi32(a, b, c, d, e, f, g, h);
-                let signs = _mm256_or_si256(_mm256_sub_epi32(ranks, lowest), _mm256_sub_epi32(highest, ranks));
-                outside |= (_mm256_movemask_ps(_mm256_castsi256_ps(signs)) as u32) << (8 * part);
-            }
-            !outside
-        })
-    }
-
-    /// The lowest bit that `inside` sets is that of the first rank in the window.
     #[inline(always)]
-    fn search(
-        &self,
-        positions: Range<usize>,
-        window: &Range<u32>,
-        inside: impl Fn(&[u32; AT_ONCE]) -> u32,
-    ) -> Option<usize> {
+    pub(super) fn first(&self, positions: Range<usize>, window: &Range<u32>, kernel: impl Kernel) -> Option<usize> {
         let misses = |Bounds { min, max }| max < window.start || min >= window.end;
-        let mut at = positions.start;
-        while at < positions.end {
-            if misses(self.long[at / LONG_SKIP]) {
-                at = (at + 1).next_multiple_of(LONG_SKIP);
-                continue;
-            }
-            let stop = (at + 1).next_multiple_of(SHORT_SKIP).min(positions.end);
-            if misses(self.short[at / SHORT_SKIP]) {
-                at = stop;
-            }
+        // Most hits come soon, so nothing is skipped at first.
+        let (mut at, mut stop) = (positions.start, positions.end.min(positions.start + SHORT_SKIP));
+        loop {
             while at < stop {
-                let hits = inside(self.ranks[at..].first_chunk()?);
+                let hits = kernel(self.ranks[at..].first_chunk()?, window);
                 if hits != 0 {
                     return Some(at + hits.trailing_zeros() as usize).filter(|&hit| hit < positions.end);
                 }
                 at += AT_ONCE;
             }
+            if at >= positions.end {
+                return None;
+            } else if misses(self.long[at / LONG_SKIP]) {
+                at = (at + 1).next_multiple_of(LONG_SKIP);
+            } else if misses(self.short[at / SHORT_SKIP]) {
+                at = (at + 1).next_multiple_of(SHORT_SKIP);
+            } else {
+                stop = (at + 1).next_multiple_of(SHORT_SKIP).min(positions.end);
+            }
         }
-        None
+    }
+}
+
+/// The lowest bit that it sets is that of the first rank in the window.
+pub(super) trait Kernel: Fn(&[u32; AT_ONCE], &Range<u32>) -> u32 + Copy {}
+
+impl<F: Fn(&[u32; AT_ONCE], &Range<u32>) -> u32 + Copy> Kernel for F {}
+
+#[inline]
+pub(super) fn plain(ranks: &[u32; AT_ONCE], window: &Range<u32>) -> u32 {
+    // The sign bit is set for a rank outside the window. Written so that any processor's vectors can take it.
+    let outside = |rank: &u32| rank.wrapping_sub(window.start) | (window.end - 1).wrapping_sub(*rank);
+    match ranks.iter().fold(u32::MAX, |all, rank| all & outside(rank)) >> 31 {
+        0 => 1 << ranks.iter().take_while(|rank| !window.contains(rank)).count(),
+        _ => 0,
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2")]
+#[inline]
+pub(super) fn avx2(ranks: &[u32; AT_ONCE], window: &Range<u32>) -> u32 {
+    use std::arch::x86_64::*;
+    // With the window moved to the least of all signed numbers, one comparison tells.
+    let (shift, end) = (i32::MIN.wrapping_sub(window.start as i32), i32::MIN + (window.end - window.start) as i32);
+    let (shift, end) = (_mm256_set1_epi32(shift), _mm256_set1_epi32(end));
+    let [a, b, c, d] = std::array::from_fn(|part| {
+        let [a, b, c, d, e, f, g, h] = ranks.as_chunks::<8>().0[part].map(|rank| rank as i32);
+        _mm256_add_epi32(_mm256_setr_epi32(a, b, c, d, e, f, g, h), shift)
+    });
+    let inside = |ranks| _mm256_movemask_ps(_mm256_castsi256_ps(_mm256_cmpgt_epi32(end, ranks))) as u32;
+    match inside(_mm256_min_epi32(_mm256_min_epi32(a, b), _mm256_min_epi32(c, d))) {
+        0 => 0,
+        _ => inside(a) | inside(b) << 8 | inside(c) << 16 | inside(d) << 24,
     }
 }
 
@@ -122,7 +103,18 @@ mod tests {
     use proptest::prelude::*;
     use proptest::test_runner::RngSeed;
 
-    use super::{AT_ONCE, LONG_SKIP, SHORT_SKIP, Scan};
+    use super::{AT_ONCE, LONG_SKIP, Range, SHORT_SKIP, Scan, plain};
+
+    fn by_both_kernels(scan: &Scan, positions: Range<usize>, window: &Range<u32>) -> [Option<usize>; 2] {
+        let found = scan.first(positions.clone(), window, plain);
+        #[cfg(target_arch = "x86_64")]
+        if is_x86_feature_detected!("avx2") {
+            // SAFETY: the function needs nothing but AVX2.
+            #[allow(unsafe_code)]
+            return [found, scan.first(positions, window, |ranks, window| unsafe { super::avx2(ranks, window) })];
+        }
+        [found; 2]
+    }
 
     /// Each stretch without the rank is skipped, from one side of the window or the other.
     #[test]
@@ -138,7 +130,7 @@ mod tests {
                 for from in places.iter().copied().chain([0]) {
                     for to in [place, place + 1, count] {
                         let first = Some(place).filter(|place| (from..to).contains(place));
-                        let found = [scan.first(from..to, &window), scan.plain(from..to, &window)];
+                        let found = by_both_kernels(&scan, from..to, &window);
                         assert_eq!(found, [first; 2], "{lone} at {place}, in {from}..{to}");
                     }
                 }
@@ -157,7 +149,7 @@ mod tests {
             let ranks: Vec<u32> = (0..).zip(noise).map(|(position, noise)| position + noise).collect();
             let (window, scan) = (low..low + width, Scan::new(ranks.clone()));
             let first = (from..to).find(|&position| window.contains(&ranks[position]));
-            prop_assert_eq!([scan.first(from..to, &window), scan.plain(from..to, &window)], [first; 2]);
+            prop_assert_eq!(by_both_kernels(&scan, from..to, &window), [first; 2]);
         }
     }
 }
