@@ -14,6 +14,7 @@ pub struct Envelope {
     pub manifest: Manifest,
     bytes: Bytes,
     catalog: Range<usize>,
+    total_bytes: u64,
 }
 
 impl Envelope {
@@ -49,7 +50,8 @@ impl Envelope {
         if manifest.format() != format || !manifest.is_sound() {
             return Err(Malformed("its parts do not fit together").of(object));
         }
-        Ok(Self { manifest, catalog: end - catalog.len()..end, bytes })
+        let total_bytes = bytes.len() as u64 + manifest.objects().map(|object| u64::from(object.len)).sum::<u64>();
+        Ok(Self { total_bytes, manifest, catalog: end - catalog.len()..end, bytes })
     }
 
     /// All of it, as stored.
@@ -74,7 +76,7 @@ impl Envelope {
 
     /// The size of the whole snapshot.
     pub fn total_bytes(&self) -> u64 {
-        self.bytes.len() as u64 + self.manifest.objects().map(|object| u64::from(object.len)).sum::<u64>()
+        self.total_bytes
     }
 
     /// What a user downloads once: the manifest, and under `mope` each block's mapping.

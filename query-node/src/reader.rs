@@ -8,6 +8,8 @@ use quick_cache::sync::Cache;
 use skyveil_index_format::{Object, ObjectId, Span, frame};
 use skyveil_store::{Error, OpenFiles, Store};
 
+use crate::search::{AT_ONCE, each};
+
 /// What a cached range costs beside its bytes: its key, its place in the cache and the allocator's rounding.
 const OVERHEAD: u64 = 192;
 
@@ -30,6 +32,14 @@ impl Weighter<Key, Bytes> for ByLength {
     fn weight(&self, _: &Key, bytes: &Bytes) -> u64 {
         bytes.len() as u64 + OVERHEAD
     }
+}
+
+/// What one request wants of one object.
+pub(crate) struct Ranges<'a> {
+    pub(crate) object: &'a Object,
+    pub(crate) spans: Vec<Span>,
+    /// Whether the same client is about to ask for two more.
+    pub(crate) more_will_follow: bool,
 }
 
 pub(crate) struct Reader {
@@ -73,26 +83,68 @@ impl Reader {
         }
     }
 
-    /// All of an object, if the cache has it, for so many reads.
-    pub(crate) fn cached_whole(&self, object: &Object, reads: usize) -> Option<Bytes> {
-        self.ranges.get(&whole(object)).inspect(|_| _ = self.cache_hits.fetch_add(reads as u64, Relaxed))
+    /// Every range in turn, of objects of a snapshot of so many bytes: from a whole object that is cached or worth
+    /// caching, or else from the operating system's cache, or else from the store. A search of views asks for thousands,
+    /// so those that are ready get no task of their own.
+    pub(crate) async fn all(&self, wanted: &[Ranges<'_>], snapshot_bytes: u64) -> Result<Vec<Bytes>, crate::Error> {
+        let cached = |own: &Ranges<'_>| {
+            self.ranges
+                .get(&whole(own.object))
+                .inspect(|_| _ = self.cache_hits.fetch_add(own.spans.len() as u64, Relaxed))
+        };
+        let mut wholes: Vec<Option<Bytes>> = wanted.iter().map(cached).collect();
+        let is_due = |&at: &usize| wholes[at].is_none() && self.is_worth_keeping(&wanted[at], snapshot_bytes);
+        let due: Vec<usize> = (0..wanted.len()).filter(is_due).collect();
+        if !due.is_empty() {
+            let keep = |_, at: usize| async move { Ok((at, self.keep_whole(wanted[at].object).await)) };
+            Box::pin(each(due, AT_ONCE, keep))
+                .await?
+                .into_iter()
+                .for_each(|(at, whole): (usize, _)| wholes[at] = whole);
+        }
+
+        let (mut all, mut waiting) = (Vec::with_capacity(wanted.iter().map(|own| own.spans.len()).sum()), Vec::new());
+        for (at, (Ranges { object, spans, .. }, whole)) in wanted.iter().zip(wholes).enumerate() {
+            let end = all.len() + spans.len();
+            match whole {
+                Some(whole) => all.extend(spans.iter().map(|span| whole.slice(span.range()))),
+                None => all.extend(self.ready(object, spans)),
+            }
+            waiting.extend((all.len()..end).map(|place| (place, at, spans[spans.len() + place - end])));
+            all.resize(end, Bytes::new());
+        }
+        if !waiting.is_empty() {
+            let fetch = |_, (place, at, span): (usize, usize, _)| async move {
+                Ok((place, self.raw(wanted[at].object, span).await?))
+            };
+            Box::pin(each(waiting, AT_ONCE, fetch))
+                .await?
+                .into_iter()
+                .for_each(|(place, bytes): (usize, _)| all[place] = bytes);
+        }
+        Ok(all)
     }
 
-    /// Counts reads of an object in a snapshot of so many bytes, and says whether it is time to cache all of it.
-    pub(crate) fn is_worth_keeping(&self, object: &Object, reads: usize, snapshot_bytes: u64) -> bool {
+    /// Counts reads of an object, and says whether it is time to cache all of it.
+    fn is_worth_keeping(&self, Ranges { object, spans, more_will_follow }: &Ranges<'_>, snapshot_bytes: u64) -> bool {
+        let read_bytes = if self.store.folder().is_some() { FOLDER_READ_BYTES } else { BUCKET_READ_BYTES };
+        if u64::from(object.len) > self.ranges.shard_capacity() / 2 {
+            return false;
+        } else if *more_will_follow && object.len <= 2 * read_bytes {
+            return true;
+        }
         // Searches are spread evenly over the objects, so a cache that holds few of them would only churn.
-        if snapshot_bytes / 2 > self.ranges.capacity() || u64::from(object.len) > self.ranges.shard_capacity() / 2 {
+        if snapshot_bytes / 2 > self.ranges.capacity() {
             return false;
         }
-        let read_bytes = if self.store.folder().is_some() { FOLDER_READ_BYTES } else { BUCKET_READ_BYTES };
-        let demand = self.demand.get(&object.id).unwrap_or(0) + reads as u32;
+        let demand = self.demand.get(&object.id).unwrap_or(0) + spans.len() as u32;
         let due = demand >= (object.len / read_bytes).max(LEAST_READS);
         self.demand.insert(object.id, if due { 0 } else { demand });
         due
     }
 
     /// Caches all of an object, unless that fails or it is damaged. Its ranges may be read even so.
-    pub(crate) async fn keep_whole(&self, object: &Object) -> Option<Bytes> {
+    async fn keep_whole(&self, object: &Object) -> Option<Bytes> {
         let fetch = async {
             self.store_reads.fetch_add(1, Relaxed);
             self.store.read_object(object).await
@@ -101,7 +153,7 @@ impl Reader {
     }
 
     /// The first of some ranges of an object, as far as they need no waiting.
-    pub(crate) fn ready(&self, object: &Object, spans: &[Span]) -> Vec<Bytes> {
+    fn ready(&self, object: &Object, spans: &[Span]) -> Vec<Bytes> {
         let ready = self.files.read_all_if_ready(object, spans);
         self.store_reads.fetch_add(ready.len() as u64, Relaxed);
         ready

@@ -4,8 +4,8 @@ mod corners;
 mod parts;
 mod tiles;
 
-pub(crate) use parts::Search;
-use parts::{AT_ONCE, SEALED, each};
+use parts::SEALED;
+pub(crate) use parts::{AT_ONCE, Search, each};
 use skyveil_index_format::Precomputed;
 use skyveil_index_format::wire::{Ask, Part};
 

@@ -3,16 +3,15 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use bytes::Bytes;
 use futures::{StreamExt, TryStreamExt, stream};
 use skyveil_index_format::wire::{Part, Probe, Read};
 use skyveil_index_format::{Block, Blocks, Envelope, Format, Located, Object, RunId, Scheme, Slot, Span, pack};
 
 use crate::Error;
-use crate::reader::Reader;
+use crate::reader::{Ranges, Reader};
 
 /// The items of one request that wait for the store at one time.
-pub(super) const AT_ONCE: usize = 64;
+pub(crate) const AT_ONCE: usize = 64;
 
 pub(super) const SEALED: Error = Error::BadRequest("only a key holder can search a sealed index");
 
@@ -24,7 +23,7 @@ pub(crate) struct Search {
 }
 
 /// Runs `work` on the numbered items, a bounded number at a time, and keeps their order.
-pub(super) async fn each<I, T, F>(items: Vec<I>, at_once: usize, work: impl Fn(u32, I) -> F) -> Result<Vec<T>, Error>
+pub(crate) async fn each<I, T, F>(items: Vec<I>, at_once: usize, work: impl Fn(u32, I) -> F) -> Result<Vec<T>, Error>
 where
     F: Future<Output = Result<T, Error>>,
 {
@@ -47,47 +46,29 @@ impl Search {
         Ok(Part { item, offset: span.offset, bytes: self.reader.raw(object, span).await? })
     }
 
-    /// A search of views asks for thousands of small ranges, so those that are ready get no task of their own.
     pub(super) async fn read(&self, reads: Vec<Read>) -> Result<Vec<Part>, Error> {
         let manifest = &self.snapshot.manifest;
+        let shards = manifest.precomputed.as_ref().map_or(&[][..], |index| &index.blocks().shards);
         let of_object = |own: &[Read]| {
-            let readable = manifest.format() != Format::One || own[0].object.index() < self.blocks().shards.len();
-            let spans: Vec<Span> = own.iter().map(|read| read.span).collect();
+            let (shard, spans) = (shards.get(own[0].object.index()), Vec::from_iter(own.iter().map(|read| read.span)));
+            let readable = manifest.format() != Format::One || shard.is_some();
             let object = manifest
                 .object(own[0].object)
-                .filter(|object| readable && spans.iter().all(|&span| object.holds(span)));
-            Ok((object.ok_or(Error::BadRequest("a range lies outside the snapshot"))?, spans))
+                .filter(|object| readable && spans.iter().all(|&span| object.holds(span)))
+                .ok_or(Error::BadRequest("a range lies outside the snapshot"))?;
+            // A client that reads the top of a tree comes back for the page below it, and then for a leaf.
+            let is_top = |block: &Block| block.leaves > 1 && block.root == spans[0];
+            Ok(Ranges { object, more_will_follow: shard.is_some_and(|shard| shard.blocks.iter().any(is_top)), spans })
         };
-        let objects: Vec<_> =
+        let ranges: Vec<_> =
             reads.chunk_by(|a, b| a.object == b.object).map(of_object).collect::<Result<_, Error>>()?;
         self.spend(reads.iter().map(|read| u64::from(read.span.len)).sum())?;
-
-        let mut wholes: Vec<_> =
-            objects.iter().map(|(object, spans)| self.reader.cached_whole(object, spans.len())).collect();
-        let total = self.snapshot.total_bytes();
-        let is_due = |&at: &usize| {
-            wholes[at].is_none() && self.reader.is_worth_keeping(objects[at].0, objects[at].1.len(), total)
-        };
-        let due: Vec<(usize, &Object)> = (0..objects.len()).filter(is_due).map(|at| (at, objects[at].0)).collect();
-        let keep = |_, (at, object)| async move { Ok((at, self.reader.keep_whole(object).await)) };
-        each(due, AT_ONCE, keep).await?.into_iter().for_each(|(at, whole): (usize, _)| wholes[at] = whole);
-
-        let (mut parts, mut waiting) = (Vec::with_capacity(reads.len()), Vec::new());
-        for ((object, spans), whole) in objects.into_iter().zip(wholes) {
-            let slices = |whole: Bytes| spans.iter().map(|span| whole.slice(span.range())).collect();
-            let mut ready = whole.map_or_else(|| self.reader.ready(object, &spans), slices).into_iter();
-            for span in spans {
-                let bytes = ready.next();
-                waiting.extend(bytes.is_none().then_some((parts.len(), object, span)));
-                parts.push(Part { item: parts.len() as u32, offset: span.offset, bytes: bytes.unwrap_or_default() });
-            }
-        }
-        let fetch = |_, (item, object, span)| async move { Ok((item, self.reader.raw(object, span).await?)) };
-        each(waiting, AT_ONCE, fetch)
-            .await?
-            .into_iter()
-            .for_each(|(item, bytes): (usize, _)| parts[item].bytes = bytes);
-        Ok(parts)
+        let all = self.reader.all(&ranges, self.snapshot.total_bytes()).await?;
+        Ok((0..)
+            .zip(reads)
+            .zip(all)
+            .map(|((item, read), bytes)| Part { item, offset: read.span.offset, bytes })
+            .collect())
     }
 
     pub(super) async fn record(&self, item: u32, slot: Slot) -> Result<Part, Error> {
