@@ -9,7 +9,7 @@ use std::path::PathBuf;
 use anyhow::ensure;
 use bytesize::ByteSize;
 pub(crate) use output::{Format, OwnColumns, Printer};
-use skyveil_client::internal::Internal;
+use skyveil_client::internal::{IN_FLIGHT, Internal, in_flight};
 use skyveil_client::{Client, Connection, Key, Query};
 use skyveil_pipeline::{Error, Progress, open_table};
 use skyveil_table::{ReadOptions, Target};
@@ -46,6 +46,9 @@ pub(crate) struct Args {
     /// A table of queries, with the indexed columns; - for standard input
     #[arg(long, value_name = "FILE")]
     points: Option<String>,
+    /// How many of those are on their way at a time; the answers keep their order
+    #[arg(long, value_name = "N", default_value_t = IN_FLIGHT as u16, value_parser = clap::value_parser!(u16).range(1..=64))]
+    in_flight: u16,
     /// Only rows that pass take part: COLUMN OP VALUE, with =, !=, <, <=, > or >=; sex=F|M passes either
     #[arg(long = "where", value_name = "CONDITION", help_heading = QUESTIONS)]
     conditions: Vec<String>,
@@ -88,32 +91,30 @@ pub(crate) struct Args {
 pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     let at = args.at.iter().map(|text| pairs(text)).collect::<Result<Vec<_>, _>>()?.concat();
     let client = connect(args)?;
-    let points: Vec<Vec<(String, Option<Target>)>>;
-    let queries: Box<dyn ExactSizeIterator<Item = Query>> = match &args.points {
-        Some(input) => {
-            points = read_points(input, &client, &args.reading)?;
-            ensure!(args.plot.is_none() || !points.is_empty(), "{input} has no query to draw");
-            let at = |query: Query, (name, target): &(String, Option<Target>)| query.at_target(name, target.clone());
-            Box::new(points.iter().map(move |point| point.iter().fold(args.question(), at)))
+    let points = args.points.as_ref().map(|input| read_points(input, &client, &args.reading)).transpose()?;
+    let query = |number: usize| match &points {
+        Some(points) => {
+            points[number].iter().fold(args.question(), |query, (name, target)| query.at_target(name, target.clone()))
         }
-        None => {
-            Box::new([at.into_iter().fold(args.question(), |query, (name, value)| query.at(name, value))].into_iter())
-        }
+        None => at.iter().fold(args.question(), |query, (name, value)| query.at(name, value)),
     };
-    if args.plot.is_some() && queries.len() > 1 {
+    let count = points.as_ref().map_or(1, Vec::len);
+    ensure!(args.plot.is_none() || count > 0, "{} has no query to draw", args.points.as_deref().unwrap_or_default());
+    if args.plot.is_some() && count > 1 {
         notice("--plot draws only the first query");
     }
     let columns = OwnColumns { query: args.points.is_some(), front: args.fronts.is_some() };
     let mut printer = Printer::new(BufWriter::new(io::stdout()), args.format, columns, io::stdout().is_terminal());
     let (mut plot, mut told) = (args.plot.as_ref(), HashSet::new());
-    for query in queries {
-        let trace = client.trace(|catalog| query.pose(catalog), plot.is_some())?;
+    let ask = |number: usize| client.trace(|catalog| query(number).pose(catalog), number == 0 && args.plot.is_some());
+    in_flight(count, args.in_flight.into(), ask, |trace| {
+        let trace = trace?;
         for text in trace.answer.notices().iter().filter(|&text| told.insert(text.clone())) {
             notice(&format!("warning: {text}"));
         }
         plot.take().map_or(Ok(()), |path| client.with_catalog(|catalog| plot::answer(path, catalog, &trace)))?;
-        printer.print(&trace.answer)?;
-    }
+        anyhow::Ok(printer.print(&trace.answer)?)
+    })?;
     Ok(printer.finish()?)
 }
 
