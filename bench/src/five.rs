@@ -27,7 +27,7 @@ pub(crate) fn run(rig: &Rig) -> Result<()> {
     let few = table.queries(101, 0);
     let moocore = peers::moocore(rig, &table, &few)?;
     figure("one moocore call", moocore * 1e3, "ms");
-    figure("our plain scan", peers::scan(&table, &few) * 1e3, "ms");
+    figure("our plain scan", peers::scan(&table, &few)? * 1e3, "ms");
 
     let built = rig.build(&table, "")?;
     figure("views: build", built.seconds, "s");

@@ -119,7 +119,7 @@ fn cold(rig: &Rig, table: &Table) -> Result<()> {
     }
     figure("connecting to a node that has just started", median(opening) * 1e3, "ms");
     figure("the query", median(seconds) * 1e3, "ms");
-    figure("its store requests", median(reads), "");
+    at_most("its store requests", median(reads), "", 20.0);
     Ok(())
 }
 

@@ -2,9 +2,11 @@
 //!
 //! A missed target is only printed, since times vary. A wrong answer or a failed query ends the run with status 1.
 
+mod beside;
 mod five;
 mod hard;
 mod load;
+mod memory;
 mod million;
 mod peers;
 mod private;
@@ -14,6 +16,7 @@ mod relay;
 mod report;
 mod rig;
 mod runs;
+mod scan;
 mod sizes;
 mod slow_store;
 mod updates;
@@ -34,6 +37,9 @@ struct Args {
     /// The rows of the large tables
     #[arg(long, default_value_t = 1_000_000)]
     rows: usize,
+    /// The binary of another release, for the benchmark `beside`
+    #[arg(long, value_name = "FILE")]
+    release: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -60,6 +66,12 @@ enum Benchmark {
     Runs,
     /// 64 clients across a snapshot change, and a cold query on a slow store
     Load,
+    /// Queries a second from 64 clients, beside the binary of --release
+    Beside,
+    /// Ten times the rows, in two and three columns, within 4 GB
+    Tenfold,
+    /// Rows with 1 kB of text within 1 GB, and the memory of two processes
+    LongRows,
 }
 
 fn main() -> anyhow::Result<()> {
@@ -79,6 +91,13 @@ fn main() -> anyhow::Result<()> {
             Benchmark::Updates => updates::run(&rig, args.rows),
             Benchmark::Runs => runs::run(&rig, args.rows),
             Benchmark::Load => load::run(&rig, args.rows),
+            Benchmark::Beside => match &args.release {
+                Some(other) => beside::run(&rig, other, args.rows),
+                None if args.benchmarks.is_empty() => Ok(()),
+                None => Err(anyhow::anyhow!("`beside` needs --release")),
+            },
+            Benchmark::Tenfold => memory::tenfold(&rig, args.rows),
+            Benchmark::LongRows => memory::long_rows(&rig, args.rows),
         }?;
     }
     Ok(())

@@ -9,6 +9,7 @@ use skyveil_crypto::Key;
 
 use crate::report::{median, timed};
 use crate::rig::{Rig, Table};
+use crate::scan::Columns;
 
 /// The median seconds of one moocore call. Its answers must be those of our scan, which checks the index's.
 pub(crate) fn moocore(rig: &Rig, table: &Table, queries: &[Vec<u64>]) -> Result<f64> {
@@ -32,8 +33,12 @@ pub(crate) fn moocore(rig: &Rig, table: &Table, queries: &[Vec<u64>]) -> Result<
     Ok(median(seconds))
 }
 
-pub(crate) fn scan(table: &Table, queries: &[Vec<u64>]) -> f64 {
-    median(queries.iter().map(|query| timed(|| table.scan(query)).1))
+/// The median seconds of our fastest scan, whose answers must be those of the one that checks the index.
+pub(crate) fn scan(table: &Table, queries: &[Vec<u64>]) -> Result<f64> {
+    let columns = Columns::of(table);
+    let scans: Vec<_> = queries.iter().map(|query| timed(|| columns.scan(query))).collect();
+    queries.iter().zip(&scans).try_for_each(|(query, (rows, _))| table.check(query, rows))?;
+    Ok(median(scans.into_iter().map(|(_, seconds)| seconds)))
 }
 
 /// The median seconds to fetch the table over loopback, decrypt it and scan it, and its bytes. This is the peer at its

@@ -28,6 +28,7 @@ pub(crate) struct Rig {
 pub(crate) struct Run {
     pub(crate) seconds: f64,
     pub(crate) peak_bytes: f64,
+    pub(crate) printed: String,
     pub(crate) json: Value,
 }
 
@@ -84,8 +85,12 @@ pub(crate) fn numbers(answer: &Answer) -> Vec<u64> {
 }
 
 impl Rig {
+    /// With the binary that lies beside this one.
     pub(crate) fn new(python: &Path) -> Result<Self> {
-        let binary = std::env::current_exe()?.with_file_name("skyveil");
+        Self::with_binary(std::env::current_exe()?.with_file_name("skyveil"), python)
+    }
+
+    pub(crate) fn with_binary(binary: PathBuf, python: &Path) -> Result<Self> {
         let rig = Self { folder: TempDir::new()?, binary, python: std::path::absolute(python)? };
         rig.run("keygen --out key")?;
         Ok(rig)
@@ -108,7 +113,7 @@ impl Rig {
         let ended = child.wait4()?;
         ensure!(ended.status.success(), "`skyveil {words}` failed");
         let json = serde_json::from_str(&printed).unwrap_or_default();
-        Ok(Run { seconds: start.elapsed().as_secs_f64(), peak_bytes: ended.rusage.maxrss as f64, json })
+        Ok(Run { seconds: start.elapsed().as_secs_f64(), peak_bytes: ended.rusage.maxrss as f64, printed, json })
     }
 
     pub(crate) fn generate(&self, rows: usize, columns: usize, distribution: &str) -> Result<Table> {
@@ -119,6 +124,13 @@ impl Rig {
         let text = std::fs::read_to_string(self.path(&file))?;
         let sites = text.lines().skip(1).flat_map(|line| line.split(',')).map(|value| value.parse().map(site));
         Ok(Table { file, columns, sites: sites.collect::<Result<_, _>>()? })
+    }
+
+    pub(crate) fn write_queries(&self, file: &str, queries: &[Vec<u64>]) -> Result<()> {
+        let line = |cells: Vec<String>| cells.join(",") + "\n";
+        let header = line((1..=queries[0].len()).map(|column| format!("c{column}")).collect());
+        let rows = queries.iter().map(|query| line(query.iter().map(u64::to_string).collect()));
+        Ok(std::fs::write(self.path(file), header + &rows.collect::<String>())?)
     }
 
     /// Runs `build` or `plan` on all columns of a table.

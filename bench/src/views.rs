@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use crate::queries::{self, Costs, Counts, Series};
 use crate::report::{at_least, at_most, figure, heading, median};
 use crate::rig::{Node, Rig, Table};
-use crate::{peers, relay};
+use crate::{million, peers, relay};
 
 const DELAY: Duration = Duration::from_millis(20);
 /// Commands, and queries over the slow network.
@@ -54,7 +54,7 @@ fn one_table(rig: &Rig, table: &Table, case: &Case, has_targets: bool) -> Result
         if has_targets { against(name, value, "", target) } else { figure(name, value, "") }
     };
     let moocore = peers::moocore(rig, table, &table.queries(5, 0))?;
-    let scan = peers::scan(table, &table.queries(31, 1001));
+    let scan = peers::scan(table, &table.queries(31, 1001))?;
     figure("one moocore call", moocore * 1e3, "ms");
     figure("our plain scan", scan * 1e3, "ms");
 
@@ -76,7 +76,7 @@ fn one_table(rig: &Rig, table: &Table, case: &Case, has_targets: bool) -> Result
         over_a_slow_network(rig, &node, table)?;
         let planned = rig.job("plan", table, "")?;
         figure("planned rows in an answer", planned.get("answer_rows"), "");
-        figure("planned build", planned.get("build_seconds"), "s");
+        million::planned(&planned, built);
         figure("planned size / size", planned.get("bytes") / built.get("bytes"), "");
     }
     Ok(())
