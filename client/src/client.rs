@@ -203,9 +203,18 @@ impl Internal for Client {
     fn trace(&self, pose: impl Fn(&Catalog) -> Result<Question, Error>, watch: bool) -> Result<Trace, Error> {
         let (start, mut stats) = (Instant::now(), Stats::default());
         let (mut restarts, mut other_nodes) = (0, self.transport.nodes() - 1);
+        let mut spoilt = None;
         loop {
             let current = self.fresh()?;
-            match self.attempt(&current, pose(&current.snapshot.catalog)?, watch, &mut stats) {
+            let outcome = self.attempt(&current, pose(&current.snapshot.catalog)?, watch, &mut stats);
+            // A node can learn a little from each private reply that it spoils, so another try must not cover that up.
+            if let Err(error) = &outcome
+                && error.kind() == ErrorKind::Integrity
+                && self.transport.is_private()
+            {
+                spoilt = Some(format!("the query was asked again, after a wrong reply to a private read: {error}"));
+            }
+            match outcome {
                 // A client that has been idle must not answer from last week. Once is enough: under a stream of updates
                 // there may always be a newer one.
                 Ok(Attempt { trace, latest })
@@ -214,7 +223,7 @@ impl Internal for Client {
                     restarts += 1
                 }
                 Ok(Attempt { mut trace, .. }) => {
-                    trace.answer.notices.extend(self.history.take_doubts());
+                    trace.answer.notices.extend(self.history.take_doubts().into_iter().chain(spoilt));
                     trace.answer.stats.micros = start.elapsed().as_micros() as u64;
                     return Ok(trace);
                 }

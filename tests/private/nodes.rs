@@ -92,7 +92,7 @@ fn nodes_without_a_common_snapshot_fail_and_say_what_to_do() {
 }
 
 #[test]
-fn a_side_fails_over_within_its_own_list_and_never_to_plain_reads() {
+fn a_side_fails_over_within_its_own_list_with_a_notice_and_never_to_plain_reads() {
     let sandbox = built();
     let [first, damaged] = two_nodes(&sandbox);
     for (name, mut bytes) in sandbox.files("copy/objects") {
@@ -103,7 +103,9 @@ fn a_side_fails_over_within_its_own_list_and_never_to_plain_reads() {
     let ask =
         |others: &[String]| open(&sandbox, &Connection::servers([first.url()]).private_with(others))?.ask(&origin);
     assert_eq!(ask(&[damaged.url()]).unwrap_err().kind(), ErrorKind::Integrity);
-    assert_eq!(numbers(&ask(&[damaged.url(), spare.url()]).unwrap()), sandbox.rows_at("c1=0,c2=0"));
+    let answer = ask(&[damaged.url(), spare.url()]).unwrap();
+    assert_eq!(numbers(&answer), sandbox.rows_at("c1=0,c2=0"));
+    assert!(answer.notices()[0].contains("after a wrong reply"));
 }
 
 #[test]
