@@ -1,12 +1,14 @@
 //! The sealed half of a manifest: what the table is, and how its index is laid out.
 
+use std::borrow::Cow;
+
 use serde::{Deserialize, Serialize};
 use skyveil_index_format::{Malformed, Manifest, RunId, named};
 use skyveil_stages::MAX_AXES;
-use skyveil_table::{Kind, Scale};
+use skyveil_table::{ColumnNotation, ColumnType, Kind, Scale};
 use skyveil_views::MAX_FILTERS;
 
-use crate::{PrecomputedCatalog, RunCatalog, Settings, ViewSettings};
+use crate::{PrecomputedCatalog, Reading, RunCatalog, Settings, ViewSettings};
 
 /// How many batches a catalog remembers. It is chosen so that their ids take a quarter of the smallest catalog.
 const RECENT_BATCHES: usize = 16;
@@ -38,6 +40,9 @@ pub struct Catalog {
     pub views: Option<ViewSettings>,
     /// By [`RunId`].
     pub runs: Vec<RunCatalog>,
+    /// How the table was read, unless an earlier release built or updated the index.
+    #[serde(with = "crate::reading")]
+    pub reading: Option<Reading>,
 }
 
 /// An indexed column.
@@ -95,6 +100,22 @@ impl Catalog {
     /// The names of the filter columns.
     pub fn filter_names(&self) -> Vec<String> {
         self.filters.iter().map(|filter| self.names[filter.position as usize].clone()).collect()
+    }
+
+    /// How the text of each indexed column is read, and then that of each filter column.
+    pub fn notations(&self) -> impl Iterator<Item = Cow<'_, ColumnNotation>> {
+        let kinds = self.columns.iter().map(|own| Some(own.kind)).chain(self.filters.iter().map(|own| own.kind));
+        (0..).zip(kinds).map(|(place, kind)| {
+            let noted = self.reading.as_ref().and_then(|reading| reading.columns.get(&place));
+            let plain = || ColumnNotation { assumed: self.reading.is_none(), ..ColumnType::from(kind).into() };
+            noted.filter(|own| own.holds.kind() == kind).map_or_else(|| Cow::Owned(plain()), Cow::Borrowed)
+        })
+    }
+
+    /// The places in [`Catalog::names`] of the indexed columns, and then of the filter columns.
+    pub fn positions(&self) -> impl Iterator<Item = usize> {
+        let indexed = self.columns.iter().map(|own| own.position as usize);
+        indexed.chain(self.filters.iter().map(|own| own.position as usize))
     }
 
     /// Whether the main run's rows carry their exact values, because its index holds rounded ones.

@@ -28,6 +28,7 @@ mod foreign;
 mod history;
 mod packs;
 mod precomputed;
+mod reading;
 mod record;
 mod settings;
 mod snapshot;
@@ -45,6 +46,7 @@ pub use precomputed::mapping::Mapping;
 pub use precomputed::tiles::{
     Aggregation, BlockPlace, Choice, Design, Partition, Partitioning, TileCatalog, TileSettings,
 };
+pub use reading::Reading;
 pub use record::{Record, RecordCodec, RecordHead, RecordWriter, Row};
 pub use settings::{FlatSettings, Settings};
 pub use snapshot::{Context, Error, Snapshot};

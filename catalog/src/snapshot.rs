@@ -134,6 +134,8 @@ impl Snapshot {
         let Some(plain) = key.sealer(&manifest.salt).open(&mut sealed, public.len() as u64, public) else {
             return Err(Error::WrongKey { manifest: name });
         };
+        // A catalog that fills its room has no padding, which would stand for the fields that its release lacked.
+        let plain = &[&*plain, &[0; 2]].concat();
         let catalog = match manifest.format() {
             Format::One => v1::decode(plain),
             Format::Two => postcard::from_bytes(plain).map_err(|_| Malformed("its catalog cannot be decoded")),

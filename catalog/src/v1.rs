@@ -10,8 +10,8 @@ use skyveil_stages::{Ruler, Shapes};
 use skyveil_table::Scale;
 
 use crate::{
-    Aggregation, Catalog, Choice, Column, CornerCatalog, CornerSettings, Design, Drift, FlatSettings, Missing,
-    Partition, Partitioning, PrecomputedCatalog, RunCatalog, TileCatalog, TileSettings, foreign,
+    Aggregation, BatchId, Catalog, Choice, Column, CornerCatalog, CornerSettings, Design, Drift, FlatSettings, Missing,
+    Partition, Partitioning, PrecomputedCatalog, Reading, RunCatalog, TileCatalog, TileSettings, foreign,
 };
 
 const GARBLED: Malformed = Malformed("its catalog cannot be decoded");
@@ -75,9 +75,18 @@ struct StoredDesign {
     slots_per_block: u32,
 }
 
+/// The first release ends before these. It ignores them, and its padding reads as empty lists.
+#[derive(Serialize, Deserialize)]
+struct Later {
+    recent_batches: Vec<BatchId>,
+    #[serde(with = "crate::reading")]
+    reading: Option<Reading>,
+}
+
 /// Appends a plain catalog, without its padding.
 pub fn encode(catalog: &Catalog, bytes: Vec<u8>) -> Vec<u8> {
-    let Catalog { names, id_column, missing, last_row, record_unit, updates, recent_batches, .. } = catalog.clone();
+    let Catalog { names, id_column, missing, last_row, record_unit, updates, recent_batches, reading, .. } =
+        catalog.clone();
     let (index, scales) = catalog.precomputed.clone().zip(catalog.scales()).expect("format 1 has tiles or corners");
     let columns =
         catalog.columns.iter().zip(scales).map(|(column, scale)| StoredColumn { position: column.position, scale });
@@ -132,18 +141,18 @@ pub fn encode(catalog: &Catalog, bytes: Vec<u8>) -> Vec<u8> {
         updates,
     };
     let bytes = postcard::to_extend(&stored, bytes).expect("a vector has room");
-    // The first release ends here. It ignores what follows, and its padding reads as an empty list.
-    if recent_batches.is_empty() {
-        bytes
-    } else {
-        postcard::to_extend(&recent_batches, bytes).expect("a vector has room")
+    match (&recent_batches[..], &reading) {
+        ([], None) => Ok(bytes),
+        (_, None) => postcard::to_extend(&recent_batches, bytes),
+        _ => postcard::to_extend(&Later { recent_batches, reading }, bytes),
     }
+    .expect("a vector has room")
 }
 
-/// Reads a plain catalog, which may be followed by zeros and by fields of later releases.
+/// Reads a plain catalog, which is followed by zeros or by fields of later releases.
 pub(crate) fn decode(bytes: &[u8]) -> Result<Catalog, Malformed> {
     let (stored, rest) = postcard::take_from_bytes::<Stored>(bytes).map_err(|_| GARBLED)?;
-    let recent_batches = if rest.is_empty() { Vec::new() } else { postcard::from_bytes(rest).map_err(|_| GARBLED)? };
+    let Later { recent_batches, reading } = postcard::from_bytes(rest).map_err(|_| GARBLED)?;
     let Stored {
         names,
         columns,
@@ -201,5 +210,6 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<Catalog, Malformed> {
         precomputed: Some(index),
         views: None,
         runs: vec![RunCatalog { columns: coded, trees: None, rows, points }],
+        reading,
     })
 }

@@ -76,14 +76,15 @@ impl Client {
 
     /// The rows closest to a point, given as (column, value) pairs in any order.
     ///
-    /// A value is the text of a number or a date, with any number of digits, or `min`, `max` or `any`.
+    /// A value is spelled as in the table, with any number of digits, or is `min`, `max` or `any`.
     pub fn query(&self, at: &[(impl AsRef<str>, impl AsRef<str>)]) -> Result<Answer, Error> {
         self.ask(&at.iter().fold(Query::new(), |query, (column, value)| query.at(column.as_ref(), value.as_ref())))
     }
 
     /// The answer to any [`Query`].
     pub fn ask(&self, query: &Query) -> Result<Answer, Error> {
-        Ok(self.trace(|catalog| query.pose(catalog), false)?.answer)
+        let mut answer = self.trace(|catalog| query.pose(catalog), false)?.answer;
+        self.with_catalog(|catalog| query.review(catalog, &mut answer)).map(|()| answer)
     }
 
     fn current(&self) -> Arc<CachedSnapshot> {

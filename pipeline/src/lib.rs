@@ -58,7 +58,7 @@ mod verify;
 mod views;
 
 pub use build::{Build, build};
-pub use dataset::{Dataset, digest_of, open_table};
+pub use dataset::{Dataset, digest_of, open_table, options_for};
 pub use error::{Error, RowFault};
 pub use export::{ExportOptions, export};
 pub use history::newest;

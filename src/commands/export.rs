@@ -56,6 +56,12 @@ fn flags(catalog: &Catalog) -> String {
         ("id", id.unwrap_or_default()),
         ("missing", if catalog.missing == Missing::Keep { "keep".to_owned() } else { String::new() }),
     ];
-    let given = flags.into_iter().filter(|(_, value)| !value.is_empty());
+    let types = catalog.positions().zip(catalog.notations()).filter_map(|(position, own)| {
+        let ((flag, value), name) = (own.holds.flag()?, &catalog.names[position]);
+        Some((flag, if name.contains('=') { format!("\"{name}\"={value}") } else { format!("{name}={value}") }))
+    });
+    let kept =
+        catalog.reading.iter().filter(|own| own.file.contains_key("footer-kept")).map(|_| ("footer", "0".to_owned()));
+    let given = flags.into_iter().filter(|(_, value)| !value.is_empty()).chain(types).chain(kept);
     Vec::from_iter(given.map(|(flag, value)| format!("--{flag}={}", for_shell(&value)))).join(" ")
 }

@@ -53,6 +53,7 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     let mut lines = describe(&summary);
     lines.push(("all columns", catalog.names.join(", ")));
     lines.extend(catalog.id_column.map(|id| ("id column", catalog.names[id as usize].clone())));
+    let notations = Vec::from_iter(catalog.notations());
     for (axis, (name, column)) in summary.columns.iter().zip(&catalog.columns).enumerate() {
         let coded = || catalog.runs.iter().map(|run| &run.columns[axis]);
         let ends = coded()
@@ -60,19 +61,23 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
             .min()
             .zip(coded().filter_map(|own| own.number(own.highest)).max());
         let range = ends.map_or("has no values".to_owned(), |(min, max)| {
-            format!("from {} to {}", column.kind.format(&min), column.kind.format(&max))
+            format!("from {} to {}", notations[axis].holds.format(&min), notations[axis].holds.format(&max))
         });
         let scale = catalog.run(RunId::MAIN).columns[axis].scale(column.kind, true).filter(|_| column.rounded);
         let rounded = scale
             .map_or(String::new(), |scale| format!(", rounded to steps of {}", Decimal::from_units(1, scale.decimals)));
         lines.push(("range", format!("{name} {range}{rounded}")));
     }
-    for (name, filter) in summary.filters.iter().zip(&catalog.filters) {
-        let holds = filter.kind.map_or("text", |kind| match kind {
-            Kind::Number => "numbers",
-            Kind::Time => "dates",
-        });
-        lines.push(("filter", format!("{name} holds {holds}")));
+    for (place, (name, own)) in summary.columns.iter().chain(&summary.filters).zip(&notations).enumerate() {
+        let marks = if own.marks.is_empty() {
+            String::new()
+        } else {
+            format!(", and lacks a value at {}", own.marks.join(" or "))
+        };
+        let is_filter = place >= catalog.columns.len();
+        if is_filter || own.holds.flag().is_some() || !marks.is_empty() {
+            lines.push((if is_filter { "filter" } else { "column" }, format!("{name} holds {}{marks}", own.holds)));
+        }
     }
     lines.extend(published(snapshot.manifest()));
     Ok(say(&facts(&heading, &lines))?)

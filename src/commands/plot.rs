@@ -9,7 +9,7 @@ use skyveil_client::internal::Trace;
 use skyveil_pipeline::Error;
 use skyveil_report::{PlotAnswer, PlotColumn, PlotPoint, PlotTile, answer_plot, tiles_plot};
 use skyveil_store::{Store, block_on};
-use skyveil_table::{Decimal, Scale, Target};
+use skyveil_table::{Decimal, Kind, Scale, Target};
 use skyveil_views::Question;
 
 use crate::console::{count, notice};
@@ -25,18 +25,21 @@ pub(crate) fn svg_path(text: &str) -> Result<PathBuf, &'static str> {
 
 pub(crate) fn answer(path: &Path, catalog: &Catalog, Trace { question, way, .. }: &Trace) -> anyhow::Result<()> {
     let (names, mut columns, mut at) = (catalog.column_names(), Vec::new(), Vec::new());
+    let notations = Vec::from_iter(catalog.notations());
     for (axis, (column, target)) in question.axes().enumerate() {
-        let (name, kind) = (names[column].clone(), catalog.columns[column].kind);
+        let (name, holds) = (names[column].clone(), &notations[column].holds);
+        let kind = if holds.is_time() { Kind::Time } else { Kind::Number };
         at.push(match target {
             Target::Min => format!("{name} = min"),
             Target::Max => format!("{name} = max"),
-            Target::Value(value) => format!("{name} = {}", kind.format(value)),
+            Target::Value(value) => format!("{name} = {}", holds.format(value)),
         });
         // The table's own range where one scale holds it, and else that of the points that are drawn.
         let whole = catalog.scales().filter(|_| catalog.runs.len() == 1).map(|mut scales| scales.swap_remove(column));
         let (seen, zero) = (way.seen.iter().map(|point| &point.values[axis]), Decimal::from(0));
         let drawn = || Some(Scale::fit(kind, seen).or_else(|| Scale::fit(kind, [&zero].into_iter()))?.0);
-        columns.push(PlotColumn { name, scale: whole.or_else(drawn).context("a value has a scale")? });
+        columns
+            .push(PlotColumn { name, scale: Scale { kind, ..whole.or_else(drawn).context("a value has a scale")? } });
     }
     let site = |values: &[Decimal]| {
         columns.iter().zip(values).map(|(own, value)| own.scale.locate(&Target::Value(value.clone()))).collect()

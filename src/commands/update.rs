@@ -4,7 +4,7 @@ use std::io::{self, BufRead, Read};
 use std::sync::mpsc::{self, SyncSender};
 
 use skyveil_catalog::Snapshot;
-use skyveil_pipeline::{Batch, Error, Limits, Summary, Tally, UpdateOptions, Workers, open_table, update};
+use skyveil_pipeline::{Batch, Error, Limits, Summary, Tally, UpdateOptions, Workers, open_table, options_for, update};
 use skyveil_table::ReadOptions;
 
 use super::build::report;
@@ -49,15 +49,16 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     let (store, key, Snapshot { catalog, .. }) = args.index.open(None)?;
     let (_others, workers) = LocalCluster::start(&args.workers, &[&key])?;
     workers.limit_threads();
+    let reading = options_for(&catalog, &args.reading);
     with_progress(|progress| {
         let (sender, batches) = mpsc::sync_channel(usize::from(!args.follow));
         match (workers.process.unwrap_or(0), args.follow) {
-            (0, true) => drop(std::thread::spawn(move || follow(&sender))),
+            (0, true) => drop(std::thread::spawn(move || follow(&sender, &reading))),
             (0, false) => {
                 let open = |input: &Option<String>, wanted: &[String]| {
                     input
                         .as_ref()
-                        .map(|input| open_table(input, wanted, &args.reading, args.limits.text_room() / 2, progress))
+                        .map(|input| open_table(input, wanted, &reading, args.limits.text_room() / 2, progress))
                         .transpose()
                 };
                 let (indexed, id) =
@@ -99,7 +100,7 @@ fn announce(summary: &Summary, &Args { json, ref sync, .. }: &Args) -> anyhow::R
 }
 
 /// Sends each line of standard input as a batch, until the first that is wrong.
-fn follow(batches: &SyncSender<Result<Batch, Error>>) {
+fn follow(batches: &SyncSender<Result<Batch, Error>>, reading: &ReadOptions) {
     let (mut input, mut line) = (io::stdin().lock(), String::new());
     for number in 1.. {
         let name = format!("standard input, line {number}");
@@ -110,7 +111,7 @@ fn follow(batches: &SyncSender<Result<Batch, Error>>) {
                 Err(Error::Input(format!("{name} is longer than 1 GiB; make smaller batches")))
             }
             Ok(_) if line.trim().is_empty() => continue,
-            Ok(_) => Batch::from_json(&line, &name),
+            Ok(_) => Batch::from_json(&line, &name, reading),
             Err(why) => Err(Error::Input(format!("{name}: {why}"))),
         };
         let wrong = batch.is_err();

@@ -1,7 +1,7 @@
 //! `skyveil verify`.
 
 use bytesize::ByteSize;
-use skyveil_pipeline::{Limits, Progress, open_table, verify};
+use skyveil_pipeline::{Limits, Progress, open_table, options_for, verify};
 use skyveil_table::ReadOptions;
 
 use super::index::{Fresh, Index};
@@ -29,8 +29,9 @@ pub(crate) struct Args {
 pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     let (store, key, snapshot) = args.index.open(Some(&args.fresh))?;
     let limits = Limits { max_memory: args.max_memory, ..Limits::default() };
+    let reading = options_for(&snapshot.catalog, &args.reading);
     let open = |input: &String| {
-        open_table(input, &snapshot.catalog.column_names(), &args.reading, limits.text_room(), &Progress::new(notice))
+        open_table(input, &snapshot.catalog.column_names(), &reading, limits.text_room(), &Progress::new(notice))
     };
     let table = args.input.as_ref().map(open).transpose()?;
     let verified = verify(&store, &key, &snapshot, table.as_ref(), args.queries, &limits)?;

@@ -30,7 +30,11 @@ impl Download {
             Ok((store.objects().head(&path).await?.size, path))
         };
         let (len, path) = look.await.map_err(Error::storage("read", &name))?;
-        Ok(Self { objects: store.objects().clone(), path, len, version: None, fetched: 0, unread: Bytes::new() })
+        Ok(Self::of(&store, path, len))
+    }
+
+    pub(crate) fn of(store: &Store, path: Path, len: u64) -> Self {
+        Self { objects: store.objects().clone(), path, len, version: None, fetched: 0, unread: Bytes::new() }
     }
 
     async fn fetch(&mut self) -> io::Result<()> {

@@ -3,8 +3,10 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use futures::TryStreamExt;
 use object_store::client::ReqwestConnector;
 use object_store::local::LocalFileSystem;
+use object_store::path::Path;
 use object_store::prefix::PrefixStore;
 use url::Url;
 
@@ -34,6 +36,19 @@ impl Store {
             Error::Missing { object } => of(url)(Unopened::NoObject { name: object }),
             error => error,
         })
+    }
+
+    /// The same for each object below the prefix that a URL names, with its path from there. Nothing is fetched until
+    /// it is read.
+    pub async fn downloads_below(url: &str) -> Result<Vec<(String, Download)>, Error> {
+        let (store, name) = around(url.trim_end_matches('/')).map_err(of(url))?;
+        let prefix = Path::parse(&name).map_err(|why| Error::storage("list", url)(why.into()))?;
+        let listing = store.call(|| store.objects().list(Some(&prefix)).try_collect::<Vec<_>>()).await;
+        let download = |object: object_store::ObjectMeta| {
+            let path = object.location.as_ref().get(name.len()..)?.trim_start_matches('/').to_owned();
+            (!path.is_empty()).then(|| (path, Download::of(&store, object.location, object.size)))
+        };
+        Ok(listing.map_err(Error::storage("list", url))?.into_iter().filter_map(download).collect())
     }
 }
 

@@ -1,5 +1,6 @@
 //! From the lists of a sweep file to the keys of each setting.
 
+use skyveil_pipeline::Job;
 use toml::{Table, Value};
 
 const MOST_SETTINGS: usize = 2000;
@@ -54,6 +55,11 @@ fn choices(key: &str, value: &Value) -> Result<Vec<Table>, String> {
         }
         ("tied", _) => return Err("write [[tied]] above each group of keys that go together".into()),
         ("columns", Value::Array(names)) if names.iter().all(Value::is_str) => all.push(single(value)),
+        (_, Value::Array(list))
+            if Job::REPEATED.contains(&name) && !list.iter().any(|own| own.is_array() || own.is_table()) =>
+        {
+            all.push(single(value));
+        }
         (_, Value::Array(list)) => all.extend(list.iter().map(single)),
         _ => all.push(single(value)),
     }
@@ -87,6 +93,8 @@ mod tests {
         assert_eq!(settings("columns = ['a', 'b']").unwrap().len(), 1);
         assert_eq!(settings("columns = [['a'], ['a', 'b']]").unwrap().len(), 2);
         assert_eq!(settings("columns = [2, 3, 4]").unwrap().len(), 3);
+        assert_eq!(settings("na = ['F', -999]").unwrap().len(), 1);
+        assert_eq!(settings("na = [['F', -999], ['F']]").unwrap().len(), 2);
     }
 
     #[test]

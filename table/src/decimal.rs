@@ -170,6 +170,11 @@ impl Decimal {
         }
     }
 
+    /// This number times `10^places`, for a few places.
+    pub(crate) fn shifted(self, places: i32) -> Self {
+        if self.is_zero() { self } else { Self { exponent: self.exponent + places, ..self } }
+    }
+
     pub(crate) fn is_zero(&self) -> bool {
         self.short() == Some(0)
     }

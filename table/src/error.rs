@@ -4,6 +4,7 @@ use std::{fmt, io};
 
 use crate::nameless::position;
 use crate::printable::{listed, printable, quoted};
+use crate::value::Kind;
 
 /// A table that cannot be read, or lacks what was asked of it. A message quotes its source.
 #[derive(Debug, thiserror::Error)]
@@ -40,7 +41,7 @@ pub enum Error {
         problem: String,
     },
     /// A cell is not a value of its column's kind.
-    #[error("{place}: {} in column {} {}", error.text, quoted(column), error.problem)]
+    #[error("{place}: {} in column {} {}{}", error.text, quoted(column), error.problem, error.advice)]
     Value {
         /// The cell's row.
         place: Place,
@@ -93,7 +94,8 @@ fn prefix(file: &Option<String>) -> String {
 /// A first row with a stray word in it passes for a header, which only the user can set right.
 fn header_hint(file: &Option<String>, wanted: &str, names: &[String]) -> &'static str {
     let expects_none = position(wanted).is_some() && !names.iter().all(|name| position(name).is_some());
-    if file.is_some() && expects_none { "; if those are a row of data, pass --header no" } else { "" }
+    let has_values = names.iter().any(|name| Kind::of(name).is_some());
+    if file.is_some() && (expects_none || has_values) { "; if those are a row of data, pass --header no" } else { "" }
 }
 
 /// A file, or a place in one: `prices.csv, line 212`.
@@ -123,11 +125,34 @@ impl fmt::Display for Place {
 pub struct ValueError {
     text: Box<str>,
     problem: Box<Problem>,
+    /// The flags that would let a table be read.
+    advice: Box<str>,
 }
 
 impl ValueError {
     pub(crate) fn new(text: &str, problem: Problem) -> Self {
-        Self { text: quoted(text).into(), problem: Box::new(problem) }
+        Self { text: quoted(text).into(), problem: Box::new(problem), advice: Box::default() }
+    }
+
+    /// For a cell of a table of rows, which may be the table's own mark for a missing value.
+    pub(crate) fn in_table(text: &str, problem: Problem) -> Self {
+        use Problem::{Infinite, NotABoolean, NotADate, NotADuration, NotANumber, NotATimeOfDay, NotInOrder};
+        const LONGEST_MARK: usize = 30;
+        let (text, mut advice) = (text.trim(), String::new());
+        if text.len() > LONGEST_MARK {
+            return Self::new(text, problem);
+        }
+        if matches!(
+            problem,
+            NotANumber | NotADate | NotADuration | NotATimeOfDay | NotABoolean | NotInOrder { .. } | Infinite
+        ) || (problem == Problem::NoUnit && text.starts_with('-'))
+        {
+            advice = format!("; if it marks a missing value, pass --na {}", quoted(text));
+        }
+        if problem == NotANumber && text.starts_with(char::is_alphabetic) && text.chars().count() > 1 {
+            advice.push_str("; words need --order");
+        }
+        Self { advice: advice.into(), ..Self::new(text, problem) }
     }
 }
 
@@ -140,6 +165,40 @@ pub(crate) enum Problem {
     NotADate,
     #[error("is infinite, so it has no distance to anything; use a finite number (or, in a query, min or max)")]
     Infinite,
+    #[error("is not a duration such as 1:30:00, 90s or PT1M30S")]
+    NotADuration,
+    #[error("has no unit, and the column holds durations; write it like 1:30:00 or 90s")]
+    NoUnit,
+    #[error("is not a time of day such as 15:30 or 3:30:15 PM")]
+    NotATimeOfDay,
+    #[error(
+        "could be hours and minutes, or minutes and seconds; write it like 1:30:00, or say which with \
+         --type COLUMN=h:mm or --type COLUMN=m:ss"
+    )]
+    OpenPair,
+    #[error(
+        "cannot be compared with the column's values, which are like 1:30 and may be hours or minutes; write it as \
+         they are, or build with --type COLUMN=h:mm or --type COLUMN=m:ss"
+    )]
+    OnlyPairs,
+    #[error("is neither true nor false")]
+    NotABoolean,
+    #[error("is not in {}", printable(order))]
+    NotInOrder { order: String },
+    #[error(
+        "is not a number, and the index does not say that the column holds anything else: an earlier release built or \
+         updated it. Build it again, or if it did hold such values, name them with --type or --order"
+    )]
+    Forgotten,
+    #[error("does not occur in {}, whose clocks skip it; add an offset from UTC, like +01:00", printable(zone))]
+    Skipped { zone: String },
+    #[error("occurs twice in {}; add {first} or {second}", printable(zone))]
+    Repeated { zone: String, first: String, second: String },
+    #[error(
+        "is outside the years 1900 to 2099, for which {} is known; add Z or an offset like +01:00",
+        printable(zone)
+    )]
+    BeyondZone { zone: String },
     #[error("is a missing value; a query needs a value, min, max or any")]
     Missing,
     #[error("could be in either century; write the year with four digits")]

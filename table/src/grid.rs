@@ -81,6 +81,10 @@ impl Grid {
         self.open.open_len()
     }
 
+    pub(crate) fn open_fields(&self) -> impl DoubleEndedIterator<Item = &str> + ExactSizeIterator + Clone {
+        self.open.open_fields()
+    }
+
     pub(crate) fn open_is_blank(&self) -> bool {
         self.open.open_text().trim_start().is_empty()
     }

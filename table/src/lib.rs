@@ -15,7 +15,9 @@
 
 #![warn(missing_docs)]
 
+mod column_type;
 mod decimal;
+mod duration;
 mod error;
 mod nameless;
 mod names;
@@ -25,15 +27,20 @@ mod printable;
 mod scale;
 mod time;
 mod value;
+mod zone;
 
+pub use column_type::{ColumnType, Pairs};
 pub use decimal::Decimal;
 pub use error::{Error, LibraryError, Place, ValueError};
 pub use names::find_column;
-pub use notation::{DateOrder, DecimalMark, Notation};
+pub use notation::{ColumnNotation, DateOrder, DecimalMark, Doubt, Notation};
 pub use printable::printable;
 pub use scale::{MAX_SPAN, Scale};
 pub use value::{Kind, Target, is_missing, is_missing_text};
+pub use zone::Zone;
 
+#[cfg(feature = "files")]
+mod columns;
 #[cfg(feature = "files")]
 mod export;
 #[cfg(feature = "files")]
@@ -57,7 +64,8 @@ mod write;
 pub use {
     export::{ExportFormat, ExportStyle, Exporter, Held, Rewritten, Survey},
     generate::{Distribution, generate},
-    read::options::{Delimiter, Encoding, Header, InputFormat, ReadOptions},
+    read::context::Context,
+    read::options::{Asked, Comment, Delimiter, Encoding, Header, InputFormat, Quote, ReadOptions, RowNames},
     read::source::Input,
     rows::{Row, Segment, TableBuilder},
     table::Table,

@@ -3,7 +3,7 @@
 use crate::decimal::Decimal;
 use crate::notation::DecimalMark;
 
-const MINUS_SIGNS: [char; 4] = ['-', '\u{2212}', '\u{2013}', '\u{ff0d}'];
+pub(crate) const MINUS_SIGNS: [char; 4] = ['-', '\u{2212}', '\u{2013}', '\u{ff0d}'];
 /// These separate thousands under either decimal mark.
 const GAPS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '\u{2019}'];
 /// Where one starts with another, the longer comes first.
@@ -42,9 +42,14 @@ pub(crate) fn parse(text: &str, mark: DecimalMark) -> Option<(Decimal, &str)> {
     Some((Decimal::parse_plain(&plain)?, unit))
 }
 
+/// As [`parse`], with a decimal point if that will do.
+pub(crate) fn parse_either(text: &str) -> Option<(Decimal, &str)> {
+    parse(text, DecimalMark::Point).or_else(|| parse(text, DecimalMark::Comma))
+}
+
 /// Whether the text is a number under either decimal mark.
 pub(crate) fn is_number(text: &str) -> bool {
-    [DecimalMark::Point, DecimalMark::Comma].into_iter().any(|mark| parse(text, mark).is_some())
+    parse_either(text).is_some()
 }
 
 pub(crate) fn is_infinity(text: &str) -> bool {

@@ -37,6 +37,11 @@ impl Records {
         &self.text[self.bounds[self.open_start()] as usize..]
     }
 
+    /// Its fields one by one, trimmed.
+    pub(crate) fn open_fields(&self) -> impl DoubleEndedIterator<Item = &str> + ExactSizeIterator + Clone {
+        self.bounds[self.open_start()..].windows(2).map(|ends| self.text[ends[0] as usize..ends[1] as usize].trim())
+    }
+
     #[inline]
     pub(crate) fn push(&mut self, Cell { text, typed }: Cell<'_>) {
         if typed {

@@ -11,7 +11,6 @@ use crate::origin::Origin;
 use crate::read::assemble;
 use crate::records::Records;
 use crate::table::Table;
-use crate::value::is_missing_text;
 
 /// Neighbouring rows of a table, about a megabyte of them, in memory.
 pub struct Segment<'a> {
@@ -105,11 +104,6 @@ impl<'a> Row<'a> {
     /// The original text of all its cells.
     pub fn cells(self) -> impl ExactSizeIterator<Item = &'a str> + Clone {
         (0..self.table.names.len()).map(move |column| self.cell(column))
-    }
-
-    /// A cell of a column of text, without the spaces around it, or `None` if it is missing.
-    pub fn text(&self, column: usize) -> Option<&'a str> {
-        Some(self.cell(column).trim()).filter(|text| !is_missing_text(text))
     }
 }
 

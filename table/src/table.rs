@@ -1,19 +1,15 @@
 //! A table: named columns over the original text of every cell.
 
-use std::cell::Cell as Slot;
+use std::collections::{BTreeMap, HashMap};
 use std::fmt;
 use std::ops::Range;
 
-use crate::decimal::Decimal;
+use crate::column_type::ColumnType;
 use crate::error::{Error, Place};
 use crate::grid::Grid;
-use crate::names::find_in_file;
-use crate::notation::{DecimalMark, Notation};
-use crate::number;
-use crate::value::{self, Cell, Cells, Kind, Located, Target};
-
-/// How many rows of the other columns are searched for a sign of the file's decimal mark.
-const MARK_SAMPLE: usize = 1000;
+use crate::names::{find_in_file, fold};
+use crate::printable::{listed, quoted};
+use crate::read::options::ReadOptions;
 
 /// Rows of text under unique column names. Rows and columns count from 0, and an index past the end panics.
 ///
@@ -38,10 +34,21 @@ pub struct Table {
     pub(crate) names: Vec<String>,
     pub(crate) text_bytes: u64,
     pub(crate) has_header: bool,
-    pub(crate) notation: Notation,
+    pub(crate) about: About,
+    pub(crate) notices: Vec<String>,
+}
+
+/// What is known of a table besides its text.
+#[derive(Clone, Default)]
+pub(crate) struct About {
+    pub(crate) options: ReadOptions,
     /// Semicolons are how spreadsheets save CSV where the comma is the decimal mark.
     pub(crate) semicolons: bool,
-    pub(crate) notices: Vec<String>,
+    /// What the file says that its columns hold.
+    pub(crate) declared: HashMap<usize, ColumnType>,
+    /// Each name that several columns have in the file, and their names here.
+    pub(crate) repeated: Vec<(String, Vec<String>)>,
+    pub(crate) notes: BTreeMap<String, String>,
 }
 
 impl Table {
@@ -102,7 +109,7 @@ impl Table {
         }
         let grid = self.grid.only(&Vec::from_iter(columns.iter().map(|column| self.first_field + column)))?;
         let (records, names) = (self.records.clone(), self.names.clone());
-        Ok(Some(Self { grid, records, names, notices: Vec::new(), ..*self }))
+        Ok(Some(Self { grid, records, names, about: self.about.clone(), notices: Vec::new(), ..*self }))
     }
 
     /// Guesses worth telling the user, such as a code page. Each names the file and is safe to print.
@@ -110,76 +117,37 @@ impl Table {
         &self.notices
     }
 
+    /// What an index should remember of how the file was read, for [`ReadOptions::for_index`].
+    pub fn notes(&self) -> &BTreeMap<String, String> {
+        &self.about.notes
+    }
+
     /// The index of a column, as [`find_column`](crate::find_column) finds it.
     pub fn find(&self, wanted: &str) -> Result<usize, Error> {
-        find_in_file(Some(self.name()), &self.names, wanted)
-    }
-
-    /// A column's values, with `None` where one is missing. Unless `kind` is given, the first value decides it.
-    pub fn values(&self, column: usize, kind: Option<Kind>) -> Result<(Kind, Vec<Option<Decimal>>), Error> {
-        self.with_cells(column, |cells| {
-            let first = || cells.find(|cell| (!value::is_missing(cell.text)).then(|| Kind::of(cell.text)))?.1;
-            let kind = kind.or_else(first).unwrap_or(Kind::Number);
-            Ok((kind, value::read_values(cells, kind, &self.notation, || self.points_may_group())?))
+        find_in_file(Some(self.name()), &self.names, wanted).or_else(|error| {
+            if let Some((_, own)) = self.about.repeated.iter().find(|(name, _)| fold(name) == fold(wanted)) {
+                let (count, wanted, own) = (own.len(), quoted(wanted), listed(own));
+                let headless = if self.about.options.header.is_none() {
+                    ", or pass --header no if there is no header"
+                } else {
+                    ""
+                };
+                return Err(self
+                    .grid
+                    .origin()
+                    .error(format!("{count} columns are named {wanted}; choose among {own}{headless}")));
+            }
+            // The first name of a commented header has its mark only in some files of a table.
+            let bare = |name: &str| fold(name.trim().trim_start_matches('#'));
+            let is_first =
+                self.names.first().is_some_and(|first| bare(first) == bare(wanted) && !bare(first).is_empty());
+            if is_first && matches!(error, Error::UnknownColumn { .. }) { Ok(0) } else { Err(error) }
         })
-    }
-
-    /// A column of query values: `min` and `max` are allowed, `any` gives `None`, and a missing value is an error.
-    pub fn targets(&self, column: usize, kind: Kind) -> Result<Vec<Option<Target>>, Error> {
-        self.with_cells(column, |cells| value::read_targets(cells, kind, &self.notation, || self.points_may_group()))
     }
 
     fn record(&self, row: usize) -> usize {
         assert!(row < self.len(), "row {row} of a table with {}", self.len());
         self.records.start + row
-    }
-
-    fn with_cells<T>(&self, column: usize, read: impl FnOnce(&Column<'_>) -> Result<T, Located>) -> Result<T, Error> {
-        let cells = Column { table: self, field: self.first_field + column, failure: None.into() };
-        let read = read(&cells);
-        cells.failure.take().map_or(Ok(()), Err)?;
-        read.map_err(|Located { index, error }| Error::Value {
-            place: self.place(index),
-            column: self.names[column].clone(),
-            error,
-        })
-    }
-
-    /// Whether the file gives a reason to think that `1.234` might be a thousand and more.
-    fn points_may_group(&self) -> bool {
-        let head = self.grid.head();
-        let sample = self.records.start..self.records.end.min(self.records.start + MARK_SAMPLE).min(head.len());
-        let some_column_needs = |mark, other| {
-            (0..self.names.len()).any(|column| {
-                let mut cells = (sample.clone().map(|record| head.cell(record, self.first_field + column)))
-                    .filter(|cell| !cell.typed && !value::is_missing(cell.text) && !Target::is_word(cell.text));
-                cells.clone().all(|cell| number::parse(cell.text, mark).is_some())
-                    && cells.any(|cell| number::parse(cell.text, other).is_none())
-            })
-        };
-        some_column_needs(DecimalMark::Comma, DecimalMark::Point)
-            || (self.semicolons && !some_column_needs(DecimalMark::Point, DecimalMark::Comma))
-    }
-}
-
-/// One column's cells.
-struct Column<'a> {
-    table: &'a Table,
-    field: usize,
-    /// Why the cells ended early, which makes all that was concluded from them void.
-    failure: Slot<Option<Error>>,
-}
-
-impl Cells for Column<'_> {
-    fn count(&self) -> usize {
-        self.table.len()
-    }
-
-    fn find<T>(&self, mut test: impl FnMut(Cell<'_>) -> Option<T>) -> Option<(usize, T)> {
-        let Table { grid, records, .. } = self.table;
-        let found = grid.find(records.clone(), |own, record| test(own.cell(record, self.field)));
-        let (record, found) = found.map_err(|error| self.failure.set(Some(error))).ok()??;
-        Some((record - records.start, found))
     }
 }
 

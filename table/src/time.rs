@@ -5,6 +5,7 @@ use chrono::{DateTime, Datelike, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta,
 use crate::decimal::{Decimal, split_digits};
 use crate::error::Problem;
 use crate::notation::DateOrder;
+use crate::zone::Zone;
 
 const EPOCH: NaiveDateTime = DateTime::UNIX_EPOCH.naive_utc();
 const NANOS_PER_SECOND: i128 = 1_000_000_000;
@@ -16,7 +17,8 @@ const MONTHS: [&str; 12] = [
 const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
 
 /// Seconds since 1970 UTC. `order` matters only where neither a month's name nor a leading full year fixes it.
-pub(crate) fn parse(text: &str, order: DateOrder) -> Result<Decimal, Problem> {
+/// A time without a zone of its own is in `zone`, or else in UTC.
+pub(crate) fn parse(text: &str, order: DateOrder, zone: Option<&Zone>) -> Result<Decimal, Problem> {
     let (fields, rest) = split_date(text).ok_or(Problem::NotADate)?;
     let WrittenDate { year, month, day } = arrange(fields, order).ok_or(Problem::NotADate)?;
     // `04MAR2021:10:30:00` has a year, but the 10 in `Mar 4 10:30:00` is an hour.
@@ -34,7 +36,12 @@ pub(crate) fn parse(text: &str, order: DateOrder) -> Result<Decimal, Problem> {
     if in_doubt {
         return Err(Problem::Century);
     }
-    let since = date.and_time(time) - EPOCH - offset;
+    let local = date.and_time(time);
+    let offset = match (offset, zone) {
+        (None, Some(zone)) => TimeDelta::seconds(zone.offset_at(local.and_utc().timestamp())?.into()),
+        _ => offset.unwrap_or_default(),
+    };
+    let since = local - EPOCH - offset;
     Ok(Decimal::from_units(i128::from(since.num_seconds()) * NANOS_PER_SECOND + i128::from(since.subsec_nanos()), 9))
 }
 
@@ -42,7 +49,12 @@ pub(crate) fn parse(text: &str, order: DateOrder) -> Result<Decimal, Problem> {
 pub(crate) fn is_date(text: &str) -> bool {
     [DateOrder::Dmy, DateOrder::Mdy, DateOrder::Ymd]
         .into_iter()
-        .any(|order| parse(text, order) != Err(Problem::NotADate))
+        .any(|order| parse(text, order, None) != Err(Problem::NotADate))
+}
+
+/// The offset from UTC that a timestamp names.
+pub(crate) fn zone_of(text: &str) -> Option<TimeDelta> {
+    parse_time(split_date(text)?.1)?.1
 }
 
 /// `31.12.2021`: with points and a full year, the day comes first by custom.
@@ -69,7 +81,7 @@ pub(crate) fn format_in_full(moment: NaiveDateTime) -> String {
 }
 
 /// `09:05:30.25`. chrono would fill the fraction up to 3, 6 or 9 digits.
-pub(crate) fn format_clock(time: NaiveTime) -> String {
+fn format_clock(time: NaiveTime) -> String {
     let text = time.to_string();
     if time.nanosecond() == 0 { text } else { text.trim_end_matches('0').to_owned() }
 }
@@ -146,10 +158,10 @@ fn arrange(fields: [Field<'_>; 3], order: DateOrder) -> Option<WrittenDate<'_>> 
     Some(WrittenDate { year, month, day: small(day)? })
 }
 
-/// The time of day after a date, and its offset from UTC.
-fn parse_time(text: &str) -> Option<(NaiveTime, TimeDelta)> {
+/// The time of day after a date, and its offset from UTC if it names one.
+fn parse_time(text: &str) -> Option<(NaiveTime, Option<TimeDelta>)> {
     if text.is_empty() {
-        return Some((NaiveTime::MIN, TimeDelta::zero()));
+        return Some((NaiveTime::MIN, None));
     }
     let text = [" at ", ", ", " ", "T", "t", "_", ":"].iter().find_map(|gap| text.strip_prefix(gap))?.trim_start();
     let Clock { parts: [mut hour, minute, second], count, mut rest } = split_clock(text)?;
@@ -165,11 +177,12 @@ fn parse_time(text: &str) -> Option<(NaiveTime, TimeDelta)> {
     } else if count == 1 {
         return None;
     }
-    Some((NaiveTime::from_hms_nano_opt(hour, minute, second, nanos)?, parse_offset(rest.trim_start())?))
+    let offset = if rest.trim_start().is_empty() { None } else { Some(parse_offset(rest.trim_start())?) };
+    Some((NaiveTime::from_hms_nano_opt(hour, minute, second, nanos)?, offset))
 }
 
 /// Names of zones other than UTC are refused: `CST` and `IST` each stand for several.
-fn parse_offset(text: &str) -> Option<TimeDelta> {
+pub(crate) fn parse_offset(text: &str) -> Option<TimeDelta> {
     let (name, rest) = split_letters(text);
     ["", "z", "utc", "gmt"].iter().any(|utc| name.eq_ignore_ascii_case(utc)).then_some(())?;
     if rest.is_empty() {

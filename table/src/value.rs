@@ -1,13 +1,15 @@
 //! From text to values. All the cells of a column decide its notation together; a query value is a column of one.
 
 use std::cell::LazyCell;
+use std::collections::HashMap;
 
 use serde::{Deserialize, Serialize};
 
+use crate::column_type::{ColumnType, truth};
 use crate::decimal::{Decimal, split_digits};
 use crate::error::{Problem, ValueError};
-use crate::notation::{DateOrder, DecimalMark, Notation};
-use crate::{number, time};
+use crate::notation::{ColumnNotation, DateOrder, DecimalMark, Notation};
+use crate::{duration, number, time};
 
 #[rustfmt::skip]
 const MISSING: [&str; 22] = [
@@ -15,7 +17,7 @@ const MISSING: [&str; 22] = [
     "\\n", "-", "--", "–", "—", ".", "?",
 ];
 
-/// What a column holds.
+/// What an index holds for a column. Each [`ColumnType`] but text has one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Kind {
@@ -55,9 +57,7 @@ impl Target {
     ///
     /// `1.234` has a decimal point unless `notation` says otherwise. `1,234` and `03/04/2021` need `notation`.
     pub fn parse(text: &str, kind: Kind, notation: &Notation) -> Result<Target, ValueError> {
-        let cell = Cell { text, typed: false };
-        let mut targets = read_targets(&cell, kind, notation, || false).map_err(|located| located.error)?;
-        targets.remove(0).ok_or_else(|| ValueError::new(text, Problem::NotANumber))
+        ColumnNotation::from(kind).target(text, notation)
     }
 
     /// Whether a query's text says that its column takes no part.
@@ -101,16 +101,16 @@ impl Cells for Cell<'_> {
     }
 }
 
-/// Cells in which `min`, `max` and `any` are blank.
-struct WithoutWords<'a, C>(&'a C);
+/// Cells of which those are blank that pass a test.
+struct Without<'a, C>(&'a C, &'a dyn Fn(&str) -> bool);
 
-impl<C: Cells> Cells for WithoutWords<'_, C> {
+impl<C: Cells> Cells for Without<'_, C> {
     fn count(&self) -> usize {
         self.0.count()
     }
 
     fn find<T>(&self, mut test: impl FnMut(Cell<'_>) -> Option<T>) -> Option<(usize, T)> {
-        self.0.find(|cell| test(if Target::is_word(cell.text) { Cell { text: "", ..cell } } else { cell }))
+        self.0.find(|cell| test(if self.1(cell.text) { Cell { text: "", ..cell } } else { cell }))
     }
 }
 
@@ -132,32 +132,66 @@ pub fn is_missing(text: &str) -> bool {
     !text.ends_with(|c: char| c.is_ascii_digit()) && MISSING.iter().any(|word| text.eq_ignore_ascii_case(word))
 }
 
-/// One value for each cell, or `None` where it is missing.
+/// Whether a cell is one of the user's marks for a missing value. Infinity has many spellings.
+pub(crate) fn is_mark(text: &str, mark: &str) -> bool {
+    let (text, is_negative) = (text.trim(), |text: &str| text.starts_with(number::MINUS_SIGNS));
+    text == mark || (number::is_infinity(mark) && number::is_infinity(text) && is_negative(text) == is_negative(mark))
+}
+
+/// A column's values, and what they showed of its notation.
+#[derive(Default)]
+#[cfg_attr(not(feature = "files"), expect(dead_code, reason = "only a table learns from its cells"))]
+pub(crate) struct Values {
+    /// `None` where one is missing.
+    pub(crate) values: Vec<Option<Decimal>>,
+    pub(crate) seen: Notation,
+    pub(crate) are_percents: bool,
+}
+
+/// One value for each cell of a table of rows. `flags` are those for these cells.
 ///
 /// `points_may_group` is asked only about a column like `1.234`: is there a reason to doubt its decimal points?
 pub(crate) fn read_values(
     cells: &impl Cells,
-    kind: Kind,
-    notation: &Notation,
+    column: &ColumnNotation,
+    flags: &Notation,
     points_may_group: impl Fn() -> bool,
-) -> Result<Vec<Option<Decimal>>, Located> {
-    let points_may_group = LazyCell::new(points_may_group);
-    match kind {
-        Kind::Number => decide(cells, notation.decimal, |text| {
-            !text.contains([',', '€']) && !text.contains("EUR") && !*points_may_group
-        }),
-        Kind::Time => decide(cells, notation.date_order, time::is_dotted),
+) -> Result<Values, Located> {
+    let located = |failure: Failure| failure.located(column, ValueError::in_table);
+    if column.marks.is_empty() {
+        return read(cells, column, flags, &points_may_group).map_err(located);
     }
+    let unmarked = Without(cells, &|text| column.is_mark(text));
+    let mut all = read(&unmarked, column, flags, &points_may_group).map_err(located)?;
+    // A writer of floats turns the mark -999 into -999.0.
+    let value = |mark: &String| match &column.holds {
+        ColumnType::Number | ColumnType::Percent | ColumnType::Fraction => {
+            Decimal::parse_plain(mark).filter(|_| !mark.contains('.') || all.seen.decimal.is_none())
+        }
+        holds if holds.is_time() && !DateOrder::matters(Cell { text: mark, typed: false }) => {
+            DateOrder::Ymd.parse(Cell { text: mark, typed: false }, holds).ok().map(|(value, _)| value)
+        }
+        _ => None,
+    };
+    let marked: Vec<Decimal> = column.marks.iter().filter_map(value).collect();
+    all.values.iter_mut().for_each(|value| drop(value.take_if(|value| marked.contains(value))));
+    Ok(all)
 }
 
 /// As [`read_values`], but `min`, `max` and `any` are allowed and missing values are not.
 pub(crate) fn read_targets(
     cells: &impl Cells,
-    kind: Kind,
-    notation: &Notation,
+    column: &ColumnNotation,
+    flags: &Notation,
     points_may_group: impl Fn() -> bool,
 ) -> Result<Vec<Option<Target>>, Located> {
-    let mut values = read_values(&WithoutWords(cells), kind, notation, points_may_group)?.into_iter();
+    let is_own = |text: &str| match &column.holds {
+        ColumnType::Category(words) => !Target::is_any(text) && words.iter().any(|word| word == text.trim()),
+        _ => false,
+    };
+    let values =
+        read(&Without(cells, &|text| Target::is_word(text) && !is_own(text)), column, flags, &points_may_group);
+    let mut values = values.map_err(|failure| failure.located(column, ValueError::new))?.values.into_iter();
     let mut targets = Vec::with_capacity(cells.count());
     let missing = cells.find(|cell| {
         let target = values.next().flatten().map(Target::Value).or_else(|| Target::extreme(cell.text));
@@ -168,6 +202,63 @@ pub(crate) fn read_targets(
     missing.map_or(Ok(targets), |(index, error)| Err(Located { index, error }))
 }
 
+fn read(
+    cells: &impl Cells,
+    ColumnNotation { holds, given, seen, .. }: &ColumnNotation,
+    flags: &Notation,
+    points_may_group: &dyn Fn() -> bool,
+) -> Result<Values, Failure> {
+    let points_may_group = LazyCell::new(points_may_group);
+    match holds {
+        ColumnType::Text | ColumnType::Number | ColumnType::Percent | ColumnType::Fraction => {
+            let said = Said { flag: flags.decimal, given: given.decimal, seen: seen.decimal };
+            let customary = |text: &str| !text.contains([',', '€']) && !text.contains("EUR") && !*points_may_group;
+            let (Read { values, are_percents, .. }, way) = decide(cells, holds, said, &customary)?;
+            // Any plain number has a point, which says nothing of how someone means `1,234`.
+            let decimal = way.filter(|&way| way == DecimalMark::Comma);
+            Ok(Values { values, seen: Notation { decimal, date_order: None }, are_percents })
+        }
+        ColumnType::Time | ColumnType::OffsetTime | ColumnType::ZonedTime(_) => {
+            let said = Said { flag: flags.date_order, given: given.date_order, seen: seen.date_order };
+            let (Read { values, .. }, date_order) = decide(cells, holds, said, &time::is_dotted)?;
+            Ok(Values { values, seen: Notation { decimal: None, date_order }, are_percents: false })
+        }
+        ColumnType::Duration(_) | ColumnType::TimeOfDay { .. } => read_each(cells, &|text| duration::read(text, holds)),
+        ColumnType::Boolean => read_each(cells, &|text| {
+            let digit = || Decimal::parse_plain(text).filter(|digit| [0.into(), 1.into()].contains(digit));
+            truth(text).map(|(_, truth)| i64::from(truth).into()).or_else(digit).ok_or(Problem::NotABoolean)
+        }),
+        ColumnType::Category(words) => {
+            let places: HashMap<&str, i64> = words.iter().map(String::as_str).zip(0..).collect();
+            let in_any_case = |text: &str| {
+                let mut alike = (0..).zip(words).filter(|(_, word)| word.eq_ignore_ascii_case(text));
+                alike.next().filter(|_| alike.next().is_none()).map(|(place, _)| place)
+            };
+            read_each(cells, &|text| match places.get(text).copied().or_else(|| in_any_case(text)) {
+                Some(place) => Ok(place.into()),
+                None if is_missing(text) => Err(Problem::Missing),
+                None => Err(Problem::NotInOrder { order: holds.to_string() }),
+            })
+        }
+    }
+}
+
+/// For a type whose cells can be read one by one.
+fn read_each(cells: &impl Cells, parse: &dyn Fn(&str) -> Result<Decimal, Problem>) -> Result<Values, Failure> {
+    let mut values = Vec::with_capacity(cells.count());
+    let failed = cells.find(|cell| {
+        match parse(cell.text.trim()) {
+            Err(problem) if !is_missing(cell.text) => return Some((cell.text.to_owned(), problem)),
+            value => values.push(value.ok()),
+        }
+        None
+    });
+    match failed {
+        Some((index, (text, problem))) => Err(Failure { index, text, typed: false, problem }),
+        None => Ok(Values { values, ..Values::default() }),
+    }
+}
+
 /// One of several ways to read the same text.
 trait Convention: Copy + PartialEq + 'static {
     const KIND: Kind;
@@ -176,7 +267,7 @@ trait Convention: Copy + PartialEq + 'static {
     const ALL: &'static [(Self, &'static str)];
 
     /// The value and its unit.
-    fn parse(self, cell: Cell<'_>) -> Result<(Decimal, &str), Problem>;
+    fn parse<'a>(self, cell: Cell<'a>, holds: &ColumnType) -> Result<(Decimal, &'a str), Problem>;
 
     /// False only if all ways read this cell alike.
     fn matters(cell: Cell) -> bool;
@@ -193,15 +284,18 @@ impl Convention for DecimalMark {
     const ALL: &'static [(Self, &'static str)] = &[(Self::Point, "point"), (Self::Comma, "comma")];
 
     #[inline]
-    fn parse(self, cell: Cell<'_>) -> Result<(Decimal, &str), Problem> {
+    fn parse<'a>(self, cell: Cell<'a>, holds: &ColumnType) -> Result<(Decimal, &'a str), Problem> {
         if self == Self::Point
             && let Some(value) = Decimal::parse_short(cell.text)
         {
             return Ok((value, ""));
         }
         let text = cell.text.trim();
-        number::parse(text, if cell.typed { Self::Point } else { self })
-            .ok_or_else(|| if number::is_infinity(text) { Problem::Infinite } else { Problem::NotANumber })
+        match number::parse(text, if cell.typed { Self::Point } else { self }) {
+            Some((value, "%")) if *holds == ColumnType::Fraction => Ok((value.shifted(-2), "")),
+            Some(parsed) => Ok(parsed),
+            None => Err(if number::is_infinity(text) { Problem::Infinite } else { Problem::NotANumber }),
+        }
     }
 
     #[inline]
@@ -215,8 +309,9 @@ impl Convention for DateOrder {
     const FLAG: &'static str = "--date-order";
     const ALL: &'static [(Self, &'static str)] = &[(Self::Dmy, "dmy"), (Self::Mdy, "mdy"), (Self::Ymd, "ymd")];
 
-    fn parse(self, cell: Cell<'_>) -> Result<(Decimal, &str), Problem> {
-        Ok((time::parse(cell.text.trim(), self)?, ""))
+    fn parse<'a>(self, cell: Cell<'a>, holds: &ColumnType) -> Result<(Decimal, &'a str), Problem> {
+        let zone = if let ColumnType::ZonedTime(zone) = holds { Some(zone) } else { None };
+        Ok((time::parse(cell.text.trim(), self, zone)?, ""))
     }
 
     fn matters(cell: Cell) -> bool {
@@ -224,35 +319,55 @@ impl Convention for DateOrder {
     }
 }
 
-/// Reads the cells in the `given` way, or else in the only way that suits them all.
+/// What is known of the way to read some cells.
+struct Said<C> {
+    /// By a flag for these cells.
+    flag: Option<C>,
+    /// By a flag of the build, and by the cells that it read.
+    given: Option<C>,
+    seen: Option<C>,
+}
+
+/// Reads the cells in the way that is said, or else in the only way that suits them all. Returns that too, unless the
+/// cells show nothing of it.
 ///
 /// Where two ways suit them and differ, the first is taken only if it is `customary` for the text that they differ on.
 fn decide<C: Convention>(
     cells: &impl Cells,
-    given: Option<C>,
-    customary: impl Fn(&str) -> bool,
-) -> Result<Vec<Option<Decimal>>, Located> {
+    holds: &ColumnType,
+    said: Said<C>,
+    customary: &dyn Fn(&str) -> bool,
+) -> Result<(Read, Option<C>), Failure> {
+    let given = said.flag;
+    let remembered = |way: Option<C>| Some((read_all(cells, way?, holds).ok()?, way));
+    if let Some(read) = remembered(said.given.filter(|_| given.is_none())) {
+        return Ok(read);
+    }
     let mut ways = C::ALL.iter().map(|&(way, _)| way).filter(|&way| given.is_none_or(|given| given == way));
     let mut failures = Vec::new();
     while let Some(way) = ways.next() {
-        let Read { values, ways_may_differ } = match read_all(cells, way) {
+        let read = match read_all(cells, way, holds) {
             Ok(read) => read,
             Err(failure) => {
                 failures.push(failure);
                 continue;
             }
         };
-        for rival in ways.filter(|_| ways_may_differ) {
-            if let Some(Doubt { index, text, ours, theirs }) = first_doubt(cells, &values, rival, &customary) {
-                let (first, second) = (C::KIND.format(&ours), C::KIND.format(&theirs));
-                let flags = format!("{} or {}", way.flag(), rival.flag());
-                return Err(Located {
-                    index,
-                    error: ValueError::new(&text, Problem::Ambiguous { first, second, flags }),
-                });
+        let mut shown = read.ways_may_differ;
+        for (rank, rival) in ways.filter(|_| read.ways_may_differ).enumerate() {
+            match compare(cells, &read.values, rival, holds, customary) {
+                Rival::Agrees => shown &= rank > 0 || !failures.is_empty(),
+                Rival::Loses => {}
+                Rival::Doubt { index, text, ours, theirs } => {
+                    let (first, second) = (C::KIND.format(&ours), C::KIND.format(&theirs));
+                    let flags = format!("{} or {}", way.flag(), rival.flag());
+                    let failure =
+                        Failure { index, text, typed: false, problem: Problem::Ambiguous { first, second, flags } };
+                    return remembered(said.seen).ok_or(failure);
+                }
             }
         }
-        return Ok(values);
+        return Ok((read, shown.then_some(way)));
     }
 
     // The way that got furthest is the likeliest to be meant, so its failure is the one to report.
@@ -261,17 +376,18 @@ fn decide<C: Convention>(
     let Failure { index, text, typed, mut problem } = failures.pop().expect("at least one way was tried");
     let cell = Cell { text: &text, typed };
     if misspelled(&problem)
-        && let Some(&(other_way, _)) = C::ALL.iter().find(|(way, _)| way.parse(cell).is_ok())
+        && let Some(&(other_way, _)) = C::ALL.iter().find(|(way, _)| way.parse(cell, holds).is_ok())
     {
-        let misfit =
-            |cell: Cell<'_>| (!is_missing(cell.text) && other_way.parse(cell).is_err()).then(|| cell.text.into());
+        let misfit = |cell: Cell<'_>| {
+            (!is_missing(cell.text) && other_way.parse(cell, holds).is_err()).then(|| cell.text.into())
+        };
         problem = match (given, cells.find(misfit).filter(|(other, _)| *other < index)) {
             (Some(given), _) => Problem::Contradicts { flag: given.flag() },
             (None, Some((_, other))) => Problem::MixedNotation { other },
             (None, None) => problem,
         };
     }
-    Err(Located { index, error: ValueError::new(cell.text, problem) })
+    Err(Failure { index, text, typed, problem })
 }
 
 struct Failure {
@@ -281,17 +397,30 @@ struct Failure {
     problem: Problem,
 }
 
+impl Failure {
+    fn located(self, column: &ColumnNotation, error: fn(&str, Problem) -> ValueError) -> Located {
+        let text = self.text.trim();
+        let is_typed = || duration::is_evident(text) || truth(text).is_some_and(|(pair, _)| pair == 0);
+        let is_forgotten = column.assumed && self.problem == Problem::NotANumber && is_typed();
+        Located {
+            index: self.index,
+            error: error(&self.text, if is_forgotten { Problem::Forgotten } else { self.problem }),
+        }
+    }
+}
+
 struct Read {
     values: Vec<Option<Decimal>>,
+    are_percents: bool,
     ways_may_differ: bool,
 }
 
-fn read_all<C: Convention>(cells: &impl Cells, way: C) -> Result<Read, Failure> {
-    let mut read = Read { values: Vec::with_capacity(cells.count()), ways_may_differ: false };
+fn read_all<C: Convention>(cells: &impl Cells, way: C, holds: &ColumnType) -> Result<Read, Failure> {
+    let mut read = Read { values: Vec::with_capacity(cells.count()), are_percents: false, ways_may_differ: false };
     // The column's unit so far, and a cell that has it.
     let mut column_unit: Option<(String, String)> = None;
     let mut add = |cell: Cell<'_>| {
-        let (value, unit) = match way.parse(cell) {
+        let (value, unit) = match way.parse(cell, holds) {
             Ok(parsed) => parsed,
             Err(problem) => return if is_missing(cell.text) { Ok(None) } else { Err(problem) },
         };
@@ -311,33 +440,42 @@ fn read_all<C: Convention>(cells: &impl Cells, way: C) -> Result<Read, Failure> 
         let problem = add(cell).map(|value| read.values.push(value)).err()?;
         Some((cell.text.to_owned(), cell.typed, problem))
     });
+    read.are_percents = column_unit.is_some_and(|(unit, _)| unit == "%");
     failed.map_or(Ok(read), |(index, (text, typed, problem))| Err(Failure { index, text, typed, problem }))
 }
 
-/// A cell with two readings.
-struct Doubt {
-    index: usize,
-    text: String,
-    ours: Decimal,
-    theirs: Decimal,
+/// How another way fares on cells that one way has read.
+enum Rival {
+    Agrees,
+    /// It cannot read them all, or custom is against it.
+    Loses,
+    /// The first cell that it reads otherwise.
+    Doubt {
+        index: usize,
+        text: String,
+        ours: Decimal,
+        theirs: Decimal,
+    },
 }
 
-/// The first cell that `rival` reads otherwise and custom does not settle.
-/// `None` also if `rival` cannot read all the cells.
-fn first_doubt<C: Convention>(
+fn compare<C: Convention>(
     cells: &impl Cells,
     values: &[Option<Decimal>],
     rival: C,
-    customary: impl Fn(&str) -> bool,
-) -> Option<Doubt> {
-    let (mut first, mut values) = (None, values.iter().enumerate());
+    holds: &ColumnType,
+    customary: &dyn Fn(&str) -> bool,
+) -> Rival {
+    let (mut outcome, mut values) = (Rival::Agrees, values.iter().enumerate());
     let unreadable = cells.find(|cell| {
         let (index, Some(value)) = values.next().filter(|_| C::matters(cell))? else { return None };
-        let Ok((other, _)) = rival.parse(cell) else { return Some(()) };
-        if first.is_none() && other != *value && !customary(cell.text.trim()) {
-            first = Some(Doubt { index, text: cell.text.to_owned(), ours: value.clone(), theirs: other });
+        let Ok((other, _)) = rival.parse(cell, holds) else { return Some(()) };
+        if !matches!(outcome, Rival::Doubt { .. }) && other != *value {
+            outcome = match customary(cell.text.trim()) {
+                true => Rival::Loses,
+                false => Rival::Doubt { index, text: cell.text.to_owned(), ours: value.clone(), theirs: other },
+            };
         }
         None
     });
-    first.filter(|_| unreadable.is_none())
+    if unreadable.is_some() { Rival::Loses } else { outcome }
 }

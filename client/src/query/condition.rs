@@ -1,6 +1,6 @@
 //! Reading `COLUMN OP VALUE`.
 
-use skyveil_table::{Notation, Target, printable};
+use skyveil_table::{ColumnType, Notation, Target, printable};
 use skyveil_views::{Comparison, Condition, Value};
 
 use super::{Columns, Query};
@@ -13,9 +13,15 @@ const SLIPS: [(&str, &str); 4] = [("=>", ">="), ("=<", "<="), ("<>", "!="), ("=!
 /// What is wrong, and the rest of the text from there on.
 type Fault<'a> = (&'a str, String);
 
-/// `room` is how many more values the query may name.
-pub(super) fn read(text: &str, columns: &Columns, notation: &Notation, room: &mut usize) -> Result<Condition, String> {
-    parse(text, columns, notation, room).map_err(|(rest, why)| {
+/// `room` is how many more values the query may name. `see` gets the column and the text of each that is not text.
+pub(super) fn read(
+    text: &str,
+    columns: &Columns<'_>,
+    flags: &Notation,
+    room: &mut usize,
+    see: &mut dyn FnMut(usize, &str),
+) -> Result<Condition, String> {
+    parse(text, columns, flags, room, see).map_err(|(rest, why)| {
         let at = text[..text.len() - rest.len()].chars().count() + 1;
         let (shown, more): (String, _) =
             (text.chars().take(QUOTED).collect(), text.chars().nth(QUOTED).map_or("", |_| "..."));
@@ -23,7 +29,13 @@ pub(super) fn read(text: &str, columns: &Columns, notation: &Notation, room: &mu
     })
 }
 
-fn parse<'a>(text: &'a str, columns: &Columns, notation: &Notation, room: &mut usize) -> Result<Condition, Fault<'a>> {
+fn parse<'a>(
+    text: &'a str,
+    columns: &Columns<'_>,
+    flags: &Notation,
+    room: &mut usize,
+    see: &mut dyn FnMut(usize, &str),
+) -> Result<Condition, Fault<'a>> {
     let (name, rest) = word(text, |c| matches!(c, '=' | '!' | '<' | '>'))?;
     if let Some((slip, sign)) = SLIPS.iter().find(|(slip, _)| rest.starts_with(slip)) {
         return Err((rest, format!("{slip} is no comparison; write {sign}")));
@@ -47,14 +59,24 @@ fn parse<'a>(text: &'a str, columns: &Columns, notation: &Notation, room: &mut u
             return Err((after, why.to_owned()));
         }
         let value = value.ok_or((start, "expected a value; a missing one fails every test".to_owned()))?;
-        values.push(match columns.kinds[column].map(|kind| Target::parse(&value, kind, notation)) {
-            None => Value::Text(value.trim().to_owned()),
-            Some(Ok(Target::Value(number))) => Value::Number(number),
+        let (notation, is_equality) =
+            (&columns.notations[column], matches!(comparison, Comparison::Equal | Comparison::NotEqual));
+        match (notation.holds != ColumnType::Text).then(|| notation.target(&value, flags)) {
+            None => match &columns.spellings(column, &value)[..] {
+                spellings @ [_, ..] if is_equality => {
+                    values.extend(spellings.iter().map(|&own| Value::Text(own.to_owned())))
+                }
+                _ => values.push(Value::Text(value.trim().to_owned())),
+            },
+            Some(Ok(Target::Value(number))) => {
+                see(column, &value);
+                values.push(Value::Number(number));
+            }
             Some(Ok(Target::Min | Target::Max)) => {
                 return Err((start, "min and max have no place in a condition".to_owned()));
             }
             Some(Err(why)) => return Err((start, why.to_string())),
-        });
+        }
         *room = room
             .checked_sub(1)
             .ok_or_else(|| (start, format!("a query can name at most {} values", Query::MAX_VALUES)))?;
@@ -85,14 +107,17 @@ fn word(text: &str, ends: impl Fn(char) -> bool) -> Result<(Option<String>, &str
 
 #[cfg(test)]
 mod tests {
-    use skyveil_table::Kind;
+    use std::borrow::Cow;
 
     use super::*;
 
     fn read(text: &str) -> Result<(usize, Comparison, Vec<String>), String> {
         let names = ["age", "seen", "a<b", "sex"].map(String::from).to_vec();
-        let columns = Columns { names, kinds: vec![Some(Kind::Number), Some(Kind::Time), None, None], indexed: 1 };
-        let Condition { column, comparison, values } = super::read(text, &columns, &Notation::default(), &mut 3)?;
+        let types = [ColumnType::Number, ColumnType::Time, ColumnType::Text, ColumnType::Text];
+        let notations = types.map(|holds| Cow::Owned(holds.into())).into();
+        let columns = Columns { names, notations, truths: vec![Vec::new(); 4], indexed: 1 };
+        let Condition { column, comparison, values } =
+            super::read(text, &columns, &Notation::default(), &mut 3, &mut |_, _| {})?;
         Ok((column, comparison, values.iter().map(Value::to_string).collect()))
     }
 

@@ -3,11 +3,13 @@
 mod condition;
 pub(crate) mod notices;
 
-use skyveil_catalog::Catalog;
-use skyveil_table::{Kind, Notation, Target, find_column, printable};
-use skyveil_views::Question;
+use std::borrow::Cow;
 
-use crate::{Error, ErrorKind};
+use skyveil_catalog::Catalog;
+use skyveil_table::{ColumnNotation, ColumnType, Doubt, Notation, Target, find_column, printable};
+use skyveil_views::{Coding, Question, Value};
+
+use crate::{Answer, Error, ErrorKind};
 
 /// What to ask of an index: a point, and which rows to compare with it and return.
 ///
@@ -37,13 +39,16 @@ pub struct Query {
     fronts: Option<u32>,
     sort: Option<String>,
     limit: Option<usize>,
-    notation: Notation,
+    /// The flags of a command line. A program has none, and writes 1.234 with a point whatever the build's flags were.
+    notation: Option<Notation>,
+    types: Vec<(String, ColumnType)>,
 }
 
 #[derive(Clone, Debug)]
 enum Given {
     Text(String),
-    Read(Option<Target>),
+    /// With the text that it was read from, if any.
+    Read(Option<Target>, String),
 }
 
 impl Query {
@@ -59,7 +64,7 @@ impl Query {
         Self::default()
     }
 
-    /// What to be close to in an indexed column: the text of a number or a date, or `min`, `max` or `any`.
+    /// What to be close to in an indexed column: a value as the table would spell it, or `min`, `max` or `any`.
     pub fn at(mut self, column: impl Into<String>, value: impl Into<String>) -> Self {
         self.at.push((column.into(), Given::Text(value.into())));
         self
@@ -105,22 +110,83 @@ impl Query {
     }
 
     #[doc(hidden)]
-    pub fn at_target(mut self, column: impl Into<String>, target: Option<Target>) -> Self {
-        self.at.push((column.into(), Given::Read(target)));
+    pub fn at_target(self, column: impl Into<String>, target: Option<Target>) -> Self {
+        self.at_cell(column, target, "")
+    }
+
+    #[doc(hidden)]
+    pub fn at_cell(mut self, column: impl Into<String>, target: Option<Target>, text: &str) -> Self {
+        self.at.push((column.into(), Given::Read(target, text.to_owned())));
+        self
+    }
+
+    #[doc(hidden)]
+    pub fn column_type(mut self, column: impl Into<String>, holds: ColumnType) -> Self {
+        self.types.push((column.into(), holds));
         self
     }
 
     #[doc(hidden)]
     pub fn notation(self, notation: Notation) -> Self {
-        Self { notation, ..self }
+        Self { notation: Some(notation), ..self }
     }
 
     #[doc(hidden)]
     pub fn pose(&self, catalog: &Catalog) -> Result<Question, Error> {
-        self.question(&Columns::of(catalog)).map_err(|why| Error::new(ErrorKind::Query, why))
+        self.columns(catalog)
+            .and_then(|columns| self.question(&columns))
+            .map_err(|why| Error::new(ErrorKind::Query, why))
     }
 
-    fn question(&self, columns: &Columns) -> Result<Question, String> {
+    /// Adds notices of values that may not have been read as they were meant, or fails for one that surely was not.
+    #[doc(hidden)]
+    pub fn review(&self, catalog: &Catalog, answer: &mut Answer) -> Result<(), Error> {
+        let columns = self.columns(catalog).map_err(|why| Error::new(ErrorKind::Query, why))?;
+        let (flags, mut room, mut texts) = (self.notation.unwrap_or_default(), Self::MAX_VALUES, Vec::new());
+        for (name, Given::Text(text) | Given::Read(_, text)) in &self.at {
+            texts.extend(columns.indexed(name).ok().map(|column| (column, text.clone())));
+        }
+        for text in &self.conditions {
+            _ = condition::read(text, &columns, &flags, &mut room, &mut |column, text| {
+                texts.push((column, text.to_owned()))
+            });
+        }
+        for (column, text) in texts {
+            let (notation, name) = (&columns.notations[column], &columns.names[column]);
+            let position = answer.names.iter().position(|own| own == name);
+            let cells = answer.rows.iter().filter_map(|row| Some(row.values.get(position?)?.as_str()));
+            // An empty answer has no cells to judge by.
+            let coded =
+                catalog.runs.iter().map(|run| &run.columns[column]).filter(|_| !notation.assumed && text.contains('%'));
+            let largest = coded.filter_map(|own| own.number(own.highest)).max().map(|value| value.to_string());
+            let about = |doubt| format!("column \"{}\": {doubt}", printable(name));
+            match notation.doubt(&text, &flags, cells.chain(largest.as_deref())) {
+                Some(Doubt::Refusal(doubt)) => return Err(Error::new(ErrorKind::Query, about(doubt))),
+                Some(Doubt::Warning(doubt)) if !answer.notices.contains(&about(doubt.clone())) => {
+                    answer.notices.push(about(doubt))
+                }
+                Some(Doubt::Warning(_)) | None => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn columns<'a>(&self, catalog: &'a Catalog) -> Result<Columns<'a>, String> {
+        let mut columns = Columns::of(catalog);
+        for (name, holds) in &self.types {
+            let column = columns.testable(name)?;
+            columns.notations[column] = Cow::Owned(columns.notations[column].refined(name, holds)?);
+        }
+        for own in
+            columns.notations.iter_mut().filter(|own| self.notation.is_none() && own.given != Notation::default())
+        {
+            let own = own.to_mut();
+            (own.seen, own.given) = (own.seen.or(own.given), Notation::default());
+        }
+        Ok(columns)
+    }
+
+    fn question(&self, columns: &Columns<'_>) -> Result<Question, String> {
         let fronts = self.fronts.unwrap_or(1);
         if !(1..=Self::MAX_FRONTS).contains(&fronts) {
             return Err(format!("a query can ask for 1 to {} fronts, not {fronts}", Self::MAX_FRONTS));
@@ -131,7 +197,8 @@ impl Query {
             return Err(format!("a query can have at most {most} conditions, and this has {count}"));
         }
         let (at, mut room) = (self.targets(columns)?, Self::MAX_VALUES);
-        let condition = |text: &String| condition::read(text, columns, &self.notation, &mut room);
+        let flags = self.notation.unwrap_or_default();
+        let condition = |text: &String| condition::read(text, columns, &flags, &mut room, &mut |_, _| {});
         let conditions = self.conditions.iter().map(condition).collect::<Result<_, _>>()?;
         let mut by = Vec::new();
         for name in self.by.iter().flat_map(|names| columns.split(names)) {
@@ -148,17 +215,17 @@ impl Query {
     }
 
     /// In the order of the indexed columns.
-    fn targets(&self, columns: &Columns) -> Result<Vec<Option<Target>>, String> {
+    fn targets(&self, columns: &Columns<'_>) -> Result<Vec<Option<Target>>, String> {
         let mut targets = vec![None; columns.indexed];
         for (name, given) in &self.at {
             let column = columns.indexed(name)?;
-            let target = match (given, columns.kinds[column]) {
-                (Given::Text(text), Some(kind)) if !Target::is_any(text) => {
-                    let target = Target::parse(text, kind, &self.notation);
+            let target = match given {
+                Given::Text(text) if !Target::is_any(text) => {
+                    let target = columns.notations[column].target(text, &self.notation.unwrap_or_default());
                     Some(target.map_err(|why| format!("column \"{}\": {why}", printable(name)))?)
                 }
-                (Given::Text(_), _) => None,
-                (Given::Read(target), _) => target.clone(),
+                Given::Text(_) => None,
+                Given::Read(target, _) => target.clone(),
             };
             if targets[column].replace(target).is_some() {
                 return Err(format!("the query gives column \"{}\" twice", printable(name)));
@@ -181,25 +248,33 @@ impl Query {
 }
 
 /// The indexed columns of a snapshot, and then its filter columns.
-struct Columns {
+struct Columns<'a> {
     names: Vec<String>,
-    /// `None` for text.
-    kinds: Vec<Option<Kind>>,
+    notations: Vec<Cow<'a, ColumnNotation>>,
+    /// For a column of text that has nothing but true and false, its spellings of those. Each format has its own.
+    truths: Vec<Vec<&'a str>>,
     indexed: usize,
 }
 
-impl Columns {
-    fn of(catalog: &Catalog) -> Self {
-        let kinds = catalog
-            .columns
-            .iter()
-            .map(|column| Some(column.kind))
-            .chain(catalog.filters.iter().map(|filter| filter.kind));
-        Self {
-            names: [catalog.column_names(), catalog.filter_names()].concat(),
-            kinds: kinds.collect(),
-            indexed: catalog.columns.len(),
-        }
+impl<'a> Columns<'a> {
+    fn of(catalog: &'a Catalog) -> Self {
+        let truths = |column: usize| {
+            let lists = catalog
+                .runs
+                .iter()
+                .map(|run| if let Coding::Listed(list) = &run.columns[column].coding { &list[..] } else { &[] });
+            let is_truth = |text: &&str| text.eq_ignore_ascii_case("true") || text.eq_ignore_ascii_case("false");
+            lists.flatten().map(|value| Value::text(value).filter(is_truth)).collect::<Option<_>>().unwrap_or_default()
+        };
+        let names = [catalog.column_names(), catalog.filter_names()].concat();
+        let (notations, truths) = (catalog.notations().collect(), (0..names.len()).map(truths).collect());
+        Self { names, notations, truths, indexed: catalog.columns.len() }
+    }
+
+    /// The spellings in a column of text of what `text` says, if that is true or false.
+    fn spellings(&self, column: usize, text: &str) -> Vec<&'a str> {
+        let truth = |text: &str| ColumnNotation::from(ColumnType::Boolean).value(text).ok().flatten();
+        self.truths[column].iter().copied().filter(|own| truth(own) == truth(text)).collect()
     }
 
     fn indexed_names(&self) -> &[String] {
@@ -213,7 +288,7 @@ impl Columns {
     }
 
     /// The names in a list with commas, unless it is one column's name.
-    fn split<'a>(&self, names: &'a str) -> Vec<&'a str> {
+    fn split<'n>(&self, names: &'n str) -> Vec<&'n str> {
         if self.testable(names).is_ok() { vec![names] } else { names.split(',').collect() }
     }
 

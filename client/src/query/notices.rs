@@ -1,7 +1,7 @@
 //! What a user should know about an answer, which its rows do not show.
 
 use skyveil_catalog::Catalog;
-use skyveil_table::{Kind, is_missing_text, printable};
+use skyveil_table::{ColumnType, is_missing_text, printable};
 use skyveil_views::{Coding, Comparison, Question, Value};
 
 /// The texts of one query that get a notice, and the spellings that one offers.
@@ -32,7 +32,8 @@ pub(crate) fn notices(catalog: &Catalog, question: &Question) -> Vec<String> {
                     format!("no row has \"{}\" in column \"{name}\"{}", printable(text), advice(catalog, column, text))
                 })
             }
-            _ => Kind::of(text).map(|_| format!("column \"{name}\" holds text, so it is compared letter by letter")),
+            _ => ColumnType::is_value(text)
+                .then(|| format!("column \"{name}\" holds text, so it is compared letter by letter")),
         }
     });
     rounded.chain(of_texts.take(MOST_NOTICES)).collect()

@@ -160,6 +160,7 @@ fn draft(dataset: &Dataset, Plan { settings, estimate, format, views, precompute
         precomputed,
         views,
         runs: vec![dataset.run_catalog()],
+        reading: rows.origin.reading.clone(),
     };
     Draft { manifest, catalog }
 }

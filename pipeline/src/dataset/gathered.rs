@@ -2,7 +2,7 @@
 
 use skyveil_catalog::Catalog;
 use skyveil_spill::{Kept, Spill};
-use skyveil_table::{Decimal, Kind, TableBuilder};
+use skyveil_table::{ColumnType, Decimal, Kind, TableBuilder};
 use skyveil_views::{Column, Value};
 
 use super::Dataset;
@@ -85,24 +85,23 @@ impl<'a> Gathered<'a> {
             blocks.iter().try_for_each(|block| block.get().map(|block| values.extend_from_slice(&block)))?;
             values.extend_from_slice(open);
             let coded = if place < indexed { Column::indexed(&values) } else { Column::of_numbers(&values) };
-            Ok(ReadColumn { kind: Some(*kind), coded })
+            Ok(ReadColumn { notation: (*kind).into(), coded })
         })?;
         let mut read = read.into_iter();
         let column = |own| match own {
             Gathering::Numbers { .. } => read.next(),
-            Gathering::Texts(texts) => Some(texts.finish()),
+            Gathering::Texts(texts) => Some(texts.finish(ColumnType::Text.into())),
         };
         let values = Values::new((0..rows as u32).collect(), columns.drain(..).filter_map(column).collect(), indexed);
 
-        let positions =
-            catalog.columns.iter().map(|own| own.position).chain(catalog.filters.iter().map(|own| own.position));
         let origin = Origin {
-            positions: positions.map(|at| at as usize).collect(),
+            positions: catalog.positions().collect(),
             id_column: catalog.id_column,
             missing: catalog.missing,
             numbers: Some(numbers),
             last_row: catalog.last_row + numbers_used,
             updates: catalog.updates + 1,
+            reading: catalog.reading.clone(),
         };
         Dataset::new(table.finish()?, values, origin)
     }

@@ -10,16 +10,16 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use ids::check_ids;
-pub use input::open_table;
+pub use input::{open_table, options_for};
 use rayon::prelude::*;
 use rows::{GroupedRows, Origin, RowText};
-use skyveil_catalog::{Column, Filter, RecordCodec, RunCatalog};
+use skyveil_catalog::{Column, Filter, Reading, RecordCodec, RunCatalog};
 use skyveil_crypto::Key;
 use skyveil_index_format::Format;
 use skyveil_stages::{MAX_AXES, Points, axes_for, axis_end, site};
 use skyveil_table::{Decimal, Table, printable};
 use skyveil_views::{self as views, Coded, Coding, Entries, MAX_FILTERS, MAX_LISTED};
-use values::{Holds, Values, Wanted, too_many_values};
+use values::{Values, Wanted, too_many_values};
 
 use crate::{Computed, Error, Geometry, Job, Progress, Stage, footprint};
 
@@ -47,7 +47,7 @@ impl Dataset {
         let (input, names) = (Job::need(job.input.as_ref(), "input")?, job.column_names()?);
         let alone = job.workers.process_count()? == 1;
         let room = job.limits.text_room().min(if alone { u64::MAX } else { TEXT_IN_A_CLUSTER });
-        let read = || Self::from_table(open_table(input, &names, &job.reading, room, progress)?, job, progress);
+        let read = || Self::from_table(open_table(input, &names, &job.read_options()?, room, progress)?, job, progress);
         progress.whole(Stage::Read, read)
     }
 
@@ -59,16 +59,16 @@ impl Dataset {
         filters.retain(|filter| !columns.contains(filter));
         let id_column = job.id.as_ref().map(|name| table.find(name)).transpose()?;
         let missing = job.missing.unwrap_or_default();
-        let wanted = |positions: &[usize]| {
-            Vec::from_iter(positions.iter().map(|&position| Wanted { position, holds: Holds::Unknown }))
-        };
+        let wanted =
+            |positions: &[usize]| Vec::from_iter(positions.iter().map(|&position| Wanted { position, stored: None }));
         let least = footprint::reading(table.len(), columns.len() + filters.len());
         table.shrink_to(job.limits.room_beside(least, "reading the table's values")? / 2)?;
         let values = Values::read(&table, &wanted(&columns), &wanted(&filters), missing, progress)?;
         id_column.map_or(Ok(()), |column| check_ids(&table, &values.rows, column))?;
         let (id_column, last_row) = (id_column.map(|column| column as u32), table.len() as u64);
         let positions = [columns, filters].concat();
-        Self::new(table, values, Origin { positions, id_column, missing, numbers: None, last_row, updates: 0 })
+        let reading = Some(Reading::new(table.notes().clone(), values.notations.iter().cloned()));
+        Self::new(table, values, Origin { positions, id_column, missing, numbers: None, last_row, updates: 0, reading })
     }
 
     pub(crate) fn new(table: Table, values: Values, origin: Origin) -> Result<Self, Error> {
@@ -80,8 +80,9 @@ impl Dataset {
             };
             return Err(Error::Input(format!("{}: {why}", printable(table.name()))));
         }
-        let Values { rows, kinds, coded } = values;
-        let mut all = origin.positions.iter().map(|&position| position as u32).zip(kinds);
+        let Values { rows, notations, coded } = values;
+        let mut all =
+            origin.positions.iter().map(|&position| position as u32).zip(notations.iter().map(|own| own.holds.kind()));
         let column = |(position, kind): (u32, Option<_>)| Some(Column { position, kind: kind?, rounded: false });
         let columns: Vec<Column> = all.by_ref().take(coded.indexed()).filter_map(column).collect();
         let filters: Vec<Filter> = all.map(|(position, kind)| Filter { position, kind }).collect();
@@ -98,7 +99,7 @@ impl Dataset {
         let head =
             (rows.table().names(), &columns, &filters, rows.coded.columns(), id_column, missing, last_row, updates);
         let (digest, (entries, geometry, rounded, remembered)) =
-            (digest_of(&(head, rows.hashes())), Default::default());
+            (digest_of(&(head, &rows.origin.reading, rows.hashes())), Default::default());
         Self { rows, columns, filters, digest, entries, geometry, rounded, remembered }
     }
 

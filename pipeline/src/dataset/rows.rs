@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use skyveil_catalog::{Missing, RecordCodec, RecordHead};
+use skyveil_catalog::{Missing, Reading, RecordCodec, RecordHead};
 use skyveil_table::{Decimal, Row, Table};
 use skyveil_views::{Coded, MISSING};
 
@@ -21,6 +21,7 @@ pub(crate) struct Origin {
     pub(crate) numbers: Option<Vec<u64>>,
     pub(crate) last_row: u64,
     pub(crate) updates: u64,
+    pub(crate) reading: Option<Reading>,
 }
 
 impl Origin {

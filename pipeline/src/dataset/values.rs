@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use rayon::prelude::*;
 use skyveil_catalog::Missing;
-use skyveil_table::{Kind, Row, Table, is_missing, printable};
+use skyveil_table::{ColumnNotation, ColumnType, Kind, Row, Table, is_missing, printable};
 use skyveil_views::{Coded, Column, Keys, MAX_LISTED, MISSING, Value};
 
 use crate::footprint::COLUMNS_AT_ONCE;
@@ -16,29 +16,21 @@ const LINES_NAMED: usize = 5;
 /// The indexed and filter columns of those rows of a table that are indexed.
 pub(crate) struct Values {
     pub(crate) rows: Vec<u32>,
-    /// What each column holds, unless that is text.
-    pub(crate) kinds: Vec<Option<Kind>>,
+    pub(crate) notations: Vec<ColumnNotation>,
     pub(crate) coded: Coded,
 }
 
 /// One column of [`Values`].
 pub(super) struct ReadColumn {
-    pub(super) kind: Option<Kind>,
+    pub(super) notation: ColumnNotation,
     pub(super) coded: (Column, Keys),
 }
 
 /// A column to read.
 pub(crate) struct Wanted {
     pub(crate) position: usize,
-    pub(crate) holds: Holds,
-}
-
-#[derive(Clone, Copy)]
-pub(crate) enum Holds {
-    /// Whatever its cells show. Only a filter column can turn out to be text.
-    Unknown,
-    Numbers(Kind),
-    Text,
+    /// How an index reads it. Without one, only a filter column can turn out to be text.
+    pub(crate) stored: Option<ColumnNotation>,
 }
 
 /// A column of text in the making, which has each distinct text once.
@@ -64,9 +56,9 @@ impl Texts {
         }));
     }
 
-    pub(super) fn finish(self) -> ReadColumn {
+    pub(super) fn finish(self, notation: ColumnNotation) -> ReadColumn {
         let (column, keys) = Column::of_texts(&self.distinct);
-        ReadColumn { kind: None, coded: (column, keys.pick(&self.of_row)) }
+        ReadColumn { notation, coded: (column, keys.pick(&self.of_row)) }
     }
 }
 
@@ -79,56 +71,81 @@ pub(super) fn too_many_values(name: &str) -> Error {
 }
 
 impl Wanted {
-    fn kind(&self) -> Option<Kind> {
-        if let Holds::Numbers(kind) = self.holds { Some(kind) } else { None }
-    }
-
     /// In all rows.
-    fn indexed(&self, table: &Table) -> Result<ReadColumn, Error> {
-        let (kind, values) = table.values(self.position, self.kind())?;
-        Ok(ReadColumn { kind: Some(kind), coded: Column::indexed(&values) })
+    fn indexed(&self, table: &Table, progress: &Progress) -> Result<ReadColumn, Error> {
+        let (notation, values) = table.values(self.position, self.stored.as_ref())?;
+        self.tell_of_guess(table, &notation, progress);
+        Ok(ReadColumn { notation, coded: Column::indexed(&values) })
     }
 
     fn filter(&self, table: &Table, rows: &[u32], progress: &Progress) -> Result<ReadColumn, Error> {
-        let numbers = || {
-            let (kind, mut values) = table.values(self.position, self.kind())?;
-            let (mut rows, mut all) = (rows.iter().copied().peekable(), 0..);
-            values.retain(|_| all.next().and_then(|row| rows.next_if_eq(&row)).is_some());
-            Ok(ReadColumn { kind: Some(kind), coded: Column::of_numbers(&values) })
+        let notation = match &self.stored {
+            Some(stored) => table.notation(self.position, stored)?,
+            None => table.filter_notation(self.position)?,
         };
-        let kind_of = |row: Row<'_>| Some(Kind::of(row.text(self.position).filter(|text| !is_missing(text))?));
-        let first = match self.holds {
-            Holds::Text => None,
-            Holds::Numbers(_) => return numbers(),
-            Holds::Unknown => table.find_row(kind_of)?.flatten(),
-        };
-        if first.is_some() {
-            let error = match numbers() {
-                Err(error @ Error::Table(skyveil_table::Error::Value { .. })) => error,
-                read => return read,
-            };
-            // Where every cell is a value, the error is about how they are written, and the user can mend that.
-            let other = |row: Row<'_>| (kind_of(row)? != first).then(|| self.about(table, row));
-            let (name, text, place) = table.find_row(other)?.ok_or(error)?;
-            progress.notice(format!(
-                "warning: the filter column \"{name}\" is compared as text, because of \"{text}\" at {place}"
-            ));
+        if notation.holds == ColumnType::Text {
+            return self.texts(table, rows, notation, progress);
         }
-        self.texts(table, rows, progress)
+        let error = match table.values(self.position, Some(&notation)) {
+            Err(error @ skyveil_table::Error::Value { .. }) if self.is_guessed(table) => error,
+            read => {
+                let ((notation, mut values), mut rows, mut all) = (read?, rows.iter().copied().peekable(), 0..);
+                values.retain(|_| all.next().and_then(|row| rows.next_if_eq(&row)).is_some());
+                self.tell_of_guess(table, &notation, progress);
+                return Ok(ReadColumn { notation, coded: Column::of_numbers(&values) });
+            }
+        };
+        // Where every cell is a number or a date, the error is about how they are written, and the user can mend that.
+        let is_other = |text: &str| match notation.holds {
+            ColumnType::Duration(_) | ColumnType::TimeOfDay { .. } => notation.value(text).is_err(),
+            _ => Kind::of(text) != notation.holds.kind(),
+        };
+        let other = |row: Row<'_>| {
+            let text = notation.text(row.cell(self.position)).filter(|text| !is_missing(text))?;
+            is_other(text).then(|| self.about(table, row))
+        };
+        let (name, text, place) = table.find_row(other)?.ok_or(error)?;
+        progress.notice(format!(
+            "warning: the filter column \"{name}\" is compared as text, because of \"{text}\" at {place}; \
+             --na or --type changes that"
+        ));
+        self.texts(table, rows, ColumnNotation { marks: notation.marks, ..ColumnType::Text.into() }, progress)
     }
 
-    fn texts(&self, table: &Table, rows: &[u32], progress: &Progress) -> Result<ReadColumn, Error> {
+    fn is_guessed(&self, table: &Table) -> bool {
+        self.stored.is_none() && !table.is_asked(self.position)
+    }
+
+    /// Where the cells do not show how a query will be read.
+    fn tell_of_guess(&self, table: &Table, notation: &ColumnNotation, progress: &Progress) {
+        let (name, holds) = (&table.names()[self.position], &notation.holds);
+        let advice = match holds {
+            _ if !self.is_guessed(table) => return,
+            ColumnType::TimeOfDay { guessed: true } => {
+                format!("; if they are minutes and seconds, pass --type {name}=m:ss")
+            }
+            ColumnType::Category(_) | ColumnType::ZonedTime(_) => ", as the file says".to_owned(),
+            _ => return,
+        };
+        progress.notice(printable(&format!("column \"{name}\" holds {holds}{advice}")));
+    }
+
+    fn texts(
+        &self,
+        table: &Table,
+        rows: &[u32],
+        notation: ColumnNotation,
+        progress: &Progress,
+    ) -> Result<ReadColumn, Error> {
         let (mut texts, mut marked) = (Texts::default(), None);
         table.visit(rows.iter().map(|&row| row as usize), |row| {
-            let text = row.text(self.position);
+            let text = notation.text(row.cell(self.position));
             if text.is_none() && marked.is_none() && !row.cell(self.position).trim().is_empty() {
                 marked = Some(self.about(table, row));
             }
             texts.push(text);
-            match self.holds {
-                Holds::Unknown if texts.numbers.len() > MAX_LISTED => {
-                    Err(too_many_values(&table.names()[self.position]))
-                }
+            match self.stored {
+                None if texts.numbers.len() > MAX_LISTED => Err(too_many_values(&table.names()[self.position])),
                 _ => Ok(()),
             }
         })?;
@@ -137,7 +154,7 @@ impl Wanted {
                 "\"{text}\" in the filter column \"{name}\" is read as a missing value, first at {place}"
             ));
         }
-        Ok(texts.finish())
+        Ok(texts.finish(notation))
     }
 
     /// The column's name, its cell in a row, and that row's place, for a message.
@@ -158,13 +175,13 @@ pub(super) fn each_column<T: Sync>(
 impl Values {
     /// The first `indexed` columns are the indexed ones.
     pub(super) fn new(rows: Vec<u32>, columns: Vec<ReadColumn>, indexed: usize) -> Self {
-        let (kinds, coded) = columns.into_iter().map(|own| (own.kind, own.coded)).unzip();
-        Self { rows, kinds, coded: Coded::new(coded, indexed) }
+        let (notations, coded) = columns.into_iter().map(|own| (own.notation, own.coded)).unzip();
+        Self { rows, notations, coded: Coded::new(coded, indexed) }
     }
 
     /// A member's value in each indexed column, and then in each filter column.
     pub(crate) fn of(&self, member: usize) -> impl Iterator<Item = Option<Value>> {
-        (0..self.kinds.len()).map(move |column| self.coded.value(member as u32, column))
+        (0..self.notations.len()).map(move |column| self.coded.value(member as u32, column))
     }
 
     pub(crate) fn read(
@@ -176,7 +193,7 @@ impl Values {
     ) -> Result<Self, Error> {
         let narrowed = whole.narrowed(&Vec::from_iter(columns.iter().chain(filters).map(|own| own.position)))?;
         let table = narrowed.as_ref().unwrap_or(whole);
-        let mut read = each_column(columns, |wanted| wanted.indexed(table))?;
+        let mut read = each_column(columns, |wanted| wanted.indexed(table, progress))?;
         let gaps: Vec<_> =
             read.iter().zip(columns).filter(|(own, _)| own.coded.0.missing && missing != Missing::Keep).collect();
         let gap = |row: u32| gaps.iter().find(|(own, _)| own.coded.1.get(row as usize) == MISSING);
@@ -184,9 +201,9 @@ impl Values {
         if let Some((_, wanted)) = left_out.first().and_then(|&first| gap(first)) {
             tell_of_missing(table, &table.names()[wanted.position], &left_out, missing, progress)?;
             // Their values in other columns must not decide a coding.
-            read = each_column(&read, |ReadColumn { kind, coded: (column, keys) }| {
+            read = each_column(&read, |ReadColumn { notation, coded: (column, keys) }| {
                 let values: Vec<_> = rows.iter().map(|&row| column.number(keys.get(row as usize))).collect();
-                Ok(ReadColumn { kind: *kind, coded: Column::indexed(&values) })
+                Ok(ReadColumn { notation: notation.clone(), coded: Column::indexed(&values) })
             })?;
         }
         read.extend(each_column(filters, |wanted| wanted.filter(table, &rows, progress))?);

@@ -83,7 +83,7 @@ pub fn export(
     for column in &rewritten.columns {
         let column = printable(column);
         progress.notice(format!(
-            "column \"{column}\" is spelled plainly, so that it is read as the same values with no flag"
+            "column \"{column}\" is spelled plainly, so that it is read as the same values with no further flag"
         ));
     }
     if rewritten.guarded > 0 {
@@ -119,9 +119,7 @@ fn check_place(store: &Store, out: &Path) -> Result<(), Error> {
 }
 
 fn survey(catalog: &Catalog) -> Survey {
-    let indexed = catalog.columns.iter().map(|column| (column.position as usize, Some(column.kind)));
-    let filters = catalog.filters.iter().map(|filter| (filter.position as usize, filter.kind));
-    Survey::new(catalog.names.clone(), indexed.chain(filters))
+    Survey::new(catalog.names.clone(), catalog.positions().zip(catalog.notations().map(|own| own.into_owned())))
 }
 
 fn held(value: &Option<Value>) -> Held<'_> {

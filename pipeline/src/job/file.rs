@@ -20,6 +20,9 @@ pub fn read_toml(path: &Path) -> Result<toml::Table, Error> {
 }
 
 impl Job {
+    /// The keys of flags that may be repeated. Each takes a list, or a table by column.
+    pub const REPEATED: [&str; 4] = ["na", "order", "type", "zone"];
+
     /// The job in a file, with the command line's flags laid over it.
     pub fn load(path: &Path, flags: &ArgMatches) -> Result<Self, Error> {
         let mut job = Self::from_keys(&read_toml(path)?, path)?;
@@ -52,14 +55,31 @@ impl Job {
                     known.join(", ")
                 )));
             };
-            let mut text = text_of(&long, value).ok_or_else(|| wrong("expected one value"))?;
-            if PATHS.contains(&long.as_str()) && text != "-" && !Store::is_url(&text) {
-                text = path.parent().unwrap_or(Path::new("")).join(text).display().to_string();
+            let mut texts = texts_of(&long, value).ok_or_else(|| wrong("expected one value"))?;
+            if let (true, [text]) = (PATHS.contains(&long.as_str()), &mut texts[..])
+                && text != "-"
+                && !Store::is_url(text)
+            {
+                *text = path.parent().unwrap_or(Path::new("")).join(&text).display().to_string();
             }
-            let flag = command.try_get_matches_from_mut([format!("--{long}={text}")]);
-            flag.and_then(|flag| job.update_from_arg_matches(&flag)).map_err(|error| wrong(&reason(&error, &text)))?;
+            let flags = command.try_get_matches_from_mut(texts.iter().map(|text| format!("--{long}={text}")));
+            let read = flags.and_then(|flags| job.update_from_arg_matches(&flags));
+            read.map_err(|error| wrong(&reason(&error, &texts.join("\", \""))))?;
         }
         Ok(job)
+    }
+}
+
+/// One for each time that the flag is given.
+fn texts_of(key: &str, value: &Value) -> Option<Vec<String>> {
+    let of_column = |(name, own): (&String, &Value)| {
+        let own = text_of(if key == "order" { "columns" } else { key }, own)?;
+        Some(if name.contains('=') { format!("\"{name}\"={own}") } else { format!("{name}={own}") })
+    };
+    match value {
+        Value::Array(all) if Job::REPEATED.contains(&key) => all.iter().map(|own| text_of(key, own)).collect(),
+        Value::Table(columns) if Job::REPEATED.contains(&key) => columns.iter().map(of_column).collect(),
+        _ => text_of(key, value).map(|text| vec![text]),
     }
 }
 
@@ -70,7 +90,9 @@ fn text_of(key: &str, value: &Value) -> Option<String> {
             let quoted = names.iter().map(|name| Some(format!("\"{}\"", name.as_str()?.replace('"', "\"\""))));
             Some(quoted.collect::<Option<Vec<_>>>()?.join(","))
         }
-        Value::Boolean(yes) if key == "header" => Some(if *yes { "yes" } else { "no" }.to_owned()),
+        Value::Boolean(yes) if matches!(key, "header" | "row-names") => {
+            Some(if *yes { "yes" } else { "no" }.to_owned())
+        }
         Value::Integer(_) | Value::Float(_) | Value::Boolean(_) => Some(value.to_string()),
         Value::Array(_) | Value::Table(_) | Value::Datetime(_) => None,
     }

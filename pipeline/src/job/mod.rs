@@ -127,6 +127,14 @@ impl Job {
             .map_or(Ok(Vec::new()), |line| names(line, "--filters", "sex,site"))
     }
 
+    /// Its flags for reading, for a reader that also knows which columns it uses.
+    pub fn read_options(&self) -> Result<ReadOptions, Error> {
+        Ok(self
+            .reading
+            .clone()
+            .using([self.column_names()?, self.filter_names()?, self.id.iter().cloned().collect()].concat()))
+    }
+
     /// A setting that the job cannot do without.
     pub fn need<T>(value: Option<T>, name: &str) -> Result<T, Error> {
         value.ok_or_else(|| Error::Usage(format!("--{name} is needed, as a flag or as the key `{name}` of a job file")))

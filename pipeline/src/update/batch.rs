@@ -2,7 +2,7 @@
 
 use serde::Deserialize;
 use serde_json::value::RawValue;
-use skyveil_table::{Table, printable};
+use skyveil_table::{ReadOptions, Table, printable};
 
 use crate::Error;
 
@@ -28,7 +28,7 @@ struct Line<'a> {
 
 impl Batch {
     /// Reads `{"insert": [{"a": 1, ...}], "delete": [...]}`. `name` says where the line came from.
-    pub fn from_json(line: &str, name: &str) -> Result<Self, Error> {
+    pub fn from_json(line: &str, name: &str, options: &ReadOptions) -> Result<Self, Error> {
         let wrong = |why: serde_json::Error| {
             let why = printable(&why.to_string()).replace(" at line 1 column ", " at character ");
             Error::Input(format!(
@@ -43,7 +43,7 @@ impl Batch {
             };
             Ok::<_, Error>(
                 (!rows.is_empty())
-                    .then(|| Table::from_json_objects(&format!("{name}, \"{key}\""), &rows))
+                    .then(|| Table::from_json_objects(&format!("{name}, \"{key}\""), &rows, options))
                     .transpose()?,
             )
         };

@@ -1,13 +1,15 @@
 //! A batch in the index's own terms: its columns in their order, and their values read.
 
+use std::borrow::Cow;
+
 use serde::{Deserialize, Serialize};
 use skyveil_catalog::{Catalog, Missing};
-use skyveil_table::{Row, Table, printable};
+use skyveil_table::{ColumnNotation, Row, Table, printable};
 use skyveil_views::Value;
 
 use super::batch::Batch;
 use crate::dataset::gathered::Gathered;
-use crate::dataset::values::{Holds, Values, Wanted};
+use crate::dataset::values::{Values, Wanted};
 use crate::stored::Address;
 use crate::{Error, Limits, Owner, Progress, Tally, footprint};
 
@@ -189,13 +191,13 @@ fn indexed_values(
     missing: Missing,
     progress: &Progress,
 ) -> Result<Values, Error> {
-    let wanted = |position: u32, kind: Option<_>| Wanted {
-        position: positions[position as usize],
-        holds: kind.map_or(Holds::Text, Holds::Numbers),
+    let wanted = |(position, own): (usize, Cow<'_, ColumnNotation>)| Wanted {
+        position: positions[position],
+        stored: Some(own.into_owned()),
     };
-    let columns: Vec<_> = catalog.columns.iter().map(|column| wanted(column.position, Some(column.kind))).collect();
-    let filters: Vec<_> = catalog.filters.iter().map(|filter| wanted(filter.position, filter.kind)).collect();
-    Values::read(table, &columns, &filters, missing, progress)
+    let all = Vec::from_iter(catalog.positions().zip(catalog.notations()).map(wanted));
+    let (columns, filters) = all.split_at(catalog.columns.len());
+    Values::read(table, columns, filters, missing, progress)
 }
 
 /// The values of those rows of an aligned table that the index could hold.

@@ -13,6 +13,7 @@ mod batch;
 pub(crate) mod changes;
 mod directory;
 pub(crate) mod edits;
+mod forgotten;
 mod matching;
 mod memory;
 mod offers;

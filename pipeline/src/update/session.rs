@@ -65,6 +65,7 @@ struct State {
     /// Uploads that no manifest can name yet.
     unoffered: Vec<Uploader>,
     offers: Offers,
+    has_checked_notes: bool,
 }
 
 impl<'a> Session<'a> {
@@ -129,6 +130,10 @@ impl<'a> Session<'a> {
         }
         let lease = lock(&self.state).lease.insert(lease).name().to_owned();
         self.options.check(&base)?;
+        let has_new_rows = pending.batch.insert.is_some() || pending.batch.sync.is_some();
+        if has_new_rows && !std::mem::replace(&mut lock(&self.state).has_checked_notes, true) {
+            super::forgotten::check(self.owner, &base)?;
+        }
         let read = || Changes::read(&pending.batch, &base.catalog, self.options.missing, self.owner).map(Arc::new);
         let changes = pending.batch.sync.is_none().then(read).transpose()?;
         let base = base.envelope.bytes().clone();

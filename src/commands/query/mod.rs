@@ -11,7 +11,7 @@ use bytesize::ByteSize;
 pub(crate) use output::{Format, OwnColumns, Printer};
 use skyveil_client::internal::{IN_FLIGHT, Internal, in_flight};
 use skyveil_client::{Client, Connection, Key, Query};
-use skyveil_pipeline::{Error, Progress, open_table};
+use skyveil_pipeline::{Error, Progress, open_table, options_for};
 use skyveil_table::{ReadOptions, Target};
 
 use super::index::{Fresh, Seen};
@@ -22,8 +22,8 @@ use crate::key_source::{self, KeySource};
 
 const QUESTIONS: &str = "Further questions (they apply in this order)";
 
-/// Each indexed column, and what to be close to in it.
-type Point = Vec<(String, Option<Target>)>;
+/// Each indexed column, what to be close to in it, and the text of that.
+type Point = Vec<(String, Option<Target>, String)>;
 
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("index").required(true).args(["store", "server"]))]
@@ -40,7 +40,7 @@ pub(crate) struct Args {
     seen: Seen,
     #[command(flatten)]
     fresh: Fresh,
-    /// A value for each indexed column: a number, a date, min, max, or any to leave it out
+    /// A value for each indexed column: one as the table spells it, min, max, or any to leave it out
     #[arg(long, value_name = "A=1.5,B=min", allow_hyphen_values = true)]
     at: Vec<String>,
     /// A table of queries, with the indexed columns; - for standard input
@@ -93,9 +93,9 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     let client = connect(args)?;
     let points = args.points.as_ref().map(|input| read_points(input, &client, &args.reading)).transpose()?;
     let query = |number: usize| match &points {
-        Some(points) => {
-            points[number].iter().fold(args.question(), |query, (name, target)| query.at_target(name, target.clone()))
-        }
+        Some(points) => points[number]
+            .iter()
+            .fold(args.question(), |query, (name, target, text)| query.at_cell(name, target.clone(), text)),
         None => at.iter().fold(args.question(), |query, (name, value)| query.at(name, value)),
     };
     let count = points.as_ref().map_or(1, Vec::len);
@@ -106,7 +106,11 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     let columns = OwnColumns { query: args.points.is_some(), front: args.fronts.is_some() };
     let mut printer = Printer::new(BufWriter::new(io::stdout()), args.format, columns, io::stdout().is_terminal());
     let (mut plot, mut told) = (args.plot.as_ref(), HashSet::new());
-    let ask = |number: usize| client.trace(|catalog| query(number).pose(catalog), number == 0 && args.plot.is_some());
+    let ask = |number: usize| {
+        let query = query(number);
+        let mut trace = client.trace(|catalog| query.pose(catalog), number == 0 && args.plot.is_some())?;
+        client.with_catalog(|catalog| query.review(catalog, &mut trace.answer)).map(|()| trace)
+    };
     in_flight(count, args.in_flight.into(), ask, |trace| {
         let trace = trace?;
         for text in trace.answer.notices().iter().filter(|&text| told.insert(text.clone())) {
@@ -122,6 +126,7 @@ impl Args {
     /// All of a query but its point.
     fn question(&self) -> Query {
         let query = self.conditions.iter().fold(Query::new().notation(self.reading.notation()), Query::filter);
+        let query = self.reading.asked().fold(query, |query, own| query.column_type(&own.column, own.holds.clone()));
         let query = self.fronts.into_iter().fold(self.by.iter().fold(query, Query::by), Query::fronts);
         self.limit.into_iter().map(usize::from).fold(self.sort.iter().fold(query, Query::sort), Query::limit)
     }
@@ -162,19 +167,22 @@ fn pairs(text: &str) -> Result<Vec<(String, String)>, Error> {
 
 /// The value of each indexed column, for each row of a table of queries.
 fn read_points(input: &str, client: &Client, reading: &ReadOptions) -> anyhow::Result<Vec<Point>> {
-    let (names, columns) = client.with_catalog(|catalog| (catalog.column_names(), catalog.columns.clone()));
-    let table = open_table(input, &names, reading, u64::MAX, &Progress::new(notice))?;
+    let (names, notations, reading) = client.with_catalog(|catalog| {
+        let notations = Vec::from_iter(catalog.notations().map(|own| own.into_owned()));
+        (catalog.column_names(), notations, options_for(catalog, reading).for_queries())
+    });
+    let table = open_table(input, &names, &reading, u64::MAX, &Progress::new(notice))?;
+    let mut rows = table.to_rows()?;
     let mut points = vec![Vec::new(); table.len()];
-    for (axis, (name, column)) in names.iter().zip(columns).enumerate() {
+    for (axis, (name, notation)) in names.iter().zip(notations).enumerate() {
         // Without a header, a table has either just the indexed columns, or all of the first table's.
         let position =
             if !table.has_header() && table.names().len() == names.len() { axis } else { table.find(name)? };
-        points
-            .iter_mut()
-            .zip(table.targets(position, column.kind)?)
-            .for_each(|(point, target)| point.push((name.clone(), target)));
+        for ((point, row), target) in points.iter_mut().zip(&mut rows).zip(table.targets(position, &notation)?) {
+            point.push((name.clone(), target, std::mem::take(&mut row[position])));
+        }
     }
-    if let Some(row) = points.iter().position(|point| point.iter().all(|(_, target)| target.is_none())) {
+    if let Some(row) = points.iter().position(|point| point.iter().all(|(_, target, _)| target.is_none())) {
         anyhow::bail!(
             "{}: the query has any in every column; at least one needs a value, min or max",
             table.place(row)

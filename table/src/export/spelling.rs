@@ -5,9 +5,10 @@
 
 use std::borrow::Cow;
 
+use crate::column_type::ColumnType;
 use crate::decimal::Decimal;
-use crate::notation::{DateOrder, DecimalMark};
-use crate::value::{Kind, is_missing, is_missing_text};
+use crate::notation::{ColumnNotation, DateOrder, DecimalMark, Notation};
+use crate::value::{Kind, Target, is_missing, is_missing_text};
 use crate::write::is_formula;
 use crate::{number, time};
 
@@ -31,6 +32,8 @@ pub struct Survey {
     pub(super) has_formulas: bool,
     /// For each of all columns, whether some number in it has a decimal comma.
     has_commas: Vec<bool>,
+    /// Whether the index would read it so in an update.
+    reads_commas: bool,
     columns: Vec<Column>,
 }
 
@@ -38,6 +41,8 @@ pub struct Survey {
 struct Column {
     position: usize,
     kind: Option<Kind>,
+    /// What it holds, if a [flag](ColumnType::flag) has to say so. Then each cell stands or falls by itself.
+    flagged: Option<ColumnNotation>,
     /// How each decimal mark or order of dates fares, at its worst cell.
     ways: Vec<Reading>,
     /// The currency or percent sign so far, and whether a number other than zero has had none.
@@ -54,14 +59,17 @@ enum Reading {
 }
 
 impl Survey {
-    /// `read` has the position and the kind of each indexed column, and then of each filter column. Text has no kind.
-    pub fn new(names: Vec<String>, read: impl Iterator<Item = (usize, Option<Kind>)>) -> Self {
-        let column = |(position, kind)| {
+    /// `read` has the position and the notation of each indexed column, and then of each filter column.
+    pub fn new(names: Vec<String>, read: impl Iterator<Item = (usize, ColumnNotation)>) -> Self {
+        let (mut reads_commas, has_commas) = (false, vec![false; names.len()]);
+        let column = |(position, ColumnNotation { holds, given, .. })| {
+            reads_commas |= given.decimal == Some(DecimalMark::Comma);
+            let (kind, flagged) = (holds.kind(), holds.flag().map(|_| holds.into()));
             let ways = vec![Reading::Right; if kind == Some(Kind::Time) { ORDERS.len() } else { MARKS.len() }];
-            Column { position, kind, ways, unit: String::new(), has_bare: false }
+            Column { position, kind, flagged, ways, unit: String::new(), has_bare: false }
         };
-        let has_formulas = names.iter().any(|name| is_formula(name));
-        Self { has_commas: vec![false; names.len()], names, has_formulas, columns: read.map(column).collect() }
+        let (has_formulas, columns) = (names.iter().any(|name| is_formula(name)), read.map(column).collect());
+        Self { names, has_formulas, has_commas, reads_commas, columns }
     }
 
     /// Takes in a row: the text of all its cells, and what those of the columns that are read hold.
@@ -71,16 +79,16 @@ impl Survey {
             *has_commas = *has_commas || needs_comma(cell);
         }
         for (column, held) in self.columns.iter_mut().zip(values) {
-            if let Held::Value(value) = held {
+            if let (Held::Value(value), None) = (held, &column.flagged) {
                 column.see(cells[column.position].trim(), value);
             }
         }
     }
 
-    /// Whether the file will give a reader cause to think that `1.234` might be a thousand and more.
+    /// Whether the file or the index will give a reader cause to think that `1.234` might be a thousand and more.
     pub(super) fn keeps_commas(&self) -> bool {
         let is_respelled = |position| self.columns.iter().any(|own| own.position == position && !own.stands());
-        self.has_commas.iter().enumerate().any(|(position, &has)| has && !is_respelled(position))
+        self.reads_commas || self.has_commas.iter().enumerate().any(|(position, &has)| has && !is_respelled(position))
     }
 
     pub(super) fn first_indexed(&self) -> usize {
@@ -99,6 +107,7 @@ impl Survey {
             let new = match (held, column.kind) {
                 (Held::Missing, Some(_)) if !is_missing(text) => String::new(),
                 (Held::Missing, None) if !is_missing_text(text) => String::new(),
+                (Held::Value(value), _) if let Some(own) = &column.flagged => flagged(text, value, own, beside_commas)?,
                 (Held::Value(value), Some(kind)) if !column.stands() => plainly(text, value, kind, beside_commas),
                 _ => return None,
             };
@@ -117,7 +126,7 @@ impl Column {
             // `20210314` is a date only to a reader who expects one.
             let is_number = number::is_number(text);
             for (way, order) in self.ways.iter_mut().zip(ORDERS).filter(|(way, _)| **way != Reading::Fails) {
-                *way = judge(time::parse(text, order).ok().filter(|_| !is_number).as_ref()).max(*way);
+                *way = judge(time::parse(text, order, None).ok().filter(|_| !is_number).as_ref()).max(*way);
             }
             return;
         }
@@ -144,6 +153,18 @@ fn needs_comma(text: &str) -> bool {
     (text.contains(',') || text.find('.') != text.rfind('.'))
         && number::parse(text, DecimalMark::Comma).is_some()
         && number::parse(text, DecimalMark::Point).is_none()
+}
+
+/// Another text for a cell of a column that has a flag, if it needs one.
+fn flagged(text: &str, value: &Decimal, column: &ColumnNotation, beside_commas: bool) -> Option<String> {
+    let stands = column.target(text, &Notation::default()) == Ok(Target::Value(value.clone()));
+    match column.holds {
+        ColumnType::Fraction => Some(plainly(text, value, Kind::Number, beside_commas)),
+        ColumnType::ZonedTime(_) if !text.trim_start().get(..4).is_some_and(|year| year.parse::<u16>().is_ok()) => {
+            Some(column.holds.format(value))
+        }
+        _ => (!stands).then(|| column.holds.format(value)),
+    }
 }
 
 fn plainly(text: &str, value: &Decimal, kind: Kind, beside_commas: bool) -> String {

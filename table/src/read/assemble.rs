@@ -1,84 +1,147 @@
 //! From a grid of records to a table: its rows, its width and its column names.
 
-use std::collections::HashMap;
-use std::ops::Range;
+use std::collections::{HashMap, HashSet};
+use std::ops::{Range, RangeInclusive};
 
+use super::footer::Footer;
 use super::options::ReadOptions;
-use super::top;
+use super::top::{self, Top};
+use super::{row_names, stacked};
 use crate::error::Error;
 use crate::grid::Grid;
-use crate::notation::Notation;
 use crate::printable::quoted;
 use crate::records::Records;
-use crate::table::Table;
+use crate::table::{About, Table};
 
-const TOTALS: [&str; 5] = ["total", "totals", "grand total", "sum", "average"];
-
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Shape {
+pub(super) enum Shape<'a> {
     /// Only the count of delimiters puts a cell in its column, so records must be equally long.
-    Delimited,
+    Delimited(Written),
     /// Every cell has its own address.
-    Sheet,
+    Sheet {
+        /// Finds the cells that are merged.
+        merges: &'a mut dyn FnMut() -> Vec<Area>,
+        /// The tables that end in a row of totals.
+        totals: Vec<Area>,
+    },
+}
+
+/// How a text file is written.
+#[derive(Clone, Copy)]
+pub(super) struct Written {
+    /// `None` for runs of spaces.
+    pub(super) delimiter: Option<u8>,
+    pub(super) header_is_quoted: bool,
+}
+
+/// A rectangle of a sheet.
+pub(super) struct Area {
+    pub(super) lines: RangeInclusive<u64>,
+    pub(super) fields: RangeInclusive<usize>,
 }
 
 /// The table in a grid that may also hold titles, a header, margins and a footer.
-pub(super) fn find(mut grid: Grid, shape: Shape, wanted: &[String], options: &ReadOptions) -> Result<Table, Error> {
+pub(super) fn find(
+    mut grid: Grid,
+    mut shape: Shape<'_>,
+    wanted: &[String],
+    options: &ReadOptions,
+) -> Result<Table, Error> {
     grid.close()?;
-    let head = grid.head();
-    let top = top::find(head, wanted, options.header).ok_or_else(|| grid.origin().error("is empty"))?;
-    let start = top.record + usize::from(top.is_header);
-    let records = start..grid.len().saturating_sub(options.footer.unwrap_or(0)).max(start);
+    let (head, mut notices, mut about) = (grid.head(), Vec::new(), About::default());
+    let top = top::find(head, wanted, options).ok_or_else(|| grid.origin().error("is empty"))?;
+    refuse_doubtful_header(&grid, &top, wanted, options)?;
+    let stacked = stacked::by_names(head, &top, wanted, options).or_else(|| match &mut shape {
+        Shape::Sheet { merges, .. } => stacked::by_merges(&grid, &top, wanted, options, merges),
+        Shape::Delimited(_) => None,
+    });
+    let has_row_names = match &shape {
+        Shape::Delimited(written) if top.is_header && stacked.is_none() => {
+            row_names::are_there(&grid, top.record, *written, wanted, options, &mut notices)?
+        }
+        _ => false,
+    };
+    let (first, start, mut names) = match stacked {
+        Some(stacked) => (stacked.first, stacked.end, stacked.names),
+        None if top.is_header => (top.record, top.record + 1, head.fields(top.record).map(str::to_owned).collect()),
+        None => (top.record, top.record, Vec::new()),
+    };
+    let has_header = start > first;
+    if has_row_names {
+        names.insert(0, String::new());
+        about.notes.insert("row-names".to_owned(), "yes".to_owned());
+    }
+    if first > 0 {
+        let (place, text) = (grid.origin().place(grid.line(first)), head.fields(0).find(|text| !text.is_empty()));
+        notices.insert(
+            0,
+            format!("{place}: the table starts here; skipped the text above, from {}", quoted(text.unwrap_or(""))),
+        );
+    }
+
+    let fields = top::wanted_fields(names.iter().map(String::as_str), wanted);
+    let totals = if let Shape::Sheet { totals, .. } = &mut shape { std::mem::take(totals) } else { Vec::new() };
+    let footer = Footer { grid: &grid, records: start..grid.len(), fields, by_hand: true, totals };
+    let records = start..grid.len() - footer.rows(options, &mut notices, &mut about.notes)?;
 
     let mut end = 0;
     match shape {
-        Shape::Delimited => end = even_width(&grid, top.record, records.clone())?,
-        Shape::Sheet => grid.each(top.record..records.end, |own, record| end = end.max(own.extent(record)))?,
+        Shape::Delimited(_) => {
+            let named = names.iter().rposition(|name| !name.is_empty()).map_or(head.extent(first), |last| last + 1);
+            end = even_width(
+                &grid,
+                first,
+                (named.max(1), head.width(first) + usize::from(has_row_names)),
+                records.clone(),
+            )?;
+        }
+        Shape::Sheet { .. } => grid.each(first..records.end, |own, record| end = end.max(own.extent(record)))?,
     }
     // Without a header, columns are known by their positions, which a margin must not shift.
-    let first_field = if top.is_header { margin(&grid, top.record..records.end, end)? } else { 0 };
-    let name = |field| if top.is_header { head.cell(top.record, field).text.to_owned() } else { String::new() };
-    let names = unique_names((first_field..end).map(name).collect())
-        .map_err(|problem| grid.origin().error_at(grid.line(top.record), problem))?;
-    if options.footer.is_none() {
-        refuse_totals(&grid, records.clone())?;
-    }
-
-    let mut notices = Vec::new();
-    if top.record > 0 {
-        let (place, first) = (grid.origin().place(grid.line(top.record)), head.fields(0).find(|text| !text.is_empty()));
-        notices.push(format!(
-            "{place}: the table starts here; skipped the text above, from {}",
-            quoted(first.unwrap_or(""))
-        ));
-    }
-    Ok(Table { first_field, has_header: top.is_header, notices, ..plain(grid, records, names)? })
+    let first_field = if has_header { margin(&grid, first..records.end, end)? } else { 0 };
+    names.resize(end, String::new());
+    let (names, repeated) = unique_names(names.split_off(first_field));
+    Ok(Table { first_field, has_header, notices, about: About { repeated, ..about }, ..plain(grid, records, names)? })
 }
 
 /// The table of a format that names its columns apart from its records, all of which are data.
 pub(crate) fn named(mut grid: Grid, names: Vec<String>) -> Result<Table, Error> {
     grid.close()?;
-    let names = unique_names(names).map_err(|problem| grid.origin().error(problem))?;
-    let records = 0..grid.len();
-    plain(grid, records, names)
+    let ((names, repeated), records) = (unique_names(names), 0..grid.len());
+    Ok(Table { about: About { repeated, ..About::default() }, ..plain(grid, records, names)? })
+}
+
+/// The same, from a file whose last rows may be totals.
+pub(super) fn typed(
+    mut grid: Grid,
+    names: Vec<String>,
+    wanted: &[String],
+    options: &ReadOptions,
+) -> Result<Table, Error> {
+    grid.close()?;
+    let ((names, repeated), mut notices, mut about) = (unique_names(names), Vec::new(), About::default());
+    let fields = top::wanted_fields(names.iter().map(String::as_str), wanted);
+    let footer = Footer { grid: &grid, records: 0..grid.len(), fields, by_hand: false, totals: Vec::new() };
+    let records = 0..grid.len() - footer.rows(options, &mut notices, &mut about.notes)?;
+    Ok(Table { notices, about: About { repeated, ..about }, ..plain(grid, records, names)? })
 }
 
 fn plain(grid: Grid, records: Range<usize>, names: Vec<String>) -> Result<Table, Error> {
-    let (notation, notices, mut text_bytes) = (Notation::default(), Vec::new(), grid.text_bytes());
+    let (about, notices, mut text_bytes) = (About::default(), Vec::new(), grid.text_bytes());
     for others in [0..records.start, records.end..grid.len()] {
         grid.each(others, |own, record| text_bytes -= own.text_bytes(record))?;
     }
-    Ok(Table {
-        grid,
-        records,
-        first_field: 0,
-        names,
-        text_bytes,
-        has_header: true,
-        notation,
-        semicolons: false,
-        notices,
-    })
+    Ok(Table { grid, records, first_field: 0, names, text_bytes, has_header: true, about, notices })
+}
+
+/// A stray word makes a first row look like a header. Its values show that it may be none, if no name is sought in it.
+fn refuse_doubtful_header(grid: &Grid, top: &Top, wanted: &[String], options: &ReadOptions) -> Result<(), Error> {
+    let is_guessed = top.is_header && !top.has_wanted && options.header.is_none() && top::is_by_position(wanted);
+    if !is_guessed || !grid.head().fields(top.record).any(top::is_value) {
+        return Ok(());
+    }
+    let problem = "has words where the rows below have values, but values too; pass --header no if it is a row of \
+                   data, or --header yes if it names the columns";
+    Err(grid.origin().error_at(grid.line(top.record), problem))
 }
 
 /// How many of the first `width` fields are blank in all records, unless all of them are.
@@ -92,8 +155,14 @@ fn margin(grid: &Grid, records: Range<usize>, width: usize) -> Result<usize, Err
 }
 
 /// The number of columns, leaving out those that only trailing delimiters make. Fails on a ragged record.
-fn even_width(grid: &Grid, top: usize, mut records: Range<usize>) -> Result<usize, Error> {
-    let (named, full) = (grid.head().extent(top).max(1), grid.head().width(top));
+///
+/// The record at `top` stands for `full` cells, of which it fills `named`.
+fn even_width(
+    grid: &Grid,
+    top: usize,
+    (named, full): (usize, usize),
+    mut records: Range<usize>,
+) -> Result<usize, Error> {
     if named == full && grid.is_even_after_head(full) {
         records.end = records.end.min(grid.head().len());
     }
@@ -108,56 +177,45 @@ fn even_width(grid: &Grid, top: usize, mut records: Range<usize>) -> Result<usiz
         cells if width > named && cells != full => cells != width || own.extent(record) > width,
         cells => cells < width || (cells > width && own.extent(record) > width),
     };
-    let ragged = grid.find(records, |own, record| is_ragged(own, record).then(|| own.width(record)))?;
-    let Some((record, cells)) = ragged else { return Ok(width) };
-    let advice = if cells > width {
+    let look = |own: &Records, record: usize| {
+        let has_quote = own.fields(record).any(|text| text.contains(['"', '\t', '\n']) || text.ends_with('\\'));
+        (own.width(record), own.cell(record, 0).text.starts_with('#'), has_quote)
+    };
+    let ragged = grid.find(records, |own, record| is_ragged(own, record).then(|| look(own, record)))?;
+    let Some((record, (cells, is_marked, has_quote))) = ragged else { return Ok(width) };
+    let advice = if is_marked {
+        "if this line is a comment, pass --comment '#'"
+    } else if has_quote {
+        "if its quotes are not those of CSV, pass --quote none or --quote backslash"
+    } else if cells == full + 1 && record == top + 1 {
+        "put quotes around a cell that holds the delimiter, or pass --delimiter; if it starts with a row name, pass \
+         --row-names yes"
+    } else if cells > width {
         "put quotes around a cell that holds the delimiter, or pass --delimiter"
     } else if record + 1 == grid.len() {
         "the file may be cut short; if this line is a note, pass --footer 1"
     } else {
-        "add the missing delimiters, or pass --delimiter"
+        "add the missing delimiters, or pass --delimiter; if it is a comment, pass --comment"
     };
     let (plural, top_line) = (if cells == 1 { "" } else { "s" }, grid.line(top));
     let problem = format!("has {cells} cell{plural}, but line {top_line} has {full}; {advice}");
     Err(grid.origin().error_at(grid.line(record), problem))
 }
 
-/// The names without outer spaces, and with a name like `c3` for each column that has none.
-fn unique_names(mut names: Vec<String>) -> Result<Vec<String>, String> {
-    let mut seen = HashMap::new();
-    for (name, number) in names.iter_mut().zip(1_usize..) {
-        *name = name.trim().to_owned();
-        if let Some(earlier) = seen.insert(name.clone(), number).filter(|_| !name.is_empty()) {
-            return Err(format!("columns {earlier} and {number} are both named {}; rename one", quoted(name)));
-        }
-    }
-    for (name, number) in names.iter_mut().zip(1_usize..).filter(|(name, _)| name.is_empty()) {
-        *name = format!("c{number}");
-        while seen.contains_key(name) {
+/// The names without outer spaces, with a name like `c3` for each column that has none, and with `id_1` and `id_2` for
+/// two that are named `id`. Then each repeated name, with those that it has become.
+pub(super) fn unique_names(mut names: Vec<String>) -> (Vec<String>, Vec<(String, Vec<String>)>) {
+    names.iter_mut().for_each(|name| *name = name.trim().to_owned());
+    let mut counts: HashMap<String, usize> = HashMap::new();
+    names.iter().for_each(|name| *counts.entry(name.clone()).or_default() += 1);
+    let (mut taken, mut repeated) = (HashSet::<String>::from_iter(counts.keys().cloned()), HashMap::<_, Vec<_>>::new());
+    for (name, number) in names.iter_mut().zip(1_usize..).filter(|(name, _)| name.is_empty() || counts[&**name] > 1) {
+        let others = (!name.is_empty()).then(|| repeated.entry(name.clone()).or_default());
+        *name = others.as_ref().map_or(format!("c{number}"), |others| format!("{name}_{}", others.len() + 1));
+        while !taken.insert(name.clone()) {
             name.push('_');
         }
+        others.into_iter().for_each(|others| others.push(name.clone()));
     }
-    Ok(names)
-}
-
-/// A row of sums would be the best or worst in every column, and so turn up in answers.
-fn refuse_totals(grid: &Grid, records: Range<usize>) -> Result<(), Error> {
-    fn first(own: &Records, record: usize) -> Option<&str> {
-        own.fields(record).find(|text| !text.is_empty())
-    }
-    if records.len() < 3 {
-        return Ok(());
-    }
-    let is_label = |text: &&str| TOTALS.iter().any(|word| text.trim_end_matches(':').eq_ignore_ascii_case(word));
-    let label = |own: &Records, record: usize| first(own, record).filter(is_label).map(str::to_owned);
-    let Some((last, word)) = grid.find(records.end - 1..records.end, label)? else { return Ok(()) };
-    // Where other rows have the same label, it is a category.
-    if grid.find(records.start..last, |own, record| (first(own, record)? == word).then_some(()))?.is_some() {
-        return Ok(());
-    }
-    let problem = format!(
-        "the last row, {}, may sum up the others; pass --footer 1 to leave it out, or --footer 0 to keep it",
-        quoted(&word)
-    );
-    Err(grid.origin().error_at(grid.line(last), problem))
+    (names, repeated.into_iter().collect())
 }

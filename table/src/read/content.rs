@@ -17,6 +17,8 @@ const BLOCK_BYTES: usize = 1 << 18;
 pub(super) struct Content {
     place: Arc<Place>,
     len: u64,
+    /// How many bytes these were unpacked from, or else `len`.
+    packed_len: u64,
     position: u64,
     /// The block that was read last, and its number.
     last: Option<(usize, Arc<Bytes>)>,
@@ -29,10 +31,11 @@ enum Place {
 
 impl Content {
     pub(super) fn of(mut input: Input, spill: &Spill) -> Result<Self, Error> {
-        let new = |place: Place, len| Self { place: place.into(), len, position: 0, last: None };
+        let new =
+            |place: Place, len, packed_len| Self { place: place.into(), len, packed_len, position: 0, last: None };
         if let Some(file) = input.file.take() {
             let about = file.metadata().map_err(|source| Error::Io { file: input.origin.name().to_owned(), source })?;
-            return Ok(new(Place::File(file.into()), about.len()));
+            return Ok(new(Place::File(file.into()), about.len(), about.len()));
         }
         let (mut blocks, mut len, mut ended) = (Vec::new(), 0, false);
         while !ended {
@@ -41,11 +44,15 @@ impl Content {
             len += block.len() as u64;
             blocks.push(spill.keep(Bytes::from(block), BLOCK_BYTES)?);
         }
-        Ok(new(Place::Blocks(blocks), len))
+        Ok(new(Place::Blocks(blocks), len, input.packed_len().unwrap_or(len)))
     }
 
     pub(super) fn len(&self) -> u64 {
         self.len
+    }
+
+    pub(super) fn packed_len(&self) -> u64 {
+        self.packed_len
     }
 
     pub(super) fn at(&self, position: u64) -> Self {
@@ -73,5 +80,17 @@ impl Read for Content {
         };
         self.position += read as u64;
         Ok(read)
+    }
+}
+
+impl Seek for Content {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let position = match to {
+            SeekFrom::Start(position) => Some(position),
+            SeekFrom::End(offset) => self.len.checked_add_signed(offset),
+            SeekFrom::Current(offset) => self.position.checked_add_signed(offset),
+        };
+        self.position = position.ok_or_else(|| io::Error::other("a part of it lies before its start"))?;
+        Ok(self.position)
     }
 }

@@ -26,6 +26,8 @@ pub(super) struct Text {
     bytes: Vec<u8>,
     decoder: Decoder,
     certainty: Certainty,
+    /// What to take bytes for that are not UTF-8, if not for Windows-1252.
+    usual: Option<&'static encoding_rs::Encoding>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -35,10 +37,12 @@ enum Certainty {
     /// Only ASCII has come so far.
     Open,
     Guessed,
+    Usual,
 }
 
 impl Text {
-    pub(super) fn new(mut input: Input, given: Option<Encoding>) -> Result<Self, Error> {
+    /// `usual` is the encoding that an index's first table was given.
+    pub(super) fn new(mut input: Input, given: Option<Encoding>, usual: Option<Encoding>) -> Result<Self, Error> {
         let mut bytes = Vec::new();
         let ended = input.read(&mut bytes, CHUNK_BYTES)?;
         if bytes.starts_with(b"\xff\xfe\0\0") || bytes.starts_with(b"\0\0\xfe\xff") {
@@ -52,7 +56,8 @@ impl Text {
         let known = marked.or(given.map(|given| given.0)).or_else(|| unmarked_utf16(&bytes));
         let certainty = if known.is_some() { Certainty::Known } else { Certainty::Open };
         let decoder = known.unwrap_or(UTF_8).new_decoder_without_bom_handling();
-        let mut text = Self { input, window: String::new(), line: 1, ended, bytes, decoder, certainty };
+        let usual = usual.map(|usual| usual.0).filter(|usual| usual.is_ascii_compatible());
+        let mut text = Self { input, window: String::new(), line: 1, ended, bytes, decoder, certainty, usual };
         text.decode().map(|()| text)
     }
 
@@ -62,8 +67,15 @@ impl Text {
 
     /// For the user, if the encoding is a guess.
     pub(super) fn notice(&self) -> Option<String> {
-        let notice = "is not UTF-8 and was read as Windows-1252; if its letters look wrong, pass --encoding";
-        (self.certainty == Certainty::Guessed).then(|| self.origin().notice(notice))
+        let name = match self.certainty {
+            Certainty::Guessed => "Windows-1252",
+            Certainty::Usual => self.decoder.encoding().name(),
+            Certainty::Known | Certainty::Open => return None,
+        };
+        Some(
+            self.origin()
+                .notice(&format!("is not UTF-8 and was read as {name}; if its letters look wrong, pass --encoding")),
+        )
     }
 
     /// Drops the `taken` bytes, after which comes `line`, and at least doubles what is left unless the file ends.
@@ -87,7 +99,7 @@ impl Text {
             .take(if self.ended { 0 } else { 4 })
             .position(|&byte| !(0x80..0xc0).contains(&byte));
         let end = self.bytes.len() - cut.map_or(0, |after| after + 1);
-        if self.certainty != Certainty::Known && !self.bytes[..end].is_ascii() {
+        if matches!(self.certainty, Certainty::Open | Certainty::Guessed) && !self.bytes[..end].is_ascii() {
             self.guess(end)?;
         }
         let (bytes, decoder) = (&self.bytes[..end], &mut self.decoder);
@@ -109,7 +121,11 @@ impl Text {
         if bytes.contains(&0) && str::from_utf8(bytes).is_err() {
             return Err(self
                 .origin()
-                .error("is not a table: expected CSV or similar text, JSON Lines, Parquet or xlsx"));
+                .error("is not a table: expected CSV or similar text, JSON Lines, Parquet, Arrow or xlsx"));
+        }
+        if let Some(usual) = self.usual.filter(|_| str::from_utf8(bytes).is_err()) {
+            (self.certainty, self.decoder) = (Certainty::Usual, usual.new_decoder_without_bom_handling());
+            return Ok(());
         }
         // Reading damaged UTF-8 as a code page would garble every letter that is still right.
         if is_mostly_utf8(bytes) {

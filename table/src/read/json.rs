@@ -1,6 +1,6 @@
 //! JSON Lines, or one JSON array of objects: a row for each object and a column for each key.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fmt;
 
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
@@ -9,8 +9,10 @@ use skyveil_spill::Spill;
 
 use super::assemble;
 use super::encoding::Text;
+use super::options::ReadOptions;
 use crate::error::Error;
 use crate::grid::Grid;
+use crate::names::fold;
 use crate::origin::{Origin, count_lines};
 use crate::printable::quoted;
 use crate::table::Table;
@@ -18,11 +20,24 @@ use crate::table::Table;
 /// Not JSON, but Python writes them. The longer of two that end alike comes first.
 const BARE_WORDS: [&str; 3] = ["NaN", "-Infinity", "Infinity"];
 
-pub(super) fn is_json(text: &str) -> bool {
-    // With a comment or a code fence on top it is not valid JSON, but that is the error to report.
-    let lines = text.lines().skip_while(|line| line.starts_with("//") || line.starts_with("```"));
-    let mut marks = lines.flat_map(str::chars).filter(|c| !c.is_whitespace());
-    matches!((marks.next(), marks.next()), (Some('{'), Some('"' | '}')) | (Some('['), Some('{' | ']')))
+/// How often a row may repeat a key.
+const MAX_REPEATS: usize = 16;
+
+const AS_RECORDS: &str = "from pandas, save it with orient=\"records\"";
+
+pub(super) fn is_json(text: &str, options: &ReadOptions) -> bool {
+    // With a code fence on top it is not valid JSON, but that is the error to report.
+    let is_above = |line: &&str| is_comment(line, options) || line.starts_with("```") || line.trim().is_empty();
+    let mut marks = text.lines().skip_while(is_above).flat_map(str::chars).filter(|c| !c.is_whitespace());
+    matches!((marks.next(), marks.next()), (Some('{'), Some('"' | '}')) | (Some('['), Some('{' | '[' | ']')))
+}
+
+/// No value starts like that.
+fn is_comment(text: &str, options: &ReadOptions) -> bool {
+    match &options.comment {
+        Some(mark) => mark.0.as_ref().is_some_and(|mark| text.starts_with(mark)),
+        None => text.starts_with('#') || text.starts_with("//"),
+    }
 }
 
 /// What may come next between the objects.
@@ -37,8 +52,8 @@ enum Expected {
     End,
 }
 
-pub(super) fn read(text: &mut Text, spill: &Spill) -> Result<Table, Error> {
-    let (mut rows, mut expected) = (Objects::new(text.origin().clone(), spill), Expected::Start);
+pub(super) fn read(text: &mut Text, wanted: &[String], options: &ReadOptions, spill: &Spill) -> Result<Table, Error> {
+    let (mut rows, mut expected) = (Objects::new(text.origin().clone(), wanted, options, spill), Expected::Start);
     loop {
         quote_bare_words(&mut text.window);
         // No number or word is cut in two there.
@@ -50,6 +65,10 @@ pub(super) fn read(text: &mut Text, spill: &Spill) -> Result<Table, Error> {
             let taken;
             (taken, expected) = match (expected, next) {
                 (_, b' ' | b'\t' | b'\r' | b'\n') => (rest.len() - rest.trim_ascii_start().len(), expected),
+                _ if next != b'{' && is_comment(rest, options) => match rest.find(['\r', '\n']) {
+                    None if !text.ended => break,
+                    end => (end.unwrap_or(rest.len()), expected),
+                },
                 (Expected::Start, b'[') => (1, Expected::FirstItem),
                 (Expected::Comma, b',') => (1, Expected::Item),
                 (Expected::FirstItem | Expected::Comma, b']') => (1, Expected::End),
@@ -71,56 +90,151 @@ pub(super) fn read(text: &mut Text, spill: &Spill) -> Result<Table, Error> {
         }
         match (text.ended, expected) {
             (false, _) => text.advance(end - rest.len(), line)?,
-            (true, Expected::Start | Expected::Line | Expected::End) => return rows.finish(),
+            (true, Expected::Start | Expected::Line | Expected::End) => {
+                let (notice, (grid, names)) = (rows.notice(), rows.finish()?);
+                let mut table = assemble::typed(grid, names, wanted, options)?;
+                table.notices.extend(notice);
+                return Ok(table);
+            }
             (true, _) => return Err(text.origin().error_at(line, "is not valid JSON: EOF while parsing a list")),
         }
     }
 }
 
 /// A table in the making. Columns come in the order in which their keys first appear.
+///
+/// An inner object is one cell of text, unless a name like `m.loss` is used, which makes columns of its members. Its
+/// keys may be data, such as ids, and so be any number.
 pub(super) struct Objects {
     grid: Grid,
     names: Vec<String>,
-    columns: HashMap<String, usize>,
+    /// By name, and by how often the row has had that already.
+    columns: HashMap<(String, usize), usize>,
+    /// For each column, how many rows there were with the last that had it.
+    filled: Vec<usize>,
+    wanted: HashSet<String>,
+    /// The names of the objects that are opened, with those of an index's columns in them.
+    opened: HashMap<String, Vec<String>>,
+    /// A member of the first row that is an object and is not opened.
+    closed: Option<String>,
+    /// The first row has nothing but objects and arrays, and none of the wanted values.
+    may_be_columns: bool,
 }
 
 impl Objects {
-    pub(super) fn new(origin: Origin, spill: &Spill) -> Self {
-        Self { grid: Grid::new(origin, spill), names: Vec::new(), columns: HashMap::new() }
+    pub(super) fn new(origin: Origin, wanted: &[String], options: &ReadOptions, spill: &Spill) -> Self {
+        let (mut opened, context) = (HashMap::<_, Vec<_>>::new(), &options.context);
+        for name in wanted.iter().chain(&context.names) {
+            for (end, _) in name.match_indices('.') {
+                let stored = context.is_indexed && context.names.contains(name);
+                opened.entry(fold(&name[..end])).or_default().extend(stored.then(|| name.clone()));
+            }
+        }
+        opened.retain(|name, _| !context.as_released || context.names.iter().all(|own| fold(own) != *name));
+        let (wanted, (names, columns, filled)) = (wanted.iter().map(|name| fold(name)).collect(), Default::default());
+        Self {
+            grid: Grid::new(origin, spill),
+            names,
+            columns,
+            filled,
+            wanted,
+            opened,
+            closed: None,
+            may_be_columns: false,
+        }
     }
 
     /// Adds what should be one row.
     pub(super) fn push(&mut self, line: u64, object: &RawValue) -> Result<(), Error> {
-        let Self { grid, names, columns } = self;
-        grid.begin(line);
-        let Members(members) = serde_json::from_str(object.get())
-            .map_err(|_| grid.error(format!("{} is not a JSON object like {{\"a\": 1}}", quoted(object.get()))))?;
-        let mut cells: Vec<(usize, &str)> = Vec::with_capacity(members.len());
-        for (key, value) in members {
-            let column = *columns.entry(key).or_insert_with_key(|key| {
-                names.push(key.clone());
-                names.len() - 1
-            });
-            cells.push((column, value.get()));
-        }
+        self.grid.begin(line);
+        let mut cells = Vec::with_capacity(self.names.len().min(64));
+        self.gather("", object, &mut cells)?;
         cells.sort_unstable_by_key(|&(column, _)| column);
-        for (column, json) in cells {
-            if column < grid.open_len() {
-                return Err(grid.error(format!("has the key {} twice; rename one", quoted(&names[column]))));
-            }
-            grid.pad(column)?;
-            if json.starts_with('"') {
-                let text: String = serde_json::from_str(json).map_err(|error| grid.error(not_json(&error)))?;
-                grid.push(&text, false)?;
-            } else {
-                grid.push(if json == "null" { "" } else { json }, true)?;
-            }
+        if self.grid.len() == 0 {
+            let is_wanted = |column: usize| self.wanted.contains(&fold(&self.names[column]));
+            let (flat, nested): (Vec<_>, Vec<_>) = cells.iter().partition(|(_, json)| !json.starts_with(['{', '[']));
+            self.may_be_columns =
+                !self.wanted.is_empty() && !nested.is_empty() && !flat.iter().any(|&(own, _)| is_wanted(own));
+            self.closed =
+                nested.iter().find(|(_, json)| json.starts_with('{')).map(|&(own, _)| self.names[own].clone());
         }
-        grid.keep_sparse()
+        let pushed = cells.into_iter().try_for_each(|(column, json)| {
+            self.grid.pad(column)?;
+            if json.starts_with('"') {
+                let text: String = serde_json::from_str(json).map_err(|error| self.grid.error(not_json(&error)))?;
+                self.grid.push(&text, false)
+            } else {
+                self.grid.push(if json == "null" { "" } else { json }, true)
+            }
+        });
+        pushed.or_else(|error| self.check_for_columns(0).and(Err(error)))?;
+        self.grid.keep_sparse()
     }
 
-    pub(super) fn finish(self) -> Result<Table, Error> {
-        assemble::named(self.grid, self.names)
+    fn gather<'a>(
+        &mut self,
+        prefix: &str,
+        object: &'a RawValue,
+        cells: &mut Vec<(usize, &'a str)>,
+    ) -> Result<(), Error> {
+        let Members(members) = serde_json::from_str(object.get()).map_err(|_| {
+            self.grid.error(format!("{} is not a JSON object like {{\"a\": 1}}; {AS_RECORDS}", quoted(object.get())))
+        })?;
+        for (mut name, value) in members {
+            name.insert_str(0, prefix);
+            let may_open = !self.opened.is_empty() && value.get().starts_with(['{', 'n']);
+            match may_open.then(|| self.opened.get(&fold(&name))).flatten() {
+                // The index's columns must all be there, though no row has a value for them.
+                Some(inner) if value.get() == "null" => {
+                    inner.clone().into_iter().for_each(|name| _ = self.column((name, 0)))
+                }
+                Some(_) => self.gather(&(name + "."), value, cells)?,
+                None => {
+                    let (mut column, mut repeats, row) = (self.column((name, 0)), 0, self.grid.len() + 1);
+                    while std::mem::replace(&mut self.filled[column], row) == row {
+                        let name = self.names[column].clone();
+                        if self.wanted.contains(&fold(&name)) || repeats == MAX_REPEATS {
+                            return Err(self.grid.error(format!("has the key {} twice; rename one", quoted(&name))));
+                        }
+                        repeats += 1;
+                        column = self.column((name, repeats));
+                    }
+                    cells.push((column, value.get()));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn column(&mut self, key: (String, usize)) -> usize {
+        *self.columns.entry(key).or_insert_with_key(|(name, _)| {
+            self.names.push(name.clone());
+            self.filled.push(0);
+            self.names.len() - 1
+        })
+    }
+
+    /// Fails if there are so many rows, and the first looks like a whole table.
+    fn check_for_columns(&self, rows: usize) -> Result<(), Error> {
+        if !self.may_be_columns || self.grid.len() != rows {
+            return Ok(());
+        }
+        let problem = "is one JSON object that holds others, and a table needs an object for each row";
+        Err(self
+            .grid
+            .origin()
+            .error(format!("{problem}; {AS_RECORDS}. The field of an inner object is named like m.loss")))
+    }
+
+    /// For a user who has not found a column.
+    fn notice(&self) -> Option<String> {
+        let names: HashSet<String> = self.names.iter().map(|name| fold(name)).collect();
+        let closed = self.closed.as_ref().filter(|_| !self.wanted.is_subset(&names))?;
+        Some(self.grid.origin().notice(&format!("the fields of {} are named like \"{closed}.field\"", quoted(closed))))
+    }
+
+    pub(super) fn finish(self) -> Result<(Grid, Vec<String>), Error> {
+        self.check_for_columns(1).map(|()| (self.grid, self.names))
     }
 }
 
@@ -141,6 +255,8 @@ fn quote_bare_words(text: &mut String) {
             _ if escaped => escaped = false,
             b'\\' => escaped = in_string,
             b'"' => in_string = !in_string,
+            // No string goes on past its line, but a quote in a comment may be left open.
+            b'\n' => in_string = false,
             b'N' | b'I' | b'-' if !in_string && index >= copied => {
                 if let Some(word) = BARE_WORDS.iter().find(|word| text[index..].starts_with(**word)) {
                     mended.extend([&text[copied..index], "\"", word, "\""]);

@@ -1,25 +1,40 @@
 //! From a file's bytes to a table: unpack, tell the format, read its records into a grid, and find the table in that.
 
+mod arrow;
 pub(crate) mod assemble;
+mod comments;
 mod content;
+pub(crate) mod context;
 mod delimited;
 mod encoding;
+mod folder;
+mod footer;
+mod ipc;
 mod json;
 pub(crate) mod options;
 mod parquet;
+mod row_names;
+mod sheet_cells;
+mod sniff;
 pub(crate) mod source;
+mod split;
+mod stacked;
 mod top;
+mod typed;
 mod workbook;
+mod zip_file;
 
 use std::io::Cursor;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use arrow_array::RecordBatchReader;
 use serde_json::value::RawValue;
 use skyveil_spill::Spill;
 
 use self::encoding::Text;
 use self::options::{InputFormat, ReadOptions};
 use self::source::Input;
+use self::typed::Rows;
 use crate::error::Error;
 use crate::origin::Origin;
 use crate::rows::TableBuilder;
@@ -33,52 +48,57 @@ struct Foreign {
     problem: &'static str,
 }
 
-const FOREIGN: [Foreign; 6] = [
+const FOREIGN: [Foreign; 5] = [
     Foreign {
         magic: b"\xd0\xcf\x11\xe0",
         problem: "is an old or password-protected Excel file; save it as plain .xlsx or CSV",
     },
-    Foreign { magic: b"\x28\xb5\x2f\xfd", problem: "is packed with zstd; unpack it first" },
     Foreign { magic: b"\xfd7zXZ\0", problem: "is packed with xz; unpack it first" },
     Foreign { magic: b"BZh91AY&SY", problem: "is packed with bzip2; unpack it first" },
-    Foreign { magic: b"ARROW1\0\0", problem: "is an Arrow or Feather file; save it as Parquet or CSV" },
+    Foreign {
+        magic: b"FEA1\0\0\0\0",
+        problem: "is in the first version of Feather; save it in the second, or as Parquet",
+    },
     Foreign { magic: b"SQLite format 3\0", problem: "is an SQLite database; export the table as CSV" },
 ];
+
+/// Where a tar archive says what it is.
+const TAR_MAGIC: std::ops::Range<usize> = 257..263;
 
 impl Table {
     /// Reads a file, whose format is told by its content. Up to `room` bytes of its rows stay in memory.
     ///
     /// `wanted` are the columns that the caller will ask for. They help to find the header, delimiter and sheet.
-    pub fn read(input: Input, wanted: &[String], options: &ReadOptions, room: u64) -> Result<Table, Error> {
-        let (mut input, spill) = (input.unpacked()?, &Spill::new(room));
-        let (origin, start) = (input.origin.clone(), input.start()?);
-        if let Some(foreign) = FOREIGN.iter().find(|foreign| start.starts_with(foreign.magic)) {
-            return Err(origin.error(foreign.problem));
-        }
-        let format = options.input_format.or(match start {
-            // A CSV file may start with `PAR1` too, but no control character follows there.
-            [b'P', b'A', b'R', b'1', rest @ ..]
-                if rest.ends_with(b"PAR1") || rest.contains(&0) || rest.starts_with(&[0x15]) =>
-            {
-                Some(InputFormat::Parquet)
-            }
-            [b'P', b'K', 3, 4, ..] => Some(InputFormat::Xlsx),
-            _ => None,
+    pub fn read(mut input: Input, wanted: &[String], options: &ReadOptions, room: u64) -> Result<Table, Error> {
+        let (origin, spill) = (input.origin.clone(), &Spill::new(room));
+        let table = contain(&origin, || match input.parts.take() {
+            Some(parts) => folder::read(&origin, parts, wanted, options, spill),
+            None => read_file(input.unpacked(spill)?, wanted, options, spill),
         });
-        let mut table = match format {
-            Some(InputFormat::Parquet) => contain(&origin, || parquet::read(input, spill))?,
-            Some(InputFormat::Xlsx) => contain(&origin, || workbook::read(input, wanted, options, spill))?,
-            _ => {
-                let text = &mut Text::new(input, options.encoding)?;
-                let is_json = format.map_or_else(|| json::is_json(&text.window), |format| format == InputFormat::Jsonl);
-                let mut table =
-                    if is_json { json::read(text, spill) } else { delimited::read(text, wanted, options, spill) }?;
-                table.notices.extend(text.notice());
-                table
-            }
-        };
-        table.notation = options.notation();
-        Ok(table)
+        Ok(table?.under(options))
+    }
+
+    /// Reads batches of Arrow, such as those of a data frame, as a file of them is read. `name` is for messages.
+    ///
+    /// Up to `room` bytes of the rows stay in memory, and one batch.
+    pub fn from_arrow(
+        name: &str,
+        mut batches: impl RecordBatchReader,
+        options: &ReadOptions,
+        room: u64,
+    ) -> Result<Table, Error> {
+        let table = contain(&Origin::rows(name), || {
+            let mut rows = Rows::new(name, &Spill::new(room));
+            arrow::read_into(&mut rows, &mut batches, None)?;
+            rows.finish(&options.context.names, options)
+        });
+        Ok(table?.under(options))
+    }
+
+    fn under(mut self, options: &ReadOptions) -> Self {
+        self.about.notes.extend(options.notes());
+        self.about.options = options.clone();
+        self
     }
 
     /// As [`Table::read`], from and into memory. `name` is for messages.
@@ -98,11 +118,51 @@ impl Table {
     }
 
     /// A table with a row for each object and a column for each key, as if the objects were JSON Lines.
-    pub fn from_json_objects(name: &str, objects: &[&RawValue]) -> Result<Table, Error> {
-        let mut rows = json::Objects::new(Origin::rows(name), &Spill::default());
+    pub fn from_json_objects(name: &str, objects: &[&RawValue], options: &ReadOptions) -> Result<Table, Error> {
+        let mut rows = json::Objects::new(Origin::rows(name), &[], options, &Spill::default());
         (1..).zip(objects).try_for_each(|(line, object)| rows.push(line, object))?;
-        rows.finish()
+        let (grid, names) = rows.finish()?;
+        Ok(assemble::named(grid, names)?.under(options))
     }
+}
+
+fn read_file(mut input: Input, wanted: &[String], options: &ReadOptions, spill: &Spill) -> Result<Table, Error> {
+    let (origin, start) = (input.origin.clone(), input.start()?);
+    if let Some(foreign) = FOREIGN.iter().find(|foreign| start.starts_with(foreign.magic)) {
+        return Err(origin.error(foreign.problem));
+    } else if matches!(start.get(TAR_MAGIC), Some(b"ustar\0" | b"ustar ")) && start.contains(&0) {
+        return Err(origin.error("is a tar archive; unpack it first"));
+    }
+    let format = options.input_format.or(match start {
+        _ if is_parquet(start) => Some(InputFormat::Parquet),
+        _ if start.starts_with(ipc::FILE_MAGIC) || start.starts_with(&ipc::MARKER) => Some(InputFormat::Arrow),
+        [b'P', b'K', 3, 4, ..] => Some(InputFormat::Xlsx),
+        _ => None,
+    });
+    match format {
+        Some(InputFormat::Parquet) => {
+            let mut rows = Rows::new(origin.name(), spill);
+            parquet::read_into(&mut rows, input, &[], options, spill)?;
+            rows.finish(wanted, options)
+        }
+        Some(InputFormat::Arrow) => ipc::read(input, wanted, options, spill),
+        Some(InputFormat::Xlsx) => workbook::read(input, wanted, options, spill),
+        Some(InputFormat::Csv | InputFormat::Jsonl) | None => {
+            let text = &mut Text::new(input, options.encoding, options.context.note("encoding"))?;
+            let is_json =
+                format.map_or_else(|| json::is_json(&text.window, options), |format| format == InputFormat::Jsonl);
+            let read = if is_json { json::read } else { delimited::read };
+            let mut table = read(text, wanted, options, spill)?;
+            table.notices.extend(text.notice());
+            Ok(table)
+        }
+    }
+}
+
+/// A CSV file may start with `PAR1` too, but no control character follows there.
+fn is_parquet(start: &[u8]) -> bool {
+    let rest = start.strip_prefix(b"PAR1");
+    rest.is_some_and(|rest| rest.ends_with(b"PAR1") || rest.contains(&0) || rest.starts_with(&[0x15]))
 }
 
 /// The libraries for binary formats panic on some damaged files, which to us are bad input like any other.

@@ -1,33 +1,33 @@
 //! Parquet files, a page at a time: every leaf column as exact text.
 
 use std::cell::Cell;
-use std::fmt::Write;
 use std::io::{BufReader, Read};
 
+use arrow_schema::{DataType as ArrowType, Field, Schema};
+use base64::Engine;
 use bytes::Bytes;
-use parquet::basic::{ConvertedType, LogicalType, TimeUnit};
+use parquet::basic::{ConvertedType, LogicalType, Repetition, TimeUnit, Type as Physical};
+use parquet::column::page::Page;
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::DataType;
 use parquet::errors::{ParquetError, Result as ParquetResult};
-use parquet::file::reader::{ChunkReader, FileReader, Length, SerializedFileReader};
-use parquet::schema::types::{ColumnDescriptor, SchemaDescriptor};
+use parquet::file::metadata::FileMetaData;
+use parquet::file::reader::{ChunkReader, FileReader, Length, RowGroupReader, SerializedFileReader};
+use parquet::schema::types::{ColumnDescriptor, SchemaDescriptor, Type};
 use skyveil_spill::Spill;
 
-use super::assemble;
 use super::content::Content;
-use super::source::{Input, unpacked_limit, unpacks_too_far};
+use super::options::ReadOptions;
+use super::source::{Input, unpacks_too_far};
+use super::typed::{self, FREE_BYTES, MAX_ORDERED, Meaning, NANOS_PER_DAY, Rows};
+use crate::column_type::{ColumnType, Pairs};
 use crate::error::Error;
-use crate::grid::{Grid, MAX_ROWS};
+use crate::grid::MAX_ROWS;
 use crate::origin::Origin;
-use crate::table::Table;
-use crate::time;
 
 /// About how many cells are decoded at a time, and how many bytes of text.
 const BATCH_CELLS: usize = 4096;
 const BATCH_BYTES: u64 = 1 << 20;
-/// Runs and dictionaries pack some real tables far better than gzip does, so up to this size any ratio is allowed.
-const FREE_BYTES: u64 = 4_000_000_000;
-const NANOS_PER_DAY: i128 = 86_400_000_000_000;
 
 impl Length for Content {
     fn len(&self) -> u64 {
@@ -52,16 +52,28 @@ impl ChunkReader for Content {
     }
 }
 
-pub(super) fn read(input: Input, spill: &Spill) -> Result<Table, Error> {
+/// Adds a file's rows, each with the cells of `keys` for those of their columns that the file lacks.
+pub(super) fn read_into(
+    rows: &mut Rows,
+    input: Input,
+    keys: &[(String, String)],
+    options: &ReadOptions,
+    spill: &Spill,
+) -> Result<(), Error> {
     let (origin, content) = (Origin::rows(input.origin.name()), Content::of(input, spill)?);
-    let limit = unpacked_limit(content.len()).max(FREE_BYTES);
+    let packed_len = content.packed_len();
     let damaged = |cause: ParquetError| origin.unreadable("is not a readable Parquet file", cause);
     let file = SerializedFileReader::new(content).map_err(damaged)?;
     let (metadata, schema) = (file.metadata(), file.metadata().file_metadata().schema_descr());
+    let columns = Column::all(metadata.file_metadata(), options);
+    let keys = Vec::from_iter(keys.iter().filter(|(name, _)| columns.iter().all(|column| column.name != *name)));
+    let names = columns.iter().map(|column| &column.name).chain(keys.iter().map(|(name, _)| name));
+    let order = rows.begin(&origin, names.cloned().collect(), Some(packed_len))?;
     if metadata.file_metadata().num_rows() > MAX_ROWS as i64 {
         return Err(origin.error(format!("has more than the limit of {MAX_ROWS} rows")));
     }
-    if metadata.row_groups().iter().map(|group| i128::from(group.total_byte_size())).sum::<i128>() > limit.into() {
+    if metadata.row_groups().iter().map(|group| i128::from(group.total_byte_size())).sum::<i128>() > rows.limit().into()
+    {
         return Err(unpacks_too_far(&origin));
     }
     let mut chunks = metadata.row_groups().iter().flat_map(|group| group.columns());
@@ -71,33 +83,123 @@ pub(super) fn read(input: Input, spill: &Spill) -> Result<Table, Error> {
         return Err(damaged(ParquetError::General("a column has a negative place or size".into())));
     }
 
-    let (mut grid, mut batch_rows) = (Grid::new(origin.clone(), spill), 1);
-    let most_rows = BATCH_CELLS.div_ceil(schema.num_columns().max(1));
+    let (mut batch_rows, most_rows) = (1, BATCH_CELLS.div_ceil(columns.len().max(1)));
     for index in 0..file.num_row_groups() {
         let group = file.get_row_group(index).map_err(damaged)?;
-        let readers = (0..schema.num_columns()).map(|column| group.get_column_reader(column));
+        let readers = (0..columns.len()).map(|column| group.get_column_reader(column));
         let mut readers = readers.collect::<ParquetResult<Vec<_>>>().map_err(damaged)?;
         let mut left = if readers.is_empty() { 0 } else { usize::try_from(group.metadata().num_rows()).unwrap_or(0) };
+        for (place, &own) in order.iter().enumerate().filter(|&(_, &own)| left > 0 && own < columns.len()) {
+            let listed = columns[own].is_ordered.then(|| dictionary(&*group, own)).transpose().map_err(damaged)?;
+            rows.declare(place, columns[own].declared.clone().or(listed.flatten().and_then(typed::order)));
+        }
         while left > 0 {
-            let rows = left.min(batch_rows);
-            let (before, budget) = (grid.text_bytes(), Cell::new(FREE_BYTES));
-            let columns = readers.iter_mut().zip(schema.columns());
-            let batch = columns.map(|(reader, column)| texts(reader, column, rows, &budget));
-            let batch = batch.collect::<ParquetResult<Vec<_>>>().map_err(damaged)?;
-            for row in 0..rows {
+            let count = left.min(batch_rows);
+            let (before, budget) = (rows.grid.text_bytes(), Cell::new(FREE_BYTES));
+            let all = readers.iter_mut().zip(schema.columns()).zip(&columns);
+            let batch = all.map(|((reader, leaf), column)| texts(reader, leaf, column, count, &budget));
+            let (batch, grid) = (batch.collect::<ParquetResult<Vec<_>>>().map_err(damaged)?, &mut rows.grid);
+            for row in 0..count {
                 grid.begin(grid.len() as u64 + 1);
-                batch.iter().try_for_each(|column| grid.push(&column.texts[row], column.typed))?;
+                order.iter().try_for_each(|&own| match batch.get(own) {
+                    Some(column) => grid.push(&column.texts[row], column.typed),
+                    None => grid.push(&keys[own - batch.len()].1, true),
+                })?;
                 grid.keep()?;
             }
-            // Each cell costs some bytes even if it is empty.
-            if grid.text_bytes() + (grid.len() * schema.num_columns() * size_of::<u32>()) as u64 > 2 * limit {
-                return Err(unpacks_too_far(&origin));
-            }
-            let fitting = rows as u64 * BATCH_BYTES / (grid.text_bytes() - before).max(1);
-            (left, batch_rows) = (left - rows, (fitting as usize).clamp(1, most_rows.min(2 * batch_rows)));
+            rows.check_size()?;
+            let fitting = count as u64 * BATCH_BYTES / (rows.grid.text_bytes() - before).max(1);
+            (left, batch_rows) = (left - count, (fitting as usize).clamp(1, most_rows.min(2 * batch_rows)));
         }
     }
-    assemble::named(grid, (0..schema.num_columns()).map(|column| column_name(schema, column)).collect())
+    Ok(())
+}
+
+/// A leaf of the schema.
+struct Column {
+    name: String,
+    meaning: Meaning,
+    /// For each list that it lies in, the definition level at which that has an item.
+    lists: Vec<i16>,
+    /// As an earlier release wrote lists: all levels as one, and an empty one as nothing.
+    flat: bool,
+    declared: Option<ColumnType>,
+    /// Its dictionary pages list its words in their order.
+    is_ordered: bool,
+}
+
+impl Column {
+    fn all(file: &FileMetaData, options: &ReadOptions) -> Vec<Self> {
+        let (schema, arrow, as_released) = (file.schema_descr(), arrow_schema(file), options.context.as_released);
+        let mut fields = arrow.as_ref().map_or(Vec::new(), |arrow| typed::leaves(arrow.fields(), ""));
+        let mut lists = Vec::new();
+        schema.root_schema().get_fields().iter().for_each(|field| find_lists(field, 0, Vec::new(), &mut lists));
+        // Other writers make a dictionary afresh, in the order in which its words turn up.
+        let keeps_order = file.created_by().is_some_and(|writer| writer.starts_with("parquet-cpp"));
+        let column = |(index, lists): (usize, Vec<i16>)| {
+            let (name, leaf) = (column_name(schema, index), schema.column(index));
+            let field = fields.iter().position(|(own, _)| *own == name).map(|at| fields.remove(at).1);
+            let is_indexed = options.context.indexed.contains(&name);
+            let meaning = match meaning(&leaf, field) {
+                // A count of some unit must not join the seconds that an index may hold.
+                Meaning::Length { .. }
+                    if as_released
+                        && !is_indexed
+                        && leaf.logical_type_ref().is_none()
+                        && leaf.converted_type() == ConvertedType::NONE =>
+                {
+                    Meaning::Plain
+                }
+                Meaning::Interval if as_released => Meaning::Plain,
+                Meaning::Half { .. } => Meaning::Half { shortest: !as_released },
+                meaning => meaning,
+            };
+            let declared = field.and_then(typed::declared).or(match meaning {
+                Meaning::Timestamp { utc: true, .. } => Some(ColumnType::OffsetTime),
+                Meaning::Length { .. } => Some(ColumnType::TimeOfDay { guessed: false }),
+                Meaning::Interval => Some(ColumnType::Duration(Pairs::Absent)),
+                _ => None,
+            });
+            let is_ordered = keeps_order
+                && leaf.physical_type() == Physical::BYTE_ARRAY
+                && field.is_some_and(|field| field.dict_is_ordered() == Some(true));
+            Self { name, meaning, lists, flat: as_released, declared, is_ordered }
+        };
+        lists.into_iter().enumerate().map(column).collect()
+    }
+}
+
+/// What Arrow's writers note beside the file's own schema, which has no durations, zones or orders.
+fn arrow_schema(file: &FileMetaData) -> Option<Schema> {
+    let note = file.key_value_metadata()?.iter().find(|note| note.key == "ARROW:schema")?.value.as_ref()?;
+    arrow_ipc::convert::try_schema_from_ipc_buffer(&base64::engine::general_purpose::STANDARD.decode(note).ok()?).ok()
+}
+
+/// Adds the [`Column::lists`] of each leaf below a node, whose parent has that level and lies in those lists.
+fn find_lists(node: &Type, mut level: i16, mut lists: Vec<i16>, all: &mut Vec<Vec<i16>>) {
+    let repetition = node.get_basic_info().repetition();
+    level += i16::from(repetition != Repetition::REQUIRED);
+    lists.extend((repetition == Repetition::REPEATED).then_some(level));
+    match node.is_group() {
+        true => node.get_fields().iter().for_each(|field| find_lists(field, level, lists.clone(), all)),
+        false => all.push(lists),
+    }
+}
+
+/// The words on a column's dictionary page, if it has one.
+fn dictionary(group: &dyn RowGroupReader, column: usize) -> ParquetResult<Option<Vec<String>>> {
+    let Some(Page::DictionaryPage { buf, num_values, .. }) = group.get_column_page_reader(column)?.get_next_page()?
+    else {
+        return Ok(None);
+    };
+    let mut rest = &buf[..];
+    let word = |_| {
+        let (length, after) = rest.split_first_chunk()?;
+        let (word, after) = after.split_at_checked(u32::from_le_bytes(*length) as usize)?;
+        rest = after;
+        Some(Meaning::Plain.bytes(word))
+    };
+    Ok((num_values as usize <= MAX_ORDERED).then(|| (0..num_values).map(word).collect()).flatten())
 }
 
 /// A struct's fields are `parent.field`; a plain list has its own name, without the levels that Parquet adds.
@@ -113,87 +215,34 @@ fn column_name(schema: &SchemaDescriptor, column: usize) -> String {
     }
 }
 
-/// What the integers or bytes of a column stand for.
-#[derive(Clone, Copy, PartialEq)]
-enum Meaning {
-    Plain,
-    Unsigned,
-    Decimal { scale: usize },
-    Date,
-    Time { nanos: i128 },
-    Timestamp { nanos: i128, utc: bool },
-    Half,
-    Uuid,
-}
-
-impl Meaning {
-    fn of(column: &ColumnDescriptor) -> Self {
-        let nanos = |unit: &TimeUnit| match unit {
-            TimeUnit::MILLIS => 1_000_000,
-            TimeUnit::MICROS => 1_000,
-            TimeUnit::NANOS => 1,
-        };
-        // Old writers give only the converted type, and new types have none.
-        match (column.logical_type_ref(), column.converted_type()) {
-            (Some(LogicalType::Timestamp(of)), _) => {
-                Self::Timestamp { nanos: nanos(&of.unit), utc: of.is_adjusted_to_u_t_c }
-            }
-            (Some(LogicalType::Time(of)), _) => Self::Time { nanos: nanos(&of.unit) },
-            (Some(LogicalType::Float16), _) => Self::Half,
-            (Some(LogicalType::Uuid), _) => Self::Uuid,
-            (_, ConvertedType::TIMESTAMP_MILLIS) => Self::Timestamp { nanos: 1_000_000, utc: true },
-            (_, ConvertedType::TIMESTAMP_MICROS) => Self::Timestamp { nanos: 1_000, utc: true },
-            (_, ConvertedType::TIME_MILLIS) => Self::Time { nanos: 1_000_000 },
-            (_, ConvertedType::TIME_MICROS) => Self::Time { nanos: 1_000 },
-            (_, ConvertedType::DATE) => Self::Date,
-            (_, ConvertedType::DECIMAL) => Self::Decimal { scale: column.type_scale().clamp(0, 1000) as usize },
-            (_, ConvertedType::UINT_32 | ConvertedType::UINT_64) => Self::Unsigned,
-            _ => Self::Plain,
+fn meaning(column: &ColumnDescriptor, field: Option<&Field>) -> Meaning {
+    let nanos = |unit: &TimeUnit| match unit {
+        TimeUnit::MILLIS => 1_000_000,
+        TimeUnit::MICROS => 1_000,
+        TimeUnit::NANOS => 1,
+    };
+    // Old writers give only the converted type, and new types have none.
+    match (column.logical_type_ref(), column.converted_type()) {
+        (Some(LogicalType::Timestamp(of)), _) => {
+            Meaning::Timestamp { nanos: nanos(&of.unit), utc: of.is_adjusted_to_u_t_c }
         }
+        (Some(LogicalType::Time(of)), _) => Meaning::Length { nanos: nanos(&of.unit) },
+        (Some(LogicalType::Float16), _) => Meaning::Half { shortest: true },
+        (Some(LogicalType::Uuid), _) => Meaning::Uuid,
+        (_, ConvertedType::TIMESTAMP_MILLIS) => Meaning::Timestamp { nanos: 1_000_000, utc: true },
+        (_, ConvertedType::TIMESTAMP_MICROS) => Meaning::Timestamp { nanos: 1_000, utc: true },
+        (_, ConvertedType::TIME_MILLIS) => Meaning::Length { nanos: 1_000_000 },
+        (_, ConvertedType::TIME_MICROS) => Meaning::Length { nanos: 1_000 },
+        (_, ConvertedType::DATE) => Meaning::Date { nanos: NANOS_PER_DAY },
+        (_, ConvertedType::INTERVAL) => Meaning::Interval,
+        (_, ConvertedType::DECIMAL) => Meaning::Decimal { scale: column.type_scale().clamp(0, 1000) },
+        (_, ConvertedType::UINT_32 | ConvertedType::UINT_64) => Meaning::Unsigned,
+        _ => match field.map(Field::data_type) {
+            Some(ArrowType::Duration(unit)) => Meaning::Length { nanos: typed::nanos(unit) },
+            Some(ArrowType::Float16) => Meaning::Half { shortest: true },
+            _ => Meaning::Plain,
+        },
     }
-
-    fn integer(self, value: i128) -> String {
-        let text = match self {
-            Self::Decimal { scale } => Some(decimal(value, scale)),
-            Self::Date => time::from_nanos(value * NANOS_PER_DAY).map(time::format),
-            Self::Time { nanos } => time::from_nanos(value * nanos).map(|moment| time::format_clock(moment.time())),
-            Self::Timestamp { nanos, utc } => {
-                time::from_nanos(value * nanos).map(|moment| time::format_in_full(moment) + if utc { "Z" } else { "" })
-            }
-            _ => Some(value.to_string()),
-        };
-        // Not the bare count, which would be read as a number.
-        text.unwrap_or_else(|| format!("time {value} out of range"))
-    }
-
-    fn bytes(self, bytes: &[u8]) -> ParquetResult<String> {
-        Ok(match (self, bytes) {
-            (Self::Decimal { scale }, [first, rest @ ..]) => {
-                let append = |sum: i128, &byte: &u8| Some(sum.checked_mul(256)? + i128::from(byte));
-                let units = rest.iter().try_fold(i128::from(*first as i8), append);
-                decimal(units.ok_or_else(|| ParquetError::General("a decimal has over 38 digits".into()))?, scale)
-            }
-            (Self::Half, &[low, high]) => half::f16::from_le_bytes([low, high]).to_string(),
-            (Self::Uuid, _) if bytes.len() == 16 => {
-                [0..4, 4..6, 6..8, 8..10, 10..16].map(|part| hex(&bytes[part])).join("-")
-            }
-            _ => str::from_utf8(bytes).map_or_else(|_| format!("0x{}", hex(bytes)), str::to_owned),
-        })
-    }
-}
-
-/// With all the column's decimals, as its writer would show it: `1.50`.
-fn decimal(units: i128, scale: usize) -> String {
-    let digits = format!("{:01$}", units.unsigned_abs(), scale + 1);
-    let (whole, fraction) = digits.split_at(digits.len() - scale);
-    format!("{}{whole}{}{fraction}", if units < 0 { "-" } else { "" }, if scale > 0 { "." } else { "" })
-}
-
-fn hex(bytes: &[u8]) -> String {
-    bytes.iter().fold(String::new(), |mut text, byte| {
-        write!(text, "{byte:02x}").expect("a string takes any text");
-        text
-    })
 }
 
 /// Some cells of one column.
@@ -208,17 +257,18 @@ struct Texts {
 /// A dictionary can repeat one large string in every row, so their bytes are taken from a `budget`.
 fn texts(
     reader: &mut ColumnReader,
-    column: &ColumnDescriptor,
+    leaf: &ColumnDescriptor,
+    column: &Column,
     rows: usize,
     budget: &Cell<u64>,
 ) -> ParquetResult<Texts> {
-    let meaning = Meaning::of(column);
+    let (meaning, column) = (column.meaning, (leaf, column));
     let unsigned = meaning == Meaning::Unsigned;
     let is_text = meaning == Meaning::Plain && matches!(reader, ColumnReader::ByteArrayColumnReader(_));
     let from_bytes = |bytes: &[u8]| {
         let left = budget.get().checked_sub(bytes.len() as u64);
         budget.set(left.ok_or_else(|| ParquetError::General("its text is past the limit on size".into()))?);
-        meaning.bytes(bytes)
+        Ok(meaning.bytes(bytes))
     };
     let texts = match reader {
         ColumnReader::BoolColumnReader(reader) => cells(reader, column, rows, |value| Ok(value.to_string())),
@@ -245,10 +295,10 @@ fn texts(
     Ok(Texts { texts: texts?, typed: !is_text })
 }
 
-/// One text for each row: empty for a null, and `[a, b]` for the values of a list.
+/// One text for each row: empty for a null, and `[a, [b, c]]` for the values of lists.
 fn cells<T: DataType>(
     reader: &mut ColumnReaderImpl<T>,
-    column: &ColumnDescriptor,
+    (column, Column { lists, flat, .. }): (&ColumnDescriptor, &Column),
     rows: usize,
     text: impl Fn(&T::T) -> ParquetResult<String>,
 ) -> ParquetResult<Vec<String>> {
@@ -256,19 +306,26 @@ fn cells<T: DataType>(
     let (_, _, levels) = reader.read_records(rows, Some(&mut definitions), Some(&mut repetitions), &mut values)?;
     let mut values = values.iter();
     let mut cells: Vec<String> = Vec::with_capacity(rows);
+    let (lists, mut depth) = (if *flat { &lists[lists.len().saturating_sub(1)..] } else { lists }, 0_usize);
     for level in 0..levels {
         let definition = definitions.get(level).copied().unwrap_or(0);
         let value = if definition == column.max_def_level() { values.next().map(&text).transpose()? } else { None };
-        match (repetitions.get(level), cells.last_mut()) {
-            (Some(1..), Some(list)) => {
-                list.pop();
-                list.extend([", ", value.as_deref().unwrap_or("null"), "]"]);
-            }
-            (Some(_), _) if definition >= column.repeated_ancestor_def_level() => {
-                cells.push(format!("[{}]", value.as_deref().unwrap_or("null")));
-            }
-            _ => cells.push(value.unwrap_or_default()),
+        if lists.is_empty() {
+            cells.push(value.unwrap_or_default());
+            continue;
         }
+        // A cell is whole after each value, so the lists that go on are opened again.
+        let kept = (repetitions.get(level).map_or(0, |&level| level as usize)).min(depth);
+        cells.extend((kept == 0).then(String::new));
+        let cell = cells.last_mut().expect("the first value begins a cell");
+        cell.truncate(cell.len() - kept);
+        depth = lists.iter().take_while(|&&filled| filled <= definition).count().max(kept);
+        let item = match lists.get(depth) {
+            Some(&filled) if definition + 1 == filled && !flat => "[]",
+            Some(_) if depth == 0 => "",
+            _ => value.as_deref().unwrap_or("null"),
+        };
+        cell.extend([if kept > 0 { ", " } else { "" }, &"[".repeat(depth - kept), item, &"]".repeat(depth)]);
     }
     if cells.len() != rows {
         return Err(ParquetError::General(format!("column {} lacks rows", column.path())));

@@ -1,4 +1,4 @@
-//! A file's bytes as they come, from a path, standard input or any reader, and out of gzip.
+//! A file's bytes as they come, from a path, standard input or any reader, and out of gzip, zstd and zip.
 
 use std::fs::File;
 use std::io::{self, Cursor, Read};
@@ -7,7 +7,11 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use flate2::read::MultiGzDecoder;
+use skyveil_spill::Spill;
 
+use super::content::Content;
+use super::folder::{self, Part};
+use super::zip_file;
 use crate::error::Error;
 use crate::origin::Origin;
 
@@ -15,6 +19,8 @@ use crate::origin::Origin;
 const MAX_PACKING_RATIO: u64 = 250;
 /// Up to this size, any ratio is harmless.
 const FREE_UNPACKED_BYTES: u64 = 64 << 20;
+/// A packed file may hold another, but not without end.
+const MAX_LAYERS: usize = 3;
 /// The bytes that a format is told by.
 const START_BYTES: usize = 1 << 16;
 
@@ -29,10 +35,15 @@ pub struct Input {
     /// How many there are, or 0 if that is not known.
     len: u64,
     packing: Option<Packing>,
+    /// In place of all bytes, if it is a folder.
+    pub(super) parts: Option<Vec<Part>>,
 }
 
 /// What is known of bytes that are being unpacked.
 struct Packing {
+    /// What to say if that fails.
+    problem: &'static str,
+    /// Of the outermost file, so that layers do not multiply the limit.
     packed_len: u64,
     packed_read: Arc<AtomicU64>,
     unpacked: u64,
@@ -46,6 +57,20 @@ impl<R: Read> Read for Counted<R> {
     }
 }
 
+/// Unpacked bytes that are unpacked again. They keep their own limit, since they may go on to unpack to nothing.
+struct Layer(Input, Cursor<Vec<u8>>);
+
+impl Read for Layer {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let Self(input, ready) = self;
+        if ready.position() == ready.get_ref().len() as u64 {
+            *ready = Cursor::default();
+            input.read(ready.get_mut(), START_BYTES).map_err(io::Error::other)?;
+        }
+        ready.read(buffer)
+    }
+}
+
 impl Input {
     /// Whatever a reader gives. `name` is for messages.
     pub fn new(name: &str, reader: impl Read + 'static) -> Self {
@@ -56,16 +81,31 @@ impl Input {
             file: None,
             len: 0,
             packing: None,
+            parts: None,
         }
     }
 
-    /// A file, or standard input if the path is `-`.
+    /// The parts of one table. Each is known by its path below `name`, with `/` between folders, and is opened in its
+    /// turn. Those whose names mark them as no data are passed over.
+    pub fn parts<F>(name: &str, parts: impl IntoIterator<Item = (String, F)>) -> Self
+    where
+        F: FnOnce() -> Result<Self, Error> + 'static,
+    {
+        let parts = parts.into_iter().map(|(path, open)| Part { path, open: Box::new(open) });
+        Self { parts: Some(parts.collect()), ..Self::new(name, io::empty()) }
+    }
+
+    /// A file, a folder of Parquet parts, or standard input if the path is `-`.
     pub fn open(path: &Path) -> Result<Self, Error> {
         if path == Path::new("-") {
             return Ok(Self::new("standard input", io::stdin()));
         }
         let name = path.display().to_string();
         let open = || {
+            if path.is_dir() {
+                let parts = folder::list(path)?.into_iter().map(|(own, path)| (own, move || Self::open(&path)));
+                return Ok(Self::parts(&name, parts));
+            }
             let file = File::open(path)?;
             let about = file.metadata()?;
             let same = about.is_file().then(|| file.try_clone()).transpose()?;
@@ -86,11 +126,11 @@ impl Input {
     pub(super) fn read(&mut self, bytes: &mut Vec<u8>, wanted: usize) -> Result<bool, Error> {
         let wanted = wanted.saturating_sub(self.start.len());
         bytes.append(&mut self.start);
-        let read = self.rest.by_ref().take(wanted as u64).read_to_end(bytes).map_err(|source| match self.packing {
-            Some(_) => self.origin.unreadable("is a damaged or incomplete gzip file", source),
+        let read = self.rest.by_ref().take(wanted as u64).read_to_end(bytes).map_err(|source| match &self.packing {
+            Some(packing) => self.origin.unreadable(packing.problem, source),
             None => Error::Io { file: self.origin.name().to_owned(), source },
         })?;
-        if let Some(Packing { packed_len, packed_read, unpacked }) = &mut self.packing {
+        if let Some(Packing { packed_len, packed_read, unpacked, .. }) = &mut self.packing {
             *unpacked += read as u64;
             if *unpacked > unpacked_limit(packed_read.load(Relaxed).max(*packed_len)) {
                 return Err(unpacks_too_far(&self.origin));
@@ -99,18 +139,57 @@ impl Input {
         Ok(read < wanted)
     }
 
-    /// The content of a gzip file, or any other bytes as they are.
-    pub(super) fn unpacked(mut self) -> Result<Self, Error> {
-        if !self.start()?.starts_with(b"\x1f\x8b") {
-            return Ok(self);
+    /// How many bytes those so far were unpacked from, if they were.
+    pub(super) fn packed_len(&self) -> Option<u64> {
+        self.packing.as_ref().map(|packing| packing.packed_read.load(Relaxed).max(packing.packed_len))
+    }
+
+    /// What a packed file holds, or any other bytes as they are.
+    pub(super) fn unpacked(mut self, spill: &Spill) -> Result<Self, Error> {
+        for _ in 0..=MAX_LAYERS {
+            self = match self.start()? {
+                [0x1f, 0x8b, ..] => self.through("is a damaged or incomplete gzip file", |packed| {
+                    Ok(Box::new(MultiGzDecoder::new(packed)))
+                })?,
+                // The second is a frame that is skipped, with which some packers begin.
+                [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => self
+                    .through("is a damaged or incomplete zstd file", |packed| {
+                        Ok(Box::new(zstd::Decoder::new(packed)?))
+                    })?,
+                [b'P', b'K', 3, 4, ..] => {
+                    let (origin, content) = (self.origin.clone(), Content::of(self, spill)?);
+                    let (packed_len, problem) = (content.packed_len(), "is a damaged or incomplete zip archive");
+                    let packing = Some(Packing { problem, packed_len, packed_read: Arc::default(), unpacked: 0 });
+                    match zip_file::only_table(&origin, &content)? {
+                        Some((name, table)) => Self { packing, ..Self::new(&name, table) },
+                        None => return Ok(Self { packing, len: content.len(), ..Self::new(origin.name(), content) }),
+                    }
+                }
+                _ => return Ok(self),
+            };
         }
-        let packing = Packing { packed_len: self.len, packed_read: Arc::default(), unpacked: 0 };
-        let packed = Counted(Cursor::new(self.start).chain(self.rest), packing.packed_read.clone());
-        Ok(Self { packing: Some(packing), ..Self::new(self.origin.name(), MultiGzDecoder::new(packed)) })
+        Err(self.origin.error(format!("is packed more than {MAX_LAYERS} times over; unpack it first")))
+    }
+
+    fn through(
+        self,
+        problem: &'static str,
+        unpack: impl FnOnce(Box<dyn Read>) -> io::Result<Box<dyn Read>>,
+    ) -> Result<Self, Error> {
+        let (origin, is_outermost) = (self.origin.clone(), self.packing.is_none());
+        let outer = self.packing.as_ref().map(|outer| (outer.packed_len, outer.packed_read.clone()));
+        let (packed_len, packed_read) = outer.unwrap_or((self.len, Arc::default()));
+        let packed: Box<dyn Read> = match is_outermost {
+            true => Box::new(Counted(Cursor::new(self.start).chain(self.rest), packed_read.clone())),
+            false => Box::new(Layer(self, Cursor::default())),
+        };
+        let unpacked = unpack(packed).map_err(|source| origin.unreadable(problem, source))?;
+        let packing = Packing { problem, packed_len, packed_read, unpacked: 0 };
+        Ok(Self { packing: Some(packing), ..Self::new(origin.name(), unpacked) })
     }
 
     /// All the bytes, for a format that needs them in memory, unless there are more than `limit`.
-    pub(super) fn into_bytes(mut self, limit: u64) -> Result<Vec<u8>, Error> {
+    pub(super) fn all_bytes(&mut self, limit: u64) -> Result<Vec<u8>, Error> {
         let mut bytes = Vec::new();
         if self.len > limit || !self.read(&mut bytes, limit as usize + 1)? {
             return Err(too_large(&self.origin, limit));

@@ -1,50 +1,106 @@
-//! Excel workbooks: choosing the sheet, and its cells as text.
+//! Excel workbooks: choosing the sheet, reading its cells, and what the workbook declares of them.
 
-use std::borrow::Cow;
-use std::io::{self, Cursor, Read};
+use std::io::{self, BufReader, Cursor, Read};
+use std::ops::RangeInclusive;
 
-use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx};
-use chrono::{Datelike, NaiveDate, NaiveTime, TimeDelta};
+use bytes::Bytes;
+use calamine::{DataRef, Reader, SheetType, SheetVisible, Style, Xlsx};
+use quick_xml::events::Event;
 use skyveil_spill::Spill;
 
-use super::assemble::{self, Shape};
+use super::assemble::{self, Area, Shape};
 use super::options::ReadOptions;
+use super::sheet_cells::{Calendar, shown_as};
 use super::source::{Input, too_large, unpacked_limit, unpacks_too_far};
+use super::stacked;
 use super::top::{self, SAMPLE_RECORDS};
+use crate::column_type::ColumnType;
 use crate::error::{Cause, Error};
 use crate::grid::Grid;
-use crate::names::find_column;
+use crate::names::{find_column, fold};
 use crate::origin::Origin;
 use crate::printable::{listed, quoted};
 use crate::table::Table;
-use crate::time;
 
 /// A workbook and its shared strings are held in memory. This is the most that it may take, packed or unpacked.
 const MAX_BYTES: u64 = 4_000_000_000;
 
-type Workbook = Xlsx<Cursor<Vec<u8>>>;
+type Workbook = Xlsx<Cursor<Bytes>>;
+type Archive = zip::ZipArchive<Cursor<Bytes>>;
 
-pub(super) fn read(input: Input, wanted: &[String], options: &ReadOptions, spill: &Spill) -> Result<Table, Error> {
+pub(super) fn read(mut input: Input, wanted: &[String], options: &ReadOptions, spill: &Spill) -> Result<Table, Error> {
     let name = input.origin.name().to_owned();
-    let (origin, bytes) = (Origin::rows(&name), input.into_bytes(MAX_BYTES)?);
-    check_unpacked_size(&origin, &bytes)?;
+    let (origin, bytes) = (Origin::rows(&name), Bytes::from(input.all_bytes(MAX_BYTES)?));
+    let mut archive = Archive::new(Cursor::new(bytes.clone())).map_err(|cause| unreadable(&origin, cause))?;
+    check_unpacked_size(&origin, &mut archive, input.packed_len().unwrap_or(bytes.len() as u64))?;
+    drop(input);
     let mut workbook = Xlsx::new(Cursor::new(bytes)).map_err(|cause| unreadable(&origin, cause))?;
     let sheet = choose_sheet(&origin, &mut workbook, wanted, options)?;
     let origin = match workbook.sheets_metadata() {
         [_] => origin,
         _ => Origin::rows(&format!("{name}, sheet {}", quoted(&sheet))),
     };
-    assemble::find(read_sheet(&origin, &mut workbook, &sheet, usize::MAX, spill)?, Shape::Sheet, wanted, options)
+    let Sheet { grid, formats } = read_sheet(&origin, &mut workbook, &sheet, usize::MAX, (wanted, options), spill)?;
+    let totals = totals(&mut archive, &mut workbook, &sheet);
+    let merges = &mut || {
+        let all = workbook.merge_cells_by_sheet_name(&sheet).unwrap_or_default();
+        all.into_iter().map(|own| area(own.start, own.end)).collect()
+    };
+    let mut table = assemble::find(grid, Shape::Sheet { merges, totals }, wanted, options)?;
+    if let Some(last) = table.len().checked_sub(1) {
+        let (first, last) = (table.line(0), table.line(last));
+        for (column, formats) in formats.into_iter().skip(table.first_field).enumerate() {
+            let of_rows = formats.into_iter().filter(|own| *own.lines.start() <= last && *own.lines.end() >= first);
+            table.about.declared.extend(of_rows.max_by_key(|own| own.cells).map(|own| (column, own.shown)));
+        }
+    }
+    table.about.notes.extend(options.sheet.as_ref().map(|_| ("sheet".to_owned(), sheet)));
+    Ok(table)
+}
+
+/// From the rows and columns, counted from 0, of two corners.
+fn area(start: (u32, u32), end: (u32, u32)) -> Area {
+    Area { lines: u64::from(start.0) + 1..=u64::from(end.0) + 1, fields: start.1 as usize..=end.1 as usize }
+}
+
+/// The tables on a sheet whose last rows are declared to be totals. The library does not tell that.
+fn totals(archive: &mut Archive, workbook: &mut Workbook, sheet: &str) -> Vec<Area> {
+    let corner = |text: &str| {
+        let (letters, digits) = text.split_at(text.find(|c: char| c.is_ascii_digit())?);
+        let add = |sum: u32, letter: char| sum.checked_mul(26)?.checked_add(letter.to_digit(36)?.checked_sub(9)?);
+        Some((digits.parse::<u32>().ok()?.checked_sub(1)?, letters.chars().try_fold(0, add)?.checked_sub(1)?))
+    };
+    let count = archive.len();
+    let table = |index: usize| {
+        let part =
+            archive.by_index(index).ok().filter(|part| part.name().is_ok_and(|name| name.contains("/tables/")))?;
+        let (mut xml, mut buffer) = (quick_xml::Reader::from_reader(BufReader::new(part)), Vec::new());
+        let root = loop {
+            match xml.read_event_into(&mut buffer).ok()? {
+                Event::Start(root) | Event::Empty(root) => break root.into_owned(),
+                Event::Eof => return None,
+                _ => {}
+            }
+        };
+        let attribute = |name| Some(root.try_get_attribute(name).ok()??.value.into_owned());
+        attribute("totalsRowCount").filter(|count| count != "0")?;
+        let cells = attribute("ref")?.replace('$', "");
+        let (start, end) = cells.split_once(':')?;
+        Some((attribute("displayName")?, area(corner(start)?, corner(end)?)))
+    };
+    let mut all: Vec<(String, Area)> = (0..count).filter_map(table).collect();
+    let is_loaded = !all.is_empty() && workbook.load_tables().is_ok();
+    all.retain(|(name, _)| is_loaded && workbook.table_names_in_sheet(sheet).contains(&name));
+    all.into_iter().map(|(_, area)| area).collect()
 }
 
 fn unreadable(origin: &Origin, cause: impl Into<Cause>) -> Error {
-    origin.unreadable("is not a readable xlsx workbook (save it as .xlsx or CSV, or unzip it)", cause)
+    origin.unreadable("is not a readable xlsx workbook (save it as .xlsx or CSV)", cause)
 }
 
 /// The workbook's reader takes in whatever its parts unpack to, and the sizes that they declare may be false.
-fn check_unpacked_size(origin: &Origin, bytes: &[u8]) -> Result<(), Error> {
-    let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).map_err(|cause| unreadable(origin, cause))?;
-    let limit = unpacked_limit(bytes.len() as u64).min(MAX_BYTES);
+fn check_unpacked_size(origin: &Origin, archive: &mut Archive, packed_len: u64) -> Result<(), Error> {
+    let limit = unpacked_limit(packed_len).min(MAX_BYTES);
     let refusal = || if limit == MAX_BYTES { too_large(origin, limit) } else { unpacks_too_far(origin) };
     let mut left = limit;
     for index in 0..archive.len() {
@@ -71,11 +127,16 @@ fn choose_sheet(
     let (mut filled, mut suitable) = (Vec::new(), Vec::new());
     for sheet in workbook.sheets_metadata().to_vec() {
         if sheet.typ == SheetType::WorkSheet && sheet.visible == SheetVisible::Visible {
-            let sample = read_sheet(origin, workbook, &sheet.name, SAMPLE_RECORDS, &Spill::default())?;
-            let Some(top) = top::find(sample.head(), wanted, options.header) else { continue };
-            suitable.extend(top.has_wanted.then(|| sheet.name.clone()));
+            let sample =
+                read_sheet(origin, workbook, &sheet.name, SAMPLE_RECORDS, (wanted, options), &Spill::default())?.grid;
+            let Some(top) = top::find(sample.head(), wanted, options) else { continue };
+            let has_wanted = top.has_wanted || stacked::by_names(sample.head(), &top, wanted, options).is_some();
+            suitable.extend(has_wanted.then(|| sheet.name.clone()));
             filled.push(sheet.name);
         }
+    }
+    if let Some(usual) = options.context.note("sheet").filter(|usual| suitable.contains(usual)) {
+        return Ok(usual);
     }
     let problem = match (&suitable[..], &filled[..]) {
         ([sheet], _) | ([], [sheet]) => return Ok(sheet.clone()),
@@ -88,19 +149,46 @@ fn choose_sheet(
     Err(origin.error(problem))
 }
 
+struct Sheet {
+    grid: Grid,
+    /// For each field, those that its numbers have.
+    formats: Vec<Vec<Format>>,
+}
+
+/// Display formats that show a number as one thing.
+struct Format {
+    shown: ColumnType,
+    cells: usize,
+    lines: RangeInclusive<u64>,
+}
+
 /// The first `limit` rows that are not blank. Cells are streamed: a dense copy of a sheet could be vast.
 fn read_sheet(
     origin: &Origin,
     workbook: &mut Workbook,
     sheet: &str,
     limit: usize,
+    (wanted, options): (&[String], &ReadOptions),
     spill: &Spill,
-) -> Result<Grid, Error> {
+) -> Result<Sheet, Error> {
+    let calendar = Calendar { is_1904: workbook.has_1904_epoch(), as_released: options.context.as_released };
     let mut cells = workbook.worksheet_cells_reader(sheet).map_err(|cause| unreadable(origin, cause))?;
-    let mut grid = Grid::new(origin.clone(), spill);
-    let mut last = None;
-    while let Some(cell) = cells.next_cell().map_err(|cause| unreadable(origin, cause))? {
-        let ((row, column), (text, typed)) = (cell.get_position(), cell_text(cell.get_value()));
+    let of_style = |style: &Style| shown_as(&style.number_format.as_ref()?.format_code);
+    let styles: Vec<Option<ColumnType>> = cells.styles().iter().map(of_style).collect();
+    let mark = options.comment.as_ref().and_then(|comment| comment.0.as_ref());
+    let end_row = |grid: &mut Grid| {
+        let first = mark.and_then(|mark| grid.open_fields().find(|text| !text.is_empty())?.strip_prefix(mark));
+        let has = |name: &String| first.into_iter().chain(grid.open_fields()).any(|text| fold(text) == fold(name));
+        if first.is_none() || (!wanted.is_empty() && wanted.iter().all(has)) {
+            return grid.keep_sparse();
+        }
+        grid.discard();
+        Ok(())
+    };
+    let (mut grid, mut formats, mut last) = (Grid::new(origin.clone(), spill), Vec::<Vec<Format>>::new(), None);
+    while let Some((cell, style)) = cells.next_cell_with_style_id().map_err(|cause| unreadable(origin, cause))? {
+        let ((row, column), shown) = (cell.get_position(), styles.get(style).and_then(Option::as_ref));
+        let (text, typed) = calendar.text(cell.get_value(), shown);
         if text.trim().is_empty() {
             continue;
         }
@@ -108,51 +196,27 @@ fn read_sheet(
             return Err(unreadable(origin, "its cells are out of order"));
         }
         if last.is_some_and(|(last_row, _)| last_row != row) {
-            grid.keep_sparse()?;
+            end_row(&mut grid)?;
             if grid.len() == limit {
-                return Ok(grid);
+                return Ok(Sheet { grid, formats });
             }
         }
         last = Some((row, column));
-        grid.begin(u64::from(row) + 1);
-        grid.pad(column as usize)?;
+        let (line, field) = (u64::from(row) + 1, column as usize);
+        grid.begin(line);
+        grid.pad(field)?;
         grid.push(&text, typed)?;
-    }
-    if last.is_some() {
-        grid.keep_sparse()?;
-    }
-    Ok(grid)
-}
-
-/// A cell's stored value, whatever its display format, and whether it is a number.
-fn cell_text<'a>(value: &'a DataRef<'_>) -> (Cow<'a, str>, bool) {
-    let text = match value {
-        DataRef::Int(number) => return (number.to_string().into(), true),
-        DataRef::Float(number) => return (number.to_string().into(), true),
-        DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => text.into(),
-        DataRef::SharedString(text) => (*text).into(),
-        DataRef::Bool(truth) => if *truth { "TRUE" } else { "FALSE" }.into(),
-        DataRef::DateTime(moment) => time_text(moment).into(),
-        DataRef::Error(error) => error.to_string().into(),
-        DataRef::Empty => "".into(),
-    };
-    (text, false)
-}
-
-fn time_text(moment: &ExcelDateTime) -> String {
-    /// The serial number of the day after 31 December 9999.
-    const END_OF_DATES: f64 = 2_958_466.0;
-    let days = moment.as_f64();
-    if moment.is_datetime() && (1.0..END_OF_DATES).contains(&days) {
-        let (year, month, day, ..) = moment.to_ymd_hms_milli();
-        let since_midnight = TimeDelta::milliseconds((days.fract() * 86_400_000.0).round() as i64);
-        let date = NaiveDate::from_ymd_opt(year.into(), month.into(), day.into());
-        let moment = date.map(|date| date.and_time(NaiveTime::MIN) + since_midnight);
-        if let Some(moment) = moment.filter(|moment| moment.year() <= 9999) {
-            return time::format(moment);
+        let is_number = typed || matches!(cell.get_value(), DataRef::DateTime(_));
+        if let Some(shown) = shown.filter(|shown| is_number && !shown.is_time()) {
+            formats.resize_with(formats.len().max(field + 1), Vec::new);
+            match formats[field].iter_mut().find(|own| own.shown == *shown) {
+                Some(own) => (own.cells, own.lines) = (own.cells + 1, *own.lines.start()..=line),
+                None => formats[field].push(Format { shown: shown.clone(), cells: 1, lines: line..=line }),
+            }
         }
     }
-    // A time of day, a duration, or no real date.
-    let (sign, seconds) = (if days < 0.0 { "-" } else { "" }, (days.abs() * 86_400.0).round() as u64);
-    format!("{sign}{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60)
+    if last.is_some() {
+        end_row(&mut grid)?;
+    }
+    Ok(Sheet { grid, formats })
 }

@@ -1,14 +1,20 @@
 //! The crate as its callers see it, in one binary because linking is most of a test's cost.
 
 mod arithmetic;
+mod containers;
+mod dialects;
 mod errors;
+mod footers;
+mod frames;
+mod kinds;
 mod output;
+mod sheets;
 mod spellings;
 mod streams;
 mod text_files;
 mod typed_files;
 
-use skyveil_table::{Error, ReadOptions, Table};
+use skyveil_table::{ColumnNotation, Error, Notation, ReadOptions, Table, Target, ValueError};
 
 fn read_with(file: impl AsRef<[u8]>, wanted: &[&str], options: &ReadOptions) -> Result<Table, Error> {
     Table::parse("t.csv", file.as_ref().to_vec(), &strings(wanted), options)
@@ -31,9 +37,31 @@ fn flags(line: &str) -> ReadOptions {
 
 /// A column's values with spaces between them, and `_` for a missing one.
 fn values(table: &Table, column: &str) -> Result<String, Error> {
-    let (kind, values) = table.values(table.find(column)?, None)?;
-    let shown = values.iter().map(|value| value.as_ref().map_or("_".to_owned(), |value| kind.format(value)));
+    let (notation, values) = table.values(table.find(column)?, None)?;
+    let shown = values.iter().map(|value| value.as_ref().map_or("_".to_owned(), |value| notation.holds.format(value)));
     Ok(shown.collect::<Vec<_>>().join(" "))
+}
+
+fn fixture(name: &str) -> Vec<u8> {
+    std::fs::read(format!("{}/tests/fixtures/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
+}
+
+/// What a build would note of a column.
+fn notation(table: &Table, column: &str) -> ColumnNotation {
+    table.values(table.find(column).unwrap(), None).unwrap().0
+}
+
+/// What a query's text is in a column of that notation.
+fn target(column: &ColumnNotation, text: &str) -> Result<String, ValueError> {
+    Ok(match column.target(text, &Notation::default())? {
+        Target::Value(value) => value.to_string(),
+        extreme => format!("{extreme:?}"),
+    })
+}
+
+/// No flags, for a table that updates an index of `first`.
+fn after(first: &Table) -> ReadOptions {
+    ReadOptions::default().for_index(first.names(), Some(first.notes()), &[])
 }
 
 fn rows(table: &Table) -> Vec<Vec<String>> {

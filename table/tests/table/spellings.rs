@@ -133,7 +133,7 @@ fn a_column_keeps_to_one_notation_and_one_unit() {
 fn a_bad_cell_is_reported_with_its_place() {
     assert_eq!(
         column(&["1,5", "12,5O"]).unwrap_err().to_string(),
-        "t.csv, line 3: \"12,5O\" in column \"x\" is not a number"
+        "t.csv, line 3: \"12,5O\" in column \"x\" is not a number; if it marks a missing value, pass --na \"12,5O\""
     );
     assert_fails(column(&["1", "-Inf"]), &["line 3", "infinite"]);
     assert_fails(column(&["1", "\u{1b}[2J"]), &["\"\\u{1b}[2J\""]);
@@ -148,10 +148,13 @@ fn the_usual_spellings_of_a_missing_value_are_missing() {
 #[test]
 fn points_may_be_min_or_max_but_not_missing() {
     let table = read("a;b\nmin;1\n1,5;NA\n", &["a", "b"]).unwrap();
-    assert_eq!(table.targets(0, Kind::Number).unwrap(), [Target::Min, Target::Value("1.5".parse().unwrap())].map(Some));
-    assert_fails(table.targets(1, Kind::Number), &["line 3", "missing"]);
     assert_eq!(
-        read("min,max\nany,Any\n", &["c1", "c2"]).unwrap().targets(1, Kind::Number).unwrap(),
+        table.targets(0, &Kind::Number.into()).unwrap(),
+        [Target::Min, Target::Value("1.5".parse().unwrap())].map(Some)
+    );
+    assert_fails(table.targets(1, &Kind::Number.into()), &["line 3", "missing"]);
+    assert_eq!(
+        read("min,max\nany,Any\n", &["c1", "c2"]).unwrap().targets(1, &Kind::Number.into()).unwrap(),
         [Some(Target::Max), None]
     );
 }
@@ -159,8 +162,8 @@ fn points_may_be_min_or_max_but_not_missing() {
 #[test]
 fn a_kind_that_an_index_fixed_is_enforced() {
     let table = Table::from_rows("rows", strings(&["x"]), [strings(&["19700102"])]).unwrap();
-    assert_eq!(table.values(0, None).unwrap(), (Kind::Number, vec![Some(19_700_102.into())]));
-    assert_eq!(table.values(0, Some(Kind::Time)).unwrap(), (Kind::Time, vec![Some(86_400.into())]));
+    assert_eq!(table.values(0, None).unwrap(), (Kind::Number.into(), vec![Some(19_700_102.into())]));
+    assert_eq!(table.values(0, Some(&Kind::Time.into())).unwrap(), (Kind::Time.into(), vec![Some(86_400.into())]));
 }
 
 #[test]

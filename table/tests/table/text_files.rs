@@ -17,7 +17,7 @@ fn assert_clean(file: impl AsRef<[u8]>) -> Table {
     table
 }
 
-fn gzip(bytes: &[u8]) -> Vec<u8> {
+pub(crate) fn gzip(bytes: &[u8]) -> Vec<u8> {
     let mut packer = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::default());
     packer.write_all(bytes).unwrap();
     packer.finish().unwrap()
@@ -60,7 +60,7 @@ fn every_layout_gives_the_clean_table() {
 
 #[test]
 fn text_above_the_header_is_skipped_with_a_notice() {
-    for title in ["Report\n\n", "Report,,\n,,\n", "# one; two\n# three, four\n", "Saved,2021-03-04\n", "a\n"] {
+    for title in ["Report\n\n", "Report,,\n,,\n", "Saved,2021-03-04\n", "a\n"] {
         let table = assert_clean(format!("{title}{CLEAN}"));
         assert!(table.notices()[0].contains("the table starts here"), "{title}");
     }
@@ -77,7 +77,7 @@ fn a_table_without_a_header_has_numbered_columns() {
     }
     assert_eq!(values(&read("ann,NA\nbob,2\n", &["c2"]).unwrap(), "c2").unwrap(), "_ 2");
     assert!(read("c1,c2\n1,2\n", &["c1", "c2"]).unwrap().has_header());
-    assert_fails(read("1O,2\n3,4\n", &["c1"]).unwrap().find("c1"), &["--header no"]);
+    assert_fails(read("1O,2O\n3,4\n", &["c1"]).unwrap().find("c1"), &["--header no"]);
 }
 
 #[test]
@@ -123,12 +123,11 @@ fn a_stray_quote_cannot_swallow_rows() {
 }
 
 #[test]
-fn a_ragged_row_and_a_repeated_name_are_reported_with_their_place() {
+fn a_ragged_row_is_reported_with_its_place() {
     assert_fails(read("a,b\n1,2\n3,4,5\n", &["a"]), &["line 3", "has 3 cells, but line 1 has 2"]);
     assert_fails(read("a,b\n1\n3,4\n", &["a"]), &["line 2", "has 1 cell,"]);
     assert_fails(read("1,2\n3\n4,5\n", &["c1", "c2"]), &["line 2", "has 1 cell,"]);
     assert_fails(read("a,b,\n1,2,\n3,4,5,\n", &["a"]), &["line 3"]);
-    assert_fails(read("a,b,a \n1,2,3\n", &["b"]), &["line 1", "columns 1 and 3", "\"a\""]);
     assert_fails(Table::from_rows("new", strings(&["a"]), [strings(&["1", "2"])]), &["new, row 1", "2 cells"]);
 }
 
@@ -179,12 +178,12 @@ proptest! {
         let mut writer = csv::WriterBuilder::new().delimiter(delimiter).from_writer(Vec::new());
         writer.write_record(["x", "text"]).unwrap();
         texts.iter().for_each(|text| writer.write_record(["1", text]).unwrap());
-        let table = read(writer.into_inner().unwrap(), &["x"]).unwrap();
+        let table = read_with(writer.into_inner().unwrap(), &["x"], &flags("--quote double")).unwrap();
         prop_assert_eq!(rows(&table), texts.iter().map(|text| ["1", text]).collect::<Vec<_>>());
     }
 
     #[test]
-    fn any_text_is_refused_or_gives_a_whole_table(file in "([a1 ,;\t\"\r\né\u{feff}{}:]|sep=|NaN){0,30}") {
+    fn any_text_is_refused_or_gives_a_whole_table(file in "([a1 ,;\t\"\r\né\u{feff}{}:#\\\\]|sep=|NaN|---|Total){0,30}") {
         if let Ok(table) = read(&file, &["a"]) {
             prop_assert!(rows(&table).iter().all(|row| row.len() == table.names().len()));
             prop_assert!(table.text_bytes() <= file.len() as u64);

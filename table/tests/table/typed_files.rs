@@ -64,7 +64,7 @@ fn json_objects_are_rows_whose_numbers_keep_their_text() {
     assert_eq!(lines.line(2), 5);
     assert_eq!(rows(&read(format!("[\n{}\n]", objects.join(",\n")), &["a"]).unwrap()), expected);
     let raw = objects.map(|object| serde_json::from_str::<&RawValue>(object).unwrap());
-    assert_eq!(rows(&Table::from_json_objects("events", &raw).unwrap()), expected);
+    assert_eq!(rows(&Table::from_json_objects("events", &raw, &flags("")).unwrap()), expected);
 }
 
 #[test]
@@ -77,9 +77,9 @@ fn pythons_bare_nan_is_missing_and_its_infinity_is_refused() {
 #[test]
 fn bad_json_is_reported_with_its_line() {
     assert_fails(read("{\"a\": 1}\n{\"a\": }\n", &[]), &["line 2", "not valid JSON"]);
-    assert_fails(read("// note\n{\"a\": 1}\n", &[]), &["line 1", "not valid JSON"]);
+    assert_fails(read("```\n{\"a\": 1}\n", &[]), &["line 1", "not valid JSON"]);
     assert_fails(read("{\"a\": 1}\n[2]\n", &[]), &["line 2", "not a JSON object"]);
-    assert_fails(read("{\"a\": 1, \"a\": 2}\n", &[]), &["line 1", "\"a\" twice"]);
+    assert_fails(read("{\"a\": 1, \"a\": 2}\n", &["a"]), &["line 1", "\"a\" twice"]);
 }
 
 #[test]

@@ -135,6 +135,7 @@ pub(super) fn catalogs() -> Vec<Vec<u8>> {
             recent_batches: vec![BatchId([5; 16])],
             precomputed: Some(index),
             views: None,
+            reading: None,
             runs: vec![RunCatalog {
                 columns: vec![skyveil_views::Column::of_scale(&scale); 2],
                 trees: None,

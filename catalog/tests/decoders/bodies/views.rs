@@ -53,6 +53,7 @@ pub(super) fn sample_snapshot() -> (Manifest, Catalog) {
         precomputed: None,
         views: Some(ViewSettings { role: ViewRole::Alone, leaf_size: LEAF_SIZE, pad: false }),
         runs: vec![RunCatalog { columns, trees: Some(trees), rows: 6, points: 6 }; 2],
+        reading: None,
     };
     (Manifest { number: 3, salt: [7; 16], lineage: Some(Lineage::default()), precomputed: None, runs }, catalog)
 }

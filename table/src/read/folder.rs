@@ -1,0 +1,104 @@
+//! A folder of Parquet parts, as Spark, Dask, DuckDB and pyarrow write it.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use percent_encoding::percent_decode_str;
+use skyveil_spill::Spill;
+
+use super::options::ReadOptions;
+use super::source::Input;
+use super::typed::Rows;
+use super::{is_parquet, parquet};
+use crate::decimal::split_digits;
+use crate::error::Error;
+use crate::origin::Origin;
+use crate::printable::quoted;
+use crate::table::Table;
+
+/// A link can lead in a circle.
+const MAX_DEPTH: usize = 32;
+/// Beside one of these, a folder also holds parts that are no longer of the table.
+const LOGS: [(&str, &str); 3] =
+    [("_delta_log", "a Delta Lake table"), (".hoodie", "a Hudi table"), ("_temporary", "still being written")];
+const NO_VALUE: &str = "__HIVE_DEFAULT_PARTITION__";
+
+pub(super) struct Part {
+    pub(super) path: String,
+    pub(super) open: Box<dyn FnOnce() -> Result<Input, Error>>,
+}
+
+/// A checksum, a mark of success or the like. `_key=1` is a folder of parts.
+fn is_hidden(name: &str) -> bool {
+    name.starts_with('.') || (name.starts_with('_') && !name.contains('=')) || name.ends_with("_$folder$")
+}
+
+/// The files below a folder, with their paths in it. A hidden folder stands for all that it holds.
+pub(super) fn list(folder: &Path) -> io::Result<Vec<(String, PathBuf)>> {
+    let (mut files, mut folders) = (Vec::new(), vec![(String::new(), folder.to_owned())]);
+    while let Some((prefix, folder)) = folders.pop() {
+        if prefix.matches('/').count() > MAX_DEPTH {
+            return Err(io::Error::other(format!("its folders are over {MAX_DEPTH} deep")));
+        }
+        for entry in folder.read_dir()? {
+            let (name, path) = entry.map(|entry| (entry.file_name().to_string_lossy().into_owned(), entry.path()))?;
+            match path.is_dir() && !is_hidden(&name) {
+                true => folders.push((format!("{prefix}{name}/"), path)),
+                false => files.push((format!("{prefix}{name}"), path)),
+            }
+        }
+    }
+    Ok(files)
+}
+
+pub(super) fn read(
+    origin: &Origin,
+    mut parts: Vec<Part>,
+    wanted: &[String],
+    options: &ReadOptions,
+    spill: &Spill,
+) -> Result<Table, Error> {
+    let has = |name: &str| parts.iter().any(|part| part.path.split('/').any(|own| own == name));
+    if let Some((name, what)) = LOGS.iter().find(|(name, _)| has(name)) {
+        return Err(
+            origin.error(format!("has {name}, so it is {what}, and its files may not be just its rows; export it"))
+        );
+    }
+    parts.retain(|part| !part.path.split('/').any(is_hidden));
+    parts.sort_by_cached_key(|part| by_numbers(&part.path));
+    if parts.is_empty() {
+        return Err(origin.error("is a folder with no Parquet files"));
+    }
+    let mut rows = Rows::new(origin.name(), spill);
+    for Part { path, open } in parts {
+        let mut input = open()?;
+        if !is_parquet(input.start()?) {
+            let problem =
+                format!("is a folder, and its file {} is not Parquet; name one file, or remove it", quoted(&path));
+            return Err(origin.error(problem));
+        }
+        parquet::read_into(&mut rows, input, &keys(&path), options, spill)?;
+    }
+    rows.finish(wanted, options)
+}
+
+/// An order in which `part.2` comes before `part.10`.
+fn by_numbers(mut path: &str) -> Vec<(String, usize, String)> {
+    let mut pieces = Vec::new();
+    while !path.is_empty() {
+        let (text, rest) = path.split_at(path.find(|c: char| c.is_ascii_digit()).unwrap_or(path.len()));
+        let (digits, rest) = split_digits(rest);
+        let number = digits.trim_start_matches('0');
+        pieces.push((text.to_owned(), number.len(), format!("{number} {digits}")));
+        path = rest;
+    }
+    pieces
+}
+
+/// The columns that folders like `year=2024` stand for, and their cells.
+fn keys(path: &str) -> Vec<(String, String)> {
+    let decode = |text| percent_decode_str(text).decode_utf8_lossy().into_owned();
+    let folders = path.rsplit_once('/').into_iter().flat_map(|(folders, _)| folders.split('/'));
+    let pairs = folders.filter_map(|folder| folder.split_once('='));
+    pairs.map(|(name, cell)| (decode(name), decode(if cell == NO_VALUE { "" } else { cell }))).collect()
+}
