@@ -61,7 +61,7 @@ impl Plane {
     #[inline(always)]
     fn find_with(&self, of: &[u32], wanted: Wanted, lists: &mut Lists, kernel: impl Kernel) {
         let (mut tall, mut wide) = (Vec::new(), Vec::new());
-        lists.reaches.reserve(of.len() * 8 * (1 + self.y_position.len().ilog2() as usize));
+        lists.reaches.reserve(of.len() * 8 * (1 + self.y_position.len().max(1).ilog2() as usize));
         for &point in of {
             let (x_position, y_position) = (point as usize, self.y_position[point as usize] as usize);
             let site = self.by_x.sites[x_position];
