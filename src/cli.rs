@@ -1,7 +1,9 @@
 //! The commands, each with an example.
 
 use clap::{ArgMatches, CommandFactory, Parser, Subcommand};
+use skyveil_pipeline::Limits;
 
+use crate::allocator;
 use crate::commands::{
     build, demo, export, gc, generate, inspect, keygen, mirror, plan, query, rekey, sweep, update, verify,
 };
@@ -89,12 +91,18 @@ pub(crate) enum Command {
 impl Command {
     /// `flags` are the command's own, which `build`, `plan` and `sweep` lay over a file's keys.
     pub(crate) fn run(self, flags: &ArgMatches) -> anyhow::Result<()> {
+        if let Ok(max_memory) = flags.try_get_one("max_memory") {
+            allocator::keep_to(&Limits { max_memory: max_memory.copied(), ..Limits::default() });
+        }
         match self {
             Self::Demo(args) => demo::run(&args),
             Self::Keygen(args) => keygen::run(&args),
             Self::Plan(args) => plan::run(&args.job(flags)?),
             Self::Build(args) => build::run(&args, flags),
-            Self::Serve(options) => Ok(skyveil_query_node::serve(options)?),
+            Self::Serve(options) => {
+                allocator::be_lean();
+                Ok(skyveil_query_node::serve(options)?)
+            }
             Self::Query(args) => query::run(&args),
             Self::Update(args) => update::run(&args),
             Self::Verify(args) => verify::run(&args),

@@ -1,5 +1,6 @@
 //! The `skyveil` command: arguments in, results to standard output, everything else to standard error.
 
+mod allocator;
 mod cli;
 mod commands;
 mod console;
@@ -13,10 +14,6 @@ use std::process::ExitCode;
 use clap::{CommandFactory, FromArgMatches};
 
 use crate::cli::Cli;
-
-// A build allocates and frees gigabytes in small pieces, across threads.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> ExitCode {
     let matches = Cli::command().try_get_matches().unwrap_or_else(|error| exit_for(&error));

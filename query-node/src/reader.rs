@@ -19,6 +19,8 @@ const FOLDER_READ_BYTES: u32 = 4 << 10;
 const BUCKET_READ_BYTES: u32 = 256 << 10;
 /// However small an object is, it is cached whole only after this many reads.
 const LEAST_READS: u32 = 4;
+/// The most that one request has fetched whole for what will follow, if that is no more than an eighth of the cache.
+const AHEAD_BYTES: u64 = 4 << 20;
 /// The objects whose reads are counted.
 const COUNTED: usize = 1 << 14;
 
@@ -93,7 +95,9 @@ impl Reader {
                 .inspect(|_| _ = self.cache_hits.fetch_add(own.spans.len() as u64, Relaxed))
         };
         let mut wholes: Vec<Option<Bytes>> = wanted.iter().map(cached).collect();
-        let is_due = |&at: &usize| wholes[at].is_none() && self.is_worth_keeping(&wanted[at], snapshot_bytes);
+        let mut ahead = AHEAD_BYTES.min(self.ranges.capacity() / 8);
+        let is_due =
+            |&at: &usize| wholes[at].is_none() && self.is_worth_keeping(&wanted[at], snapshot_bytes, &mut ahead);
         let due: Vec<usize> = (0..wanted.len()).filter(is_due).collect();
         if !due.is_empty() {
             let keep = |_, at: usize| async move { Ok((at, self.keep_whole(wanted[at].object).await)) };
@@ -125,12 +129,18 @@ impl Reader {
         Ok(all)
     }
 
-    /// Counts reads of an object, and says whether it is time to cache all of it.
-    fn is_worth_keeping(&self, Ranges { object, spans, more_will_follow }: &Ranges<'_>, snapshot_bytes: u64) -> bool {
+    /// Counts reads of an object, and says whether it is time to cache all of it. What is fetched `ahead` is counted off.
+    fn is_worth_keeping(
+        &self,
+        Ranges { object, spans, more_will_follow }: &Ranges<'_>,
+        snapshot_bytes: u64,
+        ahead: &mut u64,
+    ) -> bool {
         let read_bytes = if self.store.folder().is_some() { FOLDER_READ_BYTES } else { BUCKET_READ_BYTES };
         if u64::from(object.len) > self.ranges.shard_capacity() / 2 {
             return false;
-        } else if *more_will_follow && object.len <= 2 * read_bytes {
+        } else if *more_will_follow && object.len <= 2 * read_bytes && u64::from(object.len) <= *ahead {
+            *ahead -= u64::from(object.len);
             return true;
         }
         // Searches are spread evenly over the objects, so a cache that holds few of them would only churn.

@@ -27,7 +27,8 @@ pub(crate) struct Args {
 
 impl Args {
     pub(crate) fn job(&self, flags: &ArgMatches) -> Result<Job, Error> {
-        self.file.as_ref().map_or_else(|| Ok(self.flags.clone()), |file| Job::load(file, flags))
+        let job = self.file.as_ref().map_or_else(|| Ok(self.flags.clone()), |file| Job::load(file, flags));
+        job.inspect(|job| crate::allocator::keep_to(&job.limits))
     }
 }
 

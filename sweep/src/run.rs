@@ -18,7 +18,7 @@ use crate::scratch::Scratch;
 use crate::setting::Setting;
 use crate::source::Source;
 
-/// Border points and regions are remembered in up to this part of `--max-memory`, on top of what a build holds.
+/// Border points and regions are remembered in up to this part of the least `--max-memory` of a table's settings.
 const REMEMBERED_PART: u64 = 4;
 
 impl Sweep {
@@ -94,7 +94,7 @@ impl Run<'_> {
                 return settings.iter().try_for_each(|setting| self.record(table, setting, outcome.clone(), None));
             }
         };
-        dataset.remember(settings[0].job.limits.memory().bytes / REMEMBERED_PART);
+        dataset.remember(settings.iter().map(|own| own.job.limits.memory().bytes / REMEMBERED_PART).min().unwrap_or(0));
         let mut checker = None;
         for setting in settings {
             let fingerprint = self.sweep.fingerprint(&dataset, setting);

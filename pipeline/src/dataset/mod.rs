@@ -134,7 +134,14 @@ impl Dataset {
         // A rounded table has the exact one beside it, and each exact value once more.
         let (rounded, rows) = (self.columns.iter().any(|own| own.rounded), self.row_count());
         let exact = if rounded { rows * (self.columns.len() + 1) * 2 * size_of::<Decimal>() } else { 0 };
-        footprint::rows(rows, self.rows.coded.columns()) + exact as f64 + self.remembered.load(Relaxed) as f64
+        footprint::rows(rows, self.rows.coded.columns()) + exact as f64 + self.remembered_bytes()
+    }
+
+    /// What a sweep keeps beside it: a reference for the answers, and where there is a geometry, regions.
+    fn remembered_bytes(&self) -> f64 {
+        let (room, own) = (self.remembered.load(Relaxed), self.rounded.get().map_or(self, |rounded| rounded));
+        let reference = if room > 0 { self.row_count() * (8 + 12 * self.rows.coded.columns().len()) } else { 0 };
+        reference as f64 + own.geometry.get().map_or(0.0, |_| room as f64)
     }
 
     pub(crate) fn name_of(&self, column: usize) -> &str {

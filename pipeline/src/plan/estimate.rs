@@ -139,9 +139,11 @@ impl Estimate {
         let bytes = index.bytes + index.mapping_bytes + row_bytes + manifest;
         let per_query = index.search_bytes + (index.answer_points * packs.bytes_per_read).min(row_bytes);
         let (setup, WorkerCount { processes, threads }) = (manifest + index.mapping_bytes, workers);
-        let of_rows =
-            COPIES_OF_ROWS * (bucket_bytes(row_bytes) + row_bytes * dataset.rows.most_rows() as f64 / rows as f64);
-        let at_work = index.divided_memory / processes as f64 + index.worker_memory.max(of_rows) * threads as f64;
+        // Only one worker seals the point that has the most rows.
+        let sealing =
+            bucket_bytes(row_bytes) * threads as f64 + row_bytes * dataset.rows.most_rows() as f64 / rows as f64;
+        let of_workers = (index.worker_memory * threads as f64).max(COPIES_OF_ROWS * sealing.min(row_bytes));
+        let at_work = index.divided_memory / processes as f64 + of_workers;
         let least = dataset.footprint() + index.shared_memory + at_work;
         let waiting = dataset.rows.table().held_bytes() as f64 + index.parcel_bytes.max(row_bytes) / processes as f64;
         let scratch = (waiting - memory.room_beside(least) as f64).max(0.0);

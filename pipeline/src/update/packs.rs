@@ -38,14 +38,17 @@ impl OpenPacks {
                 let record = &all[packs(run).place_in_pack(address.slot) as usize];
                 records.extend((!record.is_empty()).then(|| (address, Bytes::copy_from_slice(record))));
             }
-            if let Some(left) =
-                room.checked_sub(all.iter().map(|record| (size_of::<Bytes>() + record.len()) as u64).sum())
-            {
+            if let Some(left) = room.checked_sub(memory_of(&all)) {
                 room = left;
                 open.0.insert((run, id), all);
             }
         }
         Ok((open, records))
+    }
+
+    /// Forgets the packs for which there is no room.
+    pub(super) fn shrink_to(&mut self, mut room: u64) {
+        self.0.retain(|_, records| room.checked_sub(memory_of(records)).map(|left| room = left).is_some());
     }
 
     /// Seals anew this worker's share of the packs with `edits`, whose addresses were all fetched.
@@ -78,4 +81,8 @@ impl OpenPacks {
         }
         Ok(())
     }
+}
+
+fn memory_of(records: &[Bytes]) -> u64 {
+    records.iter().map(|record| (size_of::<Bytes>() + record.len()) as u64).sum()
 }

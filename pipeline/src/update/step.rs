@@ -95,9 +95,10 @@ impl Step<'_> {
         } else if weighs_cost && policy.loses_much(deleted, rows) {
             return Ok(Err("it costs less than deleting so many rows in place".to_owned()));
         }
-        let has_points = known.points.is_some() || deleted > 0 || self.in_place();
         let count = WorkerCount { processes: workers.processes(), threads: workers.threads() };
-        let memory = workers.all_succeed(Memory::of(base, changes, has_points, &self.session.owner.limits, count))?;
+        let memory_with = |has_points| Memory::of(base, changes, has_points, &self.session.owner.limits, count);
+        let has_points = known.points.is_some() || (self.in_place() && !changes.inserts.is_empty());
+        let memory = workers.all_succeed(memory_with(has_points))?;
         // Processes may have different limits, and must take the same steps.
         let all = workers.gather(Ok((memory.holds_records, memory.keeps_directory)))?;
         if weighs_cost && all.iter().any(|&(holds_records, _)| !holds_records) {
@@ -112,7 +113,7 @@ impl Step<'_> {
             Directory::find(&mut known.directory, workers, stored, changes, all.iter().all(|&(_, keeps)| keeps))?;
         addresses.extend(places.iter().map(|placed| Address { run: RunId::MAIN, slot: placed.slot }));
         // A third each for these packs, for the rows of a new run, and for its parcels.
-        let spare = Spare { bytes: memory.spare.bytes / 3, ..memory.spare };
+        let mut spare = Spare { bytes: memory.spare.bytes / 3, ..memory.spare };
         let mut packs = OpenPacks::default();
         let fetched = OpenPacks::fetch(workers.seat(), stored, &addresses, spare.bytes / spare.threads as u64);
         let records = fetched.map(|(open, records)| {
@@ -125,6 +126,11 @@ impl Step<'_> {
         let points = base.catalog.run(RunId::MAIN).points.into();
         if weighs_cost && base.catalog.precomputed.is_some() && policy.changes_many_regions(changed, points) {
             return Ok(Err("it costs less than changing so many points in place".to_owned()));
+        }
+        if changed > 0 && !has_points {
+            // Only now is it known that the points under tiles or corners are needed.
+            spare.bytes = workers.all_succeed(memory_with(true))?.spare.bytes / 3;
+            packs.shrink_to(spare.bytes / spare.threads as u64);
         }
         if may_build && let Some(reason) = rounding::needless(workers, stored, &edited, changes)? {
             return Ok(Err(reason));

@@ -25,7 +25,7 @@ use crate::dataset::ids::check_ids;
 use crate::print::{Print, Printer};
 use crate::stored::{Address, Stored};
 use crate::team::AllWorkers;
-use crate::{Error, Seat, Stage, Team, footprint};
+use crate::{Error, Limits, Seat, Stage, Team, footprint};
 
 /// Fingerprints meet in rounds of about this many for each worker, so that few wait at a time.
 const PRINTS_PER_ROUND: u64 = 1 << 17;
@@ -54,9 +54,10 @@ pub(super) fn difference(
     let (mut given, mut held) = workers.all_succeed(given.and_then(|given| Ok((given, held?))))?;
     given.sort_unstable_by_key(|(print, _)| print[0]);
     held.sort_unstable_by_key(|(print, _)| print[0]);
-    let rounds = catalog.rows() / workers.seat().of as u64 / PRINTS_PER_ROUND + 1;
+    let in_file: usize = workers.gather(Ok(given.len()))?.iter().sum();
+    let rounds = catalog.rows().max(in_file as u64) / workers.seat().of as u64 / PRINTS_PER_ROUND + 1;
     let round = |number: u64| in_round(&held, number, rounds, 1).chain(in_round(&given, number, rounds, -1));
-    let mut surplus = surplus(workers, (0..rounds).map(round), session, catalog)?;
+    let mut surplus = surplus(workers, (0..rounds).map(round), &owner.limits, footprint::comparing(in_file, catalog))?;
     let deletes = last_ones(workers, held, &mut surplus, 1)?;
     let members = last_ones(workers, given, &mut surplus, -1)?;
 
@@ -116,12 +117,13 @@ fn in_round<T>(prints: &[(Print, T)], round: u64, rounds: u64, weight: isize) ->
     prints[before(round)..before(round + 1)].iter().map(move |&(print, _)| (print, weight))
 }
 
-/// Sums the weights of all workers' fingerprints, and gives every worker those that do not cancel.
+/// Sums the weights of all workers' fingerprints, and gives every worker those that do not cancel, if they fit in
+/// memory beside what is `held`.
 fn surplus(
     workers: &mut AllWorkers<'_>,
     rounds: impl Iterator<Item = impl Iterator<Item = (Print, isize)>>,
-    session: &Session<'_>,
-    catalog: &Catalog,
+    limits: &Limits,
+    held: f64,
 ) -> Result<HashMap<Print, isize>, Error> {
     let (mut rows, probe) = (InputSession::<u64, Print, isize>::new(), ProbeHandle::new());
     let left: Rc<RefCell<Vec<(Print, isize)>>> = Rc::default();
@@ -135,11 +137,11 @@ fn surplus(
         rows.advance_to(next);
         rows.flush();
         workers.halt.drive(workers.worker, || !probe.less_than(&next))?;
+        let differing =
+            workers.gather(Ok(left.borrow().iter().map(|(_, weight)| weight.unsigned_abs()).sum::<usize>()))?;
+        let least = held + footprint::differing(differing.iter().sum(), workers.threads());
+        workers.all_succeed(limits.room_beside(least, "so large a difference, unlike `skyveil build`,"))?;
     }
-    let differing = workers.gather(Ok(left.borrow().iter().map(|(_, weight)| weight.unsigned_abs()).sum::<usize>()))?;
-    let least = footprint::comparing(catalog.rows() as usize, catalog)
-        + footprint::differing(differing.iter().sum(), workers.threads());
-    workers.all_succeed(session.owner.limits.room_beside(least, "so large a difference, unlike `skyveil build`,"))?;
     Ok(workers.gather(Ok(left.take()))?.into_iter().flatten().collect())
 }
 

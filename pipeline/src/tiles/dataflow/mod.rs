@@ -11,6 +11,7 @@ use std::sync::Arc;
 use aggregate::TiledShard;
 pub(super) use pad::memory_of_tiles;
 pub(super) use parcel::piece_bytes;
+pub(super) use partition::memory_of_partitioning;
 use skyveil_index_writer::{Capacity, Sealed, ShardWriter};
 use skyveil_stages::{Borders, Piece};
 pub(crate) use work::TileWork;
@@ -19,7 +20,7 @@ use crate::Stage;
 use crate::dataflow::flow::{Flow, Items};
 
 /// A stretch of points takes about a millisecond, and makes 100 kB of parcels.
-const STRETCHES_AHEAD: u64 = 128;
+const STRETCHES_AHEAD: u64 = 64;
 
 impl<'scope> Flow<'scope, TileWork> {
     /// Runs of neighbouring points, whose scans for border points share most of their memory.

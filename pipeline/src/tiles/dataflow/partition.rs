@@ -4,16 +4,22 @@ use std::sync::Arc;
 
 use skyveil_stages::Piece;
 
+use super::STRETCHES_AHEAD;
 use super::parcel::{Open, Packing};
 use super::work::TileWork;
 use crate::dataflow::flow::{Collector, Items};
 use crate::dataflow::gather::{Bucket, Parcel};
-use crate::dataflow::output::Output;
+use crate::dataflow::output::{OBJECT_BYTES, Output};
 use crate::tiles::route::route;
 use crate::{Error, Stage};
 
 /// Small enough that the open parcels of a thousand shards stay in the processor's cache.
 const PARCEL_BYTES: usize = 4096;
+
+/// One worker's open parcels, with their copies at the end, and those on their way, for an index and parcels of such sizes.
+pub(in crate::tiles) fn memory_of_partitioning(index_bytes: f64, parcel_bytes: f64) -> f64 {
+    (index_bytes / OBJECT_BYTES as f64 * 2.0 * PARCEL_BYTES as f64 + STRETCHES_AHEAD as f64 * 1e5).min(parcel_bytes)
+}
 
 impl<'scope> Items<'scope, TileWork, Arc<Vec<Piece>>> {
     /// A shard's bucket is its place among the wanted ones, which stays even however few those are.

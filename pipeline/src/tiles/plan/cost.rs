@@ -9,7 +9,7 @@ use super::sketch::Sketch;
 use crate::footprint;
 use crate::lattice::sample::{BYTES_PER_ENTRY_IN_MEMORY, coordinate_bytes};
 use crate::plan::estimate::IndexCost;
-use crate::tiles::dataflow::{memory_of_tiles, piece_bytes};
+use crate::tiles::dataflow::{memory_of_partitioning, memory_of_tiles, piece_bytes};
 
 pub(super) fn cost(
     points: &Points,
@@ -31,12 +31,14 @@ pub(super) fn cost(
     };
     let padded = sketch.candidates * sketch.capacity / sketch.entries.max(1.0);
     let held = if settings.pad { memory_of_tiles(sketch.entries, sketch.tiles) } else { 0.0 };
+    let bytes = sketch.capacity * entry + sketch.tiles * (leaf + per_child);
+    let parcel_bytes = sketch.routed * piece_bytes(coordinate, points.axes());
     IndexCost {
         partitions,
         blocks,
         leaves: sketch.tiles,
         entries: sketch.entries,
-        bytes: sketch.capacity * entry + sketch.tiles * (leaf + per_child),
+        bytes,
         // Each tile brings about one new split value.
         mapping_bytes: if settings.scheme == Scheme::Mope { sketch.tiles * coordinate } else { 0.0 },
         objects: 0.0,
@@ -45,8 +47,9 @@ pub(super) fn cost(
         answer_points,
         shared_memory: footprint::geometry(points.len(), points.axes()),
         divided_memory: held,
-        parcel_bytes: sketch.routed * piece_bytes(coordinate, points.axes()),
-        worker_memory: sketch.largest_block * BYTES_PER_ENTRY_IN_MEMORY,
+        parcel_bytes,
+        worker_memory: (sketch.largest_block * BYTES_PER_ENTRY_IN_MEMORY)
+            .max(memory_of_partitioning(bytes, parcel_bytes)),
         seconds: sketch.seconds,
     }
 }
