@@ -11,8 +11,8 @@ use object_store::memory::InMemory;
 use object_store::throttle::{ThrottleConfig, ThrottledStore};
 use skyveil_index_format::wire::{self, Ask, MANIFEST_ROUTE, QUERY_ROUTE, Reply, Request};
 use skyveil_index_format::{
-    Blocks, Chunks, Envelope, Manifest, Object, ObjectId, ObjectNumber, Order, Packs, Precomputed, Run, SNAPSHOTS,
-    Scheme, Slot, Span, TileLayout, TileSection, frame, pack, snapshot_name,
+    Block, Blocks, Chunks, Envelope, Manifest, Object, ObjectId, ObjectNumber, Order, Packs, Precomputed, Run,
+    SNAPSHOTS, Scheme, Shard, Slot, Span, TileLayout, TileSection, frame, pack, snapshot_name,
 };
 use skyveil_query_node::{Node, ServeError, ServeOptions, Server};
 use skyveil_store::{Store, block_on};
@@ -185,4 +185,35 @@ fn an_object_that_is_read_often_is_cached_whole_unless_the_snapshot_is_far_large
         }
         assert_eq!(node.usage().store_reads, store_reads);
     }
+}
+
+#[test]
+fn the_top_of_a_tree_brings_its_small_shard_along_but_only_so_many_at_once() {
+    let store = Store::new(Arc::new(InMemory::new()), "memory");
+    let (bytes, span) = (vec![7; 100_000], |offset: u32| Span { offset, len: 64 });
+    let shard = |number: u8| {
+        let object = Object { id: ObjectId([number; 16]), len: bytes.len() as u32, checksum: frame::checksum(&bytes) };
+        put(&store, object.id.to_string(), bytes.clone());
+        Shard { object, blocks: vec![Block { leaves: 200, root: span(10), mapping: Span::default() }] }
+    };
+    let blocks =
+        Blocks { order: Order::new(Scheme::Sealed, &[9, 9]), per_shard: 1, shards: (0..100).map(shard).collect() };
+    let manifest = Manifest {
+        number: 1,
+        salt: [0; 16],
+        lineage: None,
+        precomputed: Some(Precomputed::Tiles(TileSection { layout: TileLayout::Groups, partitions: 100, blocks })),
+        runs: vec![Run { packs: Packs { slots_per_pack: SLOTS, chunks: None, objects: Vec::new() }, views: None }],
+    };
+    put(&store, snapshot_name(1), Envelope::close(Envelope::begin(&manifest)).into());
+    let walk = |shards: u32, offsets: [u32; 3]| {
+        let node = Node::new(store.clone(), 256_000_000, u64::MAX);
+        for offset in offsets {
+            let reads = (0..shards).map(|shard| wire::Read { object: ObjectNumber(shard), span: span(offset) });
+            block_on(node.answer(Request { snapshot: 1, ask: Ask::Read(reads.collect()) })).unwrap();
+        }
+        node.usage()
+    };
+    assert_eq!([[10, 500, 900], [300, 500, 900]].map(|offsets| walk(5, offsets).store_reads), [5, 15]);
+    assert!(walk(100, [10, 500, 900]).cached_bytes < 5_000_000);
 }

@@ -1,16 +1,16 @@
 //! Holding more than fits in memory. What does not fit goes to a scratch file, sealed under a key that lives only in
 //! this process. The file has no name, so the system removes it however the process ends.
 //!
-//! A [`Spill`] keeps values that are read again and again, and [`Buckets`] sort a stream of parcels that are read once.
+//! A [`Spill`] keeps values that are read again and again, and [`Bins`] sort a stream of parcels that are read once.
 //!
 //! ```
-//! use skyveil_spill::Buckets;
+//! use skyveil_spill::Bins;
 //!
-//! let mut buckets = Buckets::new(2, 1000);
+//! let mut bins = Bins::new(2, 1000);
 //! for number in 0..100 {
-//!     buckets.push(number % 2, vec![number as u8; 500].into())?;
+//!     bins.push(number % 2, vec![number as u8; 500].into())?;
 //! }
-//! let odd = buckets.take(1)?;
+//! let odd = bins.take(1)?;
 //! assert_eq!((odd.len(), odd[0][0], odd[49][0]), (50, 1, 99));
 //! # Ok::<(), skyveil_spill::Error>(())
 //! ```
@@ -18,10 +18,10 @@
 //! This crate is internal to skyveil; programs link `skyveil-client`.
 #![warn(missing_docs)]
 
-mod buckets;
+mod bins;
 mod kept;
 mod scratch;
 
-pub use buckets::Buckets;
+pub use bins::Bins;
 pub use kept::{Kept, Spill};
 pub use scratch::Error;

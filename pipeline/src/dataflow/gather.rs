@@ -1,11 +1,11 @@
-//! The one way in which workers share out data: parcels travel to the worker of their bucket, and wait there, in memory
+//! The one way in which workers share out data: parcels travel to the worker of their bin, and wait there, in memory
 //! or on disk, until all have come.
 
 use std::ops::Range;
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
-use skyveil_spill::Buckets;
+use skyveil_spill::Bins;
 
 use super::flow::{Collector, Items};
 use super::output::Output;
@@ -13,59 +13,57 @@ use crate::{Error, Seat, Stage};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Parcel {
-    bucket: usize,
+    bin: usize,
     bytes: Bytes,
 }
 
 impl Parcel {
     /// With a copy of just the size of the bytes.
-    pub(crate) fn new(bucket: usize, bytes: &[u8]) -> Self {
-        Self { bucket, bytes: Bytes::copy_from_slice(bytes) }
+    pub(crate) fn new(bin: usize, bytes: &[u8]) -> Self {
+        Self { bin, bytes: Bytes::copy_from_slice(bytes) }
     }
 
-    /// Empties the buffer of each bucket.
+    /// Empties the buffer of each bin.
     pub(crate) fn drain(buffers: &mut [Vec<u8>]) -> Vec<Self> {
         let filled = buffers.iter_mut().enumerate().filter(|(_, bytes)| !bytes.is_empty());
-        filled.map(|(bucket, bytes)| Self::new(bucket, bytes.drain(..).as_slice())).collect()
+        filled.map(|(bin, bytes)| Self::new(bin, bytes.drain(..).as_slice())).collect()
     }
 }
 
-/// All parcels of one bucket, which may be none. Those of different workers are in no order.
-pub(crate) struct Bucket {
+/// All parcels of one bin, which may be none. Those of different workers are in no order.
+pub(crate) struct Bin {
     pub(crate) number: usize,
     pub(crate) parcels: Vec<Bytes>,
 }
 
 impl<'scope, W: 'static> Items<'scope, W, Parcel> {
-    /// Gives each worker its [share](Seat::share) of so many buckets, one after another.
-    pub(crate) fn gather(self, buckets: usize) -> Items<'scope, W, Bucket> {
+    /// Gives each worker its [share](Seat::share) of so many bins, one after another.
+    pub(crate) fn gather(self, bins: usize) -> Items<'scope, W, Bin> {
         let seat = self.flow.seat();
-        let own = seat.share(0..buckets).count();
-        let stage = Gather { seat, left: 0..own, buckets: Buckets::new(own, self.flow.output.meters.room_of_worker()) };
-        self.exchange(|parcel| parcel.bucket as u64).collect("gather", stage)
+        let own = seat.share(0..bins).count();
+        let stage = Gather { seat, left: 0..own, bins: Bins::new(own, self.flow.output.meters.room_of_worker()) };
+        self.exchange(|parcel| parcel.bin as u64).collect("gather", stage)
     }
 }
 
 struct Gather {
     seat: Seat,
-    /// This worker's buckets, numbered among themselves.
-    buckets: Buckets,
+    /// This worker's bins, numbered among themselves.
+    bins: Bins,
     left: Range<usize>,
 }
 
 impl<W> Collector<W, Parcel> for Gather {
-    type Result = Bucket;
+    type Result = Bin;
 
-    fn take(&mut self, output: &Output, _: &W, parcel: Parcel, _: &mut Vec<Bucket>) -> Result<(), Error> {
-        Ok(output
-            .progress()
-            .time(Stage::Partition, || self.buckets.push(parcel.bucket / self.seat.of, parcel.bytes))?)
+    fn take(&mut self, output: &Output, _: &W, parcel: Parcel, _: &mut Vec<Bin>) -> Result<(), Error> {
+        Ok(output.progress().time(Stage::Partition, || self.bins.push(parcel.bin / self.seat.of, parcel.bytes))?)
     }
 
-    fn finish(&mut self, output: &Output, _: &W, results: &mut Vec<Bucket>) -> Result<(), Error> {
+    fn finish(&mut self, output: &Output, _: &W, results: &mut Vec<Bin>) -> Result<(), Error> {
         if let Some(own) = self.left.next() {
-            let parcels = output.progress().time(Stage::Partition, || self.buckets.take(own))?;
-            results.push(Bucket { number: own * self.seat.of + self.seat.index, parcels });
+            let parcels = output.progress().time(Stage::Partition, || self.bins.take(own))?;
+            results.push(Bin { number: own * self.seat.of + self.seat.index, parcels });
         }
         Ok(())
     }

@@ -8,13 +8,13 @@ use skyveil_index_format::{PackId, Packs, RunId, Slot, packed};
 use skyveil_index_writer::{Sealed, seal_pack};
 
 use super::flow::{Flow, Items, LEAD};
-use super::gather::{Bucket, Parcel};
+use super::gather::{Bin, Parcel};
 use super::output::OBJECT_BYTES;
 use crate::slots::Slots;
 use crate::{Dataset, Stage};
 
-/// A bucket has about the root of this many times all packs, which balances its size against that of its parcels.
-const BUCKET_FACTOR: usize = 16;
+/// A bin has about the root of this many times all packs, which balances its size against that of its parcels.
+const BIN_FACTOR: usize = 16;
 
 pub(crate) struct PackWork {
     run: RunId,
@@ -28,10 +28,10 @@ pub(crate) struct PackWork {
     slots: Arc<Slots>,
     /// By member.
     points: Vec<u32>,
-    /// The packs to seal, in order, and for every pack its bucket if it is among those.
+    /// The packs to seal, in order, and for every pack its bin if it is among those.
     wanted: Vec<PackId>,
-    buckets: Vec<Option<usize>>,
-    packs_per_bucket: usize,
+    bins: Vec<Option<usize>>,
+    packs_per_bin: usize,
 }
 
 /// How a run's rows are stored.
@@ -43,13 +43,13 @@ pub(crate) struct Packing {
     pub(crate) groups: u32,
 }
 
-fn packs_per_bucket(packs: usize) -> usize {
-    (packs / BUCKET_FACTOR).isqrt().max(1)
+fn packs_per_bin(packs: usize) -> usize {
+    (packs / BIN_FACTOR).isqrt().max(1)
 }
 
 /// The bytes of the rows that a worker seals at a time, if all packs have so many.
-pub(crate) fn bucket_bytes(bytes: f64) -> f64 {
-    bytes.min((packs_per_bucket(bytes as usize / OBJECT_BYTES as usize) as u64 * OBJECT_BYTES) as f64)
+pub(crate) fn bin_bytes(bytes: f64) -> f64 {
+    bytes.min((packs_per_bin(bytes as usize / OBJECT_BYTES as usize) as u64 * OBJECT_BYTES) as f64)
 }
 
 impl PackWork {
@@ -61,14 +61,14 @@ impl PackWork {
     ) -> Self {
         let all = dataset.rows.point_count().div_ceil(packs.slots_per_pack as usize);
         let wanted: Vec<PackId> = PackId::all().take(all).filter(|&pack| is_wanted(pack)).collect();
-        let (packs_per_bucket, mut buckets) = (packs_per_bucket(all), vec![None; all]);
-        wanted.iter().enumerate().for_each(|(place, pack)| buckets[pack.index()] = Some(place / packs_per_bucket));
+        let (packs_per_bin, mut bins) = (packs_per_bin(all), vec![None; all]);
+        wanted.iter().enumerate().for_each(|(place, pack)| bins[pack.index()] = Some(place / packs_per_bin));
         let (dataset, slots, points) = (dataset.clone(), slots.clone(), dataset.rows.points());
-        Self { run, packs, record_unit, dataset, codec, groups, slots, points, wanted, buckets, packs_per_bucket }
+        Self { run, packs, record_unit, dataset, codec, groups, slots, points, wanted, bins, packs_per_bin }
     }
 
-    fn bucket_count(&self) -> usize {
-        self.wanted.len().div_ceil(self.packs_per_bucket)
+    fn bin_count(&self) -> usize {
+        self.wanted.len().div_ceil(self.packs_per_bin)
     }
 
     fn group_of(&self, member: u32) -> u32 {
@@ -108,15 +108,15 @@ impl<'a> Sent<'a> {
 impl<'scope> Flow<'scope, PackWork> {
     pub(crate) fn segments(self) -> Items<'scope, PackWork, usize> {
         let all = if self.work.wanted.is_empty() { 0 } else { self.work.dataset.rows.table().segments() };
-        let (seat, buckets) = (self.seat(), self.work.wanted.chunks(self.work.packs_per_bucket));
-        self.expect(&[Stage::Write], seat.share(buckets).map(<[PackId]>::len).sum());
+        let (seat, bins) = (self.seat(), self.work.wanted.chunks(self.work.packs_per_bin));
+        self.expect(&[Stage::Write], seat.share(bins).map(<[PackId]>::len).sum());
         self.source("segments", LEAD, seat.share(0..all))
     }
 }
 
 impl<'scope> Items<'scope, PackWork, usize> {
-    pub(crate) fn rows(self) -> Items<'scope, PackWork, Bucket> {
-        let count = self.flow.work.bucket_count();
+    pub(crate) fn rows(self) -> Items<'scope, PackWork, Bin> {
+        let count = self.flow.work.bin_count();
         let mut buffers = vec![Vec::new(); count];
         let parcels = self.flat_map("rows", move |output, work, segment| {
             output.progress().time(Stage::Encrypt, || {
@@ -127,15 +127,15 @@ impl<'scope> Items<'scope, PackWork, usize> {
                     Vec::from_iter(points.iter().map(|&point| work.slots.of_point[point as usize])).into_iter();
                 rows.each_in(segment, |member, row| {
                     let slot = slots.next().expect("each member has a slot");
-                    if let Some(bucket) = work.buckets[work.packs.pack_of(slot).index()] {
+                    if let Some(bin) = work.bins[work.packs.pack_of(slot).index()] {
                         let record = |bytes: &mut _| {
                             rows.put_alone(&work.codec, (member, work.group_of(member)), row.cells(), bytes)
                         };
-                        Sent::put(&mut buffers[bucket], slot, member, record);
+                        Sent::put(&mut buffers[bin], slot, member, record);
                     }
                 })?;
                 let parcels = Parcel::drain(&mut buffers);
-                // One long row must not leave a long buffer behind in every bucket.
+                // One long row must not leave a long buffer behind in every bin.
                 buffers.iter_mut().for_each(|bytes| bytes.shrink_to(1 << 16));
                 Ok(parcels)
             })
@@ -144,9 +144,9 @@ impl<'scope> Items<'scope, PackWork, usize> {
     }
 }
 
-impl<'scope> Items<'scope, PackWork, Bucket> {
+impl<'scope> Items<'scope, PackWork, Bin> {
     pub(crate) fn seal_rows(self) -> Items<'scope, PackWork, Sealed> {
-        self.flat_map("seal rows", |output, work, Bucket { number, parcels }| {
+        self.flat_map("seal rows", |output, work, Bin { number, parcels }| {
             output.progress().time(Stage::Encrypt, || {
                 let each = parcels.iter().map(|parcel| &parcel[..]);
                 let mut rows: Vec<Sent<'_>> =
@@ -165,7 +165,7 @@ impl<'scope> Items<'scope, PackWork, Bucket> {
                     let records: Vec<&[u8]> = ends.windows(2).map(|record| &bytes[record[0]..record[1]]).collect();
                     Ok(seal_pack(&output.owner.key, (work.run, pack), work.packs.chunks, &records, work.record_unit)?)
                 };
-                work.wanted.iter().skip(number * work.packs_per_bucket).take(work.packs_per_bucket).map(seal).collect()
+                work.wanted.iter().skip(number * work.packs_per_bin).take(work.packs_per_bin).map(seal).collect()
             })
         })
     }

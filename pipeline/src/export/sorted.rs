@@ -1,22 +1,22 @@
 //! A snapshot's rows in the order of their numbers, in bounded memory.
 
 use bytes::Bytes;
-use skyveil_spill::Buckets;
+use skyveil_spill::Bins;
 use skyveil_views::Value;
 
 use crate::stored::Stored;
 use crate::{Error, Limits, footprint};
 
-/// Rows are sorted into buckets by number, of about this many bytes unless there would be more buckets than this.
-const BUCKET_BYTES: u64 = 1 << 20;
-const MOST_BUCKETS: u64 = 4096;
+/// Rows are sorted into bins by number, of about this many bytes unless there would be more bins than this.
+const BIN_BYTES: u64 = 1 << 20;
+const MOST_BINS: u64 = 4096;
 const PARCEL_BYTES: usize = 4096;
-/// A bucket that is being sorted, against its stored size. Numbers may have gaps, so buckets are uneven.
+/// A bin that is being sorted, against its stored size. Numbers may have gaps, so bins are uneven.
 const SORTING: f64 = 8.0;
 
-/// Rows in buckets by number, each of which is sorted when its turn comes.
+/// Rows in bins by number, each of which is sorted when its turn comes.
 pub(super) struct Sorted {
-    buckets: Buckets,
+    bins: Bins,
     /// The last parcel of each.
     open: Vec<Vec<u8>>,
 }
@@ -33,26 +33,26 @@ impl Sorted {
         let bytes: u64 = runs.iter().flat_map(|run| &run.packs.objects).map(|pack| u64::from(pack.len)).sum();
         // Deletes may have left all rows in a small part of the numbers.
         let spread = catalog.last_row.div_ceil(catalog.rows().max(1));
-        let count = bytes.saturating_mul(spread).div_ceil(BUCKET_BYTES).clamp(1, MOST_BUCKETS);
+        let count = bytes.saturating_mul(spread).div_ceil(BIN_BYTES).clamp(1, MOST_BINS);
         let least = footprint::program(catalog.rows() as usize)
             + SORTING * (bytes / count) as f64
             + reserved as f64
             + (count * 2 * PARCEL_BYTES as u64) as f64;
-        let mut buckets = Buckets::new(count as usize, limits.room_beside(least, "sorting the rows")?);
+        let mut bins = Bins::new(count as usize, limits.room_beside(least, "sorting the rows")?);
 
         let (numbers, mut open) = (catalog.last_row / count + 1, vec![Vec::new(); count as usize]);
         stored.each_row(stored.runs(), |run, record, row| {
-            let bucket = (row.number / numbers).min(count - 1) as usize;
-            let (bytes, values) = (&mut open[bucket], Vec::from_iter(stored.values(run, record, row)));
+            let bin = (row.number / numbers).min(count - 1) as usize;
+            let (bytes, values) = (&mut open[bin], Vec::from_iter(stored.values(run, record, row)));
             let cells = &row.cells[..catalog.names.len()];
             see(cells, &values);
             postcard::to_io(&(row.number, cells, values), &mut *bytes).expect("a vector has room");
             if bytes.len() >= PARCEL_BYTES {
-                buckets.push(bucket, Bytes::copy_from_slice(&std::mem::take(bytes)))?;
+                bins.push(bin, Bytes::copy_from_slice(&std::mem::take(bytes)))?;
             }
             Ok(())
         })?;
-        Ok(Self { buckets, open })
+        Ok(Self { bins, open })
     }
 
     /// Calls `visit` with every row's number, cells and values, by rising number.
@@ -60,9 +60,9 @@ impl Sorted {
         self,
         mut visit: impl FnMut(u64, &[&str], &[Option<Value>]) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let Self { mut buckets, open } = self;
-        for (bucket, last) in open.into_iter().enumerate() {
-            let (parcels, mut rows) = (buckets.take(bucket)?, Vec::new());
+        let Self { mut bins, open } = self;
+        for (bin, last) in open.into_iter().enumerate() {
+            let (parcels, mut rows) = (bins.take(bin)?, Vec::new());
             for mut bytes in parcels.iter().map(|parcel| &parcel[..]).chain([&last[..]]) {
                 while !bytes.is_empty() {
                     let row: (u64, Vec<&str>, Vec<Option<Value>>);

@@ -6,7 +6,7 @@ use skyveil_catalog::Snapshot;
 use super::packs::PackPlan;
 use super::room::Room;
 use crate::dataflow::output::OBJECT_BYTES;
-use crate::dataflow::packs::bucket_bytes;
+use crate::dataflow::packs::bin_bytes;
 use crate::{Dataset, footprint};
 
 /// Encrypting and writing, which a sample does not measure. It is a round figure, 250 MB a second on one core.
@@ -140,8 +140,7 @@ impl Estimate {
         let per_query = index.search_bytes + (index.answer_points * packs.bytes_per_read).min(row_bytes);
         let (setup, WorkerCount { processes, threads }) = (manifest + index.mapping_bytes, workers);
         // Only one worker seals the point that has the most rows.
-        let sealing =
-            bucket_bytes(row_bytes) * threads as f64 + row_bytes * dataset.rows.most_rows() as f64 / rows as f64;
+        let sealing = bin_bytes(row_bytes) * threads as f64 + row_bytes * dataset.rows.most_rows() as f64 / rows as f64;
         let of_workers = (index.worker_memory * threads as f64).max(COPIES_OF_ROWS * sealing.min(row_bytes));
         let at_work = index.divided_memory / processes as f64 + of_workers;
         let least = dataset.footprint() + index.shared_memory + at_work;

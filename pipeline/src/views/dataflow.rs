@@ -9,7 +9,7 @@ use skyveil_views::{Forest, Part, Subtree};
 
 use crate::Stage;
 use crate::dataflow::flow::{Flow, Items, LEAD};
-use crate::dataflow::gather::{Bucket, Parcel};
+use crate::dataflow::gather::{Bin, Parcel};
 
 /// In a parcel, each plain page follows its position.
 const POSITION_BYTES: usize = size_of::<u32>();
@@ -31,7 +31,7 @@ enum Split {
 }
 
 impl ViewWork {
-    /// Runs a step of the forest. Gives its subtrees to `split`, and returns its pages, with a bucket for each object.
+    /// Runs a step of the forest. Gives its subtrees to `split`, and returns its pages, with a bin for each object.
     fn pages(&self, step: impl FnOnce(&mut dyn FnMut(Part<'_>)), mut split: impl FnMut(Subtree)) -> Vec<Parcel> {
         let mut buffers = vec![Vec::new(); self.wanted.len()];
         step(&mut |part| match part {
@@ -61,11 +61,10 @@ impl<'scope> Flow<'scope, ViewWork> {
 }
 
 impl<'scope> Items<'scope, ViewWork, usize> {
-    /// Gives a bucket for each subtree.
-    pub(crate) fn split(self) -> Items<'scope, ViewWork, Bucket> {
+    /// Gives a bin for each subtree.
+    pub(crate) fn split(self) -> Items<'scope, ViewWork, Bin> {
         let (views, subtrees) = (self.flow.work.view_count(), self.flow.work.forest.subtrees() as usize);
-        let parcel =
-            |bucket, split: Split| Parcel::new(bucket, &postcard::to_stdvec(&split).expect("a vector has room"));
+        let parcel = |bin, split: Split| Parcel::new(bin, &postcard::to_stdvec(&split).expect("a vector has room"));
         let parcels = self.flat_map("split", move |output, work, view| {
             output.progress().step(Stage::Sort, || {
                 let (forest, mut parcels) = (&work.forest, Vec::new());
@@ -80,11 +79,11 @@ impl<'scope> Items<'scope, ViewWork, usize> {
     }
 }
 
-impl<'scope> Items<'scope, ViewWork, Bucket> {
-    /// Gives a bucket for each wanted object.
+impl<'scope> Items<'scope, ViewWork, Bin> {
+    /// Gives a bin for each wanted object.
     pub(crate) fn finish_subtrees(self) -> Self {
         let objects = self.flow.work.wanted.len();
-        let parcels = self.flat_map("finish subtrees", |output, work, Bucket { parcels, .. }| {
+        let parcels = self.flat_map("finish subtrees", |output, work, Bin { parcels, .. }| {
             let finish = |parcel: &[u8]| match postcard::from_bytes(parcel).expect("a worker wrote it") {
                 Split::Subtree(own) => {
                     work.pages(|give| work.forest.finish(own, give), |_| unreachable!("it has only pages"))
@@ -98,7 +97,7 @@ impl<'scope> Items<'scope, ViewWork, Bucket> {
 
     /// An object may have only blank pages, and is made all the same.
     pub(crate) fn seal_pages(self) -> Items<'scope, ViewWork, Sealed> {
-        self.map("seal pages", |output, work, Bucket { number, parcels }| {
+        self.map("seal pages", |output, work, Bin { number, parcels }| {
             output.progress().time(Stage::Encrypt, || {
                 let (kind, index) = work.wanted[number];
                 let shelf = work.shelves.of(kind);

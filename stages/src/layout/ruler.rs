@@ -103,3 +103,20 @@ impl Ruler {
         below + ((u128::from(at - start) * slope) >> 64) as u32
     }
 }
+
+/// An update must measure each piece as the release that built the index did.
+#[test]
+fn signposts_lead_to_the_line_between_the_two_nearest_knots() {
+    for stretch in [1, 1000, 1 << 40] {
+        let knots: Vec<(Coord, u32)> =
+            (0..60_u32).map(|knot| (Coord::from(knot).pow(3) * stretch, knot * knot)).collect();
+        let ruler = Ruler::from_knots(knots.clone()).unwrap();
+        for at in knots.iter().flat_map(|&(at, _)| [at.saturating_sub(1), at, at + 1, at + at / 9, 3 * at]) {
+            let (before, after) = knots.split_at(knots.partition_point(|knot| knot.0 <= at));
+            let (start, below) = before[before.len() - 1];
+            let slope =
+                after.first().map_or(0, |&(end, next)| (u128::from(next - below) << 64) / u128::from(end - start));
+            assert_eq!(ruler.below(at), below + ((u128::from(at - start) * slope) >> 64) as u32, "{at}");
+        }
+    }
+}

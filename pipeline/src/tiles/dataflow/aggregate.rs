@@ -7,7 +7,7 @@ use skyveil_stages::{Piece, Tiling, aggregate};
 use super::parcel::Packing;
 use super::work::TileWork;
 use crate::dataflow::flow::Items;
-use crate::dataflow::gather::Bucket;
+use crate::dataflow::gather::Bin;
 use crate::dataflow::output::Output;
 use crate::lattice::sample::BYTES_PER_ENTRY_IN_MEMORY;
 use crate::{Error, Stage};
@@ -27,15 +27,15 @@ pub(super) struct TiledBlock {
     pub(super) capacity: Option<u32>,
 }
 
-impl<'scope> Items<'scope, TileWork, Bucket> {
+impl<'scope> Items<'scope, TileWork, Bin> {
     /// A shard that has no parcel is still built: its blocks have one empty tile each.
     pub(crate) fn aggregate(self) -> Items<'scope, TileWork, TiledShard> {
         let (flow, work) = (&self.flow, &self.flow.work);
         flow.expect(&[Stage::Aggregate, Stage::Write], flow.seat().share(&work.shards).count());
         let packing = Packing::new(work.placed.points().ends(), work.blocks.per_shard);
         let mut stage = Aggregate { packing, places: work.catalog.design.places(), pieces: Vec::new() };
-        self.map("aggregate", move |output, work, bucket| {
-            output.progress().step(Stage::Aggregate, || stage.tile(output, work, bucket))
+        self.map("aggregate", move |output, work, bin| {
+            output.progress().step(Stage::Aggregate, || stage.tile(output, work, bin))
         })
     }
 }
@@ -47,14 +47,14 @@ struct Aggregate {
 }
 
 impl Aggregate {
-    fn tile(&mut self, output: &Output, work: &TileWork, bucket: Bucket) -> Result<TiledShard, Error> {
-        let number = work.shards[bucket.number];
+    fn tile(&mut self, output: &Output, work: &TileWork, bin: Bin) -> Result<TiledShard, Error> {
+        let number = work.shards[bin.number];
         let (meters, points, TileCatalog { settings, design, .. }) =
             (&output.meters, work.placed.points(), &work.catalog);
         let places = self.places.chunks(work.blocks.per_shard as usize).nth(number.index()).unwrap_or_default();
         self.pieces.resize_with(places.len(), Vec::new);
         self.pieces.iter_mut().for_each(Vec::clear);
-        bucket.parcels.into_iter().for_each(|parcel| self.packing.unpack(&parcel, &mut self.pieces));
+        bin.parcels.into_iter().for_each(|parcel| self.packing.unpack(&parcel, &mut self.pieces));
         let by_memory = meters.most_of_worker() / BYTES_PER_ENTRY_IN_MEMORY as u64;
         let mut room = by_memory.min(MAX_SHARD_SIZE) as usize;
         let block = |(&BlockPlace { partition, cell }, pieces): (&BlockPlace, &Vec<Piece>)| {

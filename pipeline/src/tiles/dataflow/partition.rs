@@ -8,7 +8,7 @@ use super::STRETCHES_AHEAD;
 use super::parcel::{Open, Packing};
 use super::work::TileWork;
 use crate::dataflow::flow::{Collector, Items};
-use crate::dataflow::gather::{Bucket, Parcel};
+use crate::dataflow::gather::{Bin, Parcel};
 use crate::dataflow::output::{OBJECT_BYTES, Output};
 use crate::tiles::route::route;
 use crate::{Error, Stage};
@@ -22,13 +22,13 @@ pub(in crate::tiles) fn memory_of_partitioning(index_bytes: f64, parcel_bytes: f
 }
 
 impl<'scope> Items<'scope, TileWork, Arc<Vec<Piece>>> {
-    /// A shard's bucket is its place among the wanted ones, which stays even however few those are.
-    pub(crate) fn partition(self) -> Items<'scope, TileWork, Bucket> {
+    /// A shard's bin is its place among the wanted ones, which stays even however few those are.
+    pub(crate) fn partition(self) -> Items<'scope, TileWork, Bin> {
         let TileWork { shards, blocks, placed, .. } = &*self.flow.work;
         let mut places = vec![None; shards.last().map_or(0, |last| last.index() + 1) * blocks.per_shard as usize];
-        for (bucket, &shard) in (0..).zip(shards) {
+        for (bin, &shard) in (0..).zip(shards) {
             let own = &mut places[blocks.first_in(shard).index()..][..blocks.per_shard as usize];
-            (0..).zip(own).for_each(|(in_shard, place)| *place = Some((bucket, in_shard)));
+            (0..).zip(own).for_each(|(in_shard, place)| *place = Some((bin, in_shard)));
         }
         let (packing, count) = (Packing::new(placed.points().ends(), blocks.per_shard), shards.len());
         self.collect("partition", Partition { packing, places, open: vec![Open::EMPTY; count] }).gather(count)
@@ -37,9 +37,9 @@ impl<'scope> Items<'scope, TileWork, Arc<Vec<Piece>>> {
 
 struct Partition {
     packing: Packing,
-    /// For each block that is wanted, its shard's bucket and its place in that shard.
+    /// For each block that is wanted, its shard's bin and its place in that shard.
     places: Vec<Option<(u32, u32)>>,
-    /// By bucket.
+    /// By bin.
     open: Vec<Open>,
 }
 
@@ -56,24 +56,24 @@ impl Collector<TileWork, Arc<Vec<Piece>>> for Partition {
         output.progress().time(Stage::Partition, || {
             let mut full = Vec::new();
             route(&work.placed, &work.catalog, &pieces, |block, piece| {
-                if let Some(&Some((bucket, in_shard))) = self.places.get(block.index()) {
-                    let open = &mut self.open[bucket as usize];
+                if let Some(&Some((bin, in_shard))) = self.places.get(block.index()) {
+                    let open = &mut self.open[bin as usize];
                     let before = open.len();
                     self.packing.put(open, in_shard, piece);
                     if open.len() >= PARCEL_BYTES && before < PARCEL_BYTES {
-                        full.push(bucket as usize);
+                        full.push(bin as usize);
                     }
                 }
             });
             // Only between stretches of points, so that no point's pieces are parted.
-            results.extend(full.into_iter().map(|bucket| Parcel::new(bucket, self.open[bucket].close())));
+            results.extend(full.into_iter().map(|bin| Parcel::new(bin, self.open[bin].close())));
         });
         Ok(())
     }
 
     fn finish(&mut self, _: &Output, _: &TileWork, results: &mut Vec<Parcel>) -> Result<(), Error> {
         let filled = std::mem::take(&mut self.open).into_iter().enumerate().filter(|(_, open)| open.len() > 0);
-        results.extend(filled.map(|(bucket, mut open)| Parcel::new(bucket, open.close())));
+        results.extend(filled.map(|(bin, mut open)| Parcel::new(bin, open.close())));
         Ok(())
     }
 }

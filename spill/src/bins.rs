@@ -1,4 +1,4 @@
-//! Sorting parcels into buckets, which go to the file in turn when memory is full.
+//! Sorting parcels into bins, which go to the file in turn when memory is full.
 
 use bytes::{Buf, Bytes};
 
@@ -8,14 +8,14 @@ use crate::scratch::{Block, Scratch};
 /// What a parcel costs beside its bytes: its handle, in a list that may be half empty, and the allocator's rounding.
 const OVERHEAD: u64 = 96;
 const OVERHEAD_ONE_BYTE_IN: u64 = 16;
-/// Each bucket may hold about this much whatever the room, so that blocks are worth a call to the system.
+/// Each bin may hold about this much whatever the room, so that blocks are worth a call to the system.
 const LEAST_BYTES: u64 = 4096;
-/// A bucket that has more is written in several blocks, each of which is copied once.
+/// A bin that has more is written in several blocks, each of which is copied once.
 const BLOCK_BYTES: usize = 1 << 20;
 
 /// Lists of parcels.
-pub struct Buckets {
-    buckets: Vec<Bucket>,
+pub struct Bins {
+    bins: Vec<Bin>,
     room: u64,
     held: u64,
     /// The next to be written. Going round, each is written when it has twice the mean.
@@ -25,7 +25,7 @@ pub struct Buckets {
 }
 
 #[derive(Clone, Default)]
-struct Bucket {
+struct Bin {
     written: Vec<Block>,
     /// Those that came later.
     parcels: Vec<Bytes>,
@@ -35,27 +35,27 @@ fn cost(parcel: &Bytes) -> u64 {
     parcel.len() as u64 + parcel.len() as u64 / OVERHEAD_ONE_BYTE_IN + OVERHEAD
 }
 
-impl Buckets {
+impl Bins {
     /// `count` empty ones, which together hold up to `room` bytes in memory.
     pub fn new(count: usize, room: u64) -> Self {
-        let (buckets, room) = (vec![Bucket::default(); count], room.max(count as u64 * LEAST_BYTES));
-        Self { buckets, room, held: 0, turn: 0, buffer: Vec::new(), scratch: Scratch::new() }
+        let (bins, room) = (vec![Bin::default(); count], room.max(count as u64 * LEAST_BYTES));
+        Self { bins, room, held: 0, turn: 0, buffer: Vec::new(), scratch: Scratch::new() }
     }
 
     /// Adds a parcel, which should not be a part of a larger allocation.
-    pub fn push(&mut self, bucket: usize, parcel: Bytes) -> Result<(), Error> {
+    pub fn push(&mut self, bin: usize, parcel: Bytes) -> Result<(), Error> {
         self.held += cost(&parcel);
-        self.buckets[bucket].parcels.push(parcel);
+        self.bins[bin].parcels.push(parcel);
         while self.held > self.room {
             self.write(self.turn)?;
-            self.turn = (self.turn + 1) % self.buckets.len();
+            self.turn = (self.turn + 1) % self.bins.len();
         }
         Ok(())
     }
 
-    /// Empties a bucket. Its parcels are in the order in which they came.
-    pub fn take(&mut self, bucket: usize) -> Result<Vec<Bytes>, Error> {
-        let (Bucket { written, parcels }, mut all) = (std::mem::take(&mut self.buckets[bucket]), Vec::new());
+    /// Empties a bin. Its parcels are in the order in which they came.
+    pub fn take(&mut self, bin: usize) -> Result<Vec<Bytes>, Error> {
+        let (Bin { written, parcels }, mut all) = (std::mem::take(&mut self.bins[bin]), Vec::new());
         self.held -= parcels.iter().map(cost).sum::<u64>();
         for block in written {
             let mut rest = Bytes::from(self.scratch.read(block)?);
@@ -68,8 +68,8 @@ impl Buckets {
         Ok(all)
     }
 
-    fn write(&mut self, bucket: usize) -> Result<(), Error> {
-        let Bucket { written, parcels } = &mut self.buckets[bucket];
+    fn write(&mut self, bin: usize) -> Result<(), Error> {
+        let Bin { written, parcels } = &mut self.bins[bin];
         let mut parcels = std::mem::take(parcels).into_iter().peekable();
         while parcels.peek().is_some() {
             self.buffer.clear();
@@ -88,17 +88,17 @@ impl Buckets {
 fn every_parcel_comes_back_in_order_and_memory_stays_within_the_room() {
     let parcel = |number: usize| Bytes::from(vec![number as u8; number * number % 3001]);
     for room in [0, 100_000, 3_000_000, u64::MAX] {
-        let mut buckets = Buckets::new(3, room);
+        let mut bins = Bins::new(3, room);
         for number in 0..3000 {
             // The third stays empty, and the second gets more than a block.
-            buckets.push(usize::from(number % 7 > 0), parcel(number)).unwrap();
-            assert!(buckets.held <= room.max(3 * LEAST_BYTES));
+            bins.push(usize::from(number % 7 > 0), parcel(number)).unwrap();
+            assert!(bins.held <= room.max(3 * LEAST_BYTES));
         }
-        assert_eq!(buckets.buckets[0].written.is_empty(), room == u64::MAX);
-        for bucket in 0..3 {
-            let own = (0..3000).filter(|number| usize::from(number % 7 > 0) == bucket);
-            assert!(buckets.take(bucket).unwrap().into_iter().eq(own.map(parcel)));
+        assert_eq!(bins.bins[0].written.is_empty(), room == u64::MAX);
+        for bin in 0..3 {
+            let own = (0..3000).filter(|number| usize::from(number % 7 > 0) == bin);
+            assert!(bins.take(bin).unwrap().into_iter().eq(own.map(parcel)));
         }
-        assert_eq!(buckets.held, 0);
+        assert_eq!(bins.held, 0);
     }
 }
