@@ -66,7 +66,12 @@ fn no_later_command_needs_the_builds_flags_in_either_format() {
 #[test]
 fn conditions_points_and_batches_are_read_as_the_table_was() {
     let sandbox = built("--columns lap --filters cut,seen,ok");
-    let mut follow = sandbox.command(&format!("update {INDEX} --follow")).stdin(Stdio::piped()).spawn().unwrap();
+    let mut follow = sandbox
+        .command(&format!("update {INDEX} --follow"))
+        .stdin(Stdio::piped())
+        .stderr(Stdio::null())
+        .spawn()
+        .unwrap();
     let row = r#"{"name": "s", "lap": "2:00", "cut": "good", "loss": 1, "seen": "2024-07-01T11:00Z", "ok": true}"#;
     writeln!(follow.stdin.take().unwrap(), "{{\"insert\": [{row}, {}]}}", row.replace("2:00", "DNF")).unwrap();
     assert!(follow.wait().unwrap().success());

@@ -6,7 +6,7 @@ use crate::column_type::{ColumnType, Pairs, truth};
 use crate::decimal::Decimal;
 use crate::duration::{self, DAY, Form, HOUR};
 use crate::error::Error;
-use crate::notation::{ColumnNotation, DecimalMark};
+use crate::notation::{ColumnNotation, DecimalMark, Notation};
 use crate::printable::quoted;
 use crate::table::Table;
 use crate::value::{self, Cell, Cells, Kind, Located, Target, Values};
@@ -44,7 +44,8 @@ impl Table {
 
     /// A column of query values: `min` and `max` are allowed, `any` gives `None`, and a missing value is an error.
     pub fn targets(&self, column: usize, stored: &ColumnNotation) -> Result<Vec<Option<Target>>, Error> {
-        let (notation, flags) = (self.notation(column, stored)?, self.about.options.notation());
+        let notation = ColumnNotation { seen: Notation::default(), ..self.notation(column, stored)? };
+        let flags = self.about.options.notation();
         let mut targets =
             self.with_cells(column, |cells| value::read_targets(cells, &notation, &flags, || self.points_may_group()))?;
         let values =

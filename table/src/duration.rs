@@ -52,6 +52,7 @@ pub(crate) fn parse(text: &str) -> Option<(i128, Form)> {
 }
 
 /// Whether the text can hardly be anything else, such as the name of a column.
+#[cfg(feature = "files")]
 pub(crate) fn is_evident(text: &str) -> bool {
     parse(text).is_some_and(|(_, form)| form != Form::OneUnit)
 }

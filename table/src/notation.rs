@@ -110,7 +110,7 @@ impl ColumnNotation {
             let is_beyond = !is_small(&value) && cells.iter().all(|(cell, _)| is_small(cell));
             return Some(if is_beyond { Doubt::Refusal(doubt) } else { Doubt::Warning(doubt) });
         }
-        let unflagged = || Self { given: Notation::default(), ..self.clone() }.target(text, flags).ok();
+        let unflagged = || Self::from(self.holds.clone()).target(text, flags).ok();
         match (self.given != Notation::default()).then(|| self.target(text, flags).ok().zip(unflagged()))?? {
             (Target::Value(ours), Target::Value(usual)) if ours != usual => Some(Doubt::Warning(format!(
                 "{} is read as {}, by the build's flags",

@@ -400,7 +400,7 @@ struct Failure {
 impl Failure {
     fn located(self, column: &ColumnNotation, error: fn(&str, Problem) -> ValueError) -> Located {
         let text = self.text.trim();
-        let is_typed = || duration::is_evident(text) || truth(text).is_some_and(|(pair, _)| pair == 0);
+        let is_typed = || duration::parse(text).is_some() || truth(text).is_some_and(|(pair, _)| pair == 0);
         let is_forgotten = column.assumed && self.problem == Problem::NotANumber && is_typed();
         Located {
             index: self.index,

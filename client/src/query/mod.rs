@@ -177,11 +177,10 @@ impl Query {
             let column = columns.testable(name)?;
             columns.notations[column] = Cow::Owned(columns.notations[column].refined(name, holds)?);
         }
-        for own in
-            columns.notations.iter_mut().filter(|own| self.notation.is_none() && own.given != Notation::default())
-        {
+        // Someone else may write a query than wrote the table, so only what a flag has said counts.
+        for own in columns.notations.iter_mut().filter(|own| own.given.or(own.seen) != Notation::default()) {
             let own = own.to_mut();
-            (own.seen, own.given) = (own.seen.or(own.given), Notation::default());
+            own.seen = if self.notation.is_some() { Notation::default() } else { std::mem::take(&mut own.given) };
         }
         Ok(columns)
     }

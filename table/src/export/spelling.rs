@@ -6,7 +6,7 @@
 use std::borrow::Cow;
 
 use crate::column_type::ColumnType;
-use crate::decimal::Decimal;
+use crate::decimal::{Decimal, split_digits};
 use crate::notation::{ColumnNotation, DateOrder, DecimalMark, Notation};
 use crate::value::{Kind, Target, is_missing, is_missing_text};
 use crate::write::is_formula;
@@ -160,9 +160,8 @@ fn flagged(text: &str, value: &Decimal, column: &ColumnNotation, beside_commas: 
     let stands = column.target(text, &Notation::default()) == Ok(Target::Value(value.clone()));
     match column.holds {
         ColumnType::Fraction => Some(plainly(text, value, Kind::Number, beside_commas)),
-        ColumnType::ZonedTime(_) if !text.trim_start().get(..4).is_some_and(|year| year.parse::<u16>().is_ok()) => {
-            Some(column.holds.format(value))
-        }
+        // The order of day and month is decided for the whole column, and might be otherwise than for this cell.
+        ColumnType::ZonedTime(_) if split_digits(text.trim_start()).0.len() != 4 => Some(column.holds.format(value)),
         _ => (!stands).then(|| column.holds.format(value)),
     }
 }

@@ -137,7 +137,7 @@ impl Column {
         // Other writers make a dictionary afresh, in the order in which its words turn up.
         let keeps_order = file.created_by().is_some_and(|writer| writer.starts_with("parquet-cpp"));
         let column = |(index, lists): (usize, Vec<i16>)| {
-            let (name, leaf) = (column_name(schema, index), schema.column(index));
+            let (name, leaf) = (column_name(schema, index, as_released), schema.column(index));
             let field = fields.iter().position(|(own, _)| *own == name).map(|at| fields.remove(at).1);
             let is_indexed = options.context.indexed.contains(&name);
             let meaning = match meaning(&leaf, field) {
@@ -203,16 +203,24 @@ fn dictionary(group: &dyn RowGroupReader, column: usize) -> ParquetResult<Option
 }
 
 /// A struct's fields are `parent.field`; a plain list has its own name, without the levels that Parquet adds.
-fn column_name(schema: &SchemaDescriptor, column: usize) -> String {
+fn column_name(schema: &SchemaDescriptor, column: usize, as_released: bool) -> String {
     let root = schema.get_column_root_idx(column);
     let shares_root = |other: usize| other < schema.num_columns() && schema.get_column_root_idx(other) == root;
     let alone = !shares_root(column + 1) && !column.checked_sub(1).is_some_and(shares_root);
     let leaf = schema.column(column);
     if alone && leaf.max_rep_level() > 0 {
-        schema.get_column_root(column).name().to_owned()
-    } else {
-        leaf.path().string()
+        return schema.get_column_root(column).name().to_owned();
     }
+    let mut path = leaf.path().parts();
+    while let [outer @ .., list, item] = path
+        && !as_released
+        && !outer.is_empty()
+        && leaf.max_rep_level() > 0
+        && (list == "list" && (item == "element" || item == "item"))
+    {
+        path = outer;
+    }
+    path.join(".")
 }
 
 fn meaning(column: &ColumnDescriptor, field: Option<&Field>) -> Meaning {

@@ -41,7 +41,9 @@ pub(super) fn are_there(
     let numbers: Option<Vec<u64>> = firsts.iter().map(|text| text.parse().ok()).collect();
     let counts = numbers.as_ref().is_some_and(|own| own[0] <= 1 && own.windows(2).all(|pair| pair[0] + 1 == pair[1]));
     let name = head.cell(top, 0).text.trim().to_lowercase();
-    let is_counter = name.ends_with("id") || COUNTERS.contains(&&*name);
+    // pandas prints its index, from 0, beside any first column.
+    let is_printed = written.delimiter.is_none() && firsts[0] == "0";
+    let is_counter = !is_printed && (name.ends_with("id") || COUNTERS.contains(&&*name));
     let are_words = !firsts.iter().any(|text| top::is_value(text) || options.is_missing(text));
     let are_misplaced =
         are_words && top::wanted_fields(head.fields(top), wanted).contains(&0) && options.order.is_empty();
@@ -67,7 +69,7 @@ pub(super) fn are_there(
                        start with row names, as from R, or --row-names no if they end with a delimiter";
         return Err(grid.origin().error_at(grid.line(top), problem));
     } else if is_spaced || written.header_is_quoted {
-        notices.push(format!("{place}: the rows have an empty cell more than the header; if they start with row names, pass --row-names yes"));
+        notices.push(format!("warning: {place}: the rows have an empty cell more than the header; if they start with row names, pass --row-names yes"));
     }
     Ok(false)
 }

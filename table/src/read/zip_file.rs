@@ -14,8 +14,11 @@ use crate::printable::{listed, quoted};
 /// What an archive may have beside its table, by the start of the name.
 const PAPERS: [&str; 6] = ["readme", "license", "licence", "notice", "copying", "citation"];
 
-/// A name for messages and the bytes of the archive's one file, unless it is an office document.
-pub(super) fn only_table(origin: &Origin, content: &Content) -> Result<Option<(String, Box<dyn Read>)>, Error> {
+/// A name for messages, and the bytes.
+type File = (String, Box<dyn Read>);
+
+/// The archive's one file, unless it is an office document.
+pub(super) fn only_table(origin: &Origin, content: &Content) -> Result<Option<File>, Error> {
     let damaged = |cause| origin.unreadable("is not a readable xlsx workbook or zip archive", cause);
     let mut archive = ZipArchive::new(BufReader::new(content.at(0))).map_err(damaged)?;
     let names: Vec<String> = archive.file_names_raw().map(|name| String::from_utf8_lossy(name).into()).collect();

@@ -76,6 +76,7 @@ fn printed_tables_are_read_by_their_alignment() {
         "   a  b\n  30  2\n-2.5  5\n",
         "a b\n30 2\n-2.5 5",
         "      a  b\n0  30.0  2\n1  -2.5  5\n",
+        "   id     a  b\n0   x  30.0  2\n1   y  -2.5  5\n",
         "town         a  b\n--------  ----  -\nNew York    30  2\nOslo      -2.5  5\n",
         "seen at              a  b\n2021-03-04 10:00    30  2\n2021-03-05 10:00  -2.5  5\n",
         "  a   | b \n------+---\n   30 | 2\n -2.5 | 5\n(2 rows)\n\n",
