@@ -147,3 +147,22 @@ fn the_input_may_have_its_own_endpoint_and_credentials() {
     store.index().assert_holds(&csv(0..8), "after the build");
     assert_eq!(source.root.paths().len(), 1);
 }
+
+#[test]
+fn a_mirror_goes_into_a_bucket_and_out_of_it_again() {
+    let server = s3::Server::start();
+    let bucket = server.bucket();
+    let (sandbox, url) = (&bucket.sandbox, bucket.url("index"));
+    sandbox.write("table.csv", csv(0..24));
+    sandbox.write("new.csv", csv([24]));
+    sandbox.build("--columns a,b");
+    for snapshot in [1, 2] {
+        for (from, to) in [("store", &*url), (&url, "copy")] {
+            let done = bucket.ok(&format!("mirror --from {from} --to {to} --json")).json();
+            assert!(done["snapshot"] == snapshot && (done["objects_copied"] == done["objects"]) == (snapshot == 1));
+        }
+        assert!(sandbox.files("copy") == sandbox.files("store"));
+        sandbox.ok("update --store store --key key --insert new.csv");
+    }
+    bucket.index().assert_holds(&csv(0..25), "in the bucket");
+}

@@ -3,7 +3,7 @@
 use std::fs;
 use std::sync::Once;
 
-use skyveil_index_format::{Envelope, Place};
+use skyveil_index_format::{Envelope, Place, frame, snapshot_name};
 use skyveil_index_writer::{Mirror, Source, SourceError};
 use skyveil_query_node::ServeOptions;
 use skyveil_store::{Store, block_on};
@@ -108,6 +108,31 @@ fn another_store_an_older_snapshot_and_a_fork_are_refused_and_change_nothing() {
             insert(&sandbox, "store");
             refused("store", if format == 2 { "forked" } else { "mirror into an empty" });
         }
+    }
+}
+
+#[test]
+fn a_forged_manifest_cannot_have_an_object_of_any_snapshot_of_the_copy_replaced() {
+    let sandbox = built();
+    sandbox.ok(MIRROR);
+    sandbox.ok(&format!("update {FIRST} --rebuild"));
+    sandbox.ok(MIRROR);
+    let (before, [old, newest]) =
+        (sandbox.files("copy"), [1, 2].map(|n| block_on(store(&sandbox, "copy").manifest(n))));
+    let (old, newest) = (old.unwrap(), newest.unwrap());
+    for (victim, longer) in [(&newest, 1), (&old, 1), (&old, 0)] {
+        let mut forged = victim.manifest.clone();
+        (forged.number, forged.lineage.as_mut().unwrap().parent) = (3, newest.hash());
+        let packs = &mut forged.runs[0].packs;
+        let (chunk, pack) = (packs.chunks.unwrap().len, &mut packs.objects[0]);
+        pack.len += longer * chunk;
+        let junk = vec![7; pack.len as usize];
+        pack.checksum = frame::checksum(&junk);
+        sandbox.write(&format!("store/{}", pack.id), junk);
+        let name = pack.id.to_string();
+        sandbox.write(&format!("store/{}", snapshot_name(3)), Envelope::close(Envelope::begin(&forged)));
+        sandbox.fails(MIRROR, 1, &[&name, "other contents"]);
+        assert!(sandbox.files("copy") == before);
     }
 }
 

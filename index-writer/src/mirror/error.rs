@@ -18,6 +18,19 @@ pub enum MirrorError {
         /// Which object.
         object: ObjectId,
     },
+    /// The source's manifest would have an object of the copy replaced by other bytes.
+    #[error(
+        "the source's manifest gives {object} other contents than snapshot {snapshot} of {store} does; objects never \
+         change, so one of the two manifests is not the owner's"
+    )]
+    Contradicts {
+        /// The copy's location.
+        store: String,
+        /// Its snapshot that names the object.
+        snapshot: u64,
+        /// Which object.
+        object: ObjectId,
+    },
     /// The copy is of another store.
     #[error("{store} holds another store than the source; mirror into an empty one")]
     OtherStore {

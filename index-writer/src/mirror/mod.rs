@@ -118,6 +118,7 @@ impl<'a> Mirror<'a> {
         };
         let tasks: Vec<Task> =
             manifest.places().zip(manifest.objects()).zip(named_by(manifest)).filter_map(task).collect();
+        self.check_spares(held.as_ref(), &sizes, copy)?;
         let copied = self.run(&tasks, copy)?;
 
         // The lease does not stop a `gc` that was past its look at the leases, and had listed an earlier run's objects.
@@ -158,6 +159,38 @@ impl<'a> Mirror<'a> {
             (Some(false), true) => Err(MirrorError::Fork { store, snapshot: old.number }),
             (_, false) => Err(MirrorError::Unrelated { store }),
         }
+    }
+
+    /// Fails if the snapshot gives an object of the copy's own snapshots another length or checksum. Anyone can make
+    /// a manifest, so only this keeps a source from having sound objects taken for damaged ones, and replaced.
+    fn check_spares(
+        &self,
+        held: Option<&Envelope>,
+        files: &HashMap<Path, u64>,
+        copy: &Store,
+    ) -> Result<(), MirrorError> {
+        // Returns those of the objects that `own` does not name.
+        let compare = |own: &Envelope, mut objects: Vec<Object>| {
+            let named: HashMap<_, _> = own.manifest.objects().map(|object| (object.id, object)).collect();
+            if let Some(other) = objects.iter().find(|object| named.get(&object.id).is_some_and(|own| own != object)) {
+                let (store, snapshot) = (copy.to_string(), own.manifest.number);
+                return Err(MirrorError::Contradicts { store, snapshot, object: other.id });
+            }
+            objects.retain(|object| !named.contains_key(&object.id));
+            Ok(objects)
+        };
+        let Some(held) = held else { return Ok(()) };
+        let mut unknown = compare(held, self.snapshot.manifest.objects().cloned().collect())?;
+        // Usually none is left, unless a run was cut off.
+        unknown.retain(|object| files.contains_key(&Path::from(object.id.to_string())));
+        let older = if unknown.is_empty() { Vec::new() } else { block_on(copy.snapshots())? };
+        for number in older {
+            match block_on(copy.manifest(number)) {
+                Err(error) if error.is_damage() => {}
+                own => _ = compare(&own?, unknown.clone())?,
+            }
+        }
+        Ok(())
     }
 
     /// The sizes of the objects that were copied.
