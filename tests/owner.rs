@@ -9,6 +9,7 @@ mod owner {
     mod history;
     mod key_command;
     mod key_file;
+    mod lying_store;
     mod other_key;
     mod rekey;
 }

@@ -22,7 +22,9 @@ pub struct Mark {
     pub hash: [u8; 32],
     /// The store's id. Format 1 has none.
     pub store: Option<[u8; 16]>,
-    /// The id of the job that published it, which the next few catalogs repeat.
+    /// When it was published, in seconds since 1970. Format 1 does not say.
+    pub time: Option<u64>,
+    /// An id that was drawn for its manifest alone, and which the next few catalogs repeat.
     pub batch: Option<BatchId>,
 }
 
@@ -33,7 +35,7 @@ pub enum Verdict {
     Same,
     /// It descends from that one.
     Follows,
-    /// It has a higher number, and nothing shows where it comes from.
+    /// It has a higher number and no earlier time, and nothing shows where it comes from.
     Unproved(Gap),
     /// It cannot have followed that one.
     Refused(Breach),
@@ -57,6 +59,8 @@ pub enum Breach {
     OtherStore,
     /// It has a lower number.
     Older,
+    /// It has a higher number but an earlier time, and nothing shows that it follows.
+    Earlier,
     /// It has format 1 after format 2, so it could be any store's.
     FormatOne,
     /// Another snapshot has the mark's number in its history.
@@ -70,6 +74,7 @@ impl Mark {
             number: snapshot.manifest().number,
             hash: snapshot.envelope.hash(),
             store: snapshot.manifest().lineage.map(|lineage| lineage.store),
+            time: snapshot.manifest().lineage.map(|lineage| lineage.time),
             batch: snapshot.catalog.recent_batches.last().copied(),
         }
     }
@@ -89,15 +94,21 @@ impl Mark {
         let Some(steps) = new.number.checked_sub(self.number) else { return Ok(Verdict::Refused(Breach::Older)) };
         // A catalog has an id for each of the last few snapshots, and still has it when `gc` has taken their manifests.
         let batch_then = snapshot.catalog.recent_batches.iter().rev().nth(usize::try_from(steps).unwrap_or(usize::MAX));
-        Ok(match (lineage, batch_then) {
+        let verdict = match (lineage, batch_then) {
             (None, _) if self.store.is_some() => Verdict::Refused(Breach::FormatOne),
             _ if new.hash == self.hash => Verdict::Same,
             _ if steps == 0 => Verdict::Refused(Breach::Fork),
-            (Some(lineage), _) if steps == 1 => follows_if(lineage.parent == self.hash),
+            (Some(lineage), _) if lineage.parent == self.hash => Verdict::Follows,
+            (Some(_), _) if steps == 1 => Verdict::Refused(Breach::Fork),
             (_, Some(&batch)) => follows_if(self.batch == Some(batch)),
             (None, None) => Verdict::Unproved(Gap::FormatOne),
             (Some(_), None) if steps - 1 > MAX_LINKS => Verdict::Unproved(Gap::TooLong),
             (Some(lineage), None) => self.walk(new.number, lineage.parent, earlier)?,
+        };
+        // A store's listing decides a build's number. So a provider can have a high one sealed, and keep it for later.
+        Ok(match verdict {
+            Verdict::Unproved(_) if new.time < self.time => Verdict::Refused(Breach::Earlier),
+            verdict => verdict,
         })
     }
 
@@ -152,16 +163,17 @@ impl Mark {
             return Err(Malformed("it has a newer format than this skyveil reads"));
         }
         let read = || {
-            let ["1", number, hash, store, batch, _] = fields[..] else { return None };
+            let ["1", number, hash, store, time, batch, _] = fields[..] else { return None };
             let (store, batch) = (digits(store), digits(batch).map(BatchId));
-            Some(Self { number: number.parse().ok()?, hash: digits(hash)?, store, batch })
+            Some(Self { number: number.parse().ok()?, hash: digits(hash)?, store, time: time.parse().ok(), batch })
         };
         read().filter(|mark| mark.line() == format!("{PREFIX}{line}")).map(Some).ok_or(Malformed("it is damaged"))
     }
 
     fn line(&self) -> String {
         let [store, batch] = [self.store, self.batch.map(|batch| batch.0)].map(|id| id.map_or("-".into(), hex::encode));
-        let fields = format!("{PREFIX}1 {} {} {store} {batch}", self.number, hex::encode(self.hash));
+        let time = self.time.map_or("-".into(), |time| time.to_string());
+        let fields = format!("{PREFIX}1 {} {} {store} {time} {batch}", self.number, hex::encode(self.hash));
         format!("{fields} {}", hex::encode(&frame::checksum(fields.as_bytes())[..4]))
     }
 }

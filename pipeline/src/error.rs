@@ -66,6 +66,17 @@ pub enum Error {
         /// The snapshot's number.
         seen: u64,
     },
+    /// The store refused one number after another.
+    #[error(
+        "{store} said of {tries} numbers in turn that another job had taken them; stop the other writers and run the \
+         build again, or if there are none, do not trust that store"
+    )]
+    NumbersTaken {
+        /// The store's location.
+        store: String,
+        /// How many were tried.
+        tries: usize,
+    },
     /// An object that a build wrote or took over is gone.
     #[error("{object} was removed while the build ran; nothing was published, so run it again")]
     ObjectRemoved {

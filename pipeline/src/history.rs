@@ -10,9 +10,18 @@ use skyveil_store::{Store, block_on};
 
 use crate::{Error, Owner, Progress};
 
-/// The newest snapshot of a store. With a `state` file it must follow the one in that, and then takes its place.
+/// The newest snapshot of a store, for a job to build on. With a `state` file it must be proved to follow the one in
+/// that, and then takes its place.
 pub fn newest(store: &Store, key: &Key, state: Option<&Path>, progress: &Progress) -> Result<Snapshot, Error> {
-    let state = state.map(State::read).transpose()?;
+    admitted(store, key, state.map(State::read).transpose()?.map(State::needing_proof), progress)
+}
+
+/// The same for a job that only reads, where a gap in the history is a warning.
+pub fn newest_to_read(store: &Store, key: &Key, state: Option<&Path>, progress: &Progress) -> Result<Snapshot, Error> {
+    admitted(store, key, state.map(State::read).transpose()?, progress)
+}
+
+fn admitted(store: &Store, key: &Key, state: Option<State>, progress: &Progress) -> Result<Snapshot, Error> {
     let snapshot = Snapshot::open(key, block_on(store.latest())?)?;
     admit(state, store, Some(&snapshot), progress).map(|()| snapshot)
 }
@@ -45,7 +54,7 @@ fn earlier(store: &Store) -> impl Fn(u64) -> Result<Option<Bytes>, skyveil_clien
 impl Owner {
     /// To be read before the store is.
     pub(crate) fn read_state(&self) -> Result<Option<State>, Error> {
-        Ok(self.state.as_deref().map(State::read).transpose()?)
+        Ok(self.state.as_deref().map(State::read).transpose()?.map(State::needing_proof))
     }
 
     /// The snapshot stands whatever becomes of this, so a failure must not look like that of the job.

@@ -61,7 +61,7 @@ pub use build::{Build, build};
 pub use dataset::{Dataset, digest_of, open_table, options_for};
 pub use error::{Error, RowFault};
 pub use export::{ExportOptions, export};
-pub use history::newest;
+pub use history::{newest, newest_to_read};
 pub use job::{Job, Limit, Limits, Tuning, Workers, read_toml};
 pub use lattice::geometry::Computed;
 use lattice::geometry::Geometry;

@@ -27,7 +27,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
-    let (store, _, snapshot) = args.index.open(Some(&args.fresh))?;
+    let (store, _, snapshot) = args.index.open(&args.fresh)?;
     let limits = Limits { max_memory: args.max_memory, ..Limits::default() };
     let rows = match with_progress(|progress| export(&store, &snapshot, &args.out, args.options, &limits, progress)) {
         Err(Error::Output { source, .. }) if source.kind() == ErrorKind::BrokenPipe => return Err(source.into()),

@@ -7,7 +7,7 @@ use std::time::Duration;
 use skyveil_catalog::Snapshot;
 use skyveil_client::internal::check_age;
 use skyveil_crypto::Key;
-use skyveil_pipeline::{Limits, Owner, Progress, newest};
+use skyveil_pipeline::{Limits, Owner, Progress, newest, newest_to_read};
 use skyveil_store::Store;
 
 use crate::console::notice;
@@ -45,11 +45,18 @@ fn age(text: &str) -> Result<Duration, &'static str> {
 }
 
 impl Index {
-    /// The store and the key, with the newest snapshot.
-    pub(super) fn open(&self, fresh: Option<&Fresh>) -> anyhow::Result<(Store, Key, Snapshot)> {
+    /// The store and the key, with the newest snapshot to read.
+    pub(super) fn open(&self, fresh: &Fresh) -> anyhow::Result<(Store, Key, Snapshot)> {
+        let (store, key) = self.reach()?;
+        let snapshot = newest_to_read(&store, &key, self.seen.state.as_deref(), &Progress::new(notice))?;
+        fresh.max_age.map_or(Ok(()), |most| check_age(&snapshot, most))?;
+        Ok((store, key, snapshot))
+    }
+
+    /// The same, with a snapshot to build on.
+    pub(super) fn open_to_write(&self) -> anyhow::Result<(Store, Key, Snapshot)> {
         let (store, key) = self.reach()?;
         let snapshot = newest(&store, &key, self.seen.state.as_deref(), &Progress::new(notice))?;
-        fresh.and_then(|fresh| fresh.max_age).map_or(Ok(()), |most| check_age(&snapshot, most))?;
         Ok((store, key, snapshot))
     }
 

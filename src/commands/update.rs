@@ -46,7 +46,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
-    let (store, key, Snapshot { catalog, .. }) = args.index.open(None)?;
+    let (store, key, Snapshot { catalog, .. }) = args.index.open_to_write()?;
     let (_others, workers) = LocalCluster::start(&args.workers, &[&key])?;
     workers.limit_threads();
     let reading = options_for(&catalog, &args.reading);

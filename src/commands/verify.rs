@@ -27,7 +27,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
-    let (store, key, snapshot) = args.index.open(Some(&args.fresh))?;
+    let (store, key, snapshot) = args.index.open(&args.fresh)?;
     let limits = Limits { max_memory: args.max_memory, ..Limits::default() };
     let reading = options_for(&snapshot.catalog, &args.reading);
     let open = |input: &String| {

@@ -192,6 +192,37 @@ fn where_the_chain_cannot_be_followed_the_user_is_told_what_was_not_checked() {
 }
 
 #[test]
+fn a_snapshot_that_was_kept_back_under_a_high_number_is_refused_once_a_later_one_has_been_seen() {
+    for number in [20, 1001] {
+        let stores = Stores::new();
+        stores.advance("store", "b");
+        stores.copy("store", "kept");
+        stores.republish("kept", |manifest, _| manifest.number = number);
+        stores.date("store", SystemTime::now() + HOUR);
+        stores.accepts("--store store");
+        stores.refuses(&format!("{QUERY} --store kept"), "was published before");
+    }
+}
+
+#[test]
+fn nothing_is_built_on_a_snapshot_that_may_be_a_fork_until_verify_has_taken_it() {
+    let stores = Stores::new();
+    stores.advance("store", "b");
+    stores.accepts("--store store");
+    stores.advance("store", "ub");
+    stores.0.ok("gc --store store");
+    stores.0.ok("keygen --out next");
+    let (before, on) = (stores.0.files("store"), "--store store --key key --state state");
+    for command in ["update --insert new.csv", "build --input table.csv --columns c1,c2", "rekey --new-key next"] {
+        stores.refuses(&format!("{command} {on}"), "`skyveil verify` with the same --state");
+    }
+    assert!(stores.0.files("store") == before);
+    assert!(stores.0.ok(&format!("verify {on}")).stderr.contains("a fork could not be ruled out"));
+    stores.0.ok(&format!("update --insert new.csv {on}"));
+    assert_eq!(stores.seen(), 4);
+}
+
+#[test]
 fn a_damaged_manifest_that_a_build_passed_over_is_no_fork_but_a_foreign_one_is() {
     let stores = Stores::new();
     stores.advance("store", "b");

@@ -132,6 +132,7 @@ fn refusal(breach: Breach, seen: &Mark, new: &Mark, who: &str) -> String {
     let what = match breach {
         Breach::OtherStore => "is of another table: its store's id is not that of",
         Breach::Older => "is older than",
+        Breach::Earlier => "cannot be shown to follow, and was published before,",
         Breach::FormatOne => "has format 1, which names no store, so it cannot be shown to follow",
         Breach::Fork if seen.store.is_none() => "is of another table or on a fork: it does not descend from",
         Breach::Fork => "is on a fork: it does not descend from",
@@ -148,7 +149,7 @@ fn doubt(gap: Gap, seen: &Mark, new: &Mark, who: &str) -> String {
         Gap::FormatOne => "format 1 names no parents".to_owned(),
     };
     let (checked, open) = match seen.store {
-        Some(_) => ("of the same store as, and later than,", "a fork"),
+        Some(_) => ("of the same store as, and no older than,", "a fork"),
         None => ("later than", "another table or a fork"),
     };
     format!(

@@ -24,14 +24,20 @@ const MAX_LEN: u64 = 4096;
 pub struct State {
     path: PathBuf,
     seen: Option<Mark>,
+    needs_proof: bool,
 }
 
 impl State {
     /// A file that does not exist has seen nothing.
     pub fn read(path: &Path) -> Result<Self, Error> {
-        let mut state = Self { path: path.to_owned(), seen: None };
+        let mut state = Self { path: path.to_owned(), seen: None, needs_proof: false };
         state.seen = state.look()?;
         Ok(state)
+    }
+
+    /// For a job that builds on the snapshot, and would so make a fork the owner's own: a doubt is a refusal.
+    pub fn needing_proof(self) -> Self {
+        Self { needs_proof: true, ..self }
     }
 
     /// The last snapshot that it had seen.
@@ -59,6 +65,12 @@ impl State {
                 Some(seen) => match seen.judge(snapshot, &mut earlier)? {
                     Verdict::Same => return Ok(None),
                     Verdict::Follows => None,
+                    Verdict::Unproved(gap) if self.needs_proof => {
+                        let why = doubt(gap, &seen, &new, &self.name());
+                        let advice = "nothing is built on it until `skyveil verify` with the same --state has taken \
+                                      it, so run that if this is the right snapshot";
+                        return Err(Error::new(ErrorKind::History, format!("{why}; {advice}")));
+                    }
                     Verdict::Unproved(gap) => Some(doubt(gap, &seen, &new, &self.name())),
                     Verdict::Refused(breach) => {
                         let why = refusal(breach, &seen, &new, &self.name());
@@ -83,7 +95,7 @@ impl State {
         snapshot: &Snapshot,
         earlier: impl FnMut(u64) -> Result<Option<Bytes>, Error>,
     ) -> Result<(), Error> {
-        Self { path: path.to_owned(), seen: None }.admit(snapshot, earlier).map(drop)
+        Self { path: path.to_owned(), seen: None, needs_proof: false }.admit(snapshot, earlier).map(drop)
     }
 
     /// What messages call it.

@@ -1,7 +1,7 @@
 //! What the first process does once every object is written.
 
 use bytes::Bytes;
-use skyveil_catalog::Snapshot;
+use skyveil_catalog::{BatchId, Snapshot};
 use skyveil_index_writer::{self as writer, Journal, Lease};
 use skyveil_store::{block_on, number_after};
 
@@ -9,12 +9,15 @@ use super::start::parent;
 use crate::draft::{Draft, lineage_after};
 use crate::{Error, Owner};
 
+/// The numbers that a build tries. Each try hands the provider a sealed manifest, so it may not ask for ever more.
+const TRIES: usize = 64;
+
 /// Returns the stored manifest. If its number is taken it takes a later one, or with a `base` returns `None`.
 pub(super) fn publish(
     owner: &Owner,
     lease: &Lease,
     journal: &Journal,
-    Draft { mut manifest, catalog }: Draft,
+    Draft { mut manifest, mut catalog }: Draft,
     base: Option<&Snapshot>,
 ) -> Result<Option<Bytes>, Error> {
     let (Owner { store, key, progress, .. }, only_next) = (owner, base.is_some());
@@ -26,10 +29,24 @@ pub(super) fn publish(
     if only_next && block_on(store.next_number())? != manifest.number {
         return Ok(None);
     }
-    loop {
+    let overtaken = |number: u64| {
+        progress.notice(format!(
+            "warning: another job published snapshot {number} meanwhile; it stays in the store, and this build follows it"
+        ));
+        number_after(number)
+    };
+    for _ in 0..TRIES {
         // This also checks the key again, if another job has published meanwhile.
         let parent = parent(owner, base)?.envelope;
+        // The number came from another listing, which nothing vouches for. Below its parent a snapshot would be lost.
+        if let Some(parent) = parent.as_ref().filter(|parent| parent.manifest.number >= manifest.number) {
+            manifest.number = overtaken(parent.manifest.number)?;
+        }
         manifest.lineage = manifest.lineage.map(|_| lineage_after(parent.as_ref()));
+        if !only_next && manifest.lineage.is_some() {
+            // The next updates hand it on, and so show that they follow this snapshot even when it is gone.
+            catalog.recent_batches = vec![BatchId::random()];
+        }
         match block_on(writer::publish(store, lease, key, &mut manifest, &catalog))? {
             Some(envelope) => {
                 // The snapshot stands whatever becomes of this, and `gc` removes old journals too.
@@ -37,13 +54,8 @@ pub(super) fn publish(
                 return Ok(Some(envelope.bytes().clone()));
             }
             None if only_next => return Ok(None),
-            None => {
-                progress.notice(format!(
-                    "warning: another job published snapshot {} meanwhile; it stays in the store, and this build follows it",
-                    manifest.number
-                ));
-                manifest.number = number_after(manifest.number)?;
-            }
+            None => manifest.number = overtaken(manifest.number)?,
         }
     }
+    Err(Error::NumbersTaken { store: store.to_string(), tries: TRIES })
 }

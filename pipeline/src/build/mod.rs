@@ -88,9 +88,6 @@ impl Build<'_> {
             // Only here, so that the journal's name does not depend on which run of a job this is.
             if let Some(Follows { base, batch }) = &follows {
                 draft.catalog.recent_batches = base.catalog.recent_batches_after(*batch);
-            } else if draft.manifest.lineage.is_some() {
-                // The next updates hand it on, and so show that they follow this snapshot even when it is gone.
-                draft.catalog.recent_batches = vec![BatchId::random()];
             }
             let lease = lease.as_ref().expect("the first process has one");
             finish::publish(owner, lease, &journal, draft, base)

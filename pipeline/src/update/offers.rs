@@ -1,7 +1,7 @@
 //! Making sure that a batch is applied once.
 //!
-//! A store may keep a manifest and yet answer as if another job's had come first. So a batch has a random id, which the
-//! catalogs carry on, and it is looked for before the batch is applied again or its objects are removed.
+//! A store may keep a manifest and yet answer as if another job's had come first. So each offer has a random id, which the
+//! catalogs carry on, and all are looked for before the batch is applied again or its objects are removed.
 
 use bytes::Bytes;
 use skyveil_catalog::{self as catalog, BatchId, Snapshot};
@@ -27,6 +27,11 @@ impl Offer {
     pub(super) fn new(batch: BatchId, number: u64, written: Vec<Written>, tally: Tally) -> Self {
         Self { batch, number, written, tally, full_build: false, uploaders: Vec::new(), lease: None }
     }
+
+    /// Whether the snapshot is this offer's, or one of the next few after it.
+    fn is_in(&self, snapshot: &Snapshot) -> bool {
+        snapshot.catalog.recent_batches.contains(&self.batch)
+    }
 }
 
 /// Oldest first. There are several only while the store's listing lags behind its manifests.
@@ -44,16 +49,15 @@ impl Offers {
 
     /// The manifest of a snapshot that holds the batch, if `latest` is one or follows one.
     pub(super) fn find(&self, Owner { store, key, .. }: &Owner, latest: &Snapshot) -> Result<Option<Bytes>, Error> {
-        let Some(Offer { batch, .. }) = self.0.first() else { return Ok(None) };
         let (newest, recent) = (latest.manifest().number, &latest.catalog.recent_batches);
-        if recent.contains(batch) {
+        if self.0.iter().any(|offer| offer.is_in(latest)) {
             return Ok(Some(latest.envelope.bytes().clone()));
         }
         // Each update adds one id, but the list is short, and a build or an older release starts it afresh.
         let forgotten = |offer: &&Offer| offer.number < newest && newest - offer.number >= recent.len() as u64;
         for offer in self.0.iter().filter(forgotten) {
             let snapshot = Snapshot::open(key, block_on(store.manifest(offer.number))?)?;
-            if snapshot.catalog.recent_batches.contains(batch) {
+            if offer.is_in(&snapshot) {
                 return Ok(Some(snapshot.envelope.bytes().clone()));
             }
         }
@@ -62,9 +66,9 @@ impl Offers {
 
     /// The same, where the key does not open the newest snapshot. Any that it does not open is another job's.
     pub(super) fn find_before_rekey(&self, Owner { store, key, .. }: &Owner) -> Result<Option<Bytes>, Error> {
-        for Offer { batch, number, .. } in &self.0 {
-            match Snapshot::open(key, block_on(store.manifest(*number))?) {
-                Ok(own) if own.catalog.recent_batches.contains(batch) => return Ok(Some(own.envelope.bytes().clone())),
+        for offer in &self.0 {
+            match Snapshot::open(key, block_on(store.manifest(offer.number))?) {
+                Ok(own) if offer.is_in(&own) => return Ok(Some(own.envelope.bytes().clone())),
                 Ok(_) | Err(catalog::Error::WrongKey { .. }) => {}
                 Err(error) => return Err(error.into()),
             }
@@ -80,9 +84,9 @@ impl Offers {
         }
     }
 
-    /// The offer that snapshot `number` holds or follows. Whatever was written for any other is left to `gc`.
-    pub(super) fn accept(&mut self, number: u64) -> Offer {
-        self.0.drain(..).rfind(|offer| offer.number <= number).expect("only a batch that was offered is looked for")
+    /// The offer that a snapshot holds or follows. Whatever was written for any other is left to `gc`.
+    pub(super) fn accept(&mut self, snapshot: &Snapshot) -> Offer {
+        self.0.drain(..).find(|offer| offer.is_in(snapshot)).expect("only a batch that was offered is looked for")
     }
 
     /// Removes the objects of the offers that have been seen to lose, since snapshot `number` lacks the batch. Returns

@@ -4,7 +4,6 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use skyveil_catalog::BatchId;
 use skyveil_cluster::Halt;
 
 use super::batch::Batch;
@@ -23,10 +22,9 @@ struct State {
     ended: bool,
 }
 
-/// A batch, under the id that it keeps however often it is tried.
+/// A batch, however often it is tried.
 pub(super) struct Pending {
     pub(super) batch: Batch,
-    pub(super) id: BatchId,
     came: Instant,
 }
 
@@ -50,10 +48,8 @@ impl Queue {
     }
 
     /// In a process that has no batches, notes that the first one's has come.
-    pub(super) fn note_arrival(&self, id: BatchId) {
-        lock(&self.0)
-            .at_hand
-            .get_or_insert_with(|| Pending { batch: Batch::default(), id, came: Instant::now() }.into());
+    pub(super) fn note_arrival(&self) {
+        lock(&self.0).at_hand.get_or_insert_with(|| Pending { batch: Batch::default(), came: Instant::now() }.into());
     }
 
     pub(super) fn at_hand(&self) -> Option<Arc<Pending>> {
@@ -76,9 +72,7 @@ impl State {
     fn fill(&mut self, patience: Duration) -> Result<(), Error> {
         if self.at_hand.is_none() {
             match self.coming.recv_timeout(patience) {
-                Ok(batch) => {
-                    self.at_hand = Some(Pending { batch: batch?, id: BatchId::random(), came: Instant::now() }.into())
-                }
+                Ok(batch) => self.at_hand = Some(Pending { batch: batch?, came: Instant::now() }.into()),
                 Err(RecvTimeoutError::Disconnected) => self.ended = true,
                 Err(RecvTimeoutError::Timeout) => {}
             }

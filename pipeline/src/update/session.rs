@@ -36,6 +36,7 @@ pub(super) enum Turn {
 /// One try at publishing a batch.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Attempt {
+    /// Drawn for each try, since a state file takes it to stand for one manifest.
     pub(super) batch: BatchId,
     /// The newest manifest, and the lease under which it was read.
     pub(super) base: Bytes,
@@ -137,13 +138,13 @@ impl<'a> Session<'a> {
         let read = || Changes::read(&pending.batch, &base.catalog, self.options.missing, self.owner).map(Arc::new);
         let changes = pending.batch.sync.is_none().then(read).transpose()?;
         let base = base.envelope.bytes().clone();
-        Ok(Turn::Apply(Attempt { batch: pending.id, base, lease, seed: Seed::random(), changes }))
+        Ok(Turn::Apply(Attempt { batch: BatchId::random(), base, lease, seed: Seed::random(), changes }))
     }
 
     /// Returns the attempt's base, which lacks the batch, so that earlier offers have been seen to lose.
     pub(super) fn begin(&self, attempt: &Attempt) -> Result<Arc<Snapshot>, Error> {
         let base = self.open(&attempt.base)?;
-        self.queue.note_arrival(attempt.batch);
+        self.queue.note_arrival();
         if lock(&self.state).offers.withdraw_up_to(base.manifest().number) {
             self.owner.progress.notice("another job published a snapshot meanwhile; starting again from that one");
         }
@@ -187,7 +188,7 @@ impl<'a> Session<'a> {
     /// Tells of a snapshot that holds the batch at hand, which was offered.
     pub(super) fn announce(&self, manifest: &Bytes) -> Result<(), Error> {
         let (snapshot, progress) = (self.open(manifest)?, &self.owner.progress);
-        let Offer { written, full_build, tally, .. } = lock(&self.state).offers.accept(snapshot.manifest().number);
+        let Offer { written, full_build, tally, .. } = lock(&self.state).offers.accept(&snapshot);
         self.owner.note_published(&snapshot);
         self.finish(Summary { full_build, ..self.summary(&snapshot, &written) }, tally);
         snapshot.catalog.precomputed.as_ref().and_then(drift_notice).inspect(|notice| progress.notice(notice));
