@@ -13,7 +13,8 @@ use skyveil_store::{self as store, Store};
 use crate::reader::Reader;
 use crate::search::Search;
 
-/// Snapshots other than the newest that are kept at hand, for the queries that began on them.
+/// Snapshots other than the newest that are kept at hand until the next look at the store, for the queries that began on
+/// them.
 const OTHER_SNAPSHOTS: usize = 4;
 
 /// Why a node gives no answer.
@@ -111,6 +112,11 @@ impl Node {
             Some((latest, (_, known_tag))) if number == Some(latest.manifest.number) && tag == *known_tag => latest,
             _ => self.adopt(self.read_newest(number).await?),
         };
+        // `gc` may have removed any of them. What is cached of their objects can be reached only through a manifest.
+        if !self.others.is_empty() {
+            self.others.clear();
+            self.reader.close_files();
+        }
         *looked = Some((began, tag));
         Ok(latest)
     }
@@ -136,13 +142,7 @@ impl Node {
 
     fn adopt(&self, envelope: Envelope) -> Arc<Envelope> {
         let envelope = Arc::new(envelope);
-        let before = self.latest.write().unwrap_or_else(PoisonError::into_inner).replace(envelope.clone());
-        match before {
-            Some(before) if before.manifest.number < envelope.manifest.number => {
-                self.others.insert(before.manifest.number, before)
-            }
-            _ => self.others.clear(),
-        }
+        *self.latest.write().unwrap_or_else(PoisonError::into_inner) = Some(envelope.clone());
         self.reader.close_files();
         tracing::info!(snapshot = envelope.manifest.number, "serving");
         envelope
@@ -184,14 +184,13 @@ impl Node {
     }
 
     pub(crate) async fn snapshot(&self, number: u64) -> Result<Arc<Envelope>, Error> {
-        let at_hand =
-            self.latest().filter(|latest| latest.manifest.number == number).or_else(|| self.others.get(&number));
-        if let Some(snapshot) = at_hand {
-            return Ok(snapshot);
+        if let Some(latest) = self.latest().filter(|latest| latest.manifest.number == number) {
+            return Ok(latest);
         }
-        // The client began elsewhere: before this node started, or on a node that is a step ahead.
-        match Box::pin(self.reader.store.manifest(number)).await {
-            Ok(envelope) => Ok(Arc::new(envelope)).inspect(|envelope| self.others.insert(number, envelope.clone())),
+        // The client began before the newest came, or on a node that is a step ahead.
+        let read = async { self.reader.store.manifest(number).await.map(Arc::new) };
+        match Box::pin(self.others.get_or_insert_async(&number, read)).await {
+            Ok(envelope) => Ok(envelope),
             Err(store::Error::Missing { .. }) => Err(Error::Gone(number)),
             Err(error) => Err(error.into()),
         }

@@ -3,13 +3,16 @@
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpStream;
 
+use skyveil_client::internal::transport;
 use skyveil_client::{Connection, ErrorKind};
+use skyveil_index_format::wire::{Ask, Read, Request};
+use skyveil_index_format::{Envelope, ObjectNumber, Span};
 use skyveil_pir::{Batch, Cells, ROUTE, Region, Subject};
 use skyveil_query_node::{ServeOptions, Server};
 use skyveil_store::block_on;
 
 use super::nodes::built;
-use super::rig::{near, open, paired, serve, serve_with, store};
+use super::rig::{FIRST, near, open, paired, serve, serve_with, store};
 
 /// Sends a private read's headers, and returns the connection with the first status on it.
 fn post(node: &Server, headers: &str, body: &[u8]) -> (TcpStream, u16) {
@@ -19,6 +22,47 @@ fn post(node: &Server, headers: &str, body: &[u8]) -> (TcpStream, u16) {
     let mut line = String::new();
     BufReader::new(&socket).read_line(&mut line).unwrap();
     (socket, line.split(' ').nth(1).unwrap().parse().unwrap())
+}
+
+/// The status of a private read of a snapshot's rows.
+fn read_rows(node: &Server, snapshot: &Envelope) -> u16 {
+    let grid = Cells::of(&snapshot.manifest, Region::Rows).grid;
+    let (_, [body, _]) = Batch::new(Subject::new(snapshot, Region::Rows), grid, 1, &[], rand::random);
+    post(node, &format!("Content-Length: {}", body.len()), &body).1
+}
+
+#[test]
+fn asking_for_two_snapshots_in_turn_loads_neither_again_and_the_older_gives_way_if_both_do_not_fit() {
+    for (room, older) in [(2.5, 200), (1.5, 403)] {
+        let sandbox = built();
+        sandbox.ok(&format!("update {FIRST} --rebuild"));
+        let snapshots = [1, 2].map(|number| block_on(store(&sandbox, "store").manifest(number)).unwrap());
+        let private_memory = (room * snapshots[0].total_bytes() as f64) as u64;
+        let node = serve_with(&sandbox, "store", ServeOptions { private_memory, ..ServeOptions::loopback() });
+        let in_turn = || snapshots.each_ref().map(|snapshot| read_rows(&node, snapshot));
+        assert_eq!(in_turn(), [200, 200]);
+        // From here on, a load would fail.
+        std::fs::remove_dir_all(sandbox.path("store/objects")).unwrap();
+        assert_eq!([in_turn(), in_turn()], [[older, 200]; 2]);
+    }
+}
+
+#[test]
+fn after_rekey_and_gc_a_node_gives_nothing_of_the_old_snapshot_from_its_memory() {
+    let sandbox = built();
+    let (node, old) = (serve(&sandbox, "store"), block_on(store(&sandbox, "store").latest()).unwrap());
+    let transport = transport(&Connection::servers([node.url()])).unwrap();
+    let read = Read { object: ObjectNumber(0), span: Span { offset: 10, len: 20 } };
+    let plain = || transport.ask(&Request { snapshot: 1, ask: Ask::Read(vec![read; 2000]) }, 2000);
+    sandbox.ok("keygen --out next");
+    sandbox.ok(&format!("rekey {FIRST} --new-key next"));
+    // This makes the node look at its store.
+    transport.manifest().unwrap();
+    assert!(plain().is_ok() && read_rows(&node, &old) == 200);
+    sandbox.ok("gc --store store --keep 1");
+    transport.manifest().unwrap();
+    assert_eq!(read_rows(&node, &old), 410);
+    assert!(plain().unwrap_err().to_string().contains("snapshot 1 is not in the store"));
 }
 
 #[test]

@@ -6,6 +6,7 @@ mod budget;
 mod connections;
 mod deadline;
 mod error;
+mod held;
 mod in_place;
 mod metrics;
 mod options;

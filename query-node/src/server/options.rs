@@ -55,7 +55,7 @@ pub struct ServeOptions {
     #[arg(long, value_name = "N", default_value_t = 32, value_parser = value_parser!(u32).range(1..=1 << 20))]
     #[arg(help_heading = "Limits")]
     pub max_private_requests: u32,
-    /// The largest snapshot to hold in memory for private reads, once one is asked for; 0 refuses them
+    /// The most memory for the snapshots that private reads ask for; 0 refuses them
     #[arg(long, value_name = "SIZE", default_value = "1GB", value_parser = size, help_heading = "Limits")]
     pub private_memory: u64,
     /// The most open connections

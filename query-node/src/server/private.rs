@@ -1,39 +1,36 @@
 //! Private reads. Each is a pass over a whole region, so they have their own queue, threads and memory, and take none of
 //! those of plain reads.
 
-use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 use std::thread::available_parallelism;
 
 use bytes::Bytes;
-use futures::{StreamExt, stream};
-use skyveil_index_format::{Malformed, Object, ObjectId};
-use skyveil_pir::{Cells, Region, Request, Subject};
-use skyveil_store::{self as store, Store};
-use tokio::sync::{Mutex, OwnedSemaphorePermit, Semaphore};
+use skyveil_index_format::Malformed;
+use skyveil_pir::{Cells, Request, Subject};
+use skyveil_store as store;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::task::spawn_blocking;
 use tokio::time::timeout;
 
 use super::ServeOptions;
+use super::held::Held;
 use super::refusal::Refusal;
 use crate::{Error, Node};
 
-const LOADS_AT_ONCE: usize = 8;
 /// A few passes use up the memory's bandwidth, and the runtime's other blocking threads must stay free for the store.
 const MOST_PASSES: usize = 8;
 
 pub(super) struct PrivateReads {
     queue: Arc<Semaphore>,
     passes: Arc<Semaphore>,
-    /// By region, the objects of the snapshot that was last asked for.
-    held: [Mutex<HashMap<ObjectId, Bytes>>; Region::ALL.len()],
+    held: Held,
 }
 
 impl PrivateReads {
     pub(super) fn new(options: &ServeOptions) -> Self {
         let passes = available_parallelism().map_or(1, |cores| (cores.get() / 2).clamp(1, MOST_PASSES));
         let [queue, passes] = [options.max_private_requests as usize, passes].map(Semaphore::new).map(Arc::new);
-        Self { queue, passes, held: Default::default() }
+        Self { queue, passes, held: Held::new(options.private_memory) }
     }
 
     /// A place in the queue, to hold until the reply is sent.
@@ -57,9 +54,12 @@ impl PrivateReads {
             if request.reply_len(cells.grid).map_err(bad)? as u64 > options.max_reply {
                 return Err(Error::ReplyTooLarge { limit: options.max_reply }.into());
             }
-            match self.load(node.store(), region, cells.objects().cloned().collect()).await {
-                Err(store::Error::Missing { .. }) if node.was_removed(number).await => Err(Error::Gone(number).into()),
-                objects => Ok((cells.grid, objects.map_err(Error::from)?)),
+            self.held.admit(&snapshot.manifest)?;
+            match self.held.load(node.store(), number, cells.objects().cloned().collect()).await {
+                Err(Refusal::Node(Error::Store(store::Error::Missing { .. }))) if node.was_removed(number).await => {
+                    Err(Error::Gone(number).into())
+                }
+                objects => Ok((cells.grid, objects?)),
             }
         };
         let loaded = timeout(options.store_timeout, load).await;
@@ -72,19 +72,5 @@ impl PrivateReads {
             Request::decode(&body)?.answer(grid, &objects, latest)
         });
         Ok(pass.await.map_err(|_| Error::Stopping)?.map_err(bad)?.into())
-    }
-
-    /// What was loaded stays if this is cut off, so a slow store is read over several requests.
-    async fn load(&self, store: &Store, region: Region, objects: Vec<Object>) -> Result<Vec<Bytes>, store::Error> {
-        let mut held = self.held[region as usize].lock().await;
-        let ids: HashSet<ObjectId> = objects.iter().map(|object| object.id).collect();
-        held.retain(|id, _| ids.contains(id));
-        let lacking: Vec<Object> = objects.iter().filter(|object| !held.contains_key(&object.id)).cloned().collect();
-        let read = |object: Object| async move { (object.id, store.read_object(&object).await) };
-        let mut loads = stream::iter(lacking).map(read).buffer_unordered(LOADS_AT_ONCE);
-        while let Some((id, bytes)) = loads.next().await {
-            held.insert(id, bytes?);
-        }
-        Ok(objects.iter().map(|object| held[&object.id].clone()).collect())
     }
 }

@@ -35,6 +35,8 @@ pub(super) enum Refusal {
     OtherSnapshot(u64),
     #[error("private reads need the snapshot's {bytes} bytes in memory, and this node allows less (--private-memory)")]
     NoRoomForPrivate { bytes: u64 },
+    #[error("snapshot {0} does not fit beside the newer one that this node holds for private reads (--private-memory)")]
+    NoRoomBesideNewer(u64),
     #[error(transparent)]
     Node(#[from] Error),
 }
@@ -60,7 +62,7 @@ impl Refusal {
         match self {
             Self::Node(Error::BadRequest(_)) => StatusCode::BAD_REQUEST,
             Self::Token => StatusCode::UNAUTHORIZED,
-            Self::NoRoomForPrivate { .. } => StatusCode::FORBIDDEN,
+            Self::NoRoomForPrivate { .. } | Self::NoRoomBesideNewer(_) => StatusCode::FORBIDDEN,
             Self::OtherSnapshot(_) => StatusCode::CONFLICT,
             Self::NoRoute => StatusCode::NOT_FOUND,
             Self::Method => StatusCode::METHOD_NOT_ALLOWED,
