@@ -161,8 +161,9 @@ fn on_any_node<T>(
     ask: impl Fn() -> Result<T, Error>,
 ) -> Result<T, Error> {
     for _ in 1..transport.nodes() {
+        let turn = transport.turn();
         match ask() {
-            Err(error) if kinds.contains(&error.kind()) => transport.fail_over(),
+            Err(error) if kinds.contains(&error.kind()) => transport.fail_over(turn),
             outcome => return outcome,
         }
     }
@@ -206,7 +207,7 @@ impl Internal for Client {
         let (mut restarts, mut other_nodes) = (0, self.transport.nodes() - 1);
         let mut spoilt = None;
         loop {
-            let current = self.fresh()?;
+            let (current, turn) = (self.fresh()?, self.transport.turn());
             let outcome = self.attempt(&current, pose(&current.snapshot.catalog)?, watch, &mut stats);
             // A node can learn a little from each private reply that it spoils, so another try must not cover that up.
             if let Err(error) = &outcome
@@ -231,7 +232,7 @@ impl Internal for Client {
                 Err(_) if restarts < RESTARTS && self.move_on(&current)? => restarts += 1,
                 Err(error) if error.kind() == ErrorKind::Integrity && other_nodes > 0 => {
                     other_nodes -= 1;
-                    self.transport.fail_over();
+                    self.transport.fail_over(turn);
                 }
                 Err(error) => return Err(error),
             }

@@ -100,9 +100,10 @@ impl Connection {
     /// Each sees the number and sizes of the requests, which are padded.
     ///
     /// The first of these nodes that answers is asked. Opening fails with [`ErrorKind::Refused`] if an address is in
-    /// both lists, and a query with [`ErrorKind::Unsupported`] if the index cannot be read privately. The client never
-    /// falls back to plain reads. If one side lags, it answers from that side's snapshot, with a
-    /// [notice](crate::Answer::notices). Its first query fetches all inner pages, and keeps them beside the cache.
+    /// both lists, or is `http://` beyond loopback. A query fails with [`ErrorKind::Unsupported`] if the index cannot be
+    /// read privately. The client never falls back to plain reads. If one side lags, it answers from that side's
+    /// snapshot, with a [notice](crate::Answer::notices). Its first query fetches all inner pages, and keeps them beside
+    /// the cache.
     ///
     /// ```no_run
     /// use skyveil_client::{Connection, Key};
@@ -116,7 +117,8 @@ impl Connection {
         Self { private_with: Some(urls.into_iter().map(Into::into).collect()), ..self }
     }
 
-    /// The bearer token of the [second provider](Connection::private_with). The default is the first one's.
+    /// The bearer token of the [second provider](Connection::private_with). Without it that gets none, unless all
+    /// nodes of both are on loopback: then it gets the first one's.
     pub fn private_token(self, token: impl Into<String>) -> Self {
         Self { private_token: Some(token.into()), ..self }
     }

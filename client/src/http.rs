@@ -43,14 +43,14 @@ impl Http {
         let mut failures: Vec<Option<Failure>> = self.nodes.iter().map(|_| None).collect();
         let mut pauses = BACK_OFF.into_iter();
         loop {
-            for at in (first..first + count).map(|at| at % count) {
+            for (turn, at) in (first..first + count).map(|turn| (turn, turn % count)) {
                 if matches!(failures[at], Some(Failure::Down(..))) {
                     continue;
                 }
                 let outcome = ask(&self.nodes[at]);
-                if matches!(outcome, Ok(_) | Err(Failure::Final(..))) && at != first % count {
+                if matches!(outcome, Ok(_) | Err(Failure::Final(..))) && turn != first {
                     // Unless another thread has moved on meanwhile.
-                    _ = self.current.compare_exchange(first, at, Relaxed, Relaxed);
+                    _ = self.current.compare_exchange(first, turn, Relaxed, Relaxed);
                 }
                 match outcome {
                     Ok(answer) => return Ok(answer),
@@ -100,8 +100,12 @@ impl Transport for Http {
         self.nodes.len()
     }
 
-    fn fail_over(&self) {
-        self.current.fetch_add(1, Relaxed);
+    fn turn(&self) -> usize {
+        self.current.load(Relaxed)
+    }
+
+    fn fail_over(&self, turn: usize) {
+        _ = self.current.compare_exchange(turn, turn + 1, Relaxed, Relaxed);
     }
 }
 

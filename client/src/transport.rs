@@ -43,8 +43,14 @@ pub trait Transport: Send + Sync {
         1
     }
 
-    /// Turns to the next node.
-    fn fail_over(&self) {}
+    /// A count that moves whenever it turns to another node.
+    fn turn(&self) -> usize {
+        0
+    }
+
+    /// Turns to the next node, unless it has turned since `turn` was read. So queries that fail on one node at the same
+    /// time move on by one, and not by one each.
+    fn fail_over(&self, _turn: usize) {}
 }
 
 /// A node in this process.

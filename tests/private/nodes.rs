@@ -1,12 +1,16 @@
 //! Two providers as a user meets them: flags, tokens, a mirror that lags, and nodes that fail.
 
-use std::fs;
+use std::sync::Barrier;
+use std::{fs, thread};
 
-use skyveil_client::{Connection, ErrorKind};
+use bytes::Bytes;
+use skyveil_client::internal::{Internal, Transport, transport};
+use skyveil_client::{Client, Connection, Error, ErrorKind};
+use skyveil_index_format::wire::{Reply, Request};
 use skyveil_query_node::ServeOptions;
 
 use super::rig::{FIRST, near, numbers, open, paired, serve, serve_with, two_nodes};
-use crate::common::Sandbox;
+use crate::common::{Ran, Sandbox};
 
 pub(super) fn built() -> Sandbox {
     let sandbox = Sandbox::with_table(300, 2);
@@ -31,12 +35,104 @@ fn the_command_prints_and_draws_what_it_does_from_a_store_and_gives_each_node_it
     let (words, nodes) = ("--points points.csv --format csv", [first.url(), second.url()]);
     let private = format!("query --server {} --private-with {} --key key --token-file one {words}", nodes[0], nodes[1]);
     sandbox.fails(&private, 1, &[&nodes[1], "token"]);
-    let printed = sandbox.ok(&format!("{private} --private-token-file two --plot private.svg")).stdout;
+    let printed = sandbox.ok(&format!("{private} --private-token-file two --plot private.svg --state state")).stdout;
     assert_eq!(printed, sandbox.ok(&format!("query {FIRST} {words} --plot plain.svg")).stdout);
     assert_eq!(fs::read(sandbox.path("private.svg")).unwrap(), fs::read(sandbox.path("plain.svg")).unwrap());
 
     sandbox.fails(&private.replace(&nodes[1], &format!("{}/", nodes[0])), 1, &["the same address"]);
     sandbox.fails(&format!("query {FIRST} --private-with {} {words}", nodes[1]), 2, &["--private-with"]);
+}
+
+/// A node's own socket, under a name that the client does not take for loopback.
+fn as_if_afar(url: String) -> String {
+    url.replace("127.0.0.1", "0.0.0.0")
+}
+
+#[test]
+fn plain_http_beyond_loopback_is_refused_on_either_side() {
+    let sandbox = built();
+    let [first, second] = two_nodes(&sandbox).each_ref().map(|node| node.url());
+    for (first, second) in [(as_if_afar(first.clone()), second.clone()), (first, as_if_afar(second))] {
+        // This sends nothing.
+        let error = transport(&Connection::servers([first]).private_with([second])).err().unwrap();
+        assert!(error.kind() == ErrorKind::Refused && error.to_string().contains("need https://"), "{error}");
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn over_tls_a_private_query_is_answered_and_the_first_token_goes_to_no_second_provider() {
+    let (sandbox, made) =
+        (built(), rcgen::generate_simple_self_signed(["127.0.0.1".into(), "0.0.0.0".into()]).unwrap());
+    sandbox.write("chain.pem", made.cert.pem());
+    sandbox.write("key.pem", made.signing_key.serialize_pem());
+    sandbox.write("token", "secret\n");
+    let [tls_cert, tls_key, token_file] = ["chain.pem", "key.pem", "token"].map(|name| Some(sandbox.path(name)));
+    let options = ServeOptions { tls_cert, tls_key, token_file, ..ServeOptions::loopback() };
+    let [first, second] = [(); 2].map(|()| serve_with(&sandbox, "store", options.clone()));
+    let at = "--at c1=0,c2=0 --format csv";
+    let ask = |second: String, more: &str| {
+        let words = format!("query --server {} --private-with {second} --key key {at} {more}", first.url());
+        // With no proxy in its environment.
+        let mut command = sandbox.command(&format!("{words} --token-file token --ca-file chain.pem"));
+        Ran::from(command.env_clear().output().unwrap())
+    };
+    let right = sandbox.ok(&format!("query {FIRST} {at}")).stdout;
+    assert_eq!(ask(second.url(), "").stdout, right);
+    assert_eq!(ask(as_if_afar(second.url()), "--private-token-file token").stdout, right);
+    let refused = ask(as_if_afar(second.url()), "").stderr;
+    assert!(refused.contains("401") && refused.contains("--private-token-file"), "{refused}");
+}
+
+/// Makes two queries fail over at the same moment.
+struct Abreast(Box<dyn Transport>, Barrier);
+
+impl Transport for Abreast {
+    fn manifest(&self) -> Result<Bytes, Error> {
+        self.0.manifest()
+    }
+
+    fn ask(&self, request: &Request, most_parts: usize) -> Result<Reply, Error> {
+        self.0.ask(request, most_parts)
+    }
+
+    fn is_private(&self) -> bool {
+        self.0.is_private()
+    }
+
+    fn ask_both(&self, requests: &[Vec<u8>; 2]) -> Result<[Vec<u8>; 2], Error> {
+        self.0.ask_both(requests)
+    }
+
+    fn nodes(&self) -> usize {
+        self.0.nodes()
+    }
+
+    fn turn(&self) -> usize {
+        self.0.turn()
+    }
+
+    fn fail_over(&self, turn: usize) {
+        self.1.wait();
+        self.0.fail_over(turn);
+        self.1.wait();
+    }
+}
+
+#[test]
+fn queries_in_flight_that_fail_on_one_node_all_go_on_to_the_next() {
+    let sandbox = built();
+    let ([sound, damaged], spare) = (two_nodes(&sandbox), serve(&sandbox, "store"));
+    for (name, bytes) in sandbox.files("copy/objects") {
+        fs::write(sandbox.path("copy/objects").join(name), vec![0; bytes.len()]).unwrap();
+    }
+    let (key, list) = (skyveil_crypto::Key::load(&sandbox.path("key")).unwrap(), [damaged.url(), spare.url()]);
+    for connection in [Connection::servers(&list), Connection::servers([sound.url()]).private_with(&list)] {
+        let client = Client::over(Abreast(transport(&connection).unwrap(), Barrier::new(2)), &key).unwrap();
+        let ask = || client.ask(&near(&[0, 0])).map(|answer| numbers(&answer));
+        let answers = thread::scope(|scope| [scope.spawn(ask), scope.spawn(ask)].map(|own| own.join().unwrap()));
+        assert_eq!(answers.map(Result::unwrap), [(); 2].map(|()| sandbox.rows_at("c1=0,c2=0")));
+    }
 }
 
 #[test]

@@ -79,6 +79,31 @@ fn an_empty_answer_and_a_limit_look_like_any_other_question() {
 }
 
 #[test]
+fn an_answer_with_the_one_long_row_looks_like_any_other() {
+    let sandbox = Sandbox::new();
+    let line = |row| format!("{row},{}\n", "x".repeat(if row == 333 { 20_000 } else { 30 }));
+    sandbox.write("table.csv", format!("c1,note\n{}", String::from_iter((0..2000).map(line))));
+    sandbox.build("--columns c1");
+    let nodes = two_nodes(&sandbox);
+    let spy = Spy::new(&sandbox, &nodes);
+    let [usual, rare] = [17, 333].map(|row| spy.ask(&near(&[row]), None));
+    assert_eq!((numbers(&rare.0.unwrap()), shape(&rare.1)), (vec![334], shape(&usual.1)));
+}
+
+#[test]
+fn queries_in_flight_fetch_the_inner_pages_once() {
+    let sandbox = built(3000, 2, "--layout views --leaf-size 4");
+    let (nodes, queries) = (two_nodes(&sandbox), queries(2, 8));
+    let (alone, spy) = (Spy::new(&sandbox, &nodes).ask(&queries[0], None).1.plain, &Spy::new(&sandbox, &nodes));
+    let asked = std::thread::scope(|scope| {
+        let threads = Vec::from_iter(queries.iter().map(|query| scope.spawn(move || spy.ask(query, None))));
+        Vec::from_iter(threads.into_iter().map(|thread| thread.join().unwrap()))
+    });
+    assert!(!alone.is_empty() && asked.iter().all(|(answer, _)| answer.is_ok()));
+    assert_eq!(Vec::from_iter(asked.into_iter().flat_map(|(_, traffic)| traffic.plain)), alone);
+}
+
+#[test]
 fn a_repeated_query_repeats_no_bytes_but_the_snapshots_name() {
     let sandbox = built(3000, 2, "");
     let nodes = two_nodes(&sandbox);

@@ -1,7 +1,7 @@
 //! Two providers, each with its own nodes, for private reads. No node of one is ever sent what is meant for the other.
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, ToSocketAddrs};
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
 use std::{panic, thread};
 
 use bytes::Bytes;
@@ -10,21 +10,28 @@ use skyveil_index_format::wire::{Reply, Request};
 use ureq::http::Uri;
 
 use super::Http;
-use super::remote::Call;
+use super::proxy::is_loopback;
+use super::remote::{Call, Remote};
 use crate::transport::Transport;
 use crate::{Connection, Error, ErrorKind};
 
 pub(crate) struct Pair {
     sides: [Http; 2],
-    fail_overs: AtomicUsize,
+    /// Locked while the sides turn, so that no query reads the new count and then asks the old nodes.
+    fail_overs: Mutex<usize>,
 }
 
 impl Pair {
     pub(crate) fn new(connection: &Connection, others: &[String]) -> Result<Self, Error> {
         let mut second = connection.clone();
         second.servers = others.to_vec();
-        second.token = second.private_token.take().or(second.token);
-        let sides = [Http::new(connection)?, Http::new(&second)?];
+        second.token = second.private_token.take();
+        let mut sides = [Http::new(connection)?, Http::new(&second)?];
+        // With the first provider's token, the second could pass for the user there. A trial on one machine has no second.
+        if second.token.is_none() && sides.iter().flat_map(|side| &side.nodes).all(is_on_this_machine) {
+            second.token.clone_from(&connection.token);
+            sides[1] = Http::new(&second)?;
+        }
         let taken: Vec<_> = sides[0].nodes.iter().map(|node| (node, addresses(node.uri()))).collect();
         for other in &sides[1].nodes {
             let own = addresses(other.uri());
@@ -36,6 +43,12 @@ impl Pair {
                 );
                 return Err(Error::new(ErrorKind::Refused, other.says(&why)));
             }
+        }
+        let is_overheard = |node: &&Remote| node.uri().scheme_str() != Some("https") && !is_on_this_machine(node);
+        if let Some(node) = sides.iter().flat_map(|side| &side.nodes).find(is_overheard) {
+            let why = "private reads need https:// beyond loopback, since whoever overhears both halves of one can tell \
+                       what is read";
+            return Err(Error::new(ErrorKind::Refused, node.says(why)));
         }
         Ok(Self { sides, fail_overs: 0.into() })
     }
@@ -88,12 +101,23 @@ impl Transport for Pair {
         self.sides[0].nodes() * self.sides[1].nodes()
     }
 
-    fn fail_over(&self) {
-        self.sides[0].fail_over();
-        if (self.fail_overs.fetch_add(1, Relaxed) + 1).is_multiple_of(self.sides[0].nodes()) {
-            self.sides[1].fail_over();
+    fn turn(&self) -> usize {
+        *self.fail_overs.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn fail_over(&self, turn: usize) {
+        let mut count = self.fail_overs.lock().unwrap_or_else(PoisonError::into_inner);
+        if *count == turn {
+            *count += 1;
+            let turning = if count.is_multiple_of(self.sides[0].nodes()) { 2 } else { 1 };
+            self.sides[..turning].iter().for_each(|side| side.fail_over(side.turn()));
         }
     }
+}
+
+/// By its spelling alone, as for the choice of a proxy: a name may lead elsewhere the next time that it is resolved.
+fn is_on_this_machine(node: &Remote) -> bool {
+    is_loopback(node.uri().host().unwrap_or_default().trim_matches(['[', ']']))
 }
 
 /// Every spelling of where a URL leads: its host, and what that resolves to. A path or a scheme makes no other party.

@@ -38,7 +38,7 @@ pub(super) fn proxy(node: &Uri, variable: impl Fn(&str) -> Option<String>) -> Re
     }
 }
 
-fn is_loopback(host: &str) -> bool {
+pub(super) fn is_loopback(host: &str) -> bool {
     host.eq_ignore_ascii_case("localhost")
         || host.parse().is_ok_and(|address: IpAddr| address.to_canonical().is_loopback())
 }

@@ -105,6 +105,9 @@ impl Remote {
             (StatusCode::GONE, _) if self.is_paired => {
                 "; private reads need a snapshot that both nodes have, so run `skyveil mirror` before `skyveil gc`"
             }
+            (StatusCode::UNAUTHORIZED, _) if self.is_paired => {
+                "; each provider needs its own token, and that of the second is --private-token-file"
+            }
             _ => "",
         };
         self.receive(response, advice)

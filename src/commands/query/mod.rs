@@ -79,7 +79,7 @@ pub(crate) struct Args {
     /// Read privately, from --server and this node of another provider: unless they collude, neither learns what is read
     #[arg(long, value_name = "URL", num_args = 1.., conflicts_with = "store", help_heading = NODES)]
     private_with: Vec<String>,
-    /// The bearer token of --private-with, if it is not that of --server
+    /// The bearer token of --private-with, which gets that of --server only if all nodes are on loopback
     #[arg(long, value_name = "FILE", requires = "private_with", conflicts_with = "store", help_heading = NODES)]
     private_token_file: Option<PathBuf>,
     #[command(flatten)]

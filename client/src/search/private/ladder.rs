@@ -10,6 +10,9 @@ use skyveil_views::Appetite;
 /// The lowest rung for rows has room for this many times the answer that is expected of independent columns.
 const ROOM_FOR_ANSWERS: f64 = 2.0;
 const LEAST_ROWS: usize = 16;
+/// The longest overflow of one record that the lowest rung makes room for. Every query pays for that room, at over three
+/// bytes for each.
+const LONGEST_HIDDEN: usize = 64 << 10;
 /// The rounds that nearly every search of views ends within: on its own, and beside tiles.
 const ROUNDS: usize = 4;
 const ROUNDS_BESIDE: usize = 2;
@@ -53,7 +56,7 @@ impl Ladder {
             Round::Tiles => self.longest.iter().map(|&len| cells_across(len, grid)).sum(),
             Round::Leaves => self.leaves(snapshot, grid),
             Round::Homes => homes(snapshot),
-            Round::Overflow => homes(snapshot).saturating_mul(overflow_per_home(snapshot)),
+            Round::Overflow => overflow(snapshot, grid),
         };
         self.rounds += usize::from(round == Round::Leaves);
         while room < needed {
@@ -98,13 +101,20 @@ fn homes(snapshot: &Snapshot) -> usize {
     ((ROOM_FOR_ANSWERS * expected) as usize).next_power_of_two().max(LEAST_ROWS)
 }
 
-/// Rounded up, so that it is 0 only where no query can need an overflow.
-fn overflow_per_home(snapshot: &Snapshot) -> usize {
-    let (mut homes, mut all) = (0, 0);
+/// Room for the homes' share of all overflow, and for a usual answer beside any one long record. No record has more
+/// overflow than its pack, whose size is public. It is 0 only where no query can need an overflow.
+fn overflow(snapshot: &Snapshot, grid: Grid) -> usize {
+    let (mut in_homes, mut beyond, mut longest) = (0, 0, 0);
     for packs in snapshot.manifest().runs.iter().map(|run| &run.packs) {
         let chunks = packs.chunks.expect("in format 2 all runs have chunks");
-        homes += packs.objects.len() * (packs.slots_per_pack / chunks.slots) as usize * chunks.len as usize;
-        all += packs.objects.iter().map(|pack| pack.len as usize - HEADER_LEN).sum::<usize>();
+        let own_homes = (packs.slots_per_pack / chunks.slots) as usize * chunks.len as usize;
+        for own in packs.objects.iter().map(|pack| pack.len as usize - HEADER_LEN - own_homes) {
+            (in_homes, beyond, longest) = (in_homes + own_homes, beyond + own, own.max(longest));
+        }
     }
-    (all - homes).div_ceil(homes.max(1))
+    if beyond == 0 {
+        return 0;
+    }
+    let usual = homes(snapshot).saturating_mul(beyond.div_ceil(in_homes));
+    usual.max(usual / 2 + cells_across(longest.min(LONGEST_HIDDEN) as u32, grid))
 }
