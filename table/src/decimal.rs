@@ -118,7 +118,7 @@ impl Decimal {
     }
 
     /// Reads up to 19 digits with an optional minus and point in one pass. Most cells of most tables are like that.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn parse_short(text: &str) -> Option<Self> {
         let (negative, text) = text.strip_prefix('-').map_or((false, text), |rest| (true, rest));
         if text.len() > 19 || text.is_empty() || text == "." {

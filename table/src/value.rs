@@ -283,24 +283,30 @@ impl Convention for DecimalMark {
     const FLAG: &'static str = "--decimal";
     const ALL: &'static [(Self, &'static str)] = &[(Self::Point, "point"), (Self::Comma, "comma")];
 
-    #[inline]
+    #[inline(always)]
     fn parse<'a>(self, cell: Cell<'a>, holds: &ColumnType) -> Result<(Decimal, &'a str), Problem> {
         if self == Self::Point
             && let Some(value) = Decimal::parse_short(cell.text)
         {
             return Ok((value, ""));
         }
-        let text = cell.text.trim();
-        match number::parse(text, if cell.typed { Self::Point } else { self }) {
-            Some((value, "%")) if *holds == ColumnType::Fraction => Ok((value.shifted(-2), "")),
-            Some(parsed) => Ok(parsed),
-            None => Err(if number::is_infinity(text) { Problem::Infinite } else { Problem::NotANumber }),
-        }
+        spelled_number(cell, self, holds)
     }
 
     #[inline]
     fn matters(cell: Cell) -> bool {
         !cell.typed && cell.text.bytes().any(|byte| byte == b'.' || byte == b',')
+    }
+}
+
+/// Out of line, so that the loop over plain numbers stays small.
+#[inline(never)]
+fn spelled_number<'a>(cell: Cell<'a>, mark: DecimalMark, holds: &ColumnType) -> Result<(Decimal, &'a str), Problem> {
+    let text = cell.text.trim();
+    match number::parse(text, if cell.typed { DecimalMark::Point } else { mark }) {
+        Some((value, "%")) if *holds == ColumnType::Fraction => Ok((value.shifted(-2), "")),
+        Some(parsed) => Ok(parsed),
+        None => Err(if number::is_infinity(text) { Problem::Infinite } else { Problem::NotANumber }),
     }
 }
 
