@@ -7,7 +7,7 @@ use skyveil_views::Column;
 
 /// The program with its threads, and for a large table, the objects and segments that are on their way.
 const PROGRAM: f64 = 24e6;
-const IN_FLIGHT: f64 = 40e6;
+const IN_FLIGHT: f64 = 56e6;
 const IN_FLIGHT_PER_ROW: f64 = 200.0;
 
 /// Values are read in this many columns at once, each as exact decimals and then as offsets and keys.

@@ -36,7 +36,7 @@ pub(crate) struct Grid {
     firsts: Vec<usize>,
     open: Records,
     /// The records that do not begin on the line after the last one's first, with their lines.
-    lines: Vec<(usize, u64)>,
+    lines: Arc<Vec<(usize, u64)>>,
     open_line: u64,
     text_bytes: u64,
     /// How many fields there are, and how many of them were made up by `pad`.
@@ -56,7 +56,7 @@ impl Grid {
             later: Vec::new(),
             firsts: vec![0],
             open: Records::default(),
-            lines: Vec::new(),
+            lines: Arc::default(),
             open_line: 1,
             text_bytes: 0,
             fields: 0,
@@ -121,7 +121,7 @@ impl Grid {
             return Err(self.error(format!("is past the limit of {MAX_ROWS} rows")));
         }
         if self.lines.last().is_none_or(|&(known, line)| line + (record - known) as u64 != self.open_line) {
-            self.lines.push((record, self.open_line));
+            Arc::make_mut(&mut self.lines).push((record, self.open_line));
         }
         if self.head.is_some() {
             self.later_widths = (self.later_widths.0.min(width), self.later_widths.1.max(width));
@@ -244,7 +244,7 @@ impl Grid {
 
     /// The memory that the segments fill.
     pub(crate) fn held(&self) -> u64 {
-        self.spill.held() + self.head().bytes() as u64
+        self.spill.held() + (self.head().bytes() + size_of_val(&self.lines[..])) as u64
     }
 
     pub(crate) fn is_spilled(&self) -> bool {

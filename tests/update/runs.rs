@@ -121,7 +121,8 @@ fn a_small_run_beside_tiles_costs_a_warm_query_no_round_trip() {
     let sandbox = fruit("");
     sandbox.write("points.csv", "a,b\n5,5\n5,5\n");
     let second = || {
-        let answers = sandbox.ok("query --store store --key key --format json --points points.csv").stdout;
+        let answers =
+            sandbox.ok("query --store store --key key --format json --points points.csv --in-flight 1").stdout;
         let answer: Value = serde_json::from_str(answers.lines().next_back().unwrap()).unwrap();
         (row_numbers(&answer), answer["stats"]["round_trips"].as_u64().unwrap())
     };

@@ -26,6 +26,8 @@ pub(super) struct Text {
     bytes: Vec<u8>,
     decoder: Decoder,
     certainty: Certainty,
+    /// What [`utf8_lead`] gives for the file so far.
+    utf8_lead: isize,
     /// What to take bytes for that are not UTF-8, if not for Windows-1252.
     usual: Option<&'static encoding_rs::Encoding>,
 }
@@ -57,7 +59,8 @@ impl Text {
         let certainty = if known.is_some() { Certainty::Known } else { Certainty::Open };
         let decoder = known.unwrap_or(UTF_8).new_decoder_without_bom_handling();
         let usual = usual.map(|usual| usual.0).filter(|usual| usual.is_ascii_compatible());
-        let mut text = Self { input, window: String::new(), line: 1, ended, bytes, decoder, certainty, usual };
+        let mut text =
+            Self { input, window: String::new(), line: 1, ended, bytes, decoder, certainty, utf8_lead: 0, usual };
         text.decode().map(|()| text)
     }
 
@@ -128,7 +131,8 @@ impl Text {
             return Ok(());
         }
         // Reading damaged UTF-8 as a code page would garble every letter that is still right.
-        if is_mostly_utf8(bytes) {
+        self.utf8_lead += utf8_lead(bytes);
+        if self.utf8_lead >= 0 {
             if self.certainty == Certainty::Guessed {
                 let before = bytes.iter().take_while(|byte| byte.is_ascii()).count();
                 let problem = "is UTF-8 here, but not further up; mend it, or name its encoding with --encoding";
@@ -160,9 +164,10 @@ fn unmarked_utf16(bytes: &[u8]) -> Option<&'static encoding_rs::Encoding> {
     (most * 4 > pairs.len() && fewest * 8 < most).then_some(if odd > even { UTF_16LE } else { UTF_16BE })
 }
 
-fn is_mostly_utf8(bytes: &[u8]) -> bool {
-    let (valid, invalid) = bytes.utf8_chunks().fold((0, 0), |(valid, invalid), chunk| {
-        (valid + chunk.valid().bytes().filter(|byte| !byte.is_ascii()).count(), invalid + chunk.invalid().len())
-    });
-    valid >= invalid
+/// By how many the bytes in UTF-8's letters beyond ASCII outnumber those that are not UTF-8.
+fn utf8_lead(bytes: &[u8]) -> isize {
+    let lead = |chunk: std::str::Utf8Chunk<'_>| {
+        chunk.valid().bytes().filter(|byte| !byte.is_ascii()).count() as isize - chunk.invalid().len() as isize
+    };
+    bytes.utf8_chunks().map(lead).sum()
 }

@@ -52,6 +52,9 @@ fn what_only_the_end_of_a_long_file_shows_is_not_missed() {
     assert_fails(read(plain(b"\"a,1\n")), &[&line, "quote"]);
     assert_fails(values(&read(plain(b"a,\"1,234\"\n")).unwrap(), "n"), &[&line, "--decimal"]);
 
+    // The last two bytes of the quotation happen to be a letter in UTF-8.
+    let german = read([b"\xe4\xf6 \xfc", &plain(b"\x84Fu\xdf\x93,2\n")[..]].concat()).unwrap();
+    assert_eq!(rows(&german)[ROWS][0], "„Fuß“");
     let table = read(plain(b"Jos\xe9,2\n")).unwrap();
     assert!(rows(&table)[ROWS][0] == "José" && table.notices()[0].contains("Windows-1252"));
     assert_fails(read([b"\xe9", &plain("José,2\n".as_bytes())[..]].concat()), &[&line, "--encoding"]);
