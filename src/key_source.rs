@@ -6,8 +6,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 use skyveil_crypto::Key;
+use skyveil_pipeline::key_warnings;
 
-use crate::key_file::warn_if_exposed;
+use crate::console::notice;
 
 /// The group of the two flags, for commands that cannot do without a key.
 pub(crate) fn needed() -> clap::ArgGroup {
@@ -71,7 +72,9 @@ fn load(
             unbuffered_stdin().and_then(|mut pipe| Key::take_over(&mut pipe)).context("no key was handed over")?
         }
         (Some((line, flag)), _) => Key::from_command(line, flag)?,
-        (None, Some(file)) => Key::load(file).inspect(|_| warn_if_exposed(file, store))?,
+        (None, Some(file)) => {
+            Key::load(file).inspect(|_| key_warnings(file, store).iter().for_each(|text| notice(text)))?
+        }
         (None, None) => return Ok(None),
     }))
 }

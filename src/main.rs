@@ -4,7 +4,6 @@ mod allocator;
 mod cli;
 mod commands;
 mod console;
-mod key_file;
 mod key_source;
 mod processes;
 

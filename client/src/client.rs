@@ -186,6 +186,9 @@ pub trait Internal: Sized {
     /// A client on any transport.
     fn over(transport: impl Transport + 'static, key: &Key) -> Result<Self, Error>;
 
+    /// Looks for a newer snapshot at once, and moves to it.
+    fn refresh(&self) -> Result<(), Error>;
+
     /// Looks at the catalog of the snapshot that the client is on.
     fn with_catalog<T>(&self, look: impl FnOnce(&Catalog) -> T) -> T;
 
@@ -196,6 +199,10 @@ pub trait Internal: Sized {
 impl Internal for Client {
     fn over(transport: impl Transport + 'static, key: &Key) -> Result<Self, Error> {
         Self::open(Box::new(transport), key, DEFAULT_CACHE, History::default())
+    }
+
+    fn refresh(&self) -> Result<(), Error> {
+        self.move_on(&self.current()).map(drop)
     }
 
     fn with_catalog<T>(&self, look: impl FnOnce(&Catalog) -> T) -> T {

@@ -1,6 +1,7 @@
 //! Nodes over HTTP, with failover.
 
 mod agent;
+mod give_up;
 mod pair;
 mod proxy;
 mod remote;
@@ -14,6 +15,7 @@ use skyveil_crypto::TAG_LEN;
 use skyveil_index_format::wire::{self, Reply, Request};
 use skyveil_query_node::protocol::MAX_BODY;
 
+pub use self::give_up::giving_up;
 pub(crate) use self::pair::Pair;
 use self::remote::{Call, Failure, Remote};
 use crate::transport::Transport;

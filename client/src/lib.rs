@@ -56,6 +56,7 @@ pub mod internal {
     pub use crate::client::{Internal, Trace};
     pub use crate::connection::transport;
     pub use crate::history::{State, check_age};
+    pub use crate::http::giving_up;
     pub use crate::in_flight::{IN_FLIGHT, in_flight};
     pub use crate::search::{Seen, Way};
     pub use crate::transport::{Local, Transport};

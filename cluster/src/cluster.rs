@@ -76,6 +76,11 @@ impl Cluster {
         self.threads
     }
 
+    /// The signal that stops it, for a thread that is not one of its workers.
+    pub fn halt(&self) -> Halt {
+        self.links.halt().clone()
+    }
+
     /// Gives `mine` to every process and returns everybody's bytes in process order. Waits as long as the peers live.
     pub fn all_gather(&mut self, mine: &[u8]) -> Result<Vec<Vec<u8>>, Error> {
         let gathered = self.links.halt().check().and_then(|()| {

@@ -149,6 +149,9 @@ pub enum Error {
     /// `verify` got an answer from a later snapshot than the one that it checks.
     #[error("a newer snapshot was published during the check; run it again")]
     Superseded,
+    /// See [`Progress::stop`](crate::Progress::stop).
+    #[error("the job was stopped")]
+    Stopped,
     /// A table cannot be read.
     #[error(transparent)]
     Table(#[from] skyveil_table::Error),

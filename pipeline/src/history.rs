@@ -1,6 +1,7 @@
 //! `--state`, for the owner's jobs: what they read or build on must follow the last snapshot seen.
 
 use std::path::Path;
+use std::time::Duration;
 
 use bytes::Bytes;
 use skyveil_catalog::Snapshot;
@@ -9,6 +10,12 @@ use skyveil_crypto::Key;
 use skyveil_store::{Store, block_on};
 
 use crate::{Error, Owner, Progress};
+
+/// Reads the value of `--max-age`.
+pub fn parse_age(text: &str) -> Result<Duration, &'static str> {
+    let age = humantime::parse_duration(text).ok().filter(|age| age.as_secs() > 0);
+    age.ok_or("give a time of at least 1s, with its unit, such as 90m, 24h or 7d")
+}
 
 /// The newest snapshot of a store, for a job to build on. With a `state` file it must be proved to follow the one in
 /// that, and then takes its place.

@@ -1,9 +1,15 @@
-//! What a running job tells whoever watches it.
+//! What a running job tells whoever watches it, and how they can stop it.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use skyveil_cluster::{Cluster, Halt};
 use skyveil_index_format::named;
+use skyveil_spill::Spill;
+
+use crate::Error;
+use crate::team::lock;
 
 /// A part of a job that is timed, and whose progress is shown.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,12 +72,59 @@ struct Meter {
 pub struct Progress {
     meters: [Meter; Stage::ALL.len()],
     notify: Box<dyn Fn(&str) + Send + Sync>,
+    /// Set only under the lock of `brake`.
+    stopped: Arc<AtomicBool>,
+    brake: Mutex<Brake>,
+}
+
+#[derive(Default)]
+struct Brake {
+    halt: Option<Halt>,
+    is_publishing: bool,
 }
 
 impl Progress {
     /// `notify` gets each line that the user should see.
     pub fn new(notify: impl Fn(&str) + Send + Sync + 'static) -> Self {
-        Self { meters: Default::default(), notify: Box::new(notify) }
+        Self { meters: Default::default(), notify: Box::new(notify), stopped: Arc::default(), brake: Mutex::default() }
+    }
+
+    /// Makes the job fail soon, with nothing published. Once it has begun to publish this does nothing, so that a
+    /// stopped job is never in doubt.
+    pub fn stop(&self) {
+        let brake = lock(&self.brake);
+        if !brake.is_publishing {
+            self.stopped.store(true, Relaxed);
+            brake.halt.iter().for_each(|halt| halt.fail(Error::Stopped));
+        }
+    }
+
+    /// Whether it is too late to stop.
+    pub fn is_publishing(&self) -> bool {
+        lock(&self.brake).is_publishing
+    }
+
+    /// Fails if the job has been stopped.
+    pub fn go_on(&self) -> Result<(), Error> {
+        if self.stopped.load(Relaxed) { Err(Error::Stopped) } else { Ok(()) }
+    }
+
+    /// Lets [`Progress::stop`] reach the workers.
+    pub(crate) fn runs_on(&self, cluster: &Cluster) {
+        let mut brake = lock(&self.brake);
+        let halt = brake.halt.insert(cluster.halt());
+        self.go_on().unwrap_or_else(|stopped| halt.fail(stopped));
+    }
+
+    /// The last chance to stop.
+    pub(crate) fn begin_publishing(&self) -> Result<(), Error> {
+        let mut brake = lock(&self.brake);
+        self.go_on().map(|()| brake.is_publishing = true)
+    }
+
+    /// Room for a table, every pass over which ends when the job is stopped.
+    pub(crate) fn spill(&self, room: u64) -> Spill {
+        Spill::until(room, self.stopped.clone())
     }
 
     /// Tells the user something.
@@ -89,11 +142,12 @@ impl Progress {
     }
 
     /// Announces `steps` more calls to [`Progress::step`].
-    pub(crate) fn expect(&self, stage: Stage, steps: usize) {
+    pub fn expect(&self, stage: Stage, steps: usize) {
         self.meters[stage as usize].total.fetch_add(steps as u64, Relaxed);
     }
 
-    pub(crate) fn step<T>(&self, stage: Stage, work: impl FnOnce() -> T) -> T {
+    /// One step of a stage.
+    pub fn step<T>(&self, stage: Stage, work: impl FnOnce() -> T) -> T {
         let result = self.time(stage, work);
         self.meters[stage as usize].done.fetch_add(1, Relaxed);
         result
@@ -120,4 +174,14 @@ impl Progress {
             Duration::from_nanos(meter.nanos.swap(0, Relaxed))
         })
     }
+}
+
+#[test]
+fn a_job_is_either_stopped_or_publishes() {
+    let [early, late] = [(); 2].map(|()| (Progress::new(|_| {}), Cluster::alone(1)));
+    early.0.stop();
+    [&early, &late].into_iter().for_each(|(progress, cluster)| progress.runs_on(cluster));
+    assert!(early.0.begin_publishing().is_err() && late.0.begin_publishing().is_ok());
+    late.0.stop();
+    assert!(early.1.halt().is_set() && !late.1.halt().is_set() && late.0.go_on().is_ok());
 }

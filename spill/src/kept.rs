@@ -1,6 +1,6 @@
 //! Values that stay in memory while there is room.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use serde::Serialize;
@@ -17,6 +17,7 @@ struct Shared {
     room: u64,
     held: AtomicU64,
     scratch: Scratch,
+    stopped: Arc<AtomicBool>,
 }
 
 /// A value in the care of a [`Spill`].
@@ -38,10 +39,25 @@ impl Default for Spill {
     }
 }
 
+impl From<u64> for Spill {
+    fn from(room: u64) -> Self {
+        Self::new(room)
+    }
+}
+
 impl Spill {
     /// Holds up to `room` bytes in memory.
     pub fn new(room: u64) -> Self {
-        Self(Arc::new(Shared { room, held: 0.into(), scratch: Scratch::new() }))
+        Self::until(room, Arc::default())
+    }
+
+    /// The same, but once `stopped` is set nothing can be kept or got. That ends any pass over the values.
+    pub fn until(room: u64, stopped: Arc<AtomicBool>) -> Self {
+        Self(Arc::new(Shared { room, held: 0.into(), scratch: Scratch::new(), stopped }))
+    }
+
+    fn go_on(&self) -> Result<(), Error> {
+        if self.0.stopped.load(Relaxed) { Err(Error::Stopped) } else { Ok(()) }
     }
 
     /// The bytes that it has in memory.
@@ -51,6 +67,7 @@ impl Spill {
 
     /// Takes a value that fills so many `bytes` of memory.
     pub fn keep<T: Serialize + DeserializeOwned>(&self, value: T, bytes: usize) -> Result<Kept<T>, Error> {
+        self.go_on()?;
         let kept = Kept { spill: self.clone(), bytes: bytes as u64, place: Place::Memory(value.into()).into() };
         if self.0.held.fetch_add(kept.bytes, Relaxed) + kept.bytes > self.0.room {
             kept.evict()?;
@@ -73,6 +90,7 @@ impl<T> Kept<T> {
 impl<T: Serialize + DeserializeOwned> Kept<T> {
     /// The value itself, or a copy from the file.
     pub fn get(&self) -> Result<Arc<T>, Error> {
+        self.spill.go_on()?;
         let block = match &*self.place() {
             Place::Memory(value) => return Ok(value.clone()),
             Place::Disk(block) => *block,

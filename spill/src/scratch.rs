@@ -8,16 +8,23 @@ use std::sync::{Mutex, PoisonError};
 
 use skyveil_crypto::{Key, Sealer, TAG_LEN};
 
-/// The scratch file cannot be made, written or read back.
+/// Why a value cannot be put aside or had back.
 #[derive(Debug, thiserror::Error)]
-#[error(
-    "cannot use a scratch file in {} for what does not fit in memory: {source}; \
-     set TMPDIR to a folder with room, or raise --max-memory",
-    folder().display()
-)]
-pub struct Error {
-    #[from]
-    source: io::Error,
+pub enum Error {
+    /// The scratch file cannot be made, written or read back.
+    #[error(
+        "cannot use a scratch file in {} for what does not fit in memory: {source}; \
+         set TMPDIR to a folder with room, or raise --max-memory",
+        folder().display()
+    )]
+    File {
+        /// What the system said.
+        #[from]
+        source: io::Error,
+    },
+    /// See [`Spill::until`](crate::Spill::until).
+    #[error("the job was stopped")]
+    Stopped,
 }
 
 /// `/tmp` is often memory itself, which `/var/tmp` is not.

@@ -7,8 +7,7 @@ use std::time::Instant;
 use clap::ArgMatches;
 use skyveil_catalog::Settings;
 use skyveil_index_format::Layout;
-use skyveil_pipeline::{Build, Dataset, Error, Job, Owner, Summary, build, leakage};
-use skyveil_store::Store;
+use skyveil_pipeline::{Dataset, Error, Job, Summary, leakage};
 
 use crate::console::{count, facts, notice, say_json, size, with_progress};
 use crate::key_source::KeyCommand;
@@ -53,27 +52,7 @@ pub(crate) fn execute(job: &Job, key: &KeyCommand) -> anyhow::Result<Summary> {
     workers.limit_threads();
     with_progress(|progress| {
         let dataset = Arc::new(Dataset::read(job, progress)?);
-        let mut cluster = workers.join(
-            &key,
-            &[
-                ("command", "build".to_owned()),
-                ("input", dataset.fingerprint(&key)),
-                ("settings", job.tuning.fingerprint()),
-            ],
-        )?;
-        let existed = Store::is_url(location) || std::fs::exists(location).unwrap_or(true);
-        let owner = Owner {
-            store: Store::create(location)?,
-            key,
-            limits: job.limits,
-            state: job.state.clone(),
-            progress: progress.clone(),
-        };
-        let built = build(&mut cluster, &Build { owner: &owner, dataset: &dataset, tuning: &job.tuning, started });
-        if built.is_err() && !existed {
-            // This succeeds only if nothing was written, as when the job is refused.
-            let _ = std::fs::remove_dir(location);
-        }
+        let built = job.build(&workers, key, &dataset, progress, started);
         // The process is about to end, which frees a large table faster than dropping it does.
         std::mem::forget(dataset);
         Ok(built?)

@@ -7,7 +7,7 @@ use std::time::Duration;
 use skyveil_catalog::Snapshot;
 use skyveil_client::internal::check_age;
 use skyveil_crypto::Key;
-use skyveil_pipeline::{Limits, Owner, Progress, newest, newest_to_read};
+use skyveil_pipeline::{Limits, Owner, Progress, newest, newest_to_read, parse_age};
 use skyveil_store::Store;
 
 use crate::console::notice;
@@ -35,13 +35,8 @@ pub(super) struct Seen {
 #[derive(clap::Args)]
 pub(super) struct Fresh {
     /// Refuse a snapshot that was published longer ago than this, such as 24h
-    #[arg(long, value_name = "TIME", value_parser = age)]
+    #[arg(long, value_name = "TIME", value_parser = parse_age)]
     pub(super) max_age: Option<Duration>,
-}
-
-fn age(text: &str) -> Result<Duration, &'static str> {
-    let age = humantime::parse_duration(text).ok().filter(|age| age.as_secs() > 0);
-    age.ok_or("give a time of at least 1s, with its unit, such as 90m, 24h or 7d")
 }
 
 impl Index {

@@ -17,4 +17,3 @@ pub(crate) mod rekey;
 pub(crate) mod sweep;
 pub(crate) mod update;
 pub(crate) mod verify;
-mod ways;

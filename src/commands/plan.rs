@@ -1,40 +1,24 @@
 //! `skyveil plan`.
 
 use skyveil_index_format::Layout;
-use skyveil_pipeline::{Dataset, Job, Plan, WorkerCount, leakage};
+use skyveil_pipeline::{Dataset, Job, Plan, Ways, leakage};
 
 use super::build::settings_line;
-use super::ways::Ways;
 use crate::console::{count, facts, notice, say, say_json, size, with_progress};
 
 pub(crate) fn run(job: &Job) -> anyhow::Result<()> {
     job.workers.limit_threads();
-    let workers = WorkerCount { processes: job.workers.process_count()?, threads: job.workers.thread_count() };
-    let Plan { settings, estimate, refusal, format, views, .. } = with_progress(|progress| {
+    let workers = job.workers.count()?;
+    let plan = with_progress(|progress| {
         Plan::new(&Dataset::read(job, progress)?, &job.tuning, &job.limits, workers, progress)
     })?;
-    let flat = settings.flat();
-    let ways = Ways::new(&estimate, format, flat.layout, flat.scheme);
-    if let Some(refusal) = &refusal {
+    let Plan { settings, estimate, refusal, format, views, .. } = &plan;
+    let (flat, ways) = (settings.flat(), Ways::of(&plan));
+    if let Some(refusal) = refusal {
         notice(&format!("warning: `build` would refuse this job: {refusal}"));
     }
     if job.json == Some(true) {
-        let mut fields = serde_json::json!({
-            "layout": flat.layout,
-            "scheme": flat.scheme,
-            "aggregation": flat.aggregation,
-            "l": flat.group_size,
-            "k": flat.max_false_hits,
-            "views": if views.is_some() { job.column_names()?.len() + 1 } else { 0 },
-            "format_version": format.version(),
-            "refusal": refusal,
-        });
-        for more in [serde_json::to_value(&estimate)?, serde_json::to_value(&ways)?] {
-            if let (Some(fields), serde_json::Value::Object(more)) = (fields.as_object_mut(), more) {
-                fields.extend(more);
-            }
-        }
-        return Ok(say_json(&fields)?);
+        return Ok(say_json(&plan.to_json(job.column_names()?.len()))?);
     }
     let queries = estimate.table_bytes.saturating_sub(estimate.setup_bytes) / estimate.bytes_per_query.max(1);
     let verdict = match estimate.download_is_better {
@@ -48,7 +32,7 @@ pub(crate) fn run(job: &Job) -> anyhow::Result<()> {
         bytes => format!(", and {} in scratch files", size(bytes)),
     };
     let lines = [
-        ("settings", settings_line(&settings, views.is_some(), format.version())),
+        ("settings", settings_line(settings, views.is_some(), format.version())),
         (
             "index",
             format!(
@@ -70,12 +54,24 @@ pub(crate) fn run(job: &Job) -> anyhow::Result<()> {
         ("a user first downloads", size(estimate.setup_bytes)),
         ("a query", format!("{}, {returned} returned, {answer} in the answer", size(estimate.bytes_per_query))),
         ("downloading the table", format!("{}: {verdict}", size(estimate.table_bytes))),
-        ("private reads", ways.private()),
-        ("cheapest", ways.cheapest()),
-        ("cheapest with reads hidden", ways.cheapest_unseen()),
+        ("private reads", private(&ways)),
+        ("cheapest", or_mirror(&ways, "one node", ways.plain_queries_per_mirror)),
+        ("cheapest with reads hidden", or_mirror(&ways, "private reads", ways.private_queries_per_mirror.unwrap_or(0))),
         ("the provider learns", leakage(flat.layout, flat.scheme, views.is_some())),
     ];
     let heading =
         format!("Estimates for {} on {}:", count(estimate.rows as u64, "row"), count(estimate.points as u64, "point"));
     Ok(say(&facts(&heading, &lines))?)
+}
+
+fn private(ways: &Ways) -> String {
+    match ways.private_setup_bytes.zip(ways.private_bytes_per_query) {
+        Some((setup, each)) => format!("about {} a query from two providers, after {}", size(each), size(setup)),
+        None => "not of this index, which needs format 2 and --scheme sealed for them".to_owned(),
+    }
+}
+
+fn or_mirror(ways: &Ways, way: &str, queries: u64) -> String {
+    let mirror = format!("a mirror of {}", size(ways.mirror_bytes));
+    if queries == 0 { mirror } else { format!("{way} for up to {}, then {mirror}", count(queries, "query")) }
 }

@@ -55,19 +55,10 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
         match (workers.process.unwrap_or(0), args.follow) {
             (0, true) => drop(std::thread::spawn(move || follow(&sender, &reading))),
             (0, false) => {
-                let open = |input: &Option<String>, wanted: &[String]| {
-                    input
-                        .as_ref()
-                        .map(|input| open_table(input, wanted, &reading, args.limits.text_room() / 2, progress))
-                        .transpose()
-                };
-                let (indexed, id) =
-                    (catalog.column_names(), catalog.id_column.map(|id| vec![catalog.names[id as usize].clone()]));
-                let batch = Batch {
-                    delete: open(&args.delete, id.as_ref().unwrap_or(&indexed))?,
-                    insert: open(&args.insert, &indexed)?,
-                    sync: open(&args.sync, &indexed)?,
-                };
+                let inputs = [&args.delete, &args.insert, &args.sync].map(Option::as_ref);
+                let batch = Batch::read(&catalog, &args.limits, inputs, |input, wanted, room| {
+                    open_table(input, wanted, &reading, room, progress)
+                })?;
                 let _ = { sender }.send(Ok(batch));
             }
             // The first process hands its batches to the others.

@@ -32,7 +32,7 @@ mod zone;
 pub use column_type::{ColumnType, Pairs};
 pub use decimal::Decimal;
 pub use error::{Error, LibraryError, Place, ValueError};
-pub use names::find_column;
+pub use names::{find_column, unused_name};
 pub use notation::{ColumnNotation, DateOrder, DecimalMark, Doubt, Notation};
 pub use printable::printable;
 pub use scale::{MAX_SPAN, Scale};

@@ -7,6 +7,15 @@ pub fn find_column(names: &[String], wanted: &str) -> Result<usize, Error> {
     find_in_file(None, names, wanted)
 }
 
+/// The name for a column of our own beside these: `name`, with as many `_` after it as it takes.
+pub fn unused_name(name: &str, names: &[String]) -> String {
+    let mut name = name.to_owned();
+    while names.iter().any(|taken| taken.trim().eq_ignore_ascii_case(&name)) {
+        name.push('_');
+    }
+    name
+}
+
 pub(crate) fn find_in_file(file: Option<&str>, names: &[String], wanted: &str) -> Result<usize, Error> {
     let exactly = |wanted: &str| names.iter().position(|name| name == wanted);
     if let Some(index) = exactly(wanted).or_else(|| exactly(wanted.trim())) {

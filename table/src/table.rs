@@ -122,6 +122,11 @@ impl Table {
         &self.about.notes
     }
 
+    /// Adds to its [notes](Table::notes).
+    pub fn note(&mut self, name: &str, value: String) {
+        self.about.notes.insert(name.to_owned(), value);
+    }
+
     /// The index of a column, as [`find_column`](crate::find_column) finds it.
     pub fn find(&self, wanted: &str) -> Result<usize, Error> {
         find_in_file(Some(self.name()), &self.names, wanted).or_else(|error| {

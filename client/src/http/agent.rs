@@ -15,6 +15,7 @@ use ureq::tls::{PemItem, RootCerts, TlsConfig, parse_pem};
 use ureq::unversioned::resolver::{DefaultResolver, ResolvedSocketAddrs, Resolver};
 use ureq::unversioned::transport::{Buffers, ConnectionDetails, Connector, DefaultConnector, NextTimeout, Transport};
 
+use super::give_up;
 use super::proxy::proxy;
 use crate::{Connection, Error, ErrorKind};
 
@@ -124,7 +125,7 @@ impl Transport for Corked {
             self.inner.transmit_output(chunk.len(), timeout)?;
         }
         self.unsent.clear();
-        self.inner.await_input(timeout).inspect(|_| self.heard = Instant::now())
+        give_up::await_input(&mut *self.inner, timeout).inspect(|_| self.heard = Instant::now())
     }
 
     fn is_open(&mut self) -> bool {

@@ -35,6 +35,7 @@ pub(super) fn publish(
         ));
         number_after(number)
     };
+    progress.begin_publishing()?;
     for _ in 0..TRIES {
         // This also checks the key again, if another job has published meanwhile.
         let parent = parent(owner, base)?.envelope;

@@ -9,12 +9,14 @@ use std::time::Instant;
 
 use skyveil_catalog::{BatchId, Snapshot};
 use skyveil_cluster::Cluster;
+use skyveil_crypto::Key;
 use skyveil_index_format::Envelope;
 use skyveil_index_writer::{Journal, Lease, Uploader, Written};
+use skyveil_store::Store;
 
 use crate::dataflow::output::{Spare, bytes_of};
 use crate::dataflow::{self, Work};
-use crate::{Dataset, Error, Owner, Summary, Team, Tuning, WorkerCount};
+use crate::{Dataset, Error, Job, Owner, Progress, Summary, Team, Tuning, WorkerCount, Workers};
 
 /// A build that is ready to run.
 pub struct Build<'a> {
@@ -47,9 +49,39 @@ pub(crate) enum Built {
 
 /// Builds an index and publishes it as the store's newest snapshot. All processes of the cluster call this.
 pub fn build(cluster: &mut Cluster, job: &Build<'_>) -> Result<Summary, Error> {
+    job.owner.progress.runs_on(cluster);
     match job.run(cluster, None)? {
         Built::Published(summary) => Ok(*summary),
         Built::Overtaken { .. } => unreachable!("a build that may take any number is published"),
+    }
+}
+
+impl Job {
+    /// Joins the other `workers`, and builds in the job's store, which is made if need be.
+    pub fn build(
+        &self,
+        workers: &Workers,
+        key: Key,
+        dataset: &Arc<Dataset>,
+        progress: &Arc<Progress>,
+        started: Instant,
+    ) -> Result<Summary, Error> {
+        let location = Self::need(self.store.as_ref(), "store")?;
+        let terms = [
+            ("command", "build".to_owned()),
+            ("input", dataset.fingerprint(&key)),
+            ("settings", self.tuning.fingerprint()),
+        ];
+        let mut cluster = workers.join(&key, &terms)?;
+        let existed = Store::is_url(location) || std::fs::exists(location).unwrap_or(true);
+        let (limits, state, progress) = (self.limits, self.state.clone(), progress.clone());
+        let owner = Owner { store: Store::create(location)?, key, limits, state, progress };
+        let built = build(&mut cluster, &Build { owner: &owner, dataset, tuning: &self.tuning, started });
+        if built.is_err() && !existed {
+            // This succeeds only if nothing was written, as when the job is refused.
+            let _ = std::fs::remove_dir(location);
+        }
+        built
     }
 }
 

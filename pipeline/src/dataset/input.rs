@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use arrow_array::RecordBatchReader;
 use skyveil_catalog::Catalog;
 use skyveil_store::{Store, block_on};
 use skyveil_table::{Input, ReadOptions, Table};
@@ -28,9 +29,23 @@ pub fn open_table(
         true => in_bucket(input)?,
         false => Input::open(Path::new(input))?,
     };
-    let table = Table::read(bytes, wanted, options, room)?;
+    Ok(told(Table::read(bytes, wanted, options, progress.spill(room))?, progress))
+}
+
+/// The same for a frame, which messages call `name`.
+pub fn open_frame(
+    name: &str,
+    batches: impl RecordBatchReader,
+    options: &ReadOptions,
+    room: u64,
+    progress: &Progress,
+) -> Result<Table, Error> {
+    Ok(told(Table::from_arrow(name, batches, options, progress.spill(room))?, progress))
+}
+
+fn told(table: Table, progress: &Progress) -> Table {
     table.notices().iter().for_each(|notice| progress.notice(notice));
-    Ok(table)
+    table
 }
 
 fn in_bucket(url: &str) -> Result<Input, Error> {

@@ -1,5 +1,6 @@
 //! A table that is ready to be indexed: its values as keys, its rows grouped by point, and what each layout makes of those.
 
+mod cells;
 pub(crate) mod gathered;
 pub(crate) mod ids;
 mod input;
@@ -9,8 +10,9 @@ pub(crate) mod values;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
+pub use cells::CellType;
 use ids::check_ids;
-pub use input::{open_table, options_for};
+pub use input::{open_frame, open_table, options_for};
 use rayon::prelude::*;
 use rows::{GroupedRows, Origin, RowText};
 use skyveil_catalog::{Column, Filter, Reading, RecordCodec, RunCatalog};
@@ -41,18 +43,25 @@ pub struct Dataset {
     remembered: AtomicU64,
 }
 
+impl Job {
+    /// The memory for the text of its table.
+    pub fn text_room(&self) -> Result<u64, Error> {
+        let alone = self.workers.process_count()? == 1;
+        Ok(self.limits.text_room().min(if alone { u64::MAX } else { TEXT_IN_A_CLUSTER }))
+    }
+}
+
 impl Dataset {
     /// Reads a job's input.
     pub fn read(job: &Job, progress: &Progress) -> Result<Self, Error> {
         let (input, names) = (Job::need(job.input.as_ref(), "input")?, job.column_names()?);
-        let alone = job.workers.process_count()? == 1;
-        let room = job.limits.text_room().min(if alone { u64::MAX } else { TEXT_IN_A_CLUSTER });
+        let room = job.text_room()?;
         let read = || Self::from_table(open_table(input, &names, &job.read_options()?, room, progress)?, job, progress);
         progress.whole(Stage::Read, read)
     }
 
     /// Takes the job's columns from a table that has been read.
-    pub fn from_table(table: Table, job: &Job, progress: &Progress) -> Result<Self, Error> {
+    pub fn from_table(mut table: Table, job: &Job, progress: &Progress) -> Result<Self, Error> {
         let columns = positions(&table, &job.column_names()?, "--columns", "columns", MAX_AXES)?;
         let mut filters = positions(&table, &job.filter_names()?, "--filters", "filter columns", MAX_FILTERS)?;
         // Conditions can name an indexed column anyway.
@@ -66,6 +75,7 @@ impl Dataset {
         let values = Values::read(&table, &wanted(&columns), &wanted(&filters), missing, progress)?;
         id_column.map_or(Ok(()), |column| check_ids(&table, &values.rows, column))?;
         let (id_column, last_row) = (id_column.map(|column| column as u32), table.len() as u64);
+        CellType::survey(&mut table, &columns)?;
         let positions = [columns, filters].concat();
         let reading = Some(Reading::new(table.notes().clone(), values.notations.iter().cloned()));
         Self::new(table, values, Origin { positions, id_column, missing, numbers: None, last_row, updates: 0, reading })

@@ -64,7 +64,8 @@ pub fn export(
     let room = if format == ExportFormat::Parquet { limits.memory().bytes / WRITER_ONE_PART_IN } else { 0 };
     let mut survey = survey(&snapshot.catalog);
     let see = |cells: &[&str], values: &[Option<Value>]| survey.see(cells, values.iter().map(held));
-    let sorted = progress.whole(Stage::Read, || Sorted::read(Stored { store, snapshot }, limits, room, see))?;
+    let sorted =
+        progress.whole(Stage::Read, || Sorted::read(Stored { store, snapshot }, limits, room, progress, see))?;
     let sink: Box<dyn Write + Send> = match &file {
         Some(own) => Box::new(&own.file),
         None => Box::new(io::stdout()),
@@ -73,6 +74,7 @@ pub fn export(
     let style = ExportStyle { format, numbered, verbatim, terminal, room };
     let (mut exporter, mut rows, mut last) = (Exporter::new(sink, survey, style).map_err(unwritable)?, 0, 0);
     let write = |number: u64, cells: &[&str], values: &[Option<Value>]| {
+        progress.go_on()?;
         (rows, last) = (rows + 1, number);
         exporter.write(number, cells, values.iter().map(held)).map_err(unwritable)
     };

@@ -5,7 +5,7 @@ use skyveil_spill::Bins;
 use skyveil_views::Value;
 
 use crate::stored::Stored;
-use crate::{Error, Limits, footprint};
+use crate::{Error, Limits, Progress, footprint};
 
 /// Rows are sorted into bins by number, of about this many bytes unless there would be more bins than this.
 const BIN_BYTES: u64 = 1 << 20;
@@ -27,6 +27,7 @@ impl Sorted {
         stored: Stored<'_>,
         limits: &Limits,
         reserved: u64,
+        progress: &Progress,
         mut see: impl FnMut(&[&str], &[Option<Value>]),
     ) -> Result<Self, Error> {
         let (catalog, runs) = (&stored.snapshot.catalog, &stored.snapshot.manifest().runs);
@@ -42,6 +43,7 @@ impl Sorted {
 
         let (numbers, mut open) = (catalog.last_row / count + 1, vec![Vec::new(); count as usize]);
         stored.each_row(stored.runs(), |run, record, row| {
+            progress.go_on()?;
             let bin = (row.number / numbers).min(count - 1) as usize;
             let (bytes, values) = (&mut open[bin], Vec::from_iter(stored.values(run, record, row)));
             let cells = &row.cells[..catalog.names.len()];

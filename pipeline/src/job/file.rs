@@ -41,20 +41,7 @@ impl Job {
             if name == "key-command" {
                 return Err(wrong("a file never names a command to run; give --key-command on the command line"));
             }
-            let is_it = |arg: &&clap::Arg| {
-                arg.get_long() == Some(&name)
-                    || arg.get_short().is_some_and(|short| short.to_string() == name)
-                    || arg.get_all_aliases().is_some_and(|aliases| aliases.contains(&name.as_str()))
-            };
-            let Some(long) = command.get_arguments().find(is_it).and_then(clap::Arg::get_long).map(str::to_owned)
-            else {
-                let known: Vec<_> =
-                    command.get_arguments().filter_map(clap::Arg::get_long).filter(|&long| long != "help").collect();
-                return Err(wrong(&format!(
-                    "there is no such setting; the settings are l, k, m, {}",
-                    known.join(", ")
-                )));
-            };
+            let (long, _) = flag_of(&command, &name).map_err(|why| wrong(&why))?;
             let mut texts = texts_of(&long, value).ok_or_else(|| wrong("expected one value"))?;
             if let (true, [text]) = (PATHS.contains(&long.as_str()), &mut texts[..])
                 && text != "-"
@@ -68,6 +55,44 @@ impl Job {
         }
         Ok(job)
     }
+}
+
+/// Any command's flags from the keywords of a call, which are as the keys of a job file. Paths stay as they are.
+pub fn parse_keys<T: Args>(keys: &toml::Table) -> Result<T, Error> {
+    let (mut command, mut all) = (T::augment_args(Command::new("call").no_binary_name(true)), Vec::new());
+    for (key, value) in keys {
+        let wrong = |why: &str| Error::Usage(format!("keyword `{}`: {}", printable(key), printable(why)));
+        let (long, takes_value) = flag_of(&command, &key.replace('_', "-")).map_err(|why| wrong(&why))?;
+        if !takes_value {
+            all.extend(value.as_bool().ok_or_else(|| wrong("expected true or false"))?.then(|| format!("--{long}")));
+            continue;
+        }
+        let texts = texts_of(&long, value).ok_or_else(|| wrong("expected one value"))?;
+        let words = Vec::from_iter(texts.iter().map(|text| format!("--{long}={text}")));
+        command.try_get_matches_from_mut(&words).map_err(|error| wrong(&reason(&error, &texts.join("\", \""))))?;
+        all.extend(words);
+    }
+    command.try_get_matches_from(all).and_then(|flags| T::from_arg_matches(&flags)).map_err(|error| {
+        let text = error.to_string();
+        Error::Usage(text.lines().next().unwrap_or_default().trim_start_matches("error: ").to_owned())
+    })
+}
+
+/// The long name of the flag that a key stands for, and whether it takes a value.
+fn flag_of(command: &Command, name: &str) -> Result<(String, bool), String> {
+    let flags = || command.get_arguments().filter(|arg| arg.get_long() != Some("help"));
+    let is_it = |arg: &&clap::Arg| {
+        arg.get_long() == Some(name)
+            || arg.get_short().is_some_and(|short| short.to_string() == name)
+            || arg.get_all_aliases().is_some_and(|aliases| aliases.contains(&name))
+    };
+    flags().find(is_it).and_then(|arg| Some((arg.get_long()?.to_owned(), arg.get_action().takes_values()))).ok_or_else(
+        || {
+            let shorts = flags().filter_map(clap::Arg::get_short).map(String::from);
+            let known = Vec::from_iter(shorts.chain(flags().filter_map(clap::Arg::get_long).map(String::from)));
+            format!("there is no such setting; the settings are {}", known.join(", "))
+        },
+    )
 }
 
 /// One for each time that the flag is given.

@@ -10,7 +10,7 @@ use skyveil_cluster::{Cluster, Membership};
 use skyveil_crypto::Key;
 use skyveil_store::Store;
 
-use crate::Error;
+use crate::{Error, WorkerCount};
 
 const WORKERS: &str = "Workers";
 const LIMITS: &str = "Limits";
@@ -61,6 +61,11 @@ impl Workers {
     pub fn process_count(&self) -> Result<usize, Error> {
         let listed = self.hosts.as_ref().map(|hosts| Membership::read(hosts, 0, Duration::ZERO)).transpose()?;
         Ok(listed.map_or(self.processes.unwrap_or(1).into(), |listed| listed.hosts.len()))
+    }
+
+    /// Those two counts.
+    pub fn count(&self) -> Result<WorkerCount, Error> {
+        Ok(WorkerCount { processes: self.process_count()?, threads: self.thread_count() })
     }
 
     /// Holds the work outside the dataflow to the same number of threads. Only a process's first call counts.

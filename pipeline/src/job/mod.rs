@@ -8,7 +8,7 @@ use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::value_parser;
-pub use file::read_toml;
+pub use file::{parse_keys, read_toml};
 pub use machine::{Limit, Limits, Workers};
 use serde::Serialize;
 use skyveil_catalog::{Aggregation, Missing, ViewRole};

@@ -7,15 +7,18 @@ mod choice;
 pub(crate) mod estimate;
 pub(crate) mod packs;
 pub(crate) mod room;
+mod ways;
 
 use bytesize::ByteSize;
 use choice::{Choice, choose};
 pub use estimate::{Estimate, WorkerCount};
 use room::{Alternative, Proposal, Room};
+use serde_json::json;
 use skyveil_catalog::{PrecomputedCatalog, Settings, ViewRole, ViewSettings};
 use skyveil_index_format::{Format, Layout, Scheme};
 use skyveil_stages::axes_for;
 use skyveil_table::{Decimal, printable};
+pub use ways::Ways;
 
 use crate::{Dataset, Error, Limits, Progress, Stage, Tuning, footprint, precomputed, tiles, views};
 
@@ -53,12 +56,30 @@ impl Plan {
         progress: &Progress,
     ) -> Result<Self, Error> {
         let mut plan = Self::of_build(dataset, tuning, None, limits, workers, progress)?;
+        progress.go_on()?;
         if let Settings::Views(settings) = &plan.settings {
             // Only a user wants to know this, and finding out takes as long as a small build.
             let cost = progress.time(Stage::Plan, || views::plan::cost_with_queries(dataset, settings));
             plan.estimate = Room::new(limits, workers, plan.format).estimate(dataset, settings.pad, &cost);
         }
         Ok(plan)
+    }
+
+    /// What `plan --json` prints, for an index of so many columns.
+    pub fn to_json(&self, columns: usize) -> serde_json::Value {
+        let flat = self.settings.flat();
+        let head = json!({
+            "layout": flat.layout,
+            "scheme": flat.scheme,
+            "aggregation": flat.aggregation,
+            "l": flat.group_size,
+            "k": flat.max_false_hits,
+            "views": if self.views.is_some() { columns + 1 } else { 0 },
+            "format_version": self.format.version(),
+            "refusal": self.refusal,
+        });
+        let parts = [head, json!(self.estimate), json!(Ways::of(self))];
+        parts.iter().filter_map(serde_json::Value::as_object).flat_map(Clone::clone).collect()
     }
 
     /// For a store that has the format `stored`, if any. Under views alone, the cost of a query is left at 0.
@@ -77,6 +98,7 @@ impl Plan {
                        than the 64 MiB that a catalog holds; leave out a column that is nearly unique, such as an id";
             return Err(Error::TooLarge(why.to_owned()));
         }
+        progress.go_on()?;
         let planner = Planner { dataset, tuning, room, progress };
         let choice = choose(dataset, tuning, format)?;
         // Planning makes what the layouts are built from, so that must be known to fit beforehand.

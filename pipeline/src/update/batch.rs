@@ -2,9 +2,10 @@
 
 use serde::Deserialize;
 use serde_json::value::RawValue;
+use skyveil_catalog::Catalog;
 use skyveil_table::{ReadOptions, Table, printable};
 
-use crate::Error;
+use crate::{Error, Limits};
 
 /// Rows to delete and rows to insert after that, or else the whole table as it should be.
 #[derive(Default)]
@@ -27,6 +28,26 @@ struct Line<'a> {
 }
 
 impl Batch {
+    /// The tables to delete, to insert and to sync with, in turn. `open` is given the columns that will be looked for,
+    /// and the memory for the text.
+    pub fn read<T, E>(
+        catalog: &Catalog,
+        limits: &Limits,
+        [delete, insert, sync]: [Option<T>; 3],
+        open: impl Fn(T, &[String], u64) -> Result<Table, E>,
+    ) -> Result<Self, E> {
+        let open = |table: Option<T>, wanted: &[String]| {
+            table.map(|own| open(own, wanted, limits.text_room() / 2)).transpose()
+        };
+        let (indexed, id) =
+            (catalog.column_names(), catalog.id_column.map(|id| vec![catalog.names[id as usize].clone()]));
+        Ok(Self {
+            delete: open(delete, id.as_ref().unwrap_or(&indexed))?,
+            insert: open(insert, &indexed)?,
+            sync: open(sync, &indexed)?,
+        })
+    }
+
     /// Reads `{"insert": [{"a": 1, ...}], "delete": [...]}`. `name` says where the line came from.
     pub fn from_json(line: &str, name: &str, options: &ReadOptions) -> Result<Self, Error> {
         let wrong = |why: serde_json::Error| {

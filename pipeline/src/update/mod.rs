@@ -28,6 +28,7 @@ mod step;
 mod sync;
 mod worker;
 
+use std::sync::Mutex;
 use std::sync::mpsc::Receiver;
 
 pub use batch::Batch;
@@ -38,7 +39,7 @@ use skyveil_cluster::Cluster;
 use skyveil_index_format::Format;
 
 use crate::job::one_of;
-use crate::team::{AllWorkers, Mailboxes};
+use crate::team::{AllWorkers, Mailboxes, lock};
 use crate::{Error, Owner, Summary, Team};
 
 /// How an update treats its batches.
@@ -121,11 +122,25 @@ pub fn update(
 }
 
 fn run(cluster: &mut Cluster, session: &Session<'_>) -> Result<(), Error> {
+    session.owner.progress.runs_on(cluster);
     cluster.on_first(|| session.check())?;
     loop {
-        let mail = Mailboxes::new(cluster.threads());
-        let served = cluster.run(|worker, halt| Ok(worker::serve(session, &mut AllWorkers::new(worker, halt, &mail))?));
-        match served.inspect_err(|_| session.discard())?.pop().flatten() {
+        let (mail, failures) = (Mailboxes::new(cluster.threads()), Mutex::new(Vec::new()));
+        let served = cluster.run(|worker, halt| {
+            worker::serve(session, &mut AllWorkers::new(worker, halt, &mail)).map_err(|error| match error {
+                Error::Cluster(error) => error,
+                error => {
+                    let told = skyveil_cluster::Error::failed(&error);
+                    lock(&failures).push(error);
+                    told
+                }
+            })
+        });
+        // A cluster hands on only the text of a failure, and a caller wants its kind.
+        let typed = |told: skyveil_cluster::Error| {
+            lock(&failures).drain(..).find(|own| own.to_string() == told.to_string()).unwrap_or(told.into())
+        };
+        match served.inspect_err(|_| session.discard()).map_err(typed)?.pop().flatten() {
             Some(rebuild) => rebuild.run(cluster, session)?,
             None => return Ok(()),
         }

@@ -14,7 +14,7 @@ use super::session::Session;
 use crate::build::{Built, Follows};
 use crate::dataset::gathered::Gathered;
 use crate::stored::Stored;
-use crate::{Build, Dataset, Error, Limits, Stage, Team, Tuning, footprint, precomputed};
+use crate::{Build, Dataset, Error, Owner, Stage, Team, Tuning, footprint, precomputed};
 
 /// A batch that needs a full build.
 pub(super) struct Rebuild {
@@ -29,7 +29,7 @@ impl Rebuild {
     pub(super) fn run(self, cluster: &mut Cluster, session: &Session<'_>) -> Result<(), Error> {
         let (Self { reason, batch, base, changes }, owner) = (self, session.owner);
         let (stored, catalog) = (Stored { store: &owner.store, snapshot: &base }, &base.catalog);
-        let dataset = owner.progress.whole(Stage::Read, || changed_table(stored, &changes, &owner.limits));
+        let dataset = owner.progress.whole(Stage::Read, || changed_table(stored, &changes, owner));
         let (dataset, tally) = (cluster.all_succeed(dataset)?.into(), changes.tally());
         drop(changes);
         session.give_up_lease();
@@ -51,7 +51,11 @@ impl Rebuild {
 }
 
 /// The stored rows after a batch.
-fn changed_table(stored: Stored<'_>, changes: &Changes, limits: &Limits) -> Result<Dataset, Error> {
+fn changed_table(
+    stored: Stored<'_>,
+    changes: &Changes,
+    Owner { limits, progress, .. }: &Owner,
+) -> Result<Dataset, Error> {
     let catalog = &stored.snapshot.catalog;
     let (count, columns) =
         (catalog.rows() as usize + changes.inserts.len(), catalog.columns.len() + catalog.filters.len());
@@ -63,6 +67,7 @@ fn changed_table(stored: Stored<'_>, changes: &Changes, limits: &Limits) -> Resu
         Deletes::Given(_) => HashSet::new(),
     };
     stored.each_row(stored.runs(), |run, record, row| {
+        progress.go_on()?;
         values.clear();
         values.extend(stored.values(run, record, row));
         if found.contains(&row.number) {

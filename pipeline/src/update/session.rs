@@ -181,6 +181,7 @@ impl<'a> Session<'a> {
         let (Owner { store, key, .. }, state) = (self.owner, lock(&self.state));
         let lease = state.offers.last_lease().expect("the first process has made its offer under a lease");
         draft.manifest.lineage = draft.manifest.lineage.map(|_| lineage_after(Some(&base.envelope)));
+        self.owner.progress.begin_publishing()?;
         let stored = block_on(skyveil_index_writer::publish(store, lease, key, &mut draft.manifest, &draft.catalog))?;
         Ok(stored.map(|stored| stored.bytes().clone()))
     }

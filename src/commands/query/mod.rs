@@ -11,8 +11,8 @@ use bytesize::ByteSize;
 pub(crate) use output::{Format, OwnColumns, Printer};
 use skyveil_client::internal::{IN_FLIGHT, Internal, in_flight};
 use skyveil_client::{Client, Connection, Key, Query};
-use skyveil_pipeline::{Error, Progress, open_table, options_for};
-use skyveil_table::{ReadOptions, Target};
+use skyveil_pipeline::{Error, Points, Progress, open_table};
+use skyveil_table::ReadOptions;
 
 use super::index::{Fresh, Seen};
 use super::nodes::{NODES, NodeFlags, read_token};
@@ -21,9 +21,6 @@ use crate::console::notice;
 use crate::key_source::{self, KeySource};
 
 const QUESTIONS: &str = "Further questions (they apply in this order)";
-
-/// Each indexed column, what to be close to in it, and the text of that.
-type Point = Vec<(String, Option<Target>, String)>;
 
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("index").required(true).args(["store", "server"]))]
@@ -91,14 +88,17 @@ pub(crate) struct Args {
 pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     let at = args.at.iter().map(|text| pairs(text)).collect::<Result<Vec<_>, _>>()?.concat();
     let client = connect(args)?;
-    let points = args.points.as_ref().map(|input| read_points(input, &client, &args.reading)).transpose()?;
+    let read = |input: &String| {
+        Points::read(&client, &args.reading, |wanted, options| {
+            open_table(input, wanted, options, u64::MAX, &Progress::new(notice))
+        })
+    };
+    let points = args.points.as_ref().map(read).transpose()?;
     let query = |number: usize| match &points {
-        Some(points) => points[number]
-            .iter()
-            .fold(args.question(), |query, (name, target, text)| query.at_cell(name, target.clone(), text)),
+        Some(points) => points.query(number, args.question()),
         None => at.iter().fold(args.question(), |query, (name, value)| query.at(name, value)),
     };
-    let count = points.as_ref().map_or(1, Vec::len);
+    let count = points.as_ref().map_or(1, Points::count);
     ensure!(args.plot.is_none() || count > 0, "{} has no query to draw", args.points.as_deref().unwrap_or_default());
     if args.plot.is_some() && count > 1 {
         notice("--plot draws only the first query");
@@ -125,8 +125,7 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
 impl Args {
     /// All of a query but its point.
     fn question(&self) -> Query {
-        let query = self.conditions.iter().fold(Query::new().notation(self.reading.notation()), Query::filter);
-        let query = self.reading.asked().fold(query, |query, own| query.column_type(&own.column, own.holds.clone()));
+        let query = self.conditions.iter().fold(Points::question(Query::new(), &self.reading), Query::filter);
         let query = self.fronts.into_iter().fold(self.by.iter().fold(query, Query::by), Query::fronts);
         self.limit.into_iter().map(usize::from).fold(self.sort.iter().fold(query, Query::sort), Query::limit)
     }
@@ -163,32 +162,6 @@ fn pairs(text: &str) -> Result<Vec<(String, String)>, Error> {
         rest = after.get(end + 1..).unwrap_or("");
     }
     Ok(pairs)
-}
-
-/// The value of each indexed column, for each row of a table of queries.
-fn read_points(input: &str, client: &Client, reading: &ReadOptions) -> anyhow::Result<Vec<Point>> {
-    let (names, notations, reading) = client.with_catalog(|catalog| {
-        let notations = Vec::from_iter(catalog.notations().map(|own| own.into_owned()));
-        (catalog.column_names(), notations, options_for(catalog, reading).for_queries())
-    });
-    let table = open_table(input, &names, &reading, u64::MAX, &Progress::new(notice))?;
-    let mut rows = table.to_rows()?;
-    let mut points = vec![Vec::new(); table.len()];
-    for (axis, (name, notation)) in names.iter().zip(notations).enumerate() {
-        // Without a header, a table has either just the indexed columns, or all of the first table's.
-        let position =
-            if !table.has_header() && table.names().len() == names.len() { axis } else { table.find(name)? };
-        for ((point, row), target) in points.iter_mut().zip(&mut rows).zip(table.targets(position, &notation)?) {
-            point.push((name.clone(), target, std::mem::take(&mut row[position])));
-        }
-    }
-    if let Some(row) = points.iter().position(|point| point.iter().all(|(_, target, _)| target.is_none())) {
-        anyhow::bail!(
-            "{}: the query has any in every column; at least one needs a value, min or max",
-            table.place(row)
-        );
-    }
-    Ok(points)
 }
 
 #[cfg(test)]

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use serde_json::{Map, Value, json};
 use skyveil_client::{Answer, Row};
-use skyveil_table::{CsvWriter, write_aligned};
+use skyveil_table::{CsvWriter, unused_name, write_aligned};
 
 use crate::console::write_json;
 
@@ -78,14 +78,11 @@ impl<W: Write> Printer<W> {
 /// Our own columns, under names that the table does not use, and then the table's.
 fn header(answer: &Answer, query: bool, front: bool) -> Vec<String> {
     let own = [query.then_some("query"), Some("row"), front.then_some("front")];
-    let unused = |name: &str| {
-        let mut name = name.to_owned();
-        while answer.columns().iter().any(|taken| taken.trim().eq_ignore_ascii_case(&name)) {
-            name.push('_');
-        }
-        name
-    };
-    own.into_iter().flatten().map(unused).chain(answer.columns().iter().cloned()).collect()
+    own.into_iter()
+        .flatten()
+        .map(|name| unused_name(name, answer.columns()))
+        .chain(answer.columns().iter().cloned())
+        .collect()
 }
 
 fn as_json(answer: &Answer, front: bool) -> Value {

@@ -69,8 +69,13 @@ impl Table {
     /// Reads a file, whose format is told by its content. Up to `room` bytes of its rows stay in memory.
     ///
     /// `wanted` are the columns that the caller will ask for. They help to find the header, delimiter and sheet.
-    pub fn read(mut input: Input, wanted: &[String], options: &ReadOptions, room: u64) -> Result<Table, Error> {
-        let (origin, spill) = (input.origin.clone(), &Spill::new(room));
+    pub fn read(
+        mut input: Input,
+        wanted: &[String],
+        options: &ReadOptions,
+        room: impl Into<Spill>,
+    ) -> Result<Table, Error> {
+        let (origin, spill) = (input.origin.clone(), &room.into());
         let table = contain(&origin, || match input.parts.take() {
             Some(parts) => folder::read(&origin, parts, wanted, options, spill),
             None => read_file(input.unpacked(spill)?, wanted, options, spill),
@@ -85,10 +90,10 @@ impl Table {
         name: &str,
         mut batches: impl RecordBatchReader,
         options: &ReadOptions,
-        room: u64,
+        room: impl Into<Spill>,
     ) -> Result<Table, Error> {
         let table = contain(&Origin::rows(name), || {
-            let mut rows = Rows::new(name, &Spill::new(room));
+            let mut rows = Rows::new(name, &room.into());
             arrow::read_into(&mut rows, &mut batches, None)?;
             rows.finish(&options.context.names, options)
         });

@@ -133,6 +133,7 @@ impl<'a> Planner<'a> {
         let mut best = first.clone();
         let margin = if self.room.holds(&first.estimate) { 1.0 } else { MARGIN };
         while best.settings.max_false_hits.planned {
+            progress.go_on()?;
             let Estimate { entries, bytes, points, .. } = best.estimate;
             let unwieldy =
                 (entries as f64 / points as f64 / UNWIELDY_ENTRIES_PER_POINT).min(bytes as f64 / UNWIELDY_BYTES);

@@ -4,20 +4,18 @@ use std::path::Path;
 
 use skyveil_store::Store;
 
-use crate::console::notice;
-
-/// Every command that takes a key calls this, with the location of its store if it has one.
-pub(crate) fn warn_if_exposed(key: &Path, store: Option<&str>) {
+/// Whatever loads a key passes these on, with the location of its store if it has one.
+pub fn key_warnings(key: &Path, store: Option<&str>) -> Vec<String> {
     let name = key.display();
-    if others_can_read(key) {
-        notice(&format!("warning: other users can read the key file {name}; `chmod 600` keeps it to its owner"));
-    }
-    if let Some(store) = store.filter(|store| lies_inside(key, store)) {
-        notice(&format!(
+    let readable = others_can_read(key)
+        .then(|| format!("warning: other users can read the key file {name}; `chmod 600` keeps it to its owner"));
+    let inside = store.filter(|store| lies_inside(key, store)).map(|store| {
+        format!(
             "warning: the key file {name} lies inside the store {store}, \
              so whoever is given the store can read the table; move the key elsewhere"
-        ));
-    }
+        )
+    });
+    readable.into_iter().chain(inside).collect()
 }
 
 #[cfg(unix)]
