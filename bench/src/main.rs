@@ -10,6 +10,7 @@ mod memory;
 mod million;
 mod peers;
 mod private;
+mod python;
 mod queries;
 mod questions;
 mod relay;
@@ -31,7 +32,7 @@ use clap::{Parser, ValueEnum};
 struct Args {
     /// Which benchmarks to run [default: all]
     benchmarks: Vec<Benchmark>,
-    /// A Python that has moocore
+    /// A Python that has moocore, and for `python` the package
     #[arg(long)]
     python: PathBuf,
     /// The rows of the large tables
@@ -54,6 +55,8 @@ enum Benchmark {
     Questions,
     /// Two and three columns, read privately from two nodes, beside moocore
     Private,
+    /// A warm query from Python, beside the same from Rust
+    Python,
     /// Points on a line and on two diagonals
     Hard,
     /// Views and corners on 10,000 rows of five columns
@@ -85,6 +88,7 @@ fn main() -> anyhow::Result<()> {
             Benchmark::Views => views::run(&rig, args.rows),
             Benchmark::Questions => questions::run(&rig, args.rows),
             Benchmark::Private => private::run(&rig, args.rows),
+            Benchmark::Python => python::run(&rig, args.rows),
             Benchmark::Hard => hard::run(&rig, args.rows),
             Benchmark::Five => five::run(&rig),
             Benchmark::Sizes => sizes::run(&rig),
