@@ -80,6 +80,7 @@ impl Connector for Dialer {
     type Out = Corked;
 
     fn connect(&self, details: &ConnectionDetails, _: Option<()>) -> Result<Option<Corked>, ureq::Error> {
+        give_up::check()?;
         let resolver = &DefaultResolver::default();
         let addrs = match details.config.proxy() {
             Some(_) => resolver.empty(),

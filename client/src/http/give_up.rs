@@ -22,18 +22,25 @@ pub fn giving_up<T>(gives_up: fn() -> bool, work: impl FnOnce() -> T) -> T {
     result
 }
 
+/// Fails if this thread has given up.
+pub(super) fn check() -> io::Result<()> {
+    if GIVES_UP.get().is_some_and(|gives_up| gives_up()) {
+        Err(io::Error::other("the wait was given up"))
+    } else {
+        Ok(())
+    }
+}
+
 pub(super) fn await_input(connection: &mut dyn Transport, timeout: NextTimeout) -> Result<bool, ureq::Error> {
-    let Some(gives_up) = GIVES_UP.get() else { return connection.await_input(timeout) };
+    if GIVES_UP.get().is_none() {
+        return connection.await_input(timeout);
+    }
     let (started, mut part) = (Instant::now(), NextTimeout { per_read: Some(PAUSE.into()), ..timeout });
     loop {
         match connection.await_input(part) {
-            Err(ureq::Error::Timeout(Timeout::PerRead)) if gives_up() => {
-                return Err(io::Error::other("given up").into());
-            }
-            Err(ureq::Error::Timeout(Timeout::PerRead)) => {
-                part.after = timeout.after.saturating_sub(started.elapsed()).into()
-            }
+            Err(ureq::Error::Timeout(Timeout::PerRead)) => check()?,
             outcome => return outcome,
         }
+        part.after = timeout.after.saturating_sub(started.elapsed()).into();
     }
 }
