@@ -28,6 +28,17 @@ const LEAST_TRIAL_SIZE: usize = 20_000;
 /// `dp` is too slow to try, so its steps are counted, at this round figure.
 const SECONDS_PER_DP_STEP: f64 = 1e-9;
 
+// These were fitted to one and ten million uniform rows under `shapes`.
+/// With fewer entries for each point than this, regions are small beside the tiles. Finer tiles then add entries only
+/// as this power of their number.
+const SPARSE_ENTRIES: f64 = 2.0;
+const SPARSE_GROWTH: f64 = 0.25;
+/// From this `k` on, `greedy` tries so few slabs that it takes this share of the time that a thinned `k` suggests.
+const GENEROUS_K: u32 = 16;
+const GENEROUS_TIME: f64 = 0.2;
+/// Points that lie side by side get their pieces in this share of the time that thinned ones take.
+const DENSE_TIME: f64 = 0.75;
+
 /// What trials say of a block or of a partition, with all its points.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Outcome {
@@ -51,8 +62,8 @@ struct Trial {
 struct Thinning {
     t: f64,
     k: u32,
-    more_entries: f64,
-    more_tiles: f64,
+    /// Where `k` cannot be thinned as far as the points must be, it is too large by this factor.
+    coarse: f64,
 }
 
 impl Thinning {
@@ -68,10 +79,14 @@ impl Thinning {
         let by_work = members * partitions.pieces_per_point / THINNED_PIECES;
         let thinned_k = (f64::from(k) / by_k.max(by_work).max(1.0)).round().max(f64::from(k.min(THINNED_K))) as u32;
         let t = if k == 0 { 1.0 } else { f64::from(k) / f64::from(thinned_k) }.max(by_work);
-        // Where `k` cannot be thinned as far as the points must be, the tiles are too few by this factor on each axis.
-        let coarse = (t * f64::from(thinned_k.max(1)) / f64::from(k.max(1))).max(1.0);
-        let axes = partitions.geometry.points.axes() as i32;
-        Self { t, k: thinned_k, more_entries: t * coarse.powi(axes - 1), more_tiles: coarse.powi(axes) }
+        Self { t, k: thinned_k, coarse: (t * f64::from(thinned_k.max(1)) / f64::from(k.max(1))).max(1.0) }
+    }
+
+    /// By what factor the real `k` lists each point more often. Where regions cross the tiles, those are too few by
+    /// `coarse` on each axis.
+    fn growth(&self, entries: f64, pieces: &[Piece], axes: usize) -> f64 {
+        let points = pieces.chunk_by(|a, b| a.point == b.point).count() as f64;
+        self.coarse.powf(if axes == 2 && entries < SPARSE_ENTRIES * points { SPARSE_GROWTH } else { axes as f64 - 1.0 })
     }
 }
 
@@ -93,6 +108,8 @@ pub(super) fn try_out(partitions: &SampledPartitions<'_>, sample: &PieceSample, 
     let real = settings.rule((ALL_TRIALS_SIZE / trials.len()).max(LEAST_TRIAL_SIZE));
     let rule =
         Rule { max_false_hits: thinning.k, method: if optimal { Method::Balanced } else { real.method }, ..real };
+    let is_generous = real.method == Method::Balanced && thinning.k < GENEROUS_K && real.max_false_hits >= GENEROUS_K;
+    let share_of_time = if is_generous { GENEROUS_TIME } else { 1.0 };
     let run = |(trial, pieces): (&Trial, &Vec<Piece>)| {
         let (start, extent) = (Instant::now(), grids[trial.partition].extent(trial.cell, &geometry.points.space()));
         let (entries, tiles, longest) = match aggregate(pieces, extent, geometry.points.axes(), &rule) {
@@ -106,13 +123,14 @@ pub(super) fn try_out(partitions: &SampledPartitions<'_>, sample: &PieceSample, 
             true => dp_steps(pieces, &extent, &real) * SECONDS_PER_DP_STEP,
             false => start.elapsed().as_secs_f64() * ((entries + tiles) / rule.max_size as f64).max(1.0),
         };
-        let (entries, tiles) = (entries * thinning.more_entries, tiles * thinning.more_tiles);
-        let (longest_leaf, seconds) = (longest * thinning.t, seconds * thinning.more_entries);
+        let growth = thinning.growth(entries, pieces, geometry.points.axes());
+        let (entries, tiles) = (entries * thinning.t * growth, tiles * thinning.coarse * growth);
+        let (longest_leaf, seconds) = (longest * thinning.t, seconds * thinning.t * growth * share_of_time);
         Outcome { entries, tiles, longest_leaf, largest_block: entries + 2.0 * tiles, seconds }
     };
     let blocks: Vec<Outcome> = trials.par_iter().zip(&pieces.lists).map(run).collect();
 
-    let seconds = pieces.seconds * thinning.t / partitions.count as f64;
+    let seconds = pieces.seconds * (thinning.t * DENSE_TIME).max(1.0) / partitions.count as f64;
     let mut outcomes = vec![Outcome { seconds, ..Outcome::default() }; partitions.count];
     for (trial, block) in trials.iter().zip(blocks) {
         let outcome = &mut outcomes[trial.partition];
@@ -139,4 +157,11 @@ fn choose(partition: usize, loads: &[f64]) -> Vec<Trial> {
         passed += if load < step { load } else { 0.0 };
     }
     trials
+}
+
+#[test]
+fn a_k_that_cannot_be_thinned_far_enough_adds_many_entries_only_where_regions_cross_the_tiles() {
+    let piece = |point| Piece { point, extent: skyveil_stages::Extent::whole(&[]), notch: Default::default() };
+    let (thinning, pieces) = (Thinning { t: 128.0, k: 8, coarse: 16.0 }, [0, 0, 1, 1].map(piece));
+    assert_eq!([3.0, 40.0].map(|entries| thinning.growth(entries, &pieces, 2)), [2.0, 16.0]);
 }
