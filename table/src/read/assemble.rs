@@ -31,6 +31,8 @@ pub(super) struct Written {
     /// `None` for runs of spaces.
     pub(super) delimiter: Option<u8>,
     pub(super) header_is_quoted: bool,
+    /// The columns are aligned with spaces, and the header starts above the rows' first cells.
+    pub(super) header_covers_first: bool,
 }
 
 /// A rectangle of a sheet.

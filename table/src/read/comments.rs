@@ -136,7 +136,7 @@ impl<'a> Comments<'a> {
         }
         // `#1` among words is a rank, and `#ff0000` a colour.
         let name = first.get(1..).unwrap_or("");
-        let is_colour = matches!(name.len(), 6 | 8) && name.bytes().all(|byte| byte.is_ascii_hexdigit());
+        let is_colour = matches!(name.len(), 3 | 4 | 6 | 8) && name.bytes().all(|byte| byte.is_ascii_hexdigit());
         let is_name = name.is_empty() || is_colour || (name.starts_with(|c: char| c.is_ascii_digit()) && !are_numbered);
         marked.rows.extend(Some(line));
         marked.doubtful.extend((is_prose || !is_name).then_some(line));
@@ -145,15 +145,15 @@ impl<'a> Comments<'a> {
 }
 
 impl Marked {
-    /// What to tell of a table with so many rows. Fails if some of them may be commented out. Where most have the mark,
+    /// What to tell of a table with so many rows. Fails if some of them may be commented out. Where all have the mark,
     /// it is how their first column is written.
     pub(super) fn notices(&self, origin: &Origin, rows: usize, comments: &Comments<'_>) -> Result<Vec<String>, Error> {
-        let (mut notices, are_few) = (Vec::new(), self.rows.0 * 2 <= rows);
-        if let (Tally(1.., line), true) = (&self.doubtful, are_few) {
+        let (mut notices, is_mixed) = (Vec::new(), self.rows.0 < rows);
+        if let (Tally(1.., line), true) = (&self.doubtful, is_mixed) {
             let problem = "starts with #, but has the cells of a row; pass --comment '#' to leave out such lines, or \
                            --comment none to keep them";
             return Err(origin.error_at(*line, problem));
-        } else if let (Tally(1.., line), true) = (&self.rows, are_few) {
+        } else if let (Tally(1.., line), true) = (&self.rows, is_mixed) {
             notices.push(format!(
                 "{}: starts with #, and is read as a row; --comment '#' leaves out such lines",
                 origin.place(*line)

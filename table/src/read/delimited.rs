@@ -3,6 +3,7 @@
 use skyveil_spill::Spill;
 
 use super::assemble::{self, Shape, Written};
+use super::comments::Comments;
 use super::context::name_of;
 use super::encoding::Text;
 use super::options::{Delimiter, Quote, ReadOptions};
@@ -28,6 +29,8 @@ pub(super) fn read(text: &mut Text, wanted: &[String], options: &ReadOptions, sp
     let all_numbers = start.text.lines().take(SAMPLE_RECORDS).all(|line| line.is_empty() || is_number(line));
     let header_is_quoted =
         header.and_then(|line| lines_of(start.text).nth(line as usize - 1)).is_some_and(|own| own.starts_with('"'));
+    let header_covers_first = matches!(dialect.gap, Gap::Spaces(_))
+        && header.is_some_and(|line| covers_first(lines_of(start.text).skip(line as usize - 1), &dialect.comments));
 
     let (mut grid, mut progress, mut is_settled) =
         (Grid::new(origin.clone(), spill), Progress::at(1), dialect.trusts_quotes);
@@ -44,10 +47,10 @@ pub(super) fn read(text: &mut Text, wanted: &[String], options: &ReadOptions, sp
         }
         text.advance(taken, progress.line)?;
     }
-    let comments =
-        progress.marked.notices(origin, grid.len().saturating_sub(header.is_some().into()), &dialect.comments)?;
     let delimiter = if let Gap::Byte(delimiter) = dialect.gap { Some(delimiter) } else { None };
-    let mut table = assemble::find(grid, Shape::Delimited(Written { delimiter, header_is_quoted }), wanted, options)?;
+    let written = Written { delimiter, header_is_quoted, header_covers_first };
+    let mut table = assemble::find(grid, Shape::Delimited(written), wanted, options)?;
+    let comments = progress.marked.notices(origin, table.len(), &dialect.comments)?;
     let (columns, notes) = (table.names.len(), &mut table.about.notes);
     table.notices.extend(comments);
     table.about.semicolons = delimiter == Some(b';') && columns > 1;
@@ -68,6 +71,16 @@ pub(super) fn read(text: &mut Text, wanted: &[String], options: &ReadOptions, sp
         return Err(origin.error(problem));
     }
     Ok(table)
+}
+
+/// Whether the lines after a header are aligned, and that leaves no room above their first words.
+fn covers_first<'a>(mut lines: impl Iterator<Item = &'a str>, comments: &Comments<'_>) -> bool {
+    let indent = |line: &str| line.len() - line.trim_start().len();
+    let room = lines.next().map_or(0, indent);
+    let rows = Vec::from_iter(lines.take(SAMPLE_RECORDS).filter(|line| comments.after_mark(line).is_none()));
+    let reaches =
+        |line: &&str| line.split_whitespace().next().is_some_and(|word| indent(line) + word.chars().count() >= room);
+    rows.iter().any(|line| line.trim_end().contains("  ")) && rows.iter().any(reaches)
 }
 
 /// The delimiter that Excel's `sep=;` line declares, and the text from that line's end.

@@ -14,15 +14,15 @@ use crate::records::Records;
 use crate::value::Kind;
 
 /// How many of the last rows are looked at.
-const TAIL: usize = 20;
+const TAIL: usize = 100;
 
 /// As the first cell of a row in a text file or a sheet, these are enough.
 const TOTALS: [&str; 5] = ["total", "totals", "grand total", "sum", "average"];
 /// With these or those, the row's numbers must also be such as sums or averages could be.
 #[rustfmt::skip]
-const MARGINS: [&str; 33] = [
+const MARGINS: [&str; 32] = [
     "all", "(all)", "overall", "subtotal", "sub-total", "mean", "avg", "median", "gesamt", "summe", "insgesamt",
-    "gesamtergebnis", "gesamtsumme", "mittelwert", "total général", "ensemble", "somme", "moyenne", "totale", "totaal",
+    "gesamtergebnis", "gesamtsumme", "mittelwert", "total général", "somme", "moyenne", "totale", "totaal",
     "totalt", "total general", "total geral", "suma", "razem", "итого", "всего", "合计", "总计", "合計", "総計", "總計", "합계",
 ];
 /// These may follow a row of totals.
@@ -42,14 +42,25 @@ pub(super) struct Footer<'a> {
 }
 
 /// How far a row's numbers are what the rows above it come to.
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Evidence {
     None,
-    /// Each is a sum, or lies where an average could.
-    Possible,
+    /// Each lies where an average could, as do those of most rows.
+    InRange,
+    /// Each is nearly a sum or a mean, or one is a sum and the others could be averages.
+    Near,
     /// Each is a sum or a mean.
     Exact,
     Sums,
+}
+
+/// A row that may sum up those above it.
+struct Suspect {
+    /// It and those after it.
+    rows: usize,
+    label: String,
+    /// Enough to stop for, and not only to warn.
+    is_likely: bool,
 }
 
 impl Footer<'_> {
@@ -62,16 +73,15 @@ impl Footer<'_> {
     ) -> Result<usize, Error> {
         let (all, place) =
             (self.records.clone(), |rows: usize| self.grid.origin().place(self.grid.line(self.records.end - rows)));
+        let warning = |rows: usize, label: &str| {
+            let (place, row) = (place(rows), describe(label));
+            format!("warning: {place}: {row} is kept, but may sum up the rows above it; --footer {rows} leaves it out")
+        };
         if let Some(given) = options.footer.map(|given| given.min(all.len())) {
             notes.insert("footer".to_owned(), given.to_string());
             match self.suspect(all.start..all.end - given, options)? {
-                Some((_, label)) if given == 0 => _ = notes.insert("footer-kept".to_owned(), label),
-                Some((rows, label)) => notices.push(format!(
-                    "warning: {}: {} is kept, but may sum up the rows above it; --footer {} leaves it out",
-                    place(given + rows),
-                    describe(&label),
-                    given + rows
-                )),
+                Some(Suspect { label, .. }) if given == 0 => _ = notes.insert("footer-kept".to_owned(), label),
+                Some(Suspect { rows, label, .. }) => notices.push(warning(given + rows, &label)),
                 None => {}
             }
             return Ok(given);
@@ -96,7 +106,7 @@ impl Footer<'_> {
         if let Some(rows) = usual.filter(|&rows| rows <= tail.len() && rows < all.len()) {
             let (first, others) = (&tail[tail.len() - rows], &tail[tail.len() - rows + 1..]);
             let is_footer = match &suspect {
-                Some((own, _)) => *own == rows,
+                Some(own) => own.rows == rows,
                 None if !others.iter().all(|row| self.may_follow(row)) => false,
                 None if self.is_note(first) => {
                     first.iter().filter(|text| !text.is_empty()).count() <= 2 && self.is_remark(first, options)
@@ -117,11 +127,15 @@ impl Footer<'_> {
                 );
             }
         }
-        let Some((rows, label)) =
-            suspect.filter(|(_, label)| options.context.note::<String>("footer-kept").as_ref() != Some(label))
+        let Some(Suspect { rows, label, is_likely }) =
+            suspect.filter(|own| options.context.note::<String>("footer-kept").as_ref() != Some(&own.label))
         else {
             return Ok(0);
         };
+        if !is_likely {
+            notices.push(warning(rows, &label));
+            return Ok(0);
+        }
         let them = if rows == 1 { "it" } else { "it and what follows" };
         let problem = format!(
             "{} may sum up the rows above it; pass --footer {rows} to leave {them} out, or --footer 0 to keep it",
@@ -160,18 +174,22 @@ impl Footer<'_> {
         }
     }
 
-    /// How many of some records, from one that may sum up the others, and its label.
-    fn suspect(&self, records: Range<usize>, options: &ReadOptions) -> Result<Option<(usize, String)>, Error> {
+    /// The first of the last of some records that is likely to sum up the others, or else the first that may.
+    fn suspect(&self, records: Range<usize>, options: &ReadOptions) -> Result<Option<Suspect>, Error> {
         let tail = self.tail(records.clone())?;
         let closing = tail.iter().rev().take_while(|row| self.may_follow(row)).count();
-        for rows in (1..=tail.len().min(closing + 1).min(records.len().saturating_sub(2))).rev() {
+        let mut doubtful = None;
+        for rows in (1..=tail.len().min(records.len().saturating_sub(2))).rev() {
             let (row, above) = (&tail[tail.len() - rows], records.start..records.end - rows);
             let is_word = |text: &&String| !options.is_missing(text) && !top::is_value(text);
             let first = row.iter().position(|text| !text.is_empty());
+            // What follows it looks like data, but a note may hold a number too.
+            let is_inner = rows > closing + 1;
             let Some(field) = row.iter().position(|text| is_word(&text) && names_totals(text)) else {
                 // With no label at all, where every other row has one.
                 let lacks_label = |own: &Records, record| own.cell(record, 0).text.trim().is_empty().then_some(());
                 let is_bare = self.by_hand
+                    && !is_inner
                     && first > Some(0)
                     && !row.iter().any(|text| is_word(&text))
                     && !self.fields.contains(&0);
@@ -179,27 +197,50 @@ impl Footer<'_> {
                     && self.grid.find(above.clone(), lacks_label)?.is_none()
                     && self.evidence(above, row, &self.fields)? == Evidence::Sums
                 {
-                    return Ok(Some((rows, String::new())));
+                    return Ok(Some(Suspect { rows, label: String::new(), is_likely: true }));
                 }
                 continue;
             };
+            let recurs = || tail[tail.len() - rows + 1..].iter().any(|later| later.get(field) == row.get(field));
+            if is_inner && (!TOTALS.contains(&&*label(&row[field])) || recurs()) {
+                continue;
+            }
             // Where other rows have the same label, it is a category.
             let is_same = |own: &Records, record| (own.cell(record, field).text.trim() == row[field]).then_some(());
             if self.grid.find(above.clone(), is_same)?.is_some() {
                 continue;
             }
             let (label, is_alone) = (label(&row[field]), row.iter().filter(is_word).all(|text| names_totals(text)));
+            let is_margin = is_alone && MARGINS.contains(&&*label);
             let needed = match TOTALS.contains(&&*label) {
+                _ if is_inner => Evidence::Sums,
                 true if self.by_hand && first == Some(field) => Evidence::None,
-                known if is_alone && (known || MARGINS.contains(&&*label)) => Evidence::Possible,
+                true if is_alone => Evidence::InRange,
+                _ if is_margin && row[field] == "All" && self.are_groups(above.clone(), field)? => Evidence::InRange,
+                _ if is_margin => Evidence::Near,
                 _ if is_alone => Evidence::Exact,
                 _ => Evidence::Sums,
             };
-            if needed == Evidence::None || self.evidence(above, row, &self.fields)? >= needed {
-                return Ok(Some((rows, row[field].clone())));
+            let found = if needed == Evidence::None { needed } else { self.evidence(above, row, &self.fields)? };
+            let suspect = Suspect { rows, label: row[field].clone(), is_likely: found >= needed };
+            if suspect.is_likely {
+                return Ok(Some(suspect));
+            } else if is_margin && found == Evidence::InRange {
+                doubtful.get_or_insert(suspect);
             }
         }
-        Ok(None)
+        Ok(doubtful)
+    }
+
+    /// Whether the labels are values or sorted, as are those above the margin of a pivot table from pandas.
+    fn are_groups(&self, above: Range<usize>, field: usize) -> Result<bool, Error> {
+        let (mut last, mut are_groups) = (String::new(), true);
+        self.grid.each(above, |records, record| {
+            let text = records.cell(record, field).text.trim();
+            are_groups = are_groups && (*last <= *text || top::is_value(text));
+            text.clone_into(&mut last);
+        })?;
+        Ok(are_groups)
     }
 
     fn may_follow(&self, row: &[String]) -> bool {
@@ -237,7 +278,10 @@ impl Footer<'_> {
             }
         })?;
         let all = columns.iter().map(|(_, amount, summary)| summary.judge(*amount));
-        Ok(all.reduce(|weakest, own| if own < weakest { own } else { weakest }).unwrap_or(Evidence::None))
+        Ok(match all.clone().min().unwrap_or(Evidence::None) {
+            Evidence::InRange if all.max() == Some(Evidence::Sums) => Evidence::Near,
+            weakest => weakest,
+        })
     }
 }
 
@@ -263,8 +307,8 @@ impl Summary {
                 Evidence::Exact
             }
             // The sum of rounded numbers is not quite that of the true ones.
-            Some(_) if (value - self.sum).abs() <= self.sum.abs() / 100.0 => Evidence::Possible,
-            Some((low, high)) if (low..=high).contains(&value) => Evidence::Possible,
+            Some(_) if (value - self.sum).abs() <= self.sum.abs() / 100.0 => Evidence::Near,
+            Some((low, high)) if (low..=high).contains(&value) => Evidence::InRange,
             _ => Evidence::None,
         }
     }

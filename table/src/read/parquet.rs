@@ -65,7 +65,18 @@ pub(super) fn read_into(
     let damaged = |cause: ParquetError| origin.unreadable("is not a readable Parquet file", cause);
     let file = SerializedFileReader::new(content).map_err(damaged)?;
     let (metadata, schema) = (file.metadata(), file.metadata().file_metadata().schema_descr());
-    let columns = Column::all(metadata.file_metadata(), options);
+    let arrow = arrow_schema(metadata.file_metadata());
+    // Once is enough for a folder.
+    if matches!(arrow, Some(None)) && rows.notices.is_empty() {
+        rows.notices.push(format!(
+            "warning: {}",
+            origin.notice(
+                "its Arrow schema cannot be read, as with an Int128 column from polars, so durations are bare counts, \
+                 and zones and orders are unknown; write it without such a column, or pass --zone and --order"
+            )
+        ));
+    }
+    let columns = Column::all(metadata.file_metadata(), arrow.flatten(), options);
     let keys = Vec::from_iter(keys.iter().filter(|(name, _)| columns.iter().all(|column| column.name != *name)));
     let names = columns.iter().map(|column| &column.name).chain(keys.iter().map(|(name, _)| name));
     let order = rows.begin(&origin, names.cloned().collect(), Some(packed_len))?;
@@ -129,8 +140,8 @@ struct Column {
 }
 
 impl Column {
-    fn all(file: &FileMetaData, options: &ReadOptions) -> Vec<Self> {
-        let (schema, arrow, as_released) = (file.schema_descr(), arrow_schema(file), options.context.as_released);
+    fn all(file: &FileMetaData, arrow: Option<Schema>, options: &ReadOptions) -> Vec<Self> {
+        let (schema, as_released) = (file.schema_descr(), options.context.as_released);
         let mut fields = arrow.as_ref().map_or(Vec::new(), |arrow| typed::leaves(arrow.fields(), ""));
         let mut lists = Vec::new();
         schema.root_schema().get_fields().iter().for_each(|field| find_lists(field, 0, Vec::new(), &mut lists));
@@ -170,9 +181,11 @@ impl Column {
 }
 
 /// What Arrow's writers note beside the file's own schema, which has no durations, zones or orders.
-fn arrow_schema(file: &FileMetaData) -> Option<Schema> {
+/// It is `Some(None)` if it is there, but cannot be read.
+fn arrow_schema(file: &FileMetaData) -> Option<Option<Schema>> {
     let note = file.key_value_metadata()?.iter().find(|note| note.key == "ARROW:schema")?.value.as_ref()?;
-    arrow_ipc::convert::try_schema_from_ipc_buffer(&base64::engine::general_purpose::STANDARD.decode(note).ok()?).ok()
+    let bytes = base64::engine::general_purpose::STANDARD.decode(note).ok();
+    Some(bytes.and_then(|bytes| arrow_ipc::convert::try_schema_from_ipc_buffer(&bytes).ok()))
 }
 
 /// Adds the [`Column::lists`] of each leaf below a node, whose parent has that level and lies in those lists.

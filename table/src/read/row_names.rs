@@ -53,6 +53,11 @@ pub(super) fn are_there(
 
     let place = grid.origin().place(grid.line(top));
     if rows.clone().any(|row| head.extent(row) > named) {
+        if written.header_covers_first && !written.header_is_quoted {
+            let problem = "is one cell shorter than the rows; pass --row-names yes if they start with row names, or, if \
+                           a cell holds a space, put two spaces between all cells and between all names";
+            return Err(grid.origin().error_at(grid.line(top), problem));
+        }
         let is_sure = written.header_is_quoted || (counts && !is_counter) || are_misplaced || (is_spaced && are_words);
         let are_there = is_sure || (is_firm && rows.len() > 1);
         notices.extend(
@@ -64,11 +69,16 @@ pub(super) fn are_there(
     }
     // Either the last column is empty, or each row ends with a delimiter.
     let rises = numbers.is_some_and(|own| own.is_sorted() && own[0] < 1000);
-    if (is_spaced && written.header_is_quoted) || are_misplaced || (!is_counter && (counts || (is_spaced && rises))) {
+    let fields = top::wanted_fields(head.fields(top), wanted);
+    let has_values = |field: &usize| rows.clone().any(|row| top::is_value(head.cell(row, field + 1).text));
+    let is_from_r = written.header_is_quoted && (is_spaced || (!fields.is_empty() && fields.iter().all(has_values)));
+    // Nobody asks for a column that is empty.
+    let may_be_empty = !fields.iter().any(|field| field + 1 == named);
+    if is_from_r || are_misplaced || (!is_counter && (counts || (is_spaced && rises))) {
         let problem = "is one cell shorter than the rows, whose last cells are empty; pass --row-names yes if they \
                        start with row names, as from R, or --row-names no if they end with a delimiter";
         return Err(grid.origin().error_at(grid.line(top), problem));
-    } else if is_spaced || written.header_is_quoted {
+    } else if is_spaced || written.header_is_quoted || may_be_empty {
         notices.push(format!("warning: {place}: the rows have an empty cell more than the header; if they start with row names, pass --row-names yes"));
     }
     Ok(false)

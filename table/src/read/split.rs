@@ -152,7 +152,7 @@ fn is_rule(text: &str) -> bool {
         && (rule.contains("---") || rule.contains("==="))
 }
 
-/// Whether the lines of one record have equally many cells, with values in the same places, if quotes are text.
+/// Whether the first line of a record and some others have equally many cells, with values in the same places, if quotes are text.
 fn looks_like_rows(record: &str, gap: Gap) -> bool {
     let cells = |line| -> Vec<&str> {
         match gap {
@@ -161,12 +161,12 @@ fn looks_like_rows(record: &str, gap: Gap) -> bool {
         }
     };
     let mut lines = record.split(['\r', '\n']).filter(|line| !line.is_empty()).map(cells);
-    let (first, mut others) = (lines.next().unwrap_or_default(), Vec::new());
-    for line in lines {
-        if line.len() != first.len() || line.len() == 1 {
-            return false;
-        }
-        others.push(line);
+    let (first, mut others) = (lines.next().unwrap_or_default(), Vec::from_iter(lines));
+    // A comment or a short row may lie between two stray quotes. Only writers of tabs often quote nothing.
+    let ends_as_row = others.last().is_some_and(|last| last.len() == first.len());
+    others.retain(|line| line.len() == first.len());
+    if first.len() == 1 || !(ends_as_row || gap == Gap::Byte(b'\t')) {
+        return false;
     }
     let count = |field: usize| others.iter().chain([&first]).filter(|line| top::is_value(line[field])).count();
     let values = (0..first.len()).filter(|&field| count(field) >= 2).count();

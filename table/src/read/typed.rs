@@ -181,6 +181,7 @@ pub(super) fn order(words: Vec<String>) -> Option<ColumnType> {
 /// A table in the making, from one typed file or several.
 pub(super) struct Rows {
     pub(super) grid: Grid,
+    pub(super) notices: Vec<String>,
     names: Option<Vec<String>>,
     /// `None` where its parts disagree.
     declared: HashMap<usize, Option<ColumnType>>,
@@ -190,7 +191,13 @@ pub(super) struct Rows {
 
 impl Rows {
     pub(super) fn new(name: &str, spill: &Spill) -> Self {
-        Self { grid: Grid::new(Origin::rows(name), spill), names: None, declared: HashMap::new(), packed_len: None }
+        Self {
+            grid: Grid::new(Origin::rows(name), spill),
+            notices: Vec::new(),
+            names: None,
+            declared: HashMap::new(),
+            packed_len: None,
+        }
     }
 
     /// Starts on a file with these columns. Returns which of them each of the table's is.
@@ -245,6 +252,7 @@ impl Rows {
     pub(super) fn finish(self, wanted: &[String], options: &ReadOptions) -> Result<Table, Error> {
         let mut table = assemble::typed(self.grid, self.names.unwrap_or_default(), wanted, options)?;
         table.about.declared = self.declared.into_iter().filter_map(|(column, holds)| Some((column, holds?))).collect();
+        table.notices.extend(self.notices);
         Ok(table)
     }
 }

@@ -208,3 +208,52 @@ fn the_other_layouts_of_pandas_json_name_the_one_that_is_read() {
     }
     assert_eq!(read(r#"{"a":30,"m":{"0":2}}"#, &["a"]).unwrap().len(), 1);
 }
+
+#[test]
+fn rows_that_may_be_commented_out_are_asked_about_even_if_they_are_most() {
+    for rows in ["p,3,5\n#q,1,1\n#r,1,2\n#s,0,2\nt,4,4\n", "p,3,5\n# q,1,1\n# r,1,2\n"] {
+        assert_fails(read(format!("name,a,b\n{rows}"), &["a"]), &["line 3", "--comment none"]);
+    }
+    assert!(read("rank,a\nnone yet,1\n#1,2\n#2,3\n", &["a"]).unwrap().notices()[0].contains("read as a row"));
+    assert_ab("Tags of today\ntag,a,b\n#x,30,2\n#y,-2.5,5\n", "");
+}
+
+#[test]
+fn a_short_colour_is_no_comment() {
+    for colour in ["#fff", "#fa08"] {
+        assert_ab(&format!("colour,a,b\nred,30,2\n{colour},-2.5,5\n"), "");
+    }
+}
+
+#[test]
+fn stray_quotes_are_noticed_around_a_line_of_another_width() {
+    for between in ["# checked\n2\t4\tx", "2\t4"] {
+        let file = format!("a\tb\tnote\n1\t5\t\"big\n{between}\n3\t3\t12\"\n4\t1\ty\n");
+        assert_fails(read(file, &["a", "b"]), &["line 2", "--quote none"]);
+    }
+    assert_ab("a,b,t\n30,2,\"as in\n1,2,3\nabove\"\n-2.5,5,x\n", "");
+}
+
+#[test]
+fn row_names_before_an_empty_last_column_do_not_shift_the_columns_in_silence() {
+    for first in ["\"x\",30,2,\n\"y\"", "\"3\",30,2,\n\"7\""] {
+        let file = format!("\"a\",\"b\",\"note\"\n{first},-2.5,5,\n");
+        assert_fails(read(&file, &["a", "b"]), &["--row-names yes", "--row-names no"]);
+        assert_ab(&file, "--row-names yes");
+    }
+    // These are just as well rows that end with a delimiter.
+    for file in ["q,a,b,note\nx,30,2,1,\ny,-2.5,5,1,\n", "a;b;note\n30;2;1;\n-2,5;5;1;\n"] {
+        assert!(assert_ab(file, "").notices()[0].contains("--row-names yes"));
+        assert!(assert_ab(file, "--row-names no").notices().is_empty());
+    }
+    assert_ab("\"q\",\"a\",\"b\"\n\"x\",30,2,\n\"y\",-2.5,5,\n", "");
+}
+
+#[test]
+fn cells_of_two_words_are_not_taken_for_row_names() {
+    for file in ["a b name\n1   5   Item 7\n2   4   Item 9\n", "    name a b\nNew York 1 5\n San Jose  2 4\n"] {
+        assert_fails(read(file, &["a"]), &["line 1", "--row-names yes", "two spaces"]);
+    }
+    assert_ab("a b\nx 30 2\ny -2.5 5\n", "");
+    assert_ab("        a b\nMazda  30 2\nFiat -2.5 5\n", "");
+}

@@ -11,7 +11,7 @@ fn len(footer: &str) -> Result<usize, skyveil_table::Error> {
 #[test]
 fn totals_are_noticed_under_their_usual_labels_and_above_notes() {
     for totals in
-        ["All,100,8", "All,31.5,2.5", "Gesamt,100,8", "Total sales,100,8", "mean,33.3,2.67", "合計,100,8", ",100,8"]
+        ["All,100,8", "All,31.5,2.5", "Gesamt,100,2.5", "Total sales,100,8", "mean,33.3,2.67", "合計,100,8", ",100,8"]
     {
         assert_fails(len(totals), &["line 5", "--footer 1"]);
     }
@@ -59,4 +59,27 @@ fn a_remembered_footer_is_left_out_only_where_a_later_file_has_one() {
     }
     assert_eq!([later("s,NA,NA", &one).unwrap(), later("All,31,2", &kept).unwrap()], [4, 4]);
     assert_fails(later("Total,100,8", &kept), &["--footer 1"]);
+}
+
+#[test]
+fn a_margin_that_only_lies_within_the_range_is_kept_with_a_warning() {
+    for (last, footer) in [("b,9,3\nAll,31.5,2.5", "--footer 1"), ("mean,25,2\nmedian,22,3", "--footer 2")] {
+        let file = format!("{ROWS}{last}");
+        let table = read(&file, &["a", "b"]).unwrap();
+        assert_eq!(table.len(), 3 + last.lines().count());
+        assert!(table.notices()[0].starts_with("warning") && table.notices()[0].contains(footer));
+        assert!(read_with(&file, &["a", "b"], &flags("--footer 0")).unwrap().notices().is_empty());
+        let dropped = read_with(&file, &["a", "b"], &flags(footer)).unwrap();
+        assert_eq!(read_with(&file, &["a", "b"], &after(&dropped)).unwrap().len(), dropped.len());
+    }
+    assert!(read(format!("{ROWS}Ensemble,25,2"), &["a", "b"]).unwrap().notices().is_empty());
+}
+
+#[test]
+fn sums_are_noticed_above_long_notes_and_notes_with_numbers() {
+    for below in ["Rows exported,3,", "Exchange rate,1.08,", "Page,1,1"] {
+        assert_fails(len(&format!("Total,100,8\n{below}")), &["line 5", "--footer 2"]);
+    }
+    assert_fails(len(&format!("Total,100,8\n{}", "A note,,\n".repeat(22))), &["line 5", "--footer 23"]);
+    assert_eq!(len("Total,100,8\np,1,1\nq,2,2\nTotal,3,3").unwrap(), 7);
 }

@@ -94,3 +94,10 @@ fn arrow_that_is_cut_short_or_claims_a_vast_batch_is_refused() {
     assert!(read(&stream[..stream.len() - 8], &[]).unwrap().notices()[0].contains("may be cut short"));
     assert_fails(read([&stream[..], &stream].concat(), &[]), &["more follows"]);
 }
+
+#[test]
+fn an_arrow_schema_that_cannot_be_read_is_warned_of() {
+    let notices = |name| read(fixture(name), &["lap"]).unwrap().notices().join("\n");
+    assert!(notices("int128.parquet").contains("durations are bare counts"));
+    assert_eq!([notices("polars.parquet"), notices("duckdb.parquet")], ["", ""]);
+}
