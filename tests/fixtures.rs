@@ -20,7 +20,17 @@ const STORES: [(&str, &str); 8] = [
 ];
 
 /// The stores of format version 2, and their views. Each has lost a row, and has a second run.
-const STORES_2: [(&str, u64); 4] = [("views-sealed", 4), ("shapes-sealed", 3), ("groups-mope", 0), ("corners-pore", 0)];
+const STORES_2: [(&str, u64); 9] = [
+    ("views-sealed", 4),
+    ("shapes-sealed", 3),
+    ("shapes-mope", 0),
+    ("shapes-pore", 0),
+    ("groups-sealed", 0),
+    ("groups-mope", 0),
+    ("groups-pore", 0),
+    ("corners-mope", 0),
+    ("corners-pore", 0),
+];
 
 /// A sandbox with a copy of one store, its key and its table.
 fn copy_of(version: u16, store: &str) -> Sandbox {
@@ -83,6 +93,23 @@ fn every_store_of_version_2_opens_whole_answers_rightly_and_takes_an_update() {
         assert!(synced["full_build"] == false && synced["deleted"] == 1 && synced["inserted"] == 1, "{synced}");
         sandbox.ok("verify --store store --key key --input now.csv --queries 40");
     }
+}
+
+#[test]
+fn a_store_of_version_2_that_had_another_key_still_knows_how_its_table_is_read() {
+    let sandbox = copy_of(2, "typed");
+    let table = include_str!("fixtures/v2/typed.csv");
+    sandbox.write("table.csv", table);
+    sandbox.ok("verify --store store --key key --input table.csv --queries 40");
+    assert_eq!(sandbox.rows_at("seen=any,waited=min,stage=max"), [2, 4]);
+
+    let added = "#v7,2024-12-01 10:00,0:00:01,severe,true,1\nv8,2024-03-31 11:00,0:01:00,severe,false,F\n";
+    sandbox.write("now.csv", format!("{table}{added}"));
+    let synced = sandbox.ok("update --store store --key key --sync now.csv --json").json();
+    assert!(synced["deleted"] == 0 && synced["inserted"] == 1, "{synced}");
+    assert_eq!(sandbox.rows_at("seen=any,waited=min,stage=max"), [6]);
+    // Without the column's zone, this would be the second row's time.
+    assert_eq!(sandbox.rows_at("seen=2024-03-31T09:00Z,waited=any,stage=any"), [6]);
 }
 
 #[test]

@@ -1,12 +1,14 @@
-"""The examples of docs/python.md."""
+"""The examples of docs/python.md and of the README."""
 
 import doctest
 import re
 from pathlib import Path
 
+import pytest
 from conftest import Command, Serve
 
-PAGE = Path(__file__).resolve().parents[2] / "docs" / "python.md"
+ROOT = Path(__file__).resolve().parents[2]
+PAGE = ROOT / "docs" / "python.md"
 
 
 def test_the_manuals_examples_run_and_print_what_it_shows(serve: Serve, command: Command) -> None:
@@ -21,3 +23,13 @@ def test_the_manuals_examples_run_and_print_what_it_shows(serve: Serve, command:
         runner.run(test, clear_globs=False)
         names = test.globs
     assert runner.tries > 15 and runner.failures == 0
+
+
+def test_the_readmes_example_finds_the_rows_that_its_command_shows(capsys: pytest.CaptureFixture[str]) -> None:
+    readme = (ROOT / "README.md").read_text()
+    Path("docs").symlink_to(ROOT / "docs")
+    (example,) = re.findall(r"```python\n(.*?)```", readme, re.DOTALL)
+    exec(example, {})
+    printed = [line.split()[1:] for line in capsys.readouterr().out.splitlines()[1:]]
+    shown = readme.split("---  ---  -----------\n")[1].split("```")[0]
+    assert len(printed) == 6 and printed == [line.split() for line in shown.splitlines()]
