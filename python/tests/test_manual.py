@@ -2,6 +2,7 @@
 
 import doctest
 import re
+import runpy
 from pathlib import Path
 
 import pytest
@@ -29,7 +30,8 @@ def test_the_readmes_example_finds_the_rows_that_its_command_shows(capsys: pytes
     readme = (ROOT / "README.md").read_text()
     Path("docs").symlink_to(ROOT / "docs")
     (example,) = re.findall(r"```python\n(.*?)```", readme, re.DOTALL)
-    exec(example, {})
+    Path("example.py").write_text(example)
+    runpy.run_path("example.py")
     printed = [line.split()[1:] for line in capsys.readouterr().out.splitlines()[1:]]
     shown = readme.split("---  ---  -----------\n")[1].split("```")[0]
     assert len(printed) == 6 and printed == [line.split() for line in shown.splitlines()]
