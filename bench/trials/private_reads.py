@@ -76,7 +76,8 @@ def main() -> None:
         table, queries = rig.generate(args.rows), rig.generate(args.queries, seed=2)
         table.write_text("".join(f"{line},{NOTE}\n" for line in table.read_text().splitlines()))
         rig.run("build", "--input", table, "--columns", "c1,c2", "--store", rig.store, "--key", rig.key)
-        packs, ask = Packs(rig.store), ["query", "--key", rig.key, "--points", queries, "--format", "csv"]
+        packs = Packs(rig.store)
+        ask = ["query", "--key", rig.key, "--points", queries, "--in-flight", "1", "--format", "csv"]
         with tapped(rig, "/v1/query", plain) as url:
             answers = rig.run(*ask, "--server", url)
         with tapped(rig, "/v2/private", halves[0]) as first, tapped(rig, "/v2/private", halves[1]) as second:

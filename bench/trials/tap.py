@@ -1,4 +1,7 @@
-"""The real node on loopback, behind a relay that notes the body of each request: all that the node is told."""
+"""The real node on loopback, behind a relay that notes the body of each request: all that the node is told.
+
+The relay takes one request at a time, so that those of a query lie together: ask with `--in-flight 1`.
+"""
 
 import subprocess
 import sys

@@ -63,7 +63,9 @@ def main() -> None:
         rig.build(table, "c1,c2,c3", "views", "sealed", format_version=2)
         store = ViewStore(rig.store)
         with watching(store, requests) as url:
-            rig.run("query", "--server", url, "--key", rig.key, "--points", queries, "--format", "csv")
+            rig.run(
+                "query", "--server", url, "--key", rig.key, "--points", queries, "--in-flight", "1", "--format", "csv"
+            )
         values, asked = (np.loadtxt(path, delimiter=",", skiprows=1, ndmin=2) for path in (table, queries))
     firsts = first_leaves(store, requests)
     if len(firsts) != len(asked):
