@@ -14,7 +14,9 @@ const SECONDS_PER_BYTE: f64 = 4e-9;
 /// Downloading the table is the better choice if the set-up and so many queries cost more. It is a choice.
 const QUERIES_TO_BREAK_EVEN: f64 = 10.0;
 
-/// Sealing a byte into the scratch file and reading it back. It is a round figure too.
+/// Packing a byte into a parcel for another worker, and unpacking it, which a sample does not measure either.
+const SECONDS_PER_PARCEL_BYTE: f64 = 6e-9;
+/// Sealing a byte into the scratch file and reading it back. Both are round figures.
 const SECONDS_PER_SPILLED_BYTE: f64 = 1.5e-9;
 /// The rows that a worker is sealing are there as parcels, as records and as packs.
 const COPIES_OF_ROWS: f64 = 4.0;
@@ -147,7 +149,10 @@ impl Estimate {
         let waiting = dataset.rows.table().held_bytes() as f64 + index.parcel_bytes.max(row_bytes) / processes as f64;
         let scratch = (waiting - memory.room_beside(least) as f64).max(0.0);
         let reading = footprint::reading(rows, dataset.rows.coded.columns().len());
-        let seconds = index.seconds + bytes * SECONDS_PER_BYTE + scratch * processes as f64 * SECONDS_PER_SPILLED_BYTE;
+        let seconds = index.seconds
+            + bytes * SECONDS_PER_BYTE
+            + index.parcel_bytes * SECONDS_PER_PARCEL_BYTE
+            + scratch * processes as f64 * SECONDS_PER_SPILLED_BYTE;
         Self {
             rows,
             points,
