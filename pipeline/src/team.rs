@@ -1,23 +1,17 @@
 //! How those who do one job agree on things: the processes of a cluster, or inside one of its runs, all their workers.
 
 use std::any::Any;
-use std::cell::RefCell;
 use std::collections::VecDeque;
-use std::rc::Rc;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use bytes::Bytes;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use skyveil_cluster::{Cluster, Halt};
-use timely::dataflow::channels::pact::Pipeline;
-use timely::dataflow::operators::generic::operator::Operator;
-use timely::dataflow::operators::vec::Broadcast;
-use timely::dataflow::operators::{Probe, ToStream};
-use timely::dataflow::{ProbeHandle, StreamVec};
 use timely::worker::Worker;
 
 use crate::Error;
+use crate::dataflow::operators::AllGather;
 
 /// One member's place in its team.
 #[derive(Clone, Copy, Debug)]
@@ -104,6 +98,7 @@ pub(crate) struct AllWorkers<'w> {
     pub(crate) worker: &'w mut Worker,
     pub(crate) halt: &'w Halt,
     mail: &'w Mailboxes,
+    messages: AllGather,
 }
 
 /// One for each worker of a process, with what its first worker has made for all.
@@ -122,7 +117,7 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 impl<'w> AllWorkers<'w> {
     pub(crate) fn new(worker: &'w mut Worker, halt: &'w Halt, mail: &'w Mailboxes) -> Self {
-        Self { worker, halt, mail }
+        Self { messages: AllGather::new(worker), worker, halt, mail }
     }
 
     /// The workers in each process.
@@ -196,23 +191,7 @@ impl Team for AllWorkers<'_> {
     }
 
     fn exchange(&mut self, mine: Bytes) -> Result<Vec<Bytes>, Error> {
-        let (Seat { index, of }, probe) = (self.seat(), ProbeHandle::new());
-        let all = Rc::new(RefCell::new(vec![Bytes::new(); of]));
-        let sink = all.clone();
-        self.worker.dataflow::<(), _, _>(|scope| {
-            let items = [(index, mine)].to_stream(scope).container::<Vec<(usize, Bytes)>>().broadcast();
-            let done: StreamVec<(), ()> = items.unary(Pipeline, "exchange", |_, _| {
-                move |input, output| {
-                    input.for_each(|time, items| {
-                        items.drain(..).for_each(|(index, bytes)| sink.borrow_mut()[index] = bytes);
-                        drop(output.session(&time));
-                    })
-                }
-            });
-            done.probe_with(&probe);
-        });
-        self.halt.drive(self.worker, || probe.done())?;
-        Ok(all.take())
+        self.messages.exchange(self.worker, self.halt, mine)
     }
 
     /// A run ends with the first failure that is raised, which should be the cause and not another worker's echo of it.

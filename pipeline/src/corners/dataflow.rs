@@ -8,7 +8,8 @@ use skyveil_index_writer::{Sealed, ShardWriter};
 use skyveil_stages::{Borders, Corners};
 
 use crate::Stage;
-use crate::dataflow::flow::{Flow, Items, LEAD};
+use crate::dataflow::flow::{Flow, Items};
+use crate::dataflow::operators::LEAD;
 use crate::lattice::placed::PlacedPoints;
 
 pub(crate) struct CornerWork {

@@ -4,18 +4,12 @@
 use std::ops::Range;
 
 use bytes::Bytes;
-use serde::{Deserialize, Serialize};
 use skyveil_spill::Bins;
 
 use super::flow::{Collector, Items};
+use super::operators::Parcel;
 use super::output::Output;
 use crate::{Error, Seat, Stage};
-
-#[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct Parcel {
-    bin: usize,
-    bytes: Bytes,
-}
 
 impl Parcel {
     /// With a copy of just the size of the bytes.
@@ -42,7 +36,7 @@ impl<'scope, W: 'static> Items<'scope, W, Parcel> {
         let seat = self.flow.seat();
         let own = seat.share(0..bins).count();
         let stage = Gather { seat, left: 0..own, bins: Bins::new(own, self.flow.output.meters.room_of_worker()) };
-        self.exchange(|parcel| parcel.bin as u64).collect("gather", stage)
+        self.exchange().collect("gather", stage)
     }
 }
 

@@ -1,7 +1,9 @@
 //! The dataflow that turns points into encrypted objects. A build runs it on everything, an update on what changed.
 
+pub(crate) mod differential;
 pub(crate) mod flow;
 pub(crate) mod gather;
+pub(crate) mod operators;
 pub(crate) mod output;
 pub(crate) mod packs;
 
@@ -12,7 +14,7 @@ use output::Output;
 use packs::PackWork;
 use skyveil_cluster::{Error, Halt};
 use skyveil_index_writer::Sealed;
-use timely::dataflow::ProbeHandle;
+use timely::dataflow::{ProbeHandle, Scope};
 use timely::worker::Worker;
 
 use crate::precomputed::build::IndexWork;
@@ -58,7 +60,8 @@ impl Chains<'_> {
         chain: impl for<'scope> FnOnce(Flow<'scope, W>) -> Items<'scope, W, Sealed>,
     ) -> Result<(), Error> {
         let probe = ProbeHandle::new();
-        self.worker.dataflow(|scope| chain(Flow::new(scope, self.halt, self.output, work)).write(&probe));
+        let build = |scope: Scope<'_, u64>| chain(Flow::new(scope, self.halt, self.output, work)).write(&probe);
+        operators::install(self.worker, Box::new(build));
         self.halt.drive(self.worker, || probe.done())
     }
 }

@@ -7,8 +7,9 @@ use skyveil_catalog::RecordCodec;
 use skyveil_index_format::{PackId, Packs, RunId, Slot, packed};
 use skyveil_index_writer::{Sealed, seal_pack};
 
-use super::flow::{Flow, Items, LEAD};
-use super::gather::{Bin, Parcel};
+use super::flow::{Flow, Items};
+use super::gather::Bin;
+use super::operators::{LEAD, Parcel};
 use super::output::OBJECT_BYTES;
 use crate::slots::Slots;
 use crate::{Dataset, Stage};

@@ -7,53 +7,24 @@
 //! Only the points that come or go enter it, each as its slot. The pieces, fifty for every point, are not kept: a region
 //! is a function of the table, so its retraction is computed from the table as it was.
 
-use std::cell::RefCell;
-use std::rc::Rc;
-use std::sync::Arc;
-
-use differential_dataflow::AsCollection;
-use differential_dataflow::input::InputSession;
-use skyveil_index_format::Slot;
+use skyveil_index_format::{ShardId, Slot};
 use skyveil_store::Store;
-use timely::dataflow::ProbeHandle;
-use timely::dataflow::operators::vec::Map;
 
 use super::update::{IndexStep, Stale};
+use crate::dataflow::differential::Sum;
 use crate::lattice::placed::Changed;
 use crate::team::AllWorkers;
 use crate::{Error, Team};
 
 /// One worker's end of the dataflow.
 pub(crate) struct Dirty {
-    points: InputSession<u64, Slot, isize>,
-    step: Rc<RefCell<Option<Arc<IndexStep>>>>,
-    found: Rc<RefCell<Vec<Changed>>>,
-    probe: ProbeHandle<u64>,
+    /// Gives each touched slot to one worker, however many points have touched it.
+    touched: Sum,
 }
 
 impl Dirty {
     pub(crate) fn new(workers: &mut AllWorkers<'_>) -> Self {
-        let mut dirty =
-            Self { points: InputSession::new(), step: Rc::default(), found: Rc::default(), probe: ProbeHandle::new() };
-        let (found, [first, second]) = (dirty.found.clone(), [dirty.step.clone(), dirty.step.clone()]);
-        workers.worker.dataflow(|scope| {
-            let moved = dirty.points.to_collection(scope).inner;
-            // Every weight from here on is 1, so that a point that comes and one that goes do not cancel.
-            let touched = moved.flat_map(move |(slot, time, change)| {
-                let slots = first.borrow().as_ref().map_or_else(Vec::new, |step| touched_by(step, slot, change > 0));
-                slots.into_iter().map(move |slot| (slot, time, 1isize))
-            });
-            let shards = touched.as_collection().consolidate().inner.flat_map(move |(slot, time, _)| {
-                let shards = second.borrow().as_ref().map_or_else(Vec::new, |step| step.shards_changed_by(slot));
-                shards.into_iter().map(move |shard| (Changed { shard, slot }, time, 1isize))
-            });
-            shards
-                .as_collection()
-                .consolidate()
-                .inspect(move |(changed, ..)| found.borrow_mut().push(*changed))
-                .probe_with(&dirty.probe);
-        });
-        dirty
+        Self { touched: Sum::new(workers.worker) }
     }
 
     /// What a step makes stale. All workers call this, and all get all of it.
@@ -61,17 +32,20 @@ impl Dirty {
         &mut self,
         workers: &mut AllWorkers<'_>,
         store: &Store,
-        step: &Arc<IndexStep>,
+        step: &IndexStep,
     ) -> Result<Stale, Error> {
-        // Every worker's operators must know the step before any worker sends them a point of it.
-        self.step.replace(Some(step.clone()));
-        workers.all_succeed(Ok(()))?;
-        workers.seat().share(&step.gains).for_each(|&(slot, gain)| self.points.update(slot, gain));
-        self.points.advance_to(self.points.time() + 1);
-        self.points.flush();
-        workers.halt.drive(workers.worker, || !self.probe.less_than(self.points.time()))?;
-        self.step.take();
-        let changed = workers.gather(Ok(self.found.take()))?.concat();
+        for &(moved, gain) in workers.seat().share(&step.gains) {
+            // Every weight is 1, so that a point that comes and one that goes do not cancel.
+            for slot in touched_by(step, moved, gain > 0) {
+                self.touched.add((slot.0.into(), 0), 1);
+            }
+        }
+        let mut changed = Vec::new();
+        for ((slot, _), _) in self.touched.round(workers.worker, workers.halt)? {
+            let slot = Slot(slot as u32);
+            changed.extend(step.shards_changed_by(slot).into_iter().map(|shard: ShardId| Changed { shard, slot }));
+        }
+        let changed = workers.gather(Ok(changed))?.concat();
         step.stale(workers, store, &changed)
     }
 }

@@ -9,19 +9,16 @@
 //! The collection is a function of a snapshot's packs. Objects never change, so it moves from any snapshot to any other
 //! by retracting the packs that have gone and adding those that have come: after a merge as after a rival's update.
 
-use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
-use std::rc::Rc;
 
 use differential_dataflow::consolidation::consolidate;
-use differential_dataflow::input::InputSession;
 use skyveil_index_format::{ObjectId, PackId, RunId, Slot};
 use skyveil_views::{Coding, Key, MISSING, Value};
-use timely::dataflow::ProbeHandle;
 
 use super::changes::{Changes, Deletes};
 use super::matching::Identity;
+use crate::dataflow::differential::Lookup;
 use crate::stored::{Address, Pack, Stored};
 use crate::team::AllWorkers;
 use crate::{Error, Seat, Team};
@@ -31,14 +28,10 @@ type Digest = u64;
 
 /// One worker's end of the dataflow.
 pub(super) struct Directory {
-    rows: InputSession<u64, (Digest, Address), isize>,
-    asked: InputSession<u64, Digest, isize>,
-    /// This worker's part of the join.
-    found: Rc<RefCell<Vec<(Address, isize)>>>,
-    probe: ProbeHandle<u64>,
+    /// The address of each row, under its digest.
+    rows: Lookup,
     /// What this worker has put in, and will have to retract.
     listed: BTreeMap<(RunId, PackId), Listed>,
-    last_asked: Vec<Digest>,
 }
 
 #[derive(Default)]
@@ -79,24 +72,14 @@ impl Directory {
         }
         // Most commands have one batch. Only a second one shows that it pays to arrange all rows.
         let sieve = (known.is_none() || !may_keep).then(|| Sieve::new(stored, &sought));
-        let directory = known.get_or_insert_with(|| Self::new(workers));
+        let directory =
+            known.get_or_insert_with(|| Self { rows: Lookup::new(workers.worker), listed: BTreeMap::new() });
         let caught_up = directory.catch_up(workers.seat(), stored, sieve.as_ref());
         workers.all_succeed(caught_up)?;
-        let found = directory.ask(workers, workers.seat().share(sought).map(digest).collect());
-        Ok(workers.gather(found)?.into_iter().flatten().collect())
-    }
-
-    fn new(workers: &mut AllWorkers<'_>) -> Self {
-        let (mut rows, mut asked, probe) = (InputSession::new(), InputSession::new(), ProbeHandle::new());
-        let found: Rc<RefCell<Vec<_>>> = Rc::default();
-        let sink = found.clone();
-        workers.worker.dataflow(|scope| {
-            rows.to_collection(scope)
-                .semijoin(asked.to_collection(scope))
-                .inspect(move |&((_, address), _, change)| sink.borrow_mut().push((address, change)))
-                .probe_with(&probe);
-        });
-        Self { rows, asked, found, probe, listed: BTreeMap::new(), last_asked: Vec::new() }
+        let digests = workers.seat().share(sought).map(digest).collect();
+        let found = directory.rows.values(workers.worker, workers.halt, digests);
+        let address = |number: u64| Address { run: RunId((number >> 32) as u32), slot: Slot(number as u32) };
+        Ok(workers.gather(found)?.into_iter().flatten().map(address).collect())
     }
 
     /// Makes this worker's rows those of its share of the snapshot's packs.
@@ -124,24 +107,9 @@ impl Directory {
         if !old.is_empty() && !new.is_empty() {
             consolidate(&mut changes);
         }
-        changes
-            .into_iter()
-            .for_each(|((digest, slot), change)| self.rows.update((digest, Address { run, slot }), change));
-    }
-
-    /// Replaces the last batch's question, and returns this worker's part of the answer.
-    fn ask(&mut self, workers: &mut AllWorkers<'_>, digests: Vec<Digest>) -> Result<Vec<Address>, Error> {
-        std::mem::replace(&mut self.last_asked, digests).into_iter().for_each(|digest| self.asked.remove(digest));
-        self.last_asked.iter().for_each(|&digest| self.asked.insert(digest));
-        let next = self.rows.time() + 1;
-        self.rows.advance_to(next);
-        self.asked.advance_to(next);
-        self.rows.flush();
-        self.asked.flush();
-        workers.halt.drive(workers.worker, || !self.probe.less_than(&next))?;
-        let mut found = self.found.borrow_mut();
-        consolidate(&mut found);
-        Ok(found.iter().map(|&(address, _)| address).collect())
+        for ((digest, slot), change) in changes {
+            self.rows.update((digest, u64::from(run.0) << 32 | u64::from(slot.0)), change);
+        }
     }
 }
 

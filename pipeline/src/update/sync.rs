@@ -9,18 +9,15 @@
 //! Only fingerprints travel, and those of unchanged rows cancel where they meet. Of equal rows, the stored ones with
 //! the highest numbers are the surplus, or else the last ones in the file.
 
-use std::cell::RefCell;
 use std::collections::HashMap;
-use std::rc::Rc;
 use std::sync::Arc;
 
-use differential_dataflow::input::InputSession;
 use skyveil_catalog::Catalog;
 use skyveil_table::{Table, printable};
-use timely::dataflow::ProbeHandle;
 
 use super::changes::{Changes, FoundRow, NewRows, check_size};
 use super::session::Session;
+use crate::dataflow::differential::Sum;
 use crate::dataset::ids::check_ids;
 use crate::print::{Print, Printer};
 use crate::stored::{Address, Stored};
@@ -125,24 +122,17 @@ fn surplus(
     limits: &Limits,
     held: f64,
 ) -> Result<HashMap<Print, isize>, Error> {
-    let (mut rows, probe) = (InputSession::<u64, Print, isize>::new(), ProbeHandle::new());
-    let left: Rc<RefCell<Vec<(Print, isize)>>> = Rc::default();
-    let sink = left.clone();
-    workers.worker.dataflow(|scope| {
-        let surplus = rows.to_collection(scope).consolidate();
-        surplus.inspect(move |&(print, _, weight)| sink.borrow_mut().push((print, weight))).probe_with(&probe);
-    });
-    for (next, round) in (1..).zip(rounds) {
-        round.for_each(|(print, weight)| rows.update(print, weight));
-        rows.advance_to(next);
-        rows.flush();
-        workers.halt.drive(workers.worker, || !probe.less_than(&next))?;
-        let differing =
-            workers.gather(Ok(left.borrow().iter().map(|(_, weight)| weight.unsigned_abs()).sum::<usize>()))?;
+    let mut sum = Sum::new(workers.worker);
+    let mut left: Vec<(Print, isize)> = Vec::new();
+    for round in rounds {
+        round.for_each(|(print, weight)| sum.add(print.into(), weight));
+        let uncancelled = sum.round(workers.worker, workers.halt)?;
+        left.extend(uncancelled.into_iter().map(|(pair, weight)| (Print::from(pair), weight)));
+        let differing = workers.gather(Ok(left.iter().map(|(_, weight)| weight.unsigned_abs()).sum::<usize>()))?;
         let least = held + footprint::differing(differing.iter().sum(), workers.threads());
         workers.all_succeed(limits.room_beside(least, "so large a difference, unlike `skyveil build`,"))?;
     }
-    Ok(workers.gather(Ok(left.take()))?.into_iter().flatten().collect())
+    Ok(workers.gather(Ok(left))?.into_iter().flatten().collect())
 }
 
 /// Of all workers' rows on the side with that `sign`, the last of each fingerprint, as many as its surplus. In order.

@@ -8,8 +8,9 @@ use skyveil_index_writer::{Sealed, seal_pages};
 use skyveil_views::{Forest, Part, Subtree};
 
 use crate::Stage;
-use crate::dataflow::flow::{Flow, Items, LEAD};
-use crate::dataflow::gather::{Bin, Parcel};
+use crate::dataflow::flow::{Flow, Items};
+use crate::dataflow::gather::Bin;
+use crate::dataflow::operators::{LEAD, Parcel};
 
 /// In a parcel, each plain page follows its position.
 const POSITION_BYTES: usize = size_of::<u32>();

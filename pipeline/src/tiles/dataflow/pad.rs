@@ -10,6 +10,7 @@ use super::aggregate::{TiledBlock, TiledShard};
 use super::work::TileWork;
 use crate::Error;
 use crate::dataflow::flow::{Collector, Items};
+use crate::dataflow::operators::Parcel;
 use crate::dataflow::output::Output;
 
 impl Items<'_, TileWork, TiledShard> {
@@ -22,7 +23,8 @@ impl Items<'_, TileWork, TiledShard> {
         let held = Rc::new(RefCell::new(VecDeque::new()));
         let capacities = catalog.design.partitions.iter().map(|partition| partition.capacity).collect();
         let stage = Pad { held: held.clone(), capacities };
-        let sizes = self.map("longest leaves", move |output, _, shard| {
+        let workers = self.flow.seat().of;
+        let sizes = self.flat_map("longest leaves", move |output, _, shard| {
             output.meters.hold(memory_of(&shard))?;
             let needed = |block: &TiledBlock| Capacity {
                 partition: block.partition,
@@ -30,9 +32,10 @@ impl Items<'_, TileWork, TiledShard> {
             };
             let sizes: Vec<_> = shard.blocks.iter().map(needed).collect();
             held.borrow_mut().push_back(shard);
-            Ok(sizes)
+            let bytes = postcard::to_stdvec(&sizes).expect("a vector has room");
+            Ok((0..workers).map(|worker| Parcel::new(worker, &bytes)).collect())
         });
-        sizes.broadcast().collect("pad", stage)
+        sizes.exchange().collect("pad", stage)
     }
 }
 
@@ -52,10 +55,11 @@ struct Pad {
     capacities: Vec<u32>,
 }
 
-impl Collector<TileWork, Vec<Capacity>> for Pad {
+impl Collector<TileWork, Parcel> for Pad {
     type Result = TiledShard;
 
-    fn take(&mut self, _: &Output, _: &TileWork, sizes: Vec<Capacity>, _: &mut Vec<TiledShard>) -> Result<(), Error> {
+    fn take(&mut self, _: &Output, _: &TileWork, parcel: Parcel, _: &mut Vec<TiledShard>) -> Result<(), Error> {
+        let sizes: Vec<Capacity> = postcard::from_bytes(&parcel.bytes).expect("a worker wrote it");
         for Capacity { partition, points } in sizes {
             self.capacities[partition as usize] = points.max(self.capacities[partition as usize]);
         }
