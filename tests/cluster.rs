@@ -1,14 +1,11 @@
 //! Builds and updates by several processes, through the binary.
 
-mod common;
-mod trials;
-
 use std::fs::{self, File};
 
-use common::{Sandbox, row_numbers};
+use crate::common::{Sandbox, row_numbers};
+use crate::trials::running::{BUILD, Running, Site, UPDATE};
+use crate::trials::{Index, csv, point};
 use skyveil_cluster::free_loopback_hosts;
-use trials::running::{BUILD, Running, Site, UPDATE};
-use trials::{Index, csv, point};
 
 /// Starts each command as one process of a cluster with `size` hosts.
 fn join(sandbox: &Sandbox, size: usize, commands: &[&str]) -> Vec<Running> {
@@ -93,7 +90,7 @@ fn a_cluster_follows_batches_and_falls_back_to_a_full_build() {
         [row("patient-12.", point(12)), row("far", [90_000, 5]), row("patient-13.", point(13))].join("\n"),
     );
     let mut follow = sandbox.command(&format!("{UPDATE} --follow --in-place --processes 2"));
-    let ran: common::Ran = follow.stdin(File::open(sandbox.path("batches")).unwrap()).output().unwrap().into();
+    let ran: crate::common::Ran = follow.stdin(File::open(sandbox.path("batches")).unwrap()).output().unwrap().into();
     let full: Vec<bool> = ran.stdout.lines().map(|line| line.contains(r#""full_build":true"#)).collect();
     assert_eq!((ran.code, full), (Some(0), vec![false, true, false]), "{}", ran.stderr);
     index.assert_holds(&(csv(0..14) + "far,90000,5\n"), "after three batches");

@@ -1,11 +1,9 @@
 //! The commands, as a user meets them.
 
-mod common;
-
 use std::io::{BufRead, BufReader};
 use std::process::Stdio;
 
-use common::{Ran, Sandbox, row_numbers};
+use crate::common::{Ran, Sandbox, row_numbers};
 use serde_json::json;
 
 const PRICES: &str = "name,price,weight\nplum,0.10,5\npear,0.3,5\nfig,0.70,4\n\"kiwi, gold\",-0.1,6\nsloe,0.3,9\n";
@@ -22,10 +20,21 @@ fn the_demo_runs_twice_and_the_command_that_it_prints_works() {
     let sandbox = Sandbox::new();
     sandbox.ok("demo");
     let printed = sandbox.ok("demo").stdout;
+    assert!(printed.contains("timely worker") && printed.lines().count() <= 60, "{printed}");
     let (_, again) = printed.lines().find_map(|line| line.split_once(" query --store skyveil-demo")).unwrap();
     assert!(sandbox.ok(&format!("query --store skyveil-demo{again}")).stdout.contains("cholesterol"));
     sandbox.write("skyveil-demo/patients.csv", "mine");
     sandbox.fails("demo", 1, &["patients.csv", "--out"]);
+}
+
+#[test]
+fn a_binary_that_is_not_optimised_says_so_when_it_is_given_a_large_table() {
+    let sandbox = Sandbox::new();
+    for (width, is_large) in [(10, false), (300_000, true)] {
+        sandbox.write("table.csv", format!("a,note\n{}", format!("1,{}\n", "x".repeat(width)).repeat(10)));
+        let said = sandbox.ok("plan --input table.csv --columns a").stderr;
+        assert_eq!(said.contains("without optimisation"), is_large && cfg!(debug_assertions), "{said}");
+    }
 }
 
 #[test]

@@ -1,11 +1,9 @@
 //! A node that lies gets an error from the client, and never a wrong answer.
 
-mod common;
-
 use std::sync::{Arc, Mutex};
 
+use crate::common::Sandbox;
 use bytes::Bytes;
-use common::Sandbox;
 use skyveil_client::internal::{Internal, Local, Transport};
 use skyveil_client::{Client, Error, ErrorKind, Row};
 use skyveil_crypto::Key;

@@ -1,10 +1,9 @@
 //! Damaged objects: never a wrong answer or a panic, and `verify` names the object.
 
-mod common;
-mod trials;
-
 use std::fs;
 
+use crate::trials::running::{BUILD, Site, UPDATE};
+use crate::trials::{Index, csv, dataset};
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -14,8 +13,6 @@ use skyveil_index_format::frame::HEADER_LEN;
 use skyveil_index_format::{Layout, Place, Scheme, snapshot_name};
 use skyveil_pipeline::{Checker, Error, Tuning};
 use skyveil_store::block_on;
-use trials::running::{BUILD, Site, UPDATE};
-use trials::{Index, csv, dataset};
 
 const ROWS: u64 = 20;
 

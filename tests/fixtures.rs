@@ -1,11 +1,9 @@
 //! Stores that released versions wrote. Every later version must open them, so they are never made anew.
 
-mod common;
-
 use std::fs;
 use std::path::Path;
 
-use common::Sandbox;
+use crate::common::Sandbox;
 
 /// The stores of format version 1, and the columns that they index.
 const STORES: [(&str, &str); 8] = [

@@ -1,23 +1,20 @@
 //! `gc` removes all that is not needed, and nothing that is.
 
-mod common;
-mod trials;
-
 use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::time::{Duration, SystemTime};
 
-use common::Sandbox;
+use crate::common::Sandbox;
+use crate::trials::hooked::Fate;
+use crate::trials::running::{BUILD, Site, UPDATE};
+use crate::trials::sweep::before_each_call;
+use crate::trials::{GRACE, Index, csv, point};
 use skyveil_catalog::Snapshot;
 use skyveil_index_format::{Layout, PackId, RunId, Scheme, ShardId, snapshot_name};
 use skyveil_index_writer::{GcOptions, collect};
 use skyveil_pipeline::Tuning;
 use skyveil_store::block_on;
 use skyveil_table::Target;
-use trials::hooked::Fate;
-use trials::running::{BUILD, Site, UPDATE};
-use trials::sweep::before_each_call;
-use trials::{GRACE, Index, csv, point};
 
 const GC: &str = "gc --store store";
 const NAME: &str = "0123456789abcdef0123456789abcdef";

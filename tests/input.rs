@@ -1,11 +1,9 @@
 //! One table, saved in many ways, gives one answer through `build`, `update` and `--points`.
 
-mod common;
-
 use std::io::Write;
 use std::process::Stdio;
 
-use common::{Ran, Sandbox, row_numbers};
+use crate::common::{Ran, Sandbox, row_numbers};
 
 /// Each has the rows (1000.5, 3), (1002.5, 3) and (900, 9), named Zoë, Bo and Al.
 fn savings() -> Vec<Vec<u8>> {

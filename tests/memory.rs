@@ -1,8 +1,6 @@
 //! Jobs under a `--max-memory` that their table does not fit in.
 
-mod common;
-
-use common::Sandbox;
+use crate::common::Sandbox;
 
 /// Just above what the program itself is counted as.
 const TIGHT: &str = "--max-memory 31MB";

@@ -1,15 +1,12 @@
 //! A batch is applied once, even by a store that keeps its manifest and answers as if another job's had come first.
 
-mod common;
-mod trials;
-
 use std::sync::Mutex;
 
+use crate::trials::hooked::Fate;
+use crate::trials::{Index, csv};
 use skyveil_catalog::Snapshot;
 use skyveil_index_format::snapshot_name;
 use skyveil_store::block_on;
-use trials::hooked::Fate;
-use trials::{Index, csv};
 
 const OLD: u64 = 12;
 /// Its values lie inside those of the table.

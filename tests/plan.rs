@@ -1,8 +1,6 @@
 //! Estimates, refusals, and the advice that comes with them.
 
-mod common;
-
-use common::Sandbox;
+use crate::common::Sandbox;
 
 #[test]
 fn size_estimates_are_within_a_factor_of_two() {

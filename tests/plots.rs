@@ -1,8 +1,6 @@
 //! `query --plot` and `inspect --plot`.
 
-mod common;
-
-use common::Sandbox;
+use crate::common::Sandbox;
 
 const QUERY: &str = "query --store store --key key --format json --plot plot.svg";
 const INSPECT: &str = "inspect --store store --key key --json --plot plot.svg";

@@ -1,12 +1,8 @@
 //! Private reads from two nodes, and `mirror`, which feeds the second.
 
-mod common;
-
-mod private {
-    mod answers;
-    mod limits;
-    mod mirror;
-    mod nodes;
-    mod rig;
-    mod secrecy;
-}
+mod answers;
+mod limits;
+mod mirror;
+mod nodes;
+mod rig;
+mod secrecy;

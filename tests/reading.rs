@@ -1,12 +1,10 @@
 //! A store remembers how its table was read.
 
-mod common;
-
 use std::fs;
 use std::io::Write;
 use std::process::Stdio;
 
-use common::{Sandbox, row_numbers};
+use crate::common::{Sandbox, row_numbers};
 use skyveil_catalog::Snapshot;
 use skyveil_client::Connection;
 use skyveil_crypto::Key;

@@ -1,10 +1,8 @@
 //! What a store shows to somebody without the key.
 
-mod common;
-
 use std::collections::{BTreeSet, HashMap, HashSet};
 
-use common::Sandbox;
+use crate::common::Sandbox;
 use rand::seq::index::sample;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;

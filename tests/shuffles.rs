@@ -1,12 +1,9 @@
 //! Each build has secret shuffles of its own, and one that is resumed goes on with those of one earlier attempt.
 
-mod common;
-mod trials;
-
+use crate::trials::{Index, csv};
 use skyveil_catalog::{PrecomputedCatalog, Snapshot};
 use skyveil_index_format::{BlockId, PackId, RunId};
 use skyveil_store::block_on;
-use trials::{Index, csv};
 
 const ROWS: u64 = 60;
 

@@ -1,25 +1,19 @@
 //! Buckets and folders. Every bucket's client here has made-up static credentials and an endpoint on loopback.
 
-mod common;
-mod trials;
-
-mod storage {
-    pub(super) mod azure;
-    pub(super) mod bucket;
-    mod numbers;
-    pub(super) mod s3;
-    #[cfg(unix)]
-    mod systems;
-}
+mod azure;
+mod bucket;
+mod numbers;
+mod s3;
+#[cfg(unix)]
+mod systems;
 
 use std::sync::atomic::Ordering::SeqCst;
 
-use common::row_numbers;
+use self::bucket::Bucket;
+use crate::common::row_numbers;
+use crate::trials::running::Running;
+use crate::trials::{csv, point};
 use skyveil_store::block_on;
-use storage::bucket::Bucket;
-use storage::{azure, s3};
-use trials::running::Running;
-use trials::{csv, point};
 
 const SETTINGS: &str = "--columns a,b --layout groups -l 8 -k 1 --json";
 

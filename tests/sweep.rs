@@ -1,12 +1,10 @@
 //! `skyveil sweep`, as a user runs it.
 
-mod common;
-
 use std::collections::HashMap;
 use std::fs;
 use std::process::Stdio;
 
-use common::{Ran, Sandbox};
+use crate::common::{Ran, Sandbox};
 use skyveil_table::{ReadOptions, Table};
 
 const ON_TABLE: &str = "input = 'table.csv'\ncolumns = ['c1', 'c2']\nqueries = 20\n";

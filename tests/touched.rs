@@ -1,18 +1,15 @@
 //! What an update reads, what it rewrites, and what it leaves of a deleted row.
 
-mod common;
-mod trials;
-
 use std::collections::BTreeSet;
 use std::sync::Mutex;
 use std::time::Duration;
 
-use common::Sandbox;
+use crate::common::Sandbox;
+use crate::trials::{Index, csv};
 use skyveil_catalog::Snapshot;
 use skyveil_index_format::{Place, RunId};
 use skyveil_store::block_on;
 use skyveil_views::Value;
-use trials::{Index, csv};
 
 fn newest(index: &Index) -> Snapshot {
     Snapshot::open(&index.key, block_on(index.store.latest()).unwrap()).unwrap()
@@ -139,5 +136,5 @@ fn after_gc_a_deleted_row_is_in_no_pack_leaf_box_or_list_of_values() {
     }
     // Its neighbour in the list is still found by its own name.
     let query = "query --store store --key key --format json --at a=min,b=min --where name=patient-801.";
-    assert_eq!(common::row_numbers(&sandbox.ok(query).json()), [802]);
+    assert_eq!(crate::common::row_numbers(&sandbox.ok(query).json()), [802]);
 }

@@ -1,16 +1,13 @@
 //! Runs the commands of `docs/tutorial.md`, and holds their output to what the page shows.
 #![cfg(unix)]
 
-mod common;
-mod trials;
-
 use std::path::Path;
 use std::process::Command;
 use std::{env, fs, iter};
 
-use common::Ran;
+use crate::common::Ran;
+use crate::trials::running::Running;
 use tempfile::TempDir;
-use trials::running::Running;
 
 const PAGE: &str = include_str!("../docs/tutorial.md");
 const UNITS: [&str; 4] = ["s", "B", "kB", "MB"];

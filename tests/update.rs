@@ -1,15 +1,12 @@
 //! `skyveil update`, as a user meets it. `pipeline/tests` holds its answers against the definition.
 
-mod common;
-mod update {
-    mod runs;
-    mod sync;
-}
+mod runs;
+mod sync;
 
 use std::io::{BufRead, BufReader, Write};
 use std::process::Stdio;
 
-use common::{Ran, Sandbox, row_numbers};
+use crate::common::{Ran, Sandbox, row_numbers};
 use serde_json::Value;
 
 const UPDATE: &str = "update --store store --key key --json";

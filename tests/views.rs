@@ -1,13 +1,8 @@
 //! The `views` layout and the questions that it answers, as a user meets them. `views/tests` and `pipeline/tests` hold
 //! its answers against the definition.
 
-mod common;
-mod trials;
-
-mod views {
-    mod choices;
-    mod exactness;
-    mod jobs;
-    mod questions;
-    mod secrecy;
-}
+mod choices;
+mod exactness;
+mod jobs;
+mod questions;
+mod secrecy;

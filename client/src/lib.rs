@@ -28,6 +28,9 @@
 //! assert_eq!(error.to_string(), "the text is not a skyveil key; `skyveil keygen` makes one");
 //! ```
 //!
+//! The default feature `buckets` brings the clients of S3, Google Cloud Storage and Azure. A program that asks only nodes
+//! or folders compiles sooner with `default-features = false`.
+//!
 //! Calls block, and a [`Client`] may be shared among threads. From async code, call it in `spawn_blocking`.
 //! Everything documented here keeps working in later releases.
 #![warn(missing_docs)]

@@ -60,7 +60,7 @@ mod verify;
 mod views;
 
 pub use build::{Build, build};
-pub use dataset::{CellType, Dataset, digest_of, open_frame, open_table, options_for};
+pub use dataset::{CellType, Dataset, digest_of, open_table, options_for};
 pub use error::{Error, RowFault};
 pub use export::{ExportOptions, export};
 pub use history::{newest, newest_to_read, parse_age};

@@ -123,7 +123,7 @@ impl Progress {
     }
 
     /// Room for a table, every pass over which ends when the job is stopped.
-    pub(crate) fn spill(&self, room: u64) -> Spill {
+    pub fn spill(&self, room: u64) -> Spill {
         Spill::until(room, self.stopped.clone())
     }
 

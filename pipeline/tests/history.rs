@@ -165,12 +165,19 @@ fn job(columns: &str, leaf_size: u8) -> Job {
     Job { columns: Some(columns.into()), filters: Some("site,dose".into()), tuning, ..Job::default() }
 }
 
-#[test]
-fn views_with_missing_values_and_equal_rows_stay_right_through_300_batches() {
-    live_through(Job { missing: Some(Missing::Keep), ..job("a,b,c", 2) }, 600, 300);
+/// `.ci/run` asks for the longer histories.
+fn is_thorough() -> bool {
+    std::env::var_os("SKYVEIL_THOROUGH").is_some()
 }
 
 #[test]
-fn tiles_beside_views_with_ids_stay_right_through_150_batches() {
-    live_through(Job { id: Some("name".into()), ..job("a,b", 3) }, 100, 150);
+fn views_with_missing_values_and_equal_rows_stay_right_through_many_batches() {
+    let (first_rows, batches) = if is_thorough() { (600, 300) } else { (200, 75) };
+    live_through(Job { missing: Some(Missing::Keep), ..job("a,b,c", 2) }, first_rows, batches);
+}
+
+#[test]
+fn tiles_beside_views_with_ids_stay_right_through_many_batches() {
+    let batches = if is_thorough() { 150 } else { 75 };
+    live_through(Job { id: Some("name".into()), ..job("a,b", 3) }, 100, batches);
 }

@@ -5,7 +5,7 @@ use arrow_array::ffi_stream::{FFI_ArrowArrayStream, RecordBatchStreamReader};
 use arrow_schema::DataType;
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
-use skyveil_pipeline::{CellType, Progress, open_frame, open_table};
+use skyveil_pipeline::{CellType, Progress, open_table};
 use skyveil_table::{ReadOptions, Table};
 
 use crate::error::{Class, Failure};
@@ -46,7 +46,9 @@ impl Source {
         let batches = RecordBatchStreamReader::try_new(stream)
             .map_err(|why| Class::Table.of(format_args!("{name} is not an Arrow table: {why}")))?;
         let schema = batches.schema();
-        let mut table = open_frame(name, batches, options, room, progress)?;
+        let mut table =
+            Table::from_arrow(name, batches, options, progress.spill(room)).map_err(skyveil_pipeline::Error::from)?;
+        table.notices().iter().for_each(|notice| progress.notice(notice));
         let declared =
             |name: &String| schema.field_with_name(name).map_or(CellType::Text, |own| declared(own.data_type()));
         let types = Vec::from_iter(table.names().iter().map(declared));

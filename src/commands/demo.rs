@@ -7,8 +7,9 @@ use std::{fs, io};
 use anyhow::{Context, bail};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use skyveil_client::{Connection, Query};
-use skyveil_pipeline::{Job, read_toml};
+use skyveil_client::{Client, Connection, Query};
+use skyveil_index_format::Layout;
+use skyveil_pipeline::{Job, Summary, Tuning, read_toml};
 use skyveil_query_node::{ServeOptions, Server};
 use skyveil_store::Store;
 
@@ -35,47 +36,64 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
         skyveil_crypto::Key::generate().save(key)?;
     }
 
-    say(&format!("1. The owner encrypts a synthetic table of {}.\n", count(ROWS, "patient")))?;
+    say(&format!("1. The owner encrypts a synthetic table of {}.", count(ROWS, "patient")))?;
     let summary = build::execute(&job, &Default::default())?;
-    say(&facts(&format!("Built in {:.1} s:", summary.seconds), &build::describe(&summary)))?;
+    say(&facts(&format!("   Built in {:.1} s:", summary.seconds), &main_facts(&summary)))?;
 
+    let client_key = skyveil_client::Key::load(key)?;
     let node = Server::start(Store::open(store)?, &ServeOptions::loopback())?;
     say(&format!("\n2. The provider serves it at {}, with no key.", node.url()))?;
-    let client = Connection::servers([node.url()]).open(&skyveil_client::Key::load(key)?)?;
+    let client = Connection::servers([node.url()]).open(&client_key)?;
     let like = Query::new().at("age", "61.5").at("cholesterol", "7.94");
-    let queries = [
-        (
-            "3. A doctor asks for the patients most like one of 61.5 years, cholesterol 7.94 and blood pressure 131:",
-            like.clone().at("systolic", "131"),
-        ),
-        ("4. Then for the smokers alone, whatever their blood pressure:", like.any("systolic").filter("smoker=yes")),
-        (
-            "5. With min and max it is the conventional skyline. Its five oldest, with the lowest of the other two:",
-            Query::new().at("age", "max").at("cholesterol", "min").at("systolic", "min").sort("age").limit(5),
-        ),
-    ];
-    for (story, query) in queries {
-        say(&format!("\n{story}\n"))?;
-        let answer = client.ask(&query)?;
-        Printer::new(io::stdout(), Format::Table, OwnColumns::default(), true).print(&answer)?;
-        let (stats, points) = (answer.stats(), count(answer.stats().candidates, "point"));
-        say(&format!(
-            "\nThe node sent {}; the client decrypted {points} and kept these rows.",
-            size(stats.bytes_received)
-        ))?;
-    }
+    say("\n3. A doctor asks for the smokers most like one of 61.5 years, cholesterol 7.94 and blood pressure 131:")?;
+    show(&client, &like.clone().at("systolic", "131").filter("smoker=yes").sort("age").limit(5))?;
 
-    let (program, folder, key) =
-        (std::env::args().next().unwrap_or_else(|| "skyveil".to_owned()), folder.display(), key.display());
+    say("\n4. For two columns, the owner can also work out every answer in advance, as the paper does.")?;
+    let tiles = folder.join("tiles").display().to_string();
+    let tuning = Tuning { layout: Some(Layout::Shapes), ..Tuning::default() };
+    let columns = Some("age,cholesterol".to_owned());
+    let tiled = Job { columns, filters: None, store: Some(tiles.clone()), tuning, ..job.clone() };
+    let summary = build::execute(&tiled, &Default::default())?;
+    say(&format!(
+        "   In {:.1} s, {} found the border points and the skyline region of {},\n   \
+         aggregated those into {}, and wrote an encrypted index for each of {}.",
+        summary.seconds,
+        count(job.workers.thread_count() as u64, "timely worker"),
+        count(summary.points.into(), "point"),
+        count(summary.tiles, "tile"),
+        count(summary.partitions.into(), "partition"),
+    ))?;
+    say("\n5. The patients closest to 61.5 years and cholesterol 7.94 are then one look-up in each partition:")?;
+    let node = Server::start(Store::open(&tiles)?, &ServeOptions::loopback())?;
+    show(&Connection::servers([node.url()]).open(&client_key)?, &like)?;
+
+    let program = std::env::args().next().unwrap_or_else(|| "skyveil".to_owned());
     Ok(say(&format!(
-        "\nThe table, key, job file and index are in {folder}. Ask again:\n\n  \
-         {program} query --store {store} --key {key} --at age=40,cholesterol=5.2,systolic=120\n\n\
+        "\nThe table, key, job file and indexes are in {}. Ask again:\n\n  \
+         {program} query --store {store} --key {} --at age=40,cholesterol=5.2,systolic=120\n\n\
          With your own table:\n\n  \
          {program} keygen --out my.key\n  \
          {program} build --input my.csv --columns a,b --store my-index --key my.key\n  \
          {program} query --store my-index --key my.key --at a=1.5,b=min\n  \
-         {program} serve --store my-index --listen 127.0.0.1:7878"
+         {program} serve --store my-index --listen 127.0.0.1:7878",
+        folder.display(),
+        key.display(),
     ))?)
+}
+
+fn main_facts(summary: &Summary) -> Vec<(&'static str, String)> {
+    let mut facts = build::describe(summary);
+    facts.retain(|(label, _)| ["table", "index", "size"].contains(label));
+    facts
+}
+
+fn show(client: &Client, query: &Query) -> anyhow::Result<()> {
+    let answer = client.ask(query)?;
+    say("")?;
+    Printer::new(io::stdout(), Format::Table, OwnColumns::default(), true).print(&answer)?;
+    let sent = size(answer.stats().bytes_received);
+    let points = count(answer.stats().candidates, "point");
+    Ok(say(&format!("\n   The node sent {sent}; the client decrypted {points} and kept these rows."))?)
 }
 
 /// Writes the table and the job file, but never over files that are not the demo's own.

@@ -108,6 +108,11 @@ pub enum Unopened {
     /// The URL is of no kind of store.
     #[error("a store is a folder, or an s3://, gs:// or az:// URL")]
     Scheme,
+    /// The clients of buckets were not compiled in.
+    #[error(
+        "this program was compiled without the feature `buckets`, which a default install has, so it opens only folders"
+    )]
+    NoBuckets,
     /// It is no URL.
     #[error(transparent)]
     Url(#[from] url::ParseError),

@@ -13,6 +13,7 @@
 //! ```
 #![warn(missing_docs)]
 
+#[cfg(feature = "buckets")]
 mod bucket;
 mod download;
 mod error;
@@ -20,6 +21,7 @@ mod limit;
 mod location;
 mod open;
 mod open_files;
+#[cfg(feature = "buckets")]
 mod patience;
 mod runtime;
 mod snapshots;

@@ -4,13 +4,13 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use futures::TryStreamExt;
-use object_store::client::ReqwestConnector;
+use object_store::ObjectStore;
 use object_store::local::LocalFileSystem;
 use object_store::path::Path;
 use object_store::prefix::PrefixStore;
 use url::Url;
 
-use crate::{Download, Error, Store, Unopened, bucket, limit, location};
+use crate::{Download, Error, Store, Unopened, limit, location};
 
 impl Store {
     /// Whether `location` is a URL and not a path.
@@ -72,7 +72,7 @@ fn open(written: &str, create: bool) -> Result<Store, Unopened> {
     if url.scheme() == "file" {
         return folder(location::folder(&url)?, create, written);
     }
-    let bucket = bucket::connect(&url, bucket::environment(), ReqwestConnector::default())?;
+    let bucket = bucket(&url, Role::Store)?;
     Ok(Store::new(Arc::new(PrefixStore::new(bucket, location::prefix(written, &url)?)), written))
 }
 
@@ -86,8 +86,28 @@ fn around(written: &str) -> Result<(Store, String), Unopened> {
         path.pop();
         return Ok((folder(path, false, written)?, name));
     }
-    let bucket = bucket::connect(&url, bucket::input_environment(), ReqwestConnector::default())?;
+    let bucket = bucket(&url, Role::Input)?;
     Ok((Store::new(bucket, written), location::key(&url)?.into()))
+}
+
+/// What a bucket is opened for, which decides whose credentials it gets.
+enum Role {
+    Store,
+    Input,
+}
+
+#[cfg(feature = "buckets")]
+fn bucket(url: &Url, role: Role) -> Result<Arc<dyn ObjectStore>, Unopened> {
+    let variables = match role {
+        Role::Store => crate::bucket::environment(),
+        Role::Input => crate::bucket::input_environment(),
+    };
+    crate::bucket::connect(url, variables, object_store::client::ReqwestConnector::default())
+}
+
+#[cfg(not(feature = "buckets"))]
+fn bucket(_: &Url, _: Role) -> Result<Arc<dyn ObjectStore>, Unopened> {
+    Err(Unopened::NoBuckets)
 }
 
 fn folder(path: PathBuf, create: bool, name: &str) -> Result<Store, Unopened> {

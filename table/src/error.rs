@@ -6,6 +6,11 @@ use crate::nameless::position;
 use crate::printable::{listed, printable, quoted};
 use crate::value::Kind;
 
+/// Why a skyveil without the feature `binary-formats` refuses a file.
+#[cfg(all(feature = "files", not(feature = "binary-formats")))]
+pub(crate) const LEFT_OUT: &str = "this skyveil was compiled without Parquet, Arrow, xlsx, zip and zstd; \
+                                   `cargo install --locked --path .` makes one that has them";
+
 /// A table that cannot be read, or lacks what was asked of it. A message quotes its source.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]

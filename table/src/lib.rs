@@ -14,6 +14,7 @@
 //! ```
 
 #![warn(missing_docs)]
+#![cfg_attr(not(feature = "binary-formats"), allow(dead_code, reason = "the readers share their parts"))]
 
 mod column_type;
 mod decimal;

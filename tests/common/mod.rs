@@ -1,5 +1,4 @@
 //! Running the `skyveil` binary in a folder of its own.
-#![allow(dead_code, reason = "each test binary uses a part")]
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -8,6 +7,11 @@ use std::process::{Command, Output};
 
 use serde_json::Value;
 use tempfile::TempDir;
+
+/// Whether slow tests try all their seeds and moments, as `.ci/run` asks. Otherwise they try a sample.
+pub(crate) fn is_thorough() -> bool {
+    std::env::var_os("SKYVEIL_THOROUGH").is_some()
+}
 
 /// A temporary folder with a key named `key`. Commands run in it, and their words are split at spaces.
 pub(crate) struct Sandbox(TempDir);

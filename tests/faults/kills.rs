@@ -6,6 +6,7 @@ use std::time::Duration;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use crate::common::is_thorough;
 use crate::trials::running::{BUILD, Site, UPDATE, count_files};
 use crate::trials::{GRACE, csv};
 
@@ -20,9 +21,10 @@ fn kill(site: &Site, words: &str, most_files: usize, random: &mut ChaCha8Rng) ->
 }
 
 #[test]
-fn fifty_killed_builds_leave_the_old_snapshot_whole_and_resume_to_right_answers() {
+fn killed_builds_leave_the_old_snapshot_whole_and_resume_to_right_answers() {
     let (site, mut random) = (Site::new(), ChaCha8Rng::seed_from_u64(50));
     let (mut old, mut killed, mut resumed) = (csv(0..Site::OLD), 0, 0);
+    let kills: usize = if is_thorough() { 50 } else { 8 };
     for round in 0.. {
         let (new, before) = (csv(round..round + 96), site.index.newest());
         site.sandbox.write("table.csv", &new);
@@ -40,12 +42,12 @@ fn fifty_killed_builds_leave_the_old_snapshot_whole_and_resume_to_right_answers(
         assert_eq!(site.index.gc(GRACE).writers, 0);
         site.index.assert_tidy();
         old = new;
-        if killed == 50 {
+        if killed == kills {
             break;
         }
     }
     println!("{resumed} of {killed} killed builds resumed");
-    assert!(resumed >= 5, "only {resumed} builds resumed");
+    assert!(resumed >= kills.div_ceil(10), "only {resumed} builds resumed");
 }
 
 #[test]

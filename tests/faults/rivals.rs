@@ -3,7 +3,7 @@
 use skyveil_pipeline::Summary;
 
 use crate::trials::running::{BUILD, Site, UPDATE};
-use crate::trials::sweep::before_each_call;
+use crate::trials::sweep::{before_each_call, before_many_calls};
 use crate::trials::{Index, csv};
 
 fn index() -> Index {
@@ -23,7 +23,7 @@ fn updated(index: Index) -> Index {
 fn of_two_updates_both_are_applied() {
     for index in [Index::in_memory(), Index::in_format_1(), Index::of_views()].map(updated) {
         let rival = |index: &Index| index.update(&[41], &[4, 11]).unwrap();
-        before_each_call(
+        before_many_calls(
             &index,
             |index| index.update(&[40], &[3]),
             rival,
@@ -40,7 +40,7 @@ fn of_a_fold_and_a_merge_both_are_applied_whichever_is_overtaken() {
     let fold: fn(&Index) -> Summary = |index| index.update(&Vec::from_iter(20..90), &[]).unwrap();
     let merge: fn(&Index) -> Summary = |index| index.update(&[12], &[3, 10]).unwrap();
     for (job, rival) in [(fold, merge), (merge, fold)] {
-        before_each_call(&updated(Index::of_views()), job, rival, |index, call, made, rival| {
+        before_many_calls(&updated(Index::of_views()), job, rival, |index, call, made, rival| {
             assert!(made.snapshot + rival.snapshot == 3 + 4 && made.full_build != rival.full_build, "{call:?}");
             index.assert_holds(&csv((0..13).filter(|id| ![3, 10].contains(id)).chain(20..90)), call);
         });
@@ -50,7 +50,7 @@ fn of_a_fold_and_a_merge_both_are_applied_whichever_is_overtaken() {
 #[test]
 fn of_two_syncs_to_one_file_only_one_publishes() {
     let sync = |index: &Index| index.sync(&csv(1..14)).unwrap().tally.unwrap();
-    before_each_call(&updated(Index::of_views()), sync, sync, |index, call, tally, rival| {
+    before_many_calls(&updated(Index::of_views()), sync, sync, |index, call, tally, rival| {
         assert!(tally.published != rival.published && index.newest() == 3, "{call:?}");
         index.assert_holds(&csv(1..14), call);
     });

@@ -8,6 +8,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use skyveil_pipeline::{Error, Summary};
 
+use crate::common::is_thorough;
 use crate::trials::hooked::{Call, Fate, INJECTED};
 use crate::trials::sweep::calls_of;
 use crate::trials::{Index, csv};
@@ -63,14 +64,16 @@ fn run_with(
     Some((met.get()?.clone(), result))
 }
 
-/// Tries every fault at every call. Returns the kinds of call that were met, and the most objects that a rerun reused.
+/// Tries every fault at every call, or one of the faults in turn unless it is thorough.
+/// Returns the kinds of call that were met, and the most objects that a rerun reused.
 fn survives(base: &Index, job: impl Fn(&Index) -> Result<Summary, Error>, new: &str) -> (BTreeSet<String>, usize) {
     let before = base.newest();
     let (mut random, mut kinds, mut reused) = (ChaCha8Rng::seed_from_u64(5), BTreeSet::new(), 0);
-    for aim in calls_of(base, &job) {
+    for (turn, aim) in calls_of(base, &job).into_iter().enumerate() {
         let late = Fault::Late(Duration::from_millis(random.random_range(1..20)));
         let outage = Fault::Outage(if random.random() { Fate::Refused } else { Fate::ReplyLost });
-        for fault in [Fault::Once(Fate::Refused), Fault::Once(Fate::ReplyLost), outage, late] {
+        let faults = [Fault::Once(Fate::Refused), Fault::Once(Fate::ReplyLost), outage, late];
+        for &fault in if is_thorough() { &faults[..] } else { &faults[turn % faults.len()..][..1] } {
             let index = base.fork();
             let Some((call, result)) = run_with(&index, &job, &aim, fault) else {
                 assert!(aim.depends_on_timing(), "the job did not come to {aim:?}");

@@ -8,7 +8,7 @@ use skyveil_client::{ErrorKind, Query};
 use skyveil_store::block_on;
 
 use super::rig::{FIRST, near, numbers, open, paired, store, two_nodes};
-use crate::common::Sandbox;
+use crate::common::{Sandbox, is_thorough};
 
 #[derive(Clone)]
 struct Row {
@@ -115,7 +115,7 @@ fn every_question_has_its_defined_answer_with_ties_duplicates_long_rows_runs_and
             }
             most_runs = most_runs.max(block_on(store(&sandbox, "copy").latest()).unwrap().manifest.runs.len());
             let client = open(&sandbox, &paired(&nodes).cache(0)).unwrap();
-            for asked in 0..12 {
+            for asked in 0..if is_thorough() { 12 } else { 4 } {
                 let question = Question::new(&mut random, columns, range, asked % 3 == 0);
                 let answer = client.ask(&question.query()).unwrap();
                 let found =

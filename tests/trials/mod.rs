@@ -1,5 +1,4 @@
 //! What the tests of faults share: small tables, jobs run in this process, and processes caught in the act.
-#![allow(dead_code, reason = "each test binary uses a part")]
 
 pub(crate) mod hooked;
 pub(crate) mod running;

@@ -4,6 +4,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use super::Index;
 use super::hooked::{Call, Fate};
+use crate::common::is_thorough;
 
 /// The calls of an undisturbed run of `job` on a copy of `base`.
 pub(crate) fn calls_of<T>(base: &Index, job: impl Fn(&Index) -> T) -> Vec<Call> {
@@ -31,11 +32,31 @@ pub(crate) fn before_each_call<T, M: Send + Sync + 'static>(
     base: &Index,
     job: impl Fn(&Index) -> T,
     meddle: fn(&Index) -> M,
+    judge: impl FnMut(&Index, &Call, T, &M),
+) {
+    before_calls(1, base, job, meddle, judge);
+}
+
+/// The same, but only for every third call unless the tests are thorough.
+pub(crate) fn before_many_calls<T, M: Send + Sync + 'static>(
+    base: &Index,
+    job: impl Fn(&Index) -> T,
+    meddle: fn(&Index) -> M,
+    judge: impl FnMut(&Index, &Call, T, &M),
+) {
+    before_calls(if is_thorough() { 1 } else { 3 }, base, job, meddle, judge);
+}
+
+fn before_calls<T, M: Send + Sync + 'static>(
+    step: usize,
+    base: &Index,
+    job: impl Fn(&Index) -> T,
+    meddle: fn(&Index) -> M,
     mut judge: impl FnMut(&Index, &Call, T, &M),
 ) {
     let calls = calls_of(base, &job);
     assert!(calls.len() > 5, "the job made only these calls: {calls:?}");
-    for aim in calls {
+    for aim in calls.into_iter().step_by(step) {
         let (index, met) = (base.fork(), Arc::new(OnceLock::new()));
         let (plain, meeting, wanted) = (index.clone(), met.clone(), aim.clone());
         let result = job(&index.hooked(move |call| {

@@ -2,8 +2,8 @@
 
 use serde_json::Value;
 
+use super::{UPDATE, fruit};
 use crate::common::{Sandbox, row_numbers};
-use crate::{UPDATE, fruit};
 
 fn rows(numbers: std::ops::Range<u32>) -> String {
     numbers.fold("name,a,b\n".to_owned(), |rows, n| format!("{rows}r{n},{},{}\n", n * 37 % 1009, n * 91 % 1013))

@@ -1,7 +1,7 @@
 //! `update --sync`.
 
+use super::{FORMATS, UPDATE, fruit};
 use crate::common::Sandbox;
-use crate::{FORMATS, UPDATE, fruit};
 
 /// The rows that were inserted and deleted.
 fn sync(sandbox: &Sandbox, table: &str, flags: &str) -> [u64; 2] {

@@ -2,12 +2,14 @@
 
 use std::path::Path;
 
-use arrow_array::RecordBatchReader;
 use skyveil_catalog::Catalog;
 use skyveil_store::{Store, block_on};
 use skyveil_table::{Input, ReadOptions, Table};
 
 use crate::{Error, Progress};
+
+/// Without optimisation, a table of this size takes several seconds.
+const SLOW_BYTES: u64 = 2_000_000;
 
 /// The flags for a table with the columns of an index, joined by what that remembers of its first one.
 pub fn options_for(catalog: &Catalog, flags: &ReadOptions) -> ReadOptions {
@@ -29,23 +31,25 @@ pub fn open_table(
         true => in_bucket(input)?,
         false => Input::open(Path::new(input))?,
     };
-    Ok(told(Table::read(bytes, wanted, options, progress.spill(room))?, progress))
-}
-
-/// The same for a frame, which messages call `name`.
-pub fn open_frame(
-    name: &str,
-    batches: impl RecordBatchReader,
-    options: &ReadOptions,
-    room: u64,
-    progress: &Progress,
-) -> Result<Table, Error> {
-    Ok(told(Table::from_arrow(name, batches, options, progress.spill(room))?, progress))
-}
-
-fn told(table: Table, progress: &Progress) -> Table {
+    let has_warned = warn_if_slow(bytes.known_len(), progress);
+    let table = Table::read(bytes, wanted, options, progress.spill(room))?;
+    if !has_warned {
+        warn_if_slow(table.text_bytes(), progress);
+    }
     table.notices().iter().for_each(|notice| progress.notice(notice));
-    table
+    Ok(table)
+}
+
+/// Returns whether it has warned.
+fn warn_if_slow(table_bytes: u64, progress: &Progress) -> bool {
+    let is_slow = cfg!(debug_assertions) && table_bytes > SLOW_BYTES;
+    if is_slow {
+        progress.notice(
+            "this skyveil was compiled without optimisation, so a table of this size is slow; \
+             `cargo install --locked --path .` makes one that is many times faster",
+        );
+    }
+    is_slow
 }
 
 fn in_bucket(url: &str) -> Result<Input, Error> {

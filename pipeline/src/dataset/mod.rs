@@ -12,7 +12,7 @@ use std::sync::{Arc, OnceLock};
 
 pub use cells::CellType;
 use ids::check_ids;
-pub use input::{open_frame, open_table, options_for};
+pub use input::{open_table, options_for};
 use rayon::prelude::*;
 use rows::{GroupedRows, Origin, RowText};
 use skyveil_catalog::{Column, Filter, Reading, RecordCodec, RunCatalog};

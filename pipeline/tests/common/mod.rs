@@ -24,6 +24,8 @@ use skyveil_table::{Table, Target};
 use skyveil_views::Question;
 
 pub(crate) fn seeded(cases: u32) -> ProptestConfig {
+    // `.ci/run` asks for all cases.
+    let cases = if std::env::var_os("SKYVEIL_THOROUGH").is_some() { cases } else { cases.div_ceil(3) };
     let rng_seed = RngSeed::Fixed(11);
     ProptestConfig { cases, rng_seed, failure_persistence: None, max_shrink_iters: 100, ..ProptestConfig::default() }
 }

@@ -5,6 +5,8 @@ use proptest::test_runner::RngSeed;
 use skyveil_stages::{BorderIndex, Coord, Piece, Points, regions};
 
 pub(crate) fn seeded(cases: u32) -> ProptestConfig {
+    // `.ci/run` asks for all cases.
+    let cases = if std::env::var_os("SKYVEIL_THOROUGH").is_some() { cases } else { cases.div_ceil(3) };
     ProptestConfig { cases, rng_seed: RngSeed::Fixed(7), failure_persistence: None, ..ProptestConfig::default() }
 }
 

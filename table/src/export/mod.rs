@@ -3,6 +3,7 @@
 //! That takes two passes over the rows: a [`Survey`] of them in any order, and then an [`Exporter`].
 
 pub(crate) mod guard;
+#[cfg(feature = "binary-formats")]
 mod parquet;
 mod spelling;
 
@@ -10,7 +11,6 @@ use std::borrow::Cow;
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
-use self::parquet::ParquetWriter;
 pub use self::spelling::{Held, Survey};
 use crate::printable::printable;
 use crate::write::keep_kind;
@@ -77,7 +77,8 @@ enum Sink<W: Write + Send> {
     Csv(Box<csv::Writer<W>>),
     /// With the names as JSON.
     Jsonl(BufWriter<W>, Vec<Vec<u8>>),
-    Parquet(Box<ParquetWriter<W>>),
+    #[cfg(feature = "binary-formats")]
+    Parquet(Box<parquet::ParquetWriter<W>>),
 }
 
 impl<W: Write + Send> Exporter<W> {
@@ -104,7 +105,12 @@ impl<W: Write + Send> Exporter<W> {
                 };
                 Sink::Jsonl(BufWriter::new(out), names.map(json).collect::<io::Result<_>>()?)
             }
-            ExportFormat::Parquet => Sink::Parquet(ParquetWriter::new(out, names, style.numbered, style.room)?.into()),
+            #[cfg(feature = "binary-formats")]
+            ExportFormat::Parquet => {
+                Sink::Parquet(parquet::ParquetWriter::new(out, names, style.numbered, style.room)?.into())
+            }
+            #[cfg(not(feature = "binary-formats"))]
+            ExportFormat::Parquet => return Err(io::Error::other(crate::error::LEFT_OUT)),
         };
         Ok(Self {
             keeps_commas: survey.keeps_commas(),
@@ -147,6 +153,7 @@ impl<W: Write + Send> Exporter<W> {
                 cells.iter().try_for_each(|cell| begin(out).and_then(|()| write_json(out, cell)))?;
                 out.write_all(b"}\n")
             }
+            #[cfg(feature = "binary-formats")]
             Sink::Parquet(parquet) => parquet.write(number, cells.iter().map(|cell| &**cell)),
         }
     }
@@ -156,6 +163,7 @@ impl<W: Write + Send> Exporter<W> {
         match self.sink {
             Sink::Csv(mut csv) => csv.flush(),
             Sink::Jsonl(mut out, _) => out.flush(),
+            #[cfg(feature = "binary-formats")]
             Sink::Parquet(parquet) => parquet.finish(),
         }?;
         let columns = self.survey.names.into_iter().zip(self.respelled).filter_map(|(name, is)| is.then_some(name));

@@ -3,25 +3,16 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use percent_encoding::percent_decode_str;
-use skyveil_spill::Spill;
-
-use super::options::ReadOptions;
 use super::source::Input;
-use super::typed::Rows;
-use super::{is_parquet, parquet};
 use crate::decimal::split_digits;
 use crate::error::Error;
 use crate::origin::Origin;
-use crate::printable::quoted;
-use crate::table::Table;
 
 /// A link can lead in a circle.
 const MAX_DEPTH: usize = 32;
 /// Beside one of these, a folder also holds parts that are no longer of the table.
 const LOGS: [(&str, &str); 3] =
     [("_delta_log", "a Delta Lake table"), (".hoodie", "a Hudi table"), ("_temporary", "still being written")];
-const NO_VALUE: &str = "__HIVE_DEFAULT_PARTITION__";
 
 pub(super) struct Part {
     pub(super) path: String,
@@ -51,13 +42,8 @@ pub(super) fn list(folder: &Path) -> io::Result<Vec<(String, PathBuf)>> {
     Ok(files)
 }
 
-pub(super) fn read(
-    origin: &Origin,
-    mut parts: Vec<Part>,
-    wanted: &[String],
-    options: &ReadOptions,
-    spill: &Spill,
-) -> Result<Table, Error> {
+/// The parts that hold the table's rows, in their order.
+pub(super) fn in_order(origin: &Origin, mut parts: Vec<Part>) -> Result<Vec<Part>, Error> {
     let has = |name: &str| parts.iter().any(|part| part.path.split('/').any(|own| own == name));
     if let Some((name, what)) = LOGS.iter().find(|(name, _)| has(name)) {
         return Err(
@@ -69,17 +55,7 @@ pub(super) fn read(
     if parts.is_empty() {
         return Err(origin.error("is a folder with no Parquet files"));
     }
-    let mut rows = Rows::new(origin.name(), spill);
-    for Part { path, open } in parts {
-        let mut input = open()?;
-        if !is_parquet(input.start()?) {
-            let problem =
-                format!("is a folder, and its file {} is not Parquet; name one file, or remove it", quoted(&path));
-            return Err(origin.error(problem));
-        }
-        parquet::read_into(&mut rows, input, &keys(&path), options, spill)?;
-    }
-    rows.finish(wanted, options)
+    Ok(parts)
 }
 
 /// An order in which `part.2` comes before `part.10`.
@@ -93,12 +69,4 @@ fn by_numbers(mut path: &str) -> Vec<(String, usize, String)> {
         path = rest;
     }
     pieces
-}
-
-/// The columns that folders like `year=2024` stand for, and their cells.
-fn keys(path: &str) -> Vec<(String, String)> {
-    let decode = |text| percent_decode_str(text).decode_utf8_lossy().into_owned();
-    let folders = path.rsplit_once('/').into_iter().flat_map(|(folders, _)| folders.split('/'));
-    let pairs = folders.filter_map(|folder| folder.split_once('='));
-    pairs.map(|(name, cell)| (decode(name), decode(if cell == NO_VALUE { "" } else { cell }))).collect()
 }

@@ -1,40 +1,35 @@
 //! From a file's bytes to a table: unpack, tell the format, read its records into a grid, and find the table in that.
 
-mod arrow;
 pub(crate) mod assemble;
+#[cfg(feature = "binary-formats")]
+mod binary;
+#[cfg(not(feature = "binary-formats"))]
+#[path = "binary/left_out.rs"]
+mod binary;
 mod comments;
-mod content;
 pub(crate) mod context;
 mod delimited;
 mod encoding;
 mod folder;
 mod footer;
-mod ipc;
 mod json;
 pub(crate) mod options;
-mod parquet;
 mod row_names;
-mod sheet_cells;
 mod sniff;
 pub(crate) mod source;
 mod split;
 mod stacked;
 mod top;
-mod typed;
-mod workbook;
-mod zip_file;
 
 use std::io::Cursor;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use arrow_array::RecordBatchReader;
 use serde_json::value::RawValue;
 use skyveil_spill::Spill;
 
 use self::encoding::Text;
 use self::options::{InputFormat, ReadOptions};
 use self::source::Input;
-use self::typed::Rows;
 use crate::error::Error;
 use crate::origin::Origin;
 use crate::rows::TableBuilder;
@@ -62,6 +57,9 @@ const FOREIGN: [Foreign; 5] = [
     Foreign { magic: b"SQLite format 3\0", problem: "is an SQLite database; export the table as CSV" },
 ];
 
+const ARROW_MAGIC: &[u8] = b"ARROW1\0\0";
+/// Each message of an Arrow stream starts with it.
+const ARROW_MARKER: [u8; 4] = [0xff; 4];
 /// Where a tar archive says what it is.
 const TAR_MAGIC: std::ops::Range<usize> = 257..263;
 
@@ -77,25 +75,8 @@ impl Table {
     ) -> Result<Table, Error> {
         let (origin, spill) = (input.origin.clone(), &room.into());
         let table = contain(&origin, || match input.parts.take() {
-            Some(parts) => folder::read(&origin, parts, wanted, options, spill),
+            Some(parts) => binary::read_parts(&origin, folder::in_order(&origin, parts)?, wanted, options, spill),
             None => read_file(input.unpacked(spill)?, wanted, options, spill),
-        });
-        Ok(table?.under(options))
-    }
-
-    /// Reads batches of Arrow, such as those of a data frame, as a file of them is read. `name` is for messages.
-    ///
-    /// Up to `room` bytes of the rows stay in memory, and one batch.
-    pub fn from_arrow(
-        name: &str,
-        mut batches: impl RecordBatchReader,
-        options: &ReadOptions,
-        room: impl Into<Spill>,
-    ) -> Result<Table, Error> {
-        let table = contain(&Origin::rows(name), || {
-            let mut rows = Rows::new(name, &room.into());
-            arrow::read_into(&mut rows, &mut batches, None)?;
-            rows.finish(&options.context.names, options)
         });
         Ok(table?.under(options))
     }
@@ -140,18 +121,14 @@ fn read_file(mut input: Input, wanted: &[String], options: &ReadOptions, spill: 
     }
     let format = options.input_format.or(match start {
         _ if is_parquet(start) => Some(InputFormat::Parquet),
-        _ if start.starts_with(ipc::FILE_MAGIC) || start.starts_with(&ipc::MARKER) => Some(InputFormat::Arrow),
+        _ if start.starts_with(ARROW_MAGIC) || start.starts_with(&ARROW_MARKER) => Some(InputFormat::Arrow),
         [b'P', b'K', 3, 4, ..] => Some(InputFormat::Xlsx),
         _ => None,
     });
     match format {
-        Some(InputFormat::Parquet) => {
-            let mut rows = Rows::new(origin.name(), spill);
-            parquet::read_into(&mut rows, input, &[], options, spill)?;
-            rows.finish(wanted, options)
-        }
-        Some(InputFormat::Arrow) => ipc::read(input, wanted, options, spill),
-        Some(InputFormat::Xlsx) => workbook::read(input, wanted, options, spill),
+        Some(InputFormat::Parquet) => binary::read_parquet(input, wanted, options, spill),
+        Some(InputFormat::Arrow) => binary::read_arrow(input, wanted, options, spill),
+        Some(InputFormat::Xlsx) => binary::read_workbook(input, wanted, options, spill),
         Some(InputFormat::Csv | InputFormat::Jsonl) | None => {
             let text = &mut Text::new(input, options.encoding, options.context.note("encoding"))?;
             let is_json =

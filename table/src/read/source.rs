@@ -9,9 +9,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use flate2::read::MultiGzDecoder;
 use skyveil_spill::Spill;
 
-use super::content::Content;
+use super::binary;
 use super::folder::{self, Part};
-use super::zip_file;
 use crate::error::Error;
 use crate::origin::Origin;
 
@@ -47,6 +46,13 @@ struct Packing {
     packed_len: u64,
     packed_read: Arc<AtomicU64>,
     unpacked: u64,
+}
+
+/// The one table in a zip archive, or the archive itself if it is a workbook.
+pub(super) struct Unzipped {
+    pub(super) input: Input,
+    pub(super) packed_len: u64,
+    pub(super) is_workbook: bool,
 }
 
 struct Counted<R>(R, Arc<AtomicU64>);
@@ -114,6 +120,11 @@ impl Input {
         open().map_err(|source| Error::Io { file: name.clone(), source })
     }
 
+    /// How many bytes it has, or 0 if that is not known before they are read.
+    pub fn known_len(&self) -> u64 {
+        self.len
+    }
+
     /// Its first bytes, which will be read all the same. There are few only if that is all.
     pub(super) fn start(&mut self) -> Result<&[u8], Error> {
         let mut start = Vec::new();
@@ -152,18 +163,16 @@ impl Input {
                     Ok(Box::new(MultiGzDecoder::new(packed)))
                 })?,
                 // The second is a frame that is skipped, with which some packers begin.
-                [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => self
-                    .through("is a damaged or incomplete zstd file", |packed| {
-                        Ok(Box::new(zstd::Decoder::new(packed)?))
-                    })?,
+                [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => binary::unzstd(self)?,
                 [b'P', b'K', 3, 4, ..] => {
-                    let (origin, content) = (self.origin.clone(), Content::of(self, spill)?);
-                    let (packed_len, problem) = (content.packed_len(), "is a damaged or incomplete zip archive");
-                    let packing = Some(Packing { problem, packed_len, packed_read: Arc::default(), unpacked: 0 });
-                    match zip_file::only_table(&origin, &content)? {
-                        Some((name, table)) => Self { packing, ..Self::new(&name, table) },
-                        None => return Ok(Self { packing, len: content.len(), ..Self::new(origin.name(), content) }),
+                    let Unzipped { input, packed_len, is_workbook } = binary::unzip(self, spill)?;
+                    let problem = "is a damaged or incomplete zip archive";
+                    let packing = Packing { problem, packed_len, packed_read: Arc::default(), unpacked: 0 };
+                    let input = Self { packing: Some(packing), ..input };
+                    if is_workbook {
+                        return Ok(input);
                     }
+                    input
                 }
                 _ => return Ok(self),
             };
@@ -171,7 +180,11 @@ impl Input {
         Err(self.origin.error(format!("is packed more than {MAX_LAYERS} times over; unpack it first")))
     }
 
-    fn through(
+    pub(super) fn of_len(self, len: u64) -> Self {
+        Self { len, ..self }
+    }
+
+    pub(super) fn through(
         self,
         problem: &'static str,
         unpack: impl FnOnce(Box<dyn Read>) -> io::Result<Box<dyn Read>>,

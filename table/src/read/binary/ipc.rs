@@ -10,15 +10,13 @@ use skyveil_spill::Spill;
 
 use super::arrow;
 use super::content::Content;
-use super::options::ReadOptions;
-use super::source::{Input, unpacked_limit, unpacks_too_far};
 use super::typed::Rows;
 use crate::error::{Cause, Error};
+use crate::read::options::ReadOptions;
+use crate::read::source::{Input, unpacked_limit, unpacks_too_far};
+use crate::read::{ARROW_MAGIC, ARROW_MARKER};
 use crate::table::Table;
 
-pub(super) const FILE_MAGIC: &[u8] = b"ARROW1\0\0";
-/// Each message of a stream starts with it.
-pub(super) const MARKER: [u8; 4] = [0xff; 4];
 /// A batch is in memory whole, and so are all dictionaries.
 const MAX_BATCH_BYTES: u64 = 2 << 30;
 const MAX_METADATA_BYTES: u64 = 64 << 20;
@@ -27,7 +25,7 @@ pub(super) fn read(input: Input, wanted: &[String], options: &ReadOptions, spill
     let (mut rows, content) = (Rows::new(input.origin.name(), spill), Content::of(input, spill)?);
     let origin = rows.grid.origin().clone();
     let damaged = |cause: Cause| origin.unreadable("is not a readable Arrow file or stream", cause);
-    let is_file = part(&content, 0, FILE_MAGIC.len() as u64).map_err(damaged)? == FILE_MAGIC;
+    let is_file = part(&content, 0, ARROW_MAGIC.len() as u64).map_err(damaged)? == ARROW_MAGIC;
     let mut sizes = Sizes::default();
     let is_closed = if is_file { sizes.of_file(&content).map(|()| true) } else { sizes.of_stream(&content) };
     let is_closed = is_closed.map_err(damaged)?;
@@ -61,7 +59,7 @@ impl Sizes {
     fn of_file(&mut self, content: &Content) -> Result<(), Cause> {
         let end = content.len().saturating_sub(10);
         let tail = part(content, end, 10)?;
-        if !tail.ends_with(&FILE_MAGIC[..6]) {
+        if !tail.ends_with(&ARROW_MAGIC[..6]) {
             return Err("it is cut short".into());
         }
         let length = u64::from(u32::from_le_bytes(tail[..4].try_into()?));
@@ -70,7 +68,7 @@ impl Sizes {
         for block in footer.dictionaries().into_iter().chain(footer.recordBatches()).flatten() {
             let (start, metadata) = (u64::try_from(block.offset())?, u64::try_from(block.metaDataLength())?);
             let (header, body) = (part(content, start, metadata)?, u64::try_from(block.bodyLength())?);
-            let message = header.get(if header.starts_with(&MARKER) { 8 } else { 4 }..).unwrap_or_default();
+            let message = header.get(if header.starts_with(&ARROW_MARKER) { 8 } else { 4 }..).unwrap_or_default();
             self.add(content, message, start + metadata, Some(body))?;
         }
         Ok(())
@@ -80,7 +78,7 @@ impl Sizes {
     fn of_stream(&mut self, content: &Content) -> Result<bool, Cause> {
         let mut at = 0;
         while at < content.len() {
-            at += if part(content, at, 4)? == MARKER { 4 } else { 0 };
+            at += if part(content, at, 4)? == ARROW_MARKER { 4 } else { 0 };
             let length = u64::from(u32::from_le_bytes(part(content, at, 4)?[..].try_into()?));
             at += 4;
             match length {

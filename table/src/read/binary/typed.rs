@@ -8,15 +8,15 @@ use half::f16;
 use num_bigint::BigInt;
 use skyveil_spill::Spill;
 
-use super::assemble;
-use super::options::ReadOptions;
-use super::source::{unpacked_limit, unpacks_too_far};
 use crate::column_type::{ColumnType, Pairs};
 use crate::decimal::Decimal;
 use crate::error::Error;
 use crate::grid::Grid;
 use crate::origin::Origin;
 use crate::printable::listed;
+use crate::read::assemble;
+use crate::read::options::ReadOptions;
+use crate::read::source::{unpacked_limit, unpacks_too_far};
 use crate::table::Table;
 use crate::value::Kind;
 use crate::zone::Zone;

@@ -7,8 +7,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 use bytes::Bytes;
 use skyveil_spill::{Kept, Spill};
 
-use super::source::Input;
 use crate::error::Error;
+use crate::read::source::Input;
 
 const BLOCK_BYTES: usize = 1 << 18;
 

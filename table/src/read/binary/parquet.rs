@@ -17,13 +17,13 @@ use parquet::schema::types::{ColumnDescriptor, SchemaDescriptor, Type};
 use skyveil_spill::Spill;
 
 use super::content::Content;
-use super::options::ReadOptions;
-use super::source::{Input, unpacks_too_far};
 use super::typed::{self, FREE_BYTES, MAX_ORDERED, Meaning, NANOS_PER_DAY, Rows};
 use crate::column_type::{ColumnType, Pairs};
 use crate::error::Error;
 use crate::grid::MAX_ROWS;
 use crate::origin::Origin;
+use crate::read::options::ReadOptions;
+use crate::read::source::{Input, unpacks_too_far};
 
 /// About how many cells are decoded at a time, and how many bytes of text.
 const BATCH_CELLS: usize = 4096;

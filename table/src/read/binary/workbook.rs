@@ -8,18 +8,18 @@ use calamine::{DataRef, Reader, SheetType, SheetVisible, Style, Xlsx};
 use quick_xml::events::Event;
 use skyveil_spill::Spill;
 
-use super::assemble::{self, Area, Shape};
-use super::options::ReadOptions;
 use super::sheet_cells::{Calendar, shown_as};
-use super::source::{Input, too_large, unpacked_limit, unpacks_too_far};
-use super::stacked;
-use super::top::{self, SAMPLE_RECORDS};
 use crate::column_type::ColumnType;
 use crate::error::{Cause, Error};
 use crate::grid::Grid;
 use crate::names::{find_column, fold};
 use crate::origin::Origin;
 use crate::printable::{listed, quoted};
+use crate::read::assemble::{self, Area, Shape};
+use crate::read::options::ReadOptions;
+use crate::read::source::{Input, too_large, unpacked_limit, unpacks_too_far};
+use crate::read::stacked;
+use crate::read::top::{self, SAMPLE_RECORDS};
 use crate::table::Table;
 
 /// A workbook and its shared strings are held in memory. This is the most that it may take, packed or unpacked.
