@@ -14,7 +14,7 @@ use crate::commands::{
 pub(crate) struct Cli {
     #[command(subcommand)]
     pub(crate) command: Command,
-    /// Print only results and errors
+    /// Print only results, errors, and warnings of a loss of secrecy
     #[arg(short, long, global = true, display_order = 900)]
     pub(crate) quiet: bool,
 }

@@ -36,6 +36,11 @@ pub(crate) fn notice(text: &str) {
     }
 }
 
+/// A warning that `--quiet` does not hide.
+pub(crate) fn alert(text: &str) {
+    to_stderr(&lines(text), false);
+}
+
 /// A key may have been given where a path or a setting belongs, and those are quoted.
 pub(crate) fn error(text: &str) {
     to_stderr(&lines(&format!("error: {}", skyveil_crypto::without_keys(text))), false);
@@ -68,7 +73,7 @@ pub(crate) fn write_json(out: &mut impl Write, value: &impl serde::Serialize) ->
 
 /// Runs a job, and once it has taken a second, shows how far its stages are.
 pub(crate) fn with_progress<T>(job: impl FnOnce(&Arc<Progress>) -> T) -> T {
-    let (progress, (done, waiting)) = (Arc::new(Progress::new(notice)), mpsc::channel::<()>());
+    let (progress, (done, waiting)) = (Arc::new(Progress::new(notice).alerting(alert)), mpsc::channel::<()>());
     let (watched, terminal) = (progress.clone(), io::stderr().is_terminal());
     let watcher = std::thread::spawn(move || {
         let (mut pause, mut busy_since) = (Duration::from_secs(1), Instant::now());

@@ -6,6 +6,7 @@ mod commands;
 mod console;
 mod key_source;
 mod processes;
+mod repeats;
 
 use std::io;
 use std::process::ExitCode;
@@ -18,7 +19,9 @@ fn main() -> ExitCode {
     let matches = Cli::command().try_get_matches().unwrap_or_else(|error| exit_for(&error));
     let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     console::set_quiet(cli.quiet);
-    let Err(error) = cli.command.run(matches.subcommand().map_or(&matches, |(_, flags)| flags)) else {
+    let checked = repeats::check(std::env::args_os().map(|word| word.to_string_lossy().into_owned()));
+    let flags = matches.subcommand().map_or(&matches, |(_, flags)| flags);
+    let Err(error) = checked.map_err(Into::into).and_then(|()| cli.command.run(flags)) else {
         return ExitCode::SUCCESS;
     };
     // Whoever closed the pipe has all that they want.

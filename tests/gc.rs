@@ -80,6 +80,17 @@ fn the_remains_of_a_dead_build_go_with_its_half_written_files() {
 }
 
 #[test]
+fn a_lease_that_a_starting_job_is_still_writing_stays() {
+    let Site { sandbox, .. } = Site::new();
+    let staged = format!("store/leases/{NAME}#1");
+    fs::create_dir_all(sandbox.path("store/leases")).unwrap();
+    fs::write(sandbox.path(&staged), b"half").unwrap();
+    std::thread::sleep(Duration::from_millis(30));
+    sandbox.ok(GC);
+    assert!(sandbox.path(&staged).exists());
+}
+
+#[test]
 fn foreign_files_stay_and_disturb_nothing() {
     let Site { sandbox, index } = Site::new();
     let nested = ["objects/old", "leases/old", "journals", "journals/old", "backup"].map(|at| format!("{at}/{NAME}"));

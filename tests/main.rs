@@ -9,6 +9,7 @@ mod faults;
 mod fixtures;
 mod gc;
 mod input;
+mod later_files;
 mod memory;
 mod node;
 mod once;

@@ -82,3 +82,29 @@ fn what_cannot_wait_on_disk_is_refused_with_its_size() {
     refused(&format!("update --insert table.csv {TIGHT}"), "several smaller ones");
     assert!(sandbox.files("store") == before);
 }
+
+#[test]
+fn what_cannot_fit_is_refused_while_it_is_read() {
+    let sandbox = Sandbox::new();
+    let build = "build --columns c1 --store store --key key --max-memory 31MB --input";
+    sandbox.write("line.csv", format!("c1\n{}", "7".repeat(12_000_000)));
+    sandbox.fails(&format!("{build} line.csv"), 1, &["has a row of over", "--max-memory"]);
+    // The fault at its end is never reached.
+    sandbox.write("rows.csv", format!("c1\n{}\"", "7\n".repeat(900_000)));
+    sandbox.fails(&format!("{build} rows.csv"), 1, &["rows or more", "--max-memory"]);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn the_default_limit_heeds_ulimit_and_is_shared_among_processes() {
+    let sandbox = Sandbox::with_table(5, 1);
+    let limits = skyveil_pipeline::Limits::default();
+    let workers = skyveil_pipeline::Workers { processes: Some(4), ..Default::default() };
+    assert_eq!(limits.shared_by(&workers).memory().bytes, limits.memory().bytes / 4);
+
+    let line =
+        "ulimit -v 600000; tr '\\0' 7 </dev/zero | head -c 80000000 | \"$0\" plan --input - --columns c1 --threads 1";
+    let mut shell = std::process::Command::new("sh");
+    let ran = shell.args(["-c", line, env!("CARGO_BIN_EXE_skyveil")]).current_dir(sandbox.path("")).output().unwrap();
+    assert!(String::from_utf8_lossy(&ran.stderr).contains("ulimit -v"), "{ran:?}");
+}

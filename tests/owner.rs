@@ -8,3 +8,4 @@ mod key_file;
 mod lying_store;
 mod other_key;
 mod rekey;
+mod round_trip;

@@ -204,7 +204,7 @@ fn a_deletion_takes_the_first_row_that_says_the_same_in_every_column() {
         let sandbox = Sandbox::new();
         sandbox.write("table.csv", "code,a\n007,5\n7,5\n1.5,5\n1.5,5\n7,5\n");
         sandbox.build(&format!("--columns a {format}"));
-        sandbox.write("gone.csv", "code,a\n7,5.0\n1.50,5\n");
+        sandbox.write("gone.csv", "code,a\n7,5.0\n1.5,5\n");
         sandbox.ok(&format!("{UPDATE} --delete gone.csv"));
         assert_eq!(sandbox.rows_at("a=5"), [1, 4, 5]);
         sandbox.write("gone.csv", "code,a\n7,5\n7,5\n");

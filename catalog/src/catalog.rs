@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
-use skyveil_index_format::{Malformed, Manifest, RunId, named};
+use skyveil_index_format::{Layout, Malformed, Manifest, RunId, Scheme, named};
 use skyveil_stages::MAX_AXES;
 use skyveil_table::{ColumnNotation, ColumnType, Kind, Scale};
 use skyveil_views::MAX_FILTERS;
@@ -150,6 +150,12 @@ impl Catalog {
         precomputed.or(self.views.map(Settings::Views)).expect("opening a snapshot checks that it has an index")
     }
 
+    /// What to tell whoever uses this index, if its scheme reveals order.
+    pub fn order_warning(&self) -> Option<String> {
+        let settings = self.settings().flat();
+        order_warning(settings.layout, settings.scheme)
+    }
+
     /// The [`Catalog::recent_batches`] of a snapshot that follows this one by one batch.
     pub fn recent_batches_after(&self, batch: BatchId) -> Vec<BatchId> {
         let forgotten = (self.recent_batches.len() + 1).saturating_sub(RECENT_BATCHES);
@@ -174,4 +180,16 @@ impl Catalog {
             };
         if sound { Ok(()) } else { Err(Malformed("its catalog does not fit its public part")) }
     }
+}
+
+/// One line on what a scheme gives away, unless it is `sealed`.
+pub fn order_warning(layout: Layout, scheme: Scheme) -> Option<String> {
+    let shown = if layout == Layout::Corners {
+        "the indexed values and the queries"
+    } else {
+        "the order of values and of queries"
+    };
+    (scheme != Scheme::Sealed).then(|| {
+        format!("this index is --layout {layout} under --scheme {scheme}, which shows the provider {shown}; --scheme sealed does not")
+    })
 }

@@ -35,7 +35,7 @@ mod snapshot;
 pub mod v1;
 mod views;
 
-pub use catalog::{BatchId, Catalog, Column, Filter, Missing};
+pub use catalog::{BatchId, Catalog, Column, Filter, Missing, order_warning};
 pub use chunks::{ChunkCodec, RecordParts};
 pub use history::{Breach, Gap, MAX_LINKS, Mark, Verdict};
 pub use precomputed::PrecomputedCatalog;

@@ -5,7 +5,7 @@
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
-use skyveil_table::{ColumnNotation, ColumnType, DateOrder, DecimalMark, Notation, Pairs, Zone};
+use skyveil_table::{Censored, ColumnNotation, ColumnType, DateOrder, DecimalMark, Notation, Pairs, Zone};
 
 const FILE: u32 = 0;
 const COLUMN: u32 = 1;
@@ -22,24 +22,22 @@ pub struct Reading {
 impl Reading {
     /// `columns` are the indexed and then the filter columns.
     pub fn new(file: BTreeMap<String, String>, columns: impl IntoIterator<Item = ColumnNotation>) -> Self {
-        let is_plain = |own: &ColumnNotation| *own == ColumnType::from(own.holds.kind()).into();
+        // A column of times always has a note, in which a later file may settle its order of day and month.
+        let is_plain = |own: &ColumnNotation| !own.holds.is_time() && *own == ColumnType::from(own.holds.kind()).into();
         Self { file, columns: (0..).zip(columns).filter(|(_, own)| !is_plain(own)).collect() }
     }
 
     fn notes(&self) -> Vec<(u32, Vec<u8>)> {
         let encode = |note: postcard::Result<Vec<u8>>| note.expect("a vector has room");
         let column = |(&place, own): (&u32, &ColumnNotation)| {
-            let ColumnNotation { holds, marks, given, seen, .. } = own.clone();
-            (
-                COLUMN,
-                encode(postcard::to_stdvec(&StoredColumn {
-                    place,
-                    holds,
-                    marks,
-                    given: store(given),
-                    seen: store(seen),
-                })),
-            )
+            let ColumnNotation { holds, marks, given, seen, unit, .. } = own.clone();
+            let first = StoredColumn { place, holds, marks, given: store(given), seen: store(seen) };
+            let mut bytes = encode(postcard::to_stdvec(&first));
+            let later = LaterFields { unit, censored: given.censored, years_from: given.years_from };
+            if later != LaterFields::default() {
+                bytes.extend(encode(postcard::to_stdvec(&later)));
+            }
+            (COLUMN, bytes)
         };
         [(FILE, encode(postcard::to_stdvec(&self.file)))].into_iter().chain(self.columns.iter().map(column)).collect()
     }
@@ -48,8 +46,10 @@ impl Reading {
     fn from_notes(notes: &[(u32, Vec<u8>)]) -> Option<Self> {
         let of = |kind| notes.iter().filter(move |note| note.0 == kind).map(|(_, bytes)| &bytes[..]);
         let column = |bytes| {
-            let StoredColumn { place, holds, marks, given, seen } = postcard::from_bytes(bytes).ok()?;
-            Some((place, ColumnNotation { holds, marks, given: load(given), seen: load(seen), assumed: false }))
+            let (StoredColumn { place, holds, marks, given, seen }, rest) = postcard::take_from_bytes(bytes).ok()?;
+            let LaterFields { unit, censored, years_from } = postcard::from_bytes(rest).unwrap_or_default();
+            let given = Notation { censored, years_from, ..load(given) };
+            Some((place, ColumnNotation { holds, marks, given, seen: load(seen), unit, assumed: false }))
         };
         Some(Self {
             file: postcard::from_bytes(of(FILE).next()?).ok()?,
@@ -58,10 +58,16 @@ impl Reading {
     }
 }
 
-/// For a digest of it.
+/// For a digest of it, and for other workers.
 impl Serialize for Reading {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         self.notes().serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Reading {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserialize(deserializer)?.ok_or_else(|| serde::de::Error::custom("it has no notes"))
     }
 }
 
@@ -82,6 +88,14 @@ struct StoredColumn {
     marks: Vec<String>,
     given: [u8; 2],
     seen: [u8; 2],
+}
+
+/// They follow a [`StoredColumn`], unless all are absent.
+#[derive(Default, PartialEq, Serialize, Deserialize)]
+struct LaterFields {
+    unit: Option<String>,
+    censored: Option<Censored>,
+    years_from: Option<u16>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -121,14 +135,14 @@ enum StoredPairs {
 const MARKS: [Option<DecimalMark>; 3] = [None, Some(DecimalMark::Point), Some(DecimalMark::Comma)];
 const ORDERS: [Option<DateOrder>; 4] = [None, Some(DateOrder::Dmy), Some(DateOrder::Mdy), Some(DateOrder::Ymd)];
 
-fn store(Notation { decimal, date_order }: Notation) -> [u8; 2] {
+fn store(Notation { decimal, date_order, .. }: Notation) -> [u8; 2] {
     let places = [MARKS.iter().position(|&own| own == decimal), ORDERS.iter().position(|&own| own == date_order)];
     places.map(|place| place.expect("each has a number") as u8)
 }
 
 fn load([mark, order]: [u8; 2]) -> Notation {
     let (decimal, date_order) = (MARKS.get(usize::from(mark)), ORDERS.get(usize::from(order)));
-    Notation { decimal: decimal.copied().flatten(), date_order: date_order.copied().flatten() }
+    Notation { decimal: decimal.copied().flatten(), date_order: date_order.copied().flatten(), ..Notation::default() }
 }
 
 #[cfg(test)]
@@ -137,7 +151,8 @@ mod tests {
 
     fn reading() -> Reading {
         let zone = Zone { name: "Z".into(), first: 1, changes: vec![(2, -1)] };
-        let given = Notation { decimal: Some(DecimalMark::Comma), date_order: Some(DateOrder::Mdy) };
+        let given =
+            Notation { decimal: Some(DecimalMark::Comma), date_order: Some(DateOrder::Mdy), ..Notation::default() };
         let lap = ColumnNotation { marks: vec!["F".into()], given, ..ColumnType::Duration(Pairs::Minutes).into() };
         Reading::new(
             [("a".into(), "b".into())].into(),
@@ -149,6 +164,17 @@ mod tests {
     fn notes_have_the_bytes_that_the_format_gives_them() {
         let (lap, zoned) = (vec![1, 7, 2, 1, 1, b'F', 2, 2, 0, 0], vec![2, 6, 1, b'Z', 2, 1, 4, 1, 0, 0, 0, 0, 0]);
         assert_eq!(reading().notes(), [(0, vec![1, 1, b'a', 1, b'b']), (1, lap), (1, zoned)]);
+    }
+
+    #[test]
+    fn a_unit_and_the_flags_for_limits_and_years_follow_the_first_fields() {
+        let given = Notation { censored: Some(Censored::Half), years_from: Some(1930), ..Notation::default() };
+        let reading = Reading::new(
+            BTreeMap::new(),
+            [ColumnNotation { given, unit: Some("$".into()), ..ColumnType::Number.into() }],
+        );
+        assert_eq!(reading.notes()[1], (1, vec![0, 1, 0, 0, 0, 0, 0, 1, 1, b'$', 1, 1, 1, 0x8a, 0x0f]));
+        assert_eq!(Reading::from_notes(&reading.notes()), Some(reading));
     }
 
     #[test]

@@ -141,6 +141,7 @@ impl Client {
         }
         let (latest, mut notices) = (search.exchange.latest, notices(&cached.snapshot.catalog, &question));
         notices.extend(search.exchange.lag());
+        notices.extend(self.transport.warning().map(str::to_owned));
         let stats = Stats { candidates: way.candidates, ..*stats };
         let answer = Answer { names: cached.names.clone(), rows, stats, snapshot, notices };
         Ok(Attempt { trace: Trace { answer, question, way }, latest })

@@ -54,6 +54,7 @@ pub struct Connection {
     pub(crate) token: Option<String>,
     pub(crate) private_token: Option<String>,
     pub(crate) ca_file: Option<PathBuf>,
+    pub(crate) private_ca_file: Option<PathBuf>,
     pub(crate) timeout: Duration,
     pub(crate) max_reply: u64,
     cache: u64,
@@ -82,6 +83,7 @@ impl Connection {
             token: None,
             private_token: None,
             ca_file: None,
+            private_ca_file: None,
             timeout: Duration::from_secs(30),
             max_reply: 256_000_000,
             cache: DEFAULT_CACHE,
@@ -128,7 +130,15 @@ impl Connection {
         Self { ca_file: Some(path.into()), ..self }
     }
 
-    /// How long to wait for one request to a node. The default is 30 seconds.
+    /// Trusts the certificates in a PEM file for the [second provider](Connection::private_with), instead of those of
+    /// [`Connection::ca_file`]. Whoever can sign for both providers can take the place of either, and see what is read.
+    /// If one certificate vouches for both, answers have a [notice](crate::Answer::notices).
+    pub fn private_ca_file(self, path: impl Into<PathBuf>) -> Self {
+        Self { private_ca_file: Some(path.into()), ..self }
+    }
+
+    /// How long to wait for one request to a node, and how long to try again when a proxy before a node that has
+    /// answered says that it is away. The default is 30 seconds.
     pub fn timeout(self, timeout: Duration) -> Self {
         Self { timeout, ..self }
     }

@@ -1,27 +1,26 @@
 //! Nodes over HTTP, with failover.
 
 mod agent;
-mod give_up;
 mod pair;
 mod proxy;
 mod remote;
+mod trust;
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use skyveil_crypto::TAG_LEN;
 use skyveil_index_format::wire::{self, Reply, Request};
 use skyveil_query_node::protocol::MAX_BODY;
 
-pub use self::give_up::giving_up;
 pub(crate) use self::pair::Pair;
 use self::remote::{Call, Failure, Remote};
 use crate::transport::Transport;
-use crate::{Connection, Error, ErrorKind};
+use crate::{Connection, Error, ErrorKind, give_up};
 
-/// The pauses before the nodes that said they were busy are asked again, in milliseconds.
+/// The pauses before the nodes that are busy or away are asked again, in milliseconds. The last is repeated.
 const BACK_OFF: [u64; 5] = [5, 20, 75, 250, 650];
 
 pub(crate) struct Http {
@@ -43,7 +42,8 @@ impl Http {
     fn first_answer<T>(&self, ask: impl Fn(&Remote) -> Result<T, Failure>) -> Result<T, Error> {
         let (first, count) = (self.current.load(Relaxed), self.nodes.len());
         let mut failures: Vec<Option<Failure>> = self.nodes.iter().map(|_| None).collect();
-        let mut pauses = BACK_OFF.into_iter();
+        let mut pauses = BACK_OFF.into_iter().chain(std::iter::repeat(BACK_OFF[BACK_OFF.len() - 1]));
+        let mut first_failed = None;
         loop {
             for (turn, at) in (first..first + count).map(|turn| (turn, turn % count)) {
                 if matches!(failures[at], Some(Failure::Down(..))) {
@@ -60,10 +60,13 @@ impl Http {
                     Err(failure) => failures[at] = Some(failure),
                 }
             }
-            match pauses.next().filter(|_| failures.iter().any(|failure| matches!(failure, Some(Failure::Busy(_))))) {
-                Some(millis) => thread::sleep(Duration::from_millis(millis)),
-                None => break,
+            let waited = first_failed.get_or_insert_with(Instant::now).elapsed();
+            let may_answer =
+                |failure: &Option<Failure>| matches!(failure, Some(Failure::Busy(_, patience)) if waited < *patience);
+            if !failures.iter().any(may_answer) || give_up::check().is_err() {
+                break;
             }
+            thread::sleep(Duration::from_millis(pauses.next().unwrap_or_default()));
         }
         let tried = self.nodes.iter().zip(failures.iter().flatten()).map(|(node, failure)| node.says(failure.why()));
         let error =
@@ -114,6 +117,7 @@ impl Transport for Http {
 #[cfg(test)]
 mod tests {
     use std::fs;
+    use std::io::{BufRead, BufReader, Write};
 
     use skyveil_index_format::BlockId;
     use skyveil_index_format::wire::{Ask, Probe};
@@ -137,6 +141,34 @@ mod tests {
         let request =
             Request { snapshot: 7, ask: Ask::Search(vec![Probe { block: BlockId(0), token: vec![0; bytes].into() }]) };
         format!("{:?}", Http::new(connection).and_then(|http| http.ask(&request, 1)).unwrap_err())
+    }
+
+    /// A proxy that answers one request with each status in turn.
+    fn proxy(statuses: Vec<u16>) -> Http {
+        let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+        let url = listener.local_addr().unwrap().to_string();
+        thread::spawn(move || {
+            for (status, socket) in statuses.into_iter().zip(listener.incoming()) {
+                let socket = socket.unwrap();
+                BufReader::new(&socket).lines().take_while(|line| !line.as_ref().unwrap().is_empty()).for_each(drop);
+                write!(&socket, "HTTP/1.1 {status} X\r\nconnection: close\r\ncontent-length: 0\r\n\r\n").unwrap();
+            }
+        });
+        Http::new(&Connection::servers([url])).unwrap()
+    }
+
+    #[test]
+    fn a_node_that_is_away_behind_a_proxy_is_asked_again_for_longer_than_one_that_is_busy() {
+        let http = proxy([vec![200], [502, 503, 504].repeat(2), vec![200]].concat());
+        assert!(http.manifest().is_ok() && http.manifest().is_ok());
+        let http = proxy([vec![200], vec![429; 7], vec![200]].concat());
+        assert!(http.manifest().is_ok() && http.manifest().is_err());
+    }
+
+    #[test]
+    fn a_first_private_read_waits_for_a_node_that_is_loading() {
+        let http = proxy([vec![504; 7], vec![200]].concat());
+        assert!(http.first_answer(|node| node.call(Call::Private(&[]))).is_ok());
     }
 
     #[test]

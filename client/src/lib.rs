@@ -40,6 +40,7 @@ mod client;
 mod connection;
 mod error;
 mod exchange;
+mod give_up;
 mod history;
 mod http;
 mod in_flight;
@@ -58,8 +59,8 @@ pub use query::Query;
 pub mod internal {
     pub use crate::client::{Internal, Trace};
     pub use crate::connection::transport;
+    pub use crate::give_up::giving_up;
     pub use crate::history::{State, check_age};
-    pub use crate::http::giving_up;
     pub use crate::in_flight::{IN_FLIGHT, in_flight};
     pub use crate::search::{Seen, Way};
     pub use crate::transport::{Local, Transport};

@@ -6,9 +6,9 @@ use std::time::{Duration, Instant};
 use bytes::Bytes;
 use skyveil_index_format::wire::{Reply, Request};
 use skyveil_query_node::{self as node, Node};
-use skyveil_store::{Store, block_on};
+use skyveil_store::Store;
 
-use crate::{Error, ErrorKind};
+use crate::{Error, ErrorKind, give_up};
 
 /// How stale a client on a store may be. It is what a server's default is, too.
 const REFRESH: Duration = Duration::from_secs(1);
@@ -31,6 +31,11 @@ pub trait Transport: Send + Sync {
     /// Whether it leads to two providers. If so, nothing that depends on a query may go through [`Transport::ask`].
     fn is_private(&self) -> bool {
         false
+    }
+
+    /// What users should know of the way to the nodes.
+    fn warning(&self) -> Option<&str> {
+        None
     }
 
     /// Sends each of the two providers its half of a private read, and returns their replies.
@@ -68,11 +73,11 @@ impl Local {
 
 impl Transport for Local {
     fn manifest(&self) -> Result<Bytes, Error> {
-        Ok(block_on(self.node.refresh()).map_err(of_node)?.bytes().clone())
+        Ok(block_on(self.node.refresh())?.map_err(of_node)?.bytes().clone())
     }
 
     fn earlier(&self, number: u64) -> Result<Option<Bytes>, Error> {
-        match block_on(self.node.stored_manifest(number)) {
+        match block_on(self.node.stored_manifest(number))? {
             Err(node::Error::Gone(_)) => Ok(None),
             bytes => bytes.map(Some).map_err(of_node),
         }
@@ -86,8 +91,12 @@ impl Transport for Local {
         if due.is_some() {
             self.manifest()?;
         }
-        block_on(self.node.answer(request.clone())).map_err(of_node)
+        block_on(self.node.answer(request.clone()))?.map_err(of_node)
     }
+}
+
+fn block_on<T>(answer: impl Future<Output = T>) -> Result<T, Error> {
+    give_up::block_on(answer).map_err(|error| Error::of(ErrorKind::Unavailable, error))
 }
 
 fn of_node(error: node::Error) -> Error {

@@ -2,9 +2,9 @@
 
 use std::io::{self, IsTerminal, Read, Write};
 use std::process::{Command, ExitStatus, Stdio};
-use std::sync::mpsc;
+use std::sync::mpsc::{self, RecvTimeoutError, SyncSender};
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use zeroize::Zeroizing;
 
@@ -13,6 +13,8 @@ use crate::{Key, KeyFileError};
 
 /// A command that prints more than this is stopped. Only the start counts, as of any key file.
 const MAX_OUTPUT: usize = 64 << 10;
+/// The bytes that are read from the command at a time.
+const PIECE: usize = 1024;
 /// How long the command's last words are waited for. An agent that it has started may hold the pipe open for good.
 const LAST_WORDS: Duration = Duration::from_millis(500);
 
@@ -59,13 +61,11 @@ impl Key {
         if Self::parse(line, &name).is_ok() {
             return Err(KeyCommandError::IsAKey { name });
         }
-        // One byte more tells output that is too long. The buffer never moves, so no copy is left unwiped.
-        let mut output = Zeroizing::new(vec![0; MAX_OUTPUT + 1]);
-        match run(line, &mut output) {
+        match run(line) {
             Err(source) => Err(KeyCommandError::Io { name, source }),
-            Ok((len, _)) if len > MAX_OUTPUT => Err(KeyCommandError::TooLong { name }),
+            Ok((output, _)) if output.len() > MAX_OUTPUT => Err(KeyCommandError::TooLong { name }),
             Ok((_, status)) if !status.success() => Err(KeyCommandError::Failed { name, status }),
-            Ok((len, _)) => Ok(Self::from_file_bytes(&output[..len], &format!("the output of {name}"))?),
+            Ok((output, _)) => Ok(Self::from_file_bytes(&output, &format!("the output of {name}"))?),
         }
     }
 
@@ -81,46 +81,72 @@ impl Key {
     }
 }
 
-/// Returns how much of `output` was filled. A command that fills all of it is killed.
-fn run(line: &str, output: &mut [u8]) -> io::Result<(usize, ExitStatus)> {
-    let (shell, flag) = if cfg!(windows) { ("cmd", "/C") } else { ("sh", "-c") };
+/// Returns what the command has printed by the time that it ends. One that prints too much is killed.
+fn run(line: &str) -> io::Result<(Zeroizing<Vec<u8>>, ExitStatus)> {
     // A prompt needs the terminal. But input that is no terminal is a table or a stream of changes, and errors that go
     // to none end up in a log.
     let stdin = if io::stdin().is_terminal() { Stdio::inherit() } else { Stdio::null() };
     let stderr = if io::stderr().is_terminal() { Stdio::inherit() } else { Stdio::piped() };
-    let mut child =
-        Command::new(shell).args([flag, line]).stdin(stdin).stderr(stderr).stdout(Stdio::piped()).spawn()?;
+    let mut child = shell(line).stdin(stdin).stderr(stderr).stdout(Stdio::piped()).spawn()?;
     let (passing_on, passed_on) = mpsc::channel::<()>();
     let stderr = child.stderr.take();
     thread::spawn(move || {
         stderr.into_iter().for_each(pass_on);
         drop(passing_on);
     });
-    let len = fill(child.stdout.take().expect("it is piped"), output);
-    if !len.as_ref().is_ok_and(|&len| len < output.len()) {
-        _ = child.kill();
-    }
-    let status = child.wait();
-    _ = passed_on.recv_timeout(LAST_WORDS);
-    Ok((len?, status?))
-}
+    let (sender, pieces) = mpsc::sync_channel(1);
+    let stdout = child.stdout.take().expect("it is piped");
+    thread::spawn(move || send_pieces(stdout, &sender));
 
-fn fill(mut pipe: impl Read, buffer: &mut [u8]) -> io::Result<usize> {
-    let mut len = 0;
-    while len < buffer.len() {
-        match pipe.read(&mut buffer[len..]) {
-            Ok(0) => break,
-            Ok(read) => len += read,
-            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-            Err(error) => return Err(error),
+    // The buffer never moves, so no copy is left unwiped.
+    let mut output = Zeroizing::new(Vec::with_capacity(MAX_OUTPUT + PIECE));
+    let mut ended = None;
+    while output.len() <= MAX_OUTPUT && ended.is_none_or(|ended: Instant| ended.elapsed() < LAST_WORDS) {
+        match pieces.recv_timeout(LAST_WORDS / 10) {
+            Ok(piece) => output.extend_from_slice(&piece),
+            Err(RecvTimeoutError::Disconnected) => break,
+            Err(RecvTimeoutError::Timeout) if ended.is_none() => ended = child.try_wait()?.map(|_| Instant::now()),
+            Err(RecvTimeoutError::Timeout) => {}
         }
     }
-    Ok(len)
+    if output.len() > MAX_OUTPUT {
+        _ = child.kill();
+    }
+    let status = child.wait()?;
+    _ = passed_on.recv_timeout(if ended.is_some() { Duration::ZERO } else { LAST_WORDS });
+    Ok((output, status))
+}
+
+#[cfg(not(windows))]
+fn shell(line: &str) -> Command {
+    let mut shell = Command::new("sh");
+    shell.args(["-c", line]);
+    shell
+}
+
+/// `cmd` does not undo the quoting that other programs' arguments get. With `/S` it takes off just the outer quotes.
+#[cfg(windows)]
+fn shell(line: &str) -> Command {
+    let mut shell = Command::new("cmd");
+    std::os::windows::process::CommandExt::raw_arg(shell.args(["/S", "/C"]), format!("\"{line}\""));
+    shell
+}
+
+/// Until the pipe ends or nobody listens. A key that is cut off by a fault fails its checksum.
+fn send_pieces(mut pipe: impl Read, pieces: &SyncSender<Zeroizing<Vec<u8>>>) {
+    let mut buffer = Zeroizing::new([0; PIECE]);
+    loop {
+        match pipe.read(&mut *buffer) {
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Ok(read @ 1..) if pieces.send(Zeroizing::new(buffer[..read].to_vec())).is_ok() => {}
+            Ok(_) | Err(_) => return,
+        }
+    }
 }
 
 /// Copies a command's errors to ours as they come, since a prompt ends in no new line.
 fn pass_on(mut pipe: impl Read) {
-    let (mut buffer, mut censor) = (Zeroizing::new([0; 1024]), Censor::default());
+    let (mut buffer, mut censor) = (Zeroizing::new([0; PIECE]), Censor::default());
     while let Ok(read @ 1..) = pipe.read(&mut *buffer) {
         _ = io::stderr().write_all(&censor.pass(&buffer[..read]));
     }

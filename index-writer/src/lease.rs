@@ -127,6 +127,8 @@ impl Held {
         // Publishing rests on create-if-absent, which here is a hard link. Only a new name shows whether there are any.
         match self.put(PutMode::Create).await {
             Ok(()) | Err(AlreadyExists { .. }) => {}
+            // The `gc` of an earlier release may have removed the file that was to be linked.
+            Err(error) if is_not_found(&error) => return Err(Error::LeaseLost),
             Err(error) => {
                 self.put(PutMode::Overwrite).await.map_err(self.unwritable())?;
                 return Err(Error::NoHardLinks { store: self.store.to_string(), source: error.into() });
@@ -189,6 +191,11 @@ impl Held {
         *written = SystemTime::now();
         Ok(())
     }
+}
+
+fn is_not_found(error: &(dyn std::error::Error + 'static)) -> bool {
+    let mut causes = std::iter::successors(Some(error), |error| error.source());
+    causes.any(|cause| cause.downcast_ref::<io::Error>().is_some_and(|cause| cause.kind() == io::ErrorKind::NotFound))
 }
 
 /// A lease's file, unless the store is a bucket or the lease is gone.

@@ -30,8 +30,11 @@ pub(crate) fn program(rows: usize) -> f64 {
 
 /// Reading the values of so many indexed and filter columns.
 pub(crate) fn reading(rows: usize, columns: usize) -> f64 {
-    let at_once = columns.min(COLUMNS_AT_ONCE) as f64 * VALUE_BEING_READ;
-    program(rows) + rows as f64 * (at_once + (size_of::<u64>() * (columns + 1)) as f64)
+    program(rows) + rows as f64 * reading_a_row(columns)
+}
+
+pub(crate) fn reading_a_row(columns: usize) -> f64 {
+    columns.min(COLUMNS_AT_ONCE) as f64 * VALUE_BEING_READ + (size_of::<u64>() * (columns + 1)) as f64
 }
 
 fn keys(columns: &[Column]) -> f64 {

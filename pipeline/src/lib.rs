@@ -62,7 +62,7 @@ mod views;
 pub use build::{Build, build};
 pub use dataset::{CellType, Dataset, digest_of, open_table, options_for};
 pub use error::{Error, RowFault};
-pub use export::{ExportOptions, export};
+pub use export::{ExportOptions, build_flags, export, open_stream};
 pub use history::{newest, newest_to_read, parse_age};
 pub use job::{Job, Limit, Limits, Tuning, Workers, parse_keys, read_toml};
 pub use key_file::key_warnings;

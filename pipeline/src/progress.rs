@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use skyveil_cluster::{Cluster, Halt};
 use skyveil_index_format::named;
-use skyveil_spill::Spill;
+use skyveil_spill::{Ceiling, Spill};
 
 use crate::Error;
 use crate::team::lock;
@@ -72,6 +72,7 @@ struct Meter {
 pub struct Progress {
     meters: [Meter; Stage::ALL.len()],
     notify: Box<dyn Fn(&str) + Send + Sync>,
+    alert: Option<fn(&str)>,
     /// Set only under the lock of `brake`.
     stopped: Arc<AtomicBool>,
     brake: Mutex<Brake>,
@@ -86,7 +87,23 @@ struct Brake {
 impl Progress {
     /// `notify` gets each line that the user should see.
     pub fn new(notify: impl Fn(&str) + Send + Sync + 'static) -> Self {
-        Self { meters: Default::default(), notify: Box::new(notify), stopped: Arc::default(), brake: Mutex::default() }
+        Self {
+            meters: Default::default(),
+            notify: Box::new(notify),
+            alert: None,
+            stopped: Arc::default(),
+            brake: Mutex::default(),
+        }
+    }
+
+    /// Gives the warnings that nothing may silence to `alert`, and not to `notify`.
+    pub fn alerting(self, alert: fn(&str)) -> Self {
+        Self { alert: Some(alert), ..self }
+    }
+
+    /// Tells the user of a loss of secrecy.
+    pub fn alert(&self, text: &str) {
+        self.alert.map_or_else(|| self.notice(text), |alert| alert(text));
     }
 
     /// Makes the job fail soon, with nothing published. Once it has begun to publish this does nothing, so that a
@@ -123,8 +140,8 @@ impl Progress {
     }
 
     /// Room for a table, every pass over which ends when the job is stopped.
-    pub fn spill(&self, room: u64) -> Spill {
-        Spill::until(room, self.stopped.clone())
+    pub(crate) fn spill(&self, room: u64, ceiling: Ceiling) -> Spill {
+        Spill::of_job(room, self.stopped.clone(), Some(ceiling))
     }
 
     /// Tells the user something.

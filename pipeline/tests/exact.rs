@@ -72,8 +72,8 @@ fn follow((columns, tuning, first): &Job, history: &[Changes], threads: usize) {
         last_row += inserts.len() as u64;
         batches
             .send(Ok(Batch {
-                delete: Some(table(*columns, &deletes)),
-                insert: Some(table(*columns, inserts)),
+                delete: vec![table(*columns, &deletes)],
+                insert: vec![table(*columns, inserts)],
                 sync: None,
             }))
             .unwrap();

@@ -87,8 +87,8 @@ impl Model {
             *[(0, 2), (0, 6), (0, 30), (2, 2), (4, 0), (12, 8)].choose(&mut self.random).unwrap();
         let [deletes, inserts] = [most_deleted, most_inserted].map(|most| self.random.random_range(0..=most));
         if self.random.random_bool(0.9) {
-            let delete = Some(table(&self.delete(deletes, true)));
-            return Batch { delete, insert: Some(table(&self.insert(inserts))), sync: None };
+            let delete = vec![table(&self.delete(deletes, true))];
+            return Batch { delete, insert: vec![table(&self.insert(inserts))], sync: None };
         }
         let gone = self.delete(deletes, false);
         let mut file: Vec<Row> = self.live().cloned().collect();

@@ -125,6 +125,7 @@ def open(
     token: str | None = None,
     private_token: str | None = None,
     ca_file: Path | None = None,
+    private_ca_file: Path | None = None,
     state: Path | None = None,
     max_age: str | float | datetime.timedelta | None = None,
     timeout: str | float | datetime.timedelta | None = None,
@@ -138,6 +139,7 @@ def open(
     private_with: a second provider's nodes. Unless the two collude, neither learns which parts a query reads.
     token, private_token: the bearer tokens of the first provider and of the second.
     ca_file: trust the certificates in this PEM file instead of the system's.
+    private_ca_file: the same for the second provider, so that neither can vouch for the other.
     state: remember the last snapshot in this file, and refuse another table, an older snapshot or a fork.
     max_age: refuse a snapshot that was published longer ago, in seconds or like "24h".
     timeout: how long to wait for one request.
@@ -152,10 +154,10 @@ def open(
         raise UsageError("private_with, tokens and ca_file are for nodes, whose URLs begin with https:// or http://")
     else:
         store = os.fspath(location)
-    if private_with is None and private_token is not None:
-        raise UsageError("private_token goes with private_with")
+    if private_with is None and (private_token is not None or private_ca_file is not None):
+        raise UsageError("private_token and private_ca_file go with private_with")
     flags = keywords(
-        {"ca_file": ca_file, "cache": cache, "max_reply": max_reply},
+        {"ca_file": ca_file, "private_ca_file": private_ca_file, "cache": cache, "max_reply": max_reply},
         # The index may outlive the working directory.
         state=None if state is None else os.path.abspath(state),
         max_age=length(max_age),

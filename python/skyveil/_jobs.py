@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from . import _native
 from ._errors import UsageError
 from ._figures import Figures
-from ._tables import Table, source
+from ._tables import Table, source, sources
 from ._values import Path, checked, keywords, length
 from ._watch import Progress, Watch
 
@@ -54,22 +54,22 @@ def update(
     store: Path,
     *,
     key: _native.Key,
-    insert: Table | None = None,
-    delete: Table | None = None,
+    insert: Table | list[Table] | None = None,
+    delete: Table | list[Table] | None = None,
     sync: Table | None = None,
     progress: Progress = None,
     **flags: object,
 ) -> Figures:
     """Publishes one snapshot with all of these changes, or with none.
 
-    insert: rows to add, with the columns of the first table.
+    insert: rows to add, with the columns of the first table; or a list of such tables.
     delete: rows to remove first, one stored row for each; or their ids, if the build named an id column.
     sync: the whole table as it should be, instead of those two.
-    flags: those of `skyveil update`, such as rebuild=True or renew=True.
+    flags: those of `skyveil update`, such as purge=True or renew=True.
     """
     if sync is not None and (insert is not None or delete is not None):
         raise UsageError("sync names the whole table, so it does not go with insert or delete")
-    tables = [None if table is None else source(table) for table in (delete, insert, sync)]
+    tables = sources(delete), sources(insert), None if sync is None else source(sync)
     with Watch(progress) as watch:
         return Figures(json.loads(_native.update(os.fspath(store), checked(key), tables, keywords(flags), watch)))
 

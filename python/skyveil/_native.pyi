@@ -1,4 +1,3 @@
-from collections.abc import Sequence
 from os import PathLike
 from typing import TypeAlias, final
 
@@ -8,6 +7,7 @@ from ._watch import Watch
 __all__ = ["VERSION", "Client", "Key", "Rows", "build", "export", "plan", "update"]
 
 _Source: TypeAlias = str | ArrowStream
+_Tables: TypeAlias = tuple[list[_Source], list[_Source], _Source | None]
 _Point: TypeAlias = list[tuple[str, str]]
 _Question: TypeAlias = tuple[list[str], list[str], int | None, str | None, int | None]
 
@@ -61,5 +61,5 @@ class Client:
 
 def build(table: _Source, key: Key, keywords: str, watch: Watch) -> str: ...
 def plan(table: _Source, keywords: str, watch: Watch) -> str: ...
-def update(location: str, key: Key, tables: Sequence[_Source | None], keywords: str, watch: Watch) -> str: ...
+def update(location: str, key: Key, tables: _Tables, keywords: str, watch: Watch) -> str: ...
 def export(location: str, key: Key, out: str | PathLike[str], keywords: str, watch: Watch) -> int: ...

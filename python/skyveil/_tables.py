@@ -37,6 +37,12 @@ def source(table: Any) -> str | ArrowStream:
     return stream
 
 
+def sources(tables: Table | list[Table] | None) -> list[str | ArrowStream]:
+    if tables is None:
+        return []
+    return [source(table) for table in (tables if isinstance(tables, list) else [tables])]
+
+
 def need(module: str) -> Any:
     try:
         return importlib.import_module(module)

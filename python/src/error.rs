@@ -56,7 +56,9 @@ impl Class {
         use pipeline::Error::*;
         match error {
             Usage(_) => Self::Usage,
-            Table(skyveil_table::Error::Spill(_)) | TooLarge(_) | Spill(_) => Self::Limit,
+            Table(skyveil_table::Error::Spill(_) | skyveil_table::Error::TooLarge { .. }) | TooLarge(_) | Spill(_) => {
+                Self::Limit
+            }
             Input(_) | Row { .. } | Table(_) => Self::Table,
             OtherKey { .. } | Rekeyed { .. } | Catalog(skyveil_catalog::Error::WrongKey { .. }) => Self::Access,
             Catalog(skyveil_catalog::Error::Store(skyveil_index_format::Error::Damaged { .. })) => Self::Integrity,

@@ -9,7 +9,7 @@ use bytesize::ByteSize;
 use pyo3::prelude::*;
 use skyveil_client::internal::{IN_FLIGHT, Internal, in_flight};
 use skyveil_client::{Answer, Connection, Query};
-use skyveil_pipeline::{Points, Progress, Stage, parse_age};
+use skyveil_pipeline::{Limits, Points, Progress, Stage, parse_age};
 use skyveil_table::ReadOptions;
 
 use crate::answer::Rows;
@@ -27,6 +27,8 @@ const QUICK: Duration = Duration::from_millis(20);
 struct OpenFlags {
     #[arg(long)]
     ca_file: Option<PathBuf>,
+    #[arg(long)]
+    private_ca_file: Option<PathBuf>,
     #[arg(long, value_parser = parse_age)]
     timeout: Option<Duration>,
     #[arg(long)]
@@ -95,7 +97,7 @@ impl Client {
         keywords: &str,
         watch: Bound<'_, PyAny>,
     ) -> PyResult<Self> {
-        let OpenFlags { ca_file, timeout, max_reply, cache, state, max_age } = flags(keywords)?;
+        let OpenFlags { ca_file, private_ca_file, timeout, max_reply, cache, state, max_age } = flags(keywords)?;
         let key = skyveil_client::Key::from(key.for_store(watch.py(), store.as_deref())?);
         store.as_ref().map_or(Ok(()), |_| claim_threads())?;
         let is_private = nodes.1.is_some();
@@ -104,6 +106,7 @@ impl Client {
         connection = tokens.0.into_iter().fold(connection, Connection::token);
         connection = tokens.1.into_iter().fold(connection, Connection::private_token);
         connection = ca_file.into_iter().fold(connection, Connection::ca_file);
+        connection = private_ca_file.into_iter().fold(connection, Connection::private_ca_file);
         connection = timeout.into_iter().fold(connection, Connection::timeout);
         connection = max_reply.into_iter().map(|size| size.0).fold(connection, Connection::max_reply);
         connection = cache.into_iter().map(|size| size.0).fold(connection, Connection::cache);
@@ -181,7 +184,9 @@ impl Client {
                 claim_threads()?;
             }
             call.run(Ending::Left, move |progress| {
-                let read = |wanted: &[String], options: &ReadOptions| source.read(wanted, options, u64::MAX, progress);
+                let read = |wanted: &[String], options: &ReadOptions| {
+                    source.read(wanted, options, Limits::default().spill(u64::MAX, 0, progress), progress)
+                };
                 let points = Points::read(&client, &reading, read)?;
                 ask_all(&client, points.count(), at_once, |number| points.query(number, question.clone()), progress)
             })

@@ -64,7 +64,7 @@ fn check_workers(workers: &Workers) -> Result<(), Failure> {
 
 fn dataset(source: Source, job: &Job, progress: &Progress) -> Result<Dataset, Failure> {
     progress.whole(Stage::Read, || {
-        let table = source.read(&job.column_names()?, &job.read_options()?, job.text_room()?, progress)?;
+        let table = source.read(&job.column_names()?, &job.read_options()?, job.spill(progress)?, progress)?;
         Ok(Dataset::from_table(table, job, progress)?)
     })
 }
@@ -99,14 +99,19 @@ pub(crate) fn plan(table: &Bound<'_, PyAny>, keywords: &str, watch: Bound<'_, Py
 pub(crate) fn update(
     location: String,
     key: &Key,
-    tables: [Option<Bound<'_, PyAny>>; 3],
+    tables: (Vec<Bound<'_, PyAny>>, Vec<Bound<'_, PyAny>>, Option<Bound<'_, PyAny>>),
     keywords: &str,
     watch: Bound<'_, PyAny>,
 ) -> PyResult<String> {
     let (UpdateFlags { state, options, limits, workers, reading }, _tidy) = (flags(keywords)?, Tidy);
     check_workers(&workers)?;
-    if tables.iter().all(Option::is_none) && !(options.rebuild || options.upgrade || options.renew) {
-        return Err(Class::Usage.of("an update needs insert, delete, sync, rebuild, upgrade or renew").into());
+    let (delete, insert, sync) = tables;
+    if delete.is_empty()
+        && insert.is_empty()
+        && sync.is_none()
+        && !(options.rebuild || options.purge || options.upgrade || options.renew)
+    {
+        return Err(Class::Usage.of("an update needs insert, delete, sync, rebuild, purge, upgrade or renew").into());
     }
     let (key, call) = (key.for_store(watch.py(), Some(&location))?, Call::new(watch));
     let (owner, catalog) = call.job(&workers, Ending::Left, move |progress| {
@@ -115,17 +120,18 @@ pub(crate) fn update(
         Ok((Owner { store, key, limits, state, progress: progress.clone() }, catalog))
     })?;
 
-    let [delete, insert, sync] = tables;
-    let named = [(delete, "the frame to delete"), (insert, "the frame to insert"), (sync, "the frame to sync with")];
+    let named = |tables: Vec<_>, name| Vec::from_iter(tables.into_iter().map(|table| (table, name)));
+    let sync = sync.map(|table| (table, "the frame to sync with"));
     let batch = Batch::read(
         &catalog,
         &limits,
-        named.map(|(table, name)| Some((table?, name))),
+        (named(delete, "the frame to delete"), named(insert, "the frame to insert"), sync),
         |(table, name), wanted, room| {
             let (source, wanted, reading) =
                 (Source::take(&table, name)?, wanted.to_vec(), options_for(&catalog, &reading));
             call.job(&workers, Ending::Left, move |progress| {
-                progress.whole(Stage::Read, || source.read(&wanted, &reading, room, progress))
+                progress
+                    .whole(Stage::Read, || source.read(&wanted, &reading, limits.spill(room, 0, progress), progress))
             })
         },
     )?;

@@ -6,6 +6,7 @@ use arrow_schema::DataType;
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
 use skyveil_pipeline::{CellType, Progress, open_table};
+use skyveil_spill::Spill;
 use skyveil_table::{ReadOptions, Table};
 
 use crate::error::{Class, Failure};
@@ -36,18 +37,17 @@ impl Source {
         self,
         wanted: &[String],
         options: &ReadOptions,
-        room: u64,
+        spill: Spill,
         progress: &Progress,
     ) -> Result<Table, Failure> {
         let (name, stream) = match self {
-            Self::Path(path) => return Ok(open_table(&path, wanted, options, room, progress)?),
+            Self::Path(path) => return Ok(open_table(&path, wanted, options, spill, progress)?),
             Self::Stream(name, stream) => (name, stream),
         };
         let batches = RecordBatchStreamReader::try_new(stream)
             .map_err(|why| Class::Table.of(format_args!("{name} is not an Arrow table: {why}")))?;
         let schema = batches.schema();
-        let mut table =
-            Table::from_arrow(name, batches, options, progress.spill(room)).map_err(skyveil_pipeline::Error::from)?;
+        let mut table = Table::from_arrow(name, batches, options, spill).map_err(skyveil_pipeline::Error::from)?;
         table.notices().iter().for_each(|notice| progress.notice(notice));
         let declared =
             |name: &String| schema.field_with_name(name).map_or(CellType::Text, |own| declared(own.data_type()));

@@ -145,3 +145,19 @@ if os.fork() == 0:
 os.wait()
 """
     assert subprocess.check_output([sys.executable, "-c", script, serve("index")], text=True).split() == ["True"] * 3
+
+
+def test_the_package_outlives_the_thread_that_imported_it(key: skyveil.Key) -> None:
+    script = """
+import threading
+thread = threading.Thread(target=__import__, args=["skyveil"])
+thread.start()
+thread.join()
+import skyveil
+open("t.csv", "w").write("a,b\\n1,2\\n3,1\\n")
+key = skyveil.Key.load("key")
+for _ in range(5):
+    skyveil.build("t.csv", columns="a,b", store="index", key=key)
+    assert len(skyveil.open("index", key=key).query({"a": 2, "b": 2})) == 1
+"""
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

@@ -18,6 +18,18 @@ struct Shared {
     held: AtomicU64,
     scratch: Scratch,
     stopped: Arc<AtomicBool>,
+    ceiling: Option<Ceiling>,
+}
+
+/// All the memory of the job that a [`Spill`] is for. What cannot be put aside has to fit under it.
+#[derive(Clone, Debug)]
+pub struct Ceiling {
+    /// The limit.
+    pub bytes: u64,
+    /// What messages call it.
+    pub name: String,
+    /// What the job will need for each row of its table.
+    pub bytes_per_row: u64,
 }
 
 /// A value in the care of a [`Spill`].
@@ -48,12 +60,17 @@ impl From<u64> for Spill {
 impl Spill {
     /// Holds up to `room` bytes in memory.
     pub fn new(room: u64) -> Self {
-        Self::until(room, Arc::default())
+        Self::of_job(room, Arc::default(), None)
     }
 
     /// The same, but once `stopped` is set nothing can be kept or got. That ends any pass over the values.
-    pub fn until(room: u64, stopped: Arc<AtomicBool>) -> Self {
-        Self(Arc::new(Shared { room, held: 0.into(), scratch: Scratch::new(), stopped }))
+    pub fn of_job(room: u64, stopped: Arc<AtomicBool>, ceiling: Option<Ceiling>) -> Self {
+        Self(Arc::new(Shared { room, held: 0.into(), scratch: Scratch::new(), stopped, ceiling }))
+    }
+
+    /// The job's limit, if it has one.
+    pub fn ceiling(&self) -> Option<&Ceiling> {
+        self.0.ceiling.as_ref()
     }
 
     fn go_on(&self) -> Result<(), Error> {

@@ -23,5 +23,5 @@ mod kept;
 mod scratch;
 
 pub use bins::Bins;
-pub use kept::{Kept, Spill};
+pub use kept::{Ceiling, Kept, Spill};
 pub use scratch::Error;

@@ -27,7 +27,10 @@ pub(crate) struct Args {
 impl Args {
     pub(crate) fn job(&self, flags: &ArgMatches) -> Result<Job, Error> {
         let job = self.file.as_ref().map_or_else(|| Ok(self.flags.clone()), |file| Job::load(file, flags));
-        job.inspect(|job| crate::allocator::keep_to(&job.limits))
+        let mut job = job?;
+        job.limits = job.limits.shared_by(&job.workers);
+        crate::allocator::keep_to(&job.limits);
+        Ok(job)
     }
 }
 

@@ -4,8 +4,7 @@ use std::io::ErrorKind;
 use std::path::PathBuf;
 
 use bytesize::ByteSize;
-use skyveil_catalog::{Catalog, Missing};
-use skyveil_pipeline::{Error, ExportOptions, Limits, export};
+use skyveil_pipeline::{Error, ExportOptions, Limits, build_flags, export};
 
 use super::index::{Fresh, Index};
 use crate::console::{count, for_shell, notice, with_progress};
@@ -33,35 +32,13 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
         Err(Error::Output { source, .. }) if source.kind() == ErrorKind::BrokenPipe => return Err(source.into()),
         rows => rows?,
     };
+    let flags =
+        build_flags(&snapshot.catalog).into_iter().map(|(flag, value)| format!("--{flag}={}", for_shell(&value)));
     notice(&format!(
         "Wrote the {} of snapshot {}, unencrypted. A build from them gives the same answers with\n  {}",
         count(rows, "row"),
         snapshot.manifest().number,
-        flags(&snapshot.catalog)
+        Vec::from_iter(flags).join(" ")
     ));
     Ok(())
-}
-
-/// Those of `build` that decide the answers.
-fn flags(catalog: &Catalog) -> String {
-    let list = |names: Vec<String>| {
-        let quote =
-            |name: String| if name.contains([',', '"']) { format!("\"{}\"", name.replace('"', "\"\"")) } else { name };
-        Vec::from_iter(names.into_iter().map(quote)).join(",")
-    };
-    let id = catalog.id_column.map(|id| catalog.names[id as usize].clone());
-    let flags = [
-        ("columns", list(catalog.column_names())),
-        ("filters", list(catalog.filter_names())),
-        ("id", id.unwrap_or_default()),
-        ("missing", if catalog.missing == Missing::Keep { "keep".to_owned() } else { String::new() }),
-    ];
-    let types = catalog.positions().zip(catalog.notations()).filter_map(|(position, own)| {
-        let ((flag, value), name) = (own.holds.flag()?, &catalog.names[position]);
-        Some((flag, if name.contains('=') { format!("\"{name}\"={value}") } else { format!("{name}={value}") }))
-    });
-    let kept =
-        catalog.reading.iter().filter(|own| own.file.contains_key("footer-kept")).map(|_| ("footer", "0".to_owned()));
-    let given = flags.into_iter().filter(|(_, value)| !value.is_empty()).chain(types).chain(kept);
-    Vec::from_iter(given.map(|(flag, value)| format!("--{flag}={}", for_shell(&value)))).join(" ")
 }

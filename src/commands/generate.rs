@@ -6,6 +6,7 @@ use std::path::PathBuf;
 
 use anyhow::Context;
 use clap::value_parser;
+use skyveil_pipeline::open_stream;
 use skyveil_table::{Distribution, generate};
 
 #[derive(clap::Args)]
@@ -35,7 +36,8 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     if args.out.as_os_str() == "-" {
         return Ok(write(&mut io::stdout())?);
     }
-    File::create(&args.out)
+    open_stream(&args.out)
+        .unwrap_or_else(|| File::create(&args.out))
         .and_then(|mut file| write(&mut file))
         .with_context(|| format!("cannot write {}", args.out.display()))
 }

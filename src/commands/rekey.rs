@@ -37,8 +37,9 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     // Workers exchange the plain table, so having the old key must not be enough to join them.
     let terms = [("command", "rekey".to_owned()), ("old key", key.journal_name(&[0; 32]))];
     let mut cluster = workers.join(&new_key, &terms)?;
-    let summary =
-        with_progress(|progress| rekey(&mut cluster, &args.index.owner(store, key, args.limits, progress), &new_key))?;
+    let summary = with_progress(|progress| {
+        rekey(&mut cluster, &args.index.owner(store, key, args.limits.shared_by(&args.workers), progress), &new_key)
+    })?;
     match summary.tally.is_some_and(|tally| tally.published) {
         true => report(&summary, false)?,
         false => notice(&format!("Snapshot {} is under the new key already.", summary.snapshot)),

@@ -4,7 +4,9 @@ use std::io::{self, BufRead, Read};
 use std::sync::mpsc::{self, SyncSender};
 
 use skyveil_catalog::Snapshot;
-use skyveil_pipeline::{Batch, Error, Limits, Summary, Tally, UpdateOptions, Workers, open_table, options_for, update};
+use skyveil_pipeline::{
+    Batch, Error, Limit, Limits, Summary, Tally, UpdateOptions, Workers, open_table, options_for, update,
+};
 use skyveil_table::ReadOptions;
 
 use super::build::report;
@@ -14,23 +16,25 @@ use crate::processes::LocalCluster;
 
 /// The longest line of `--follow`.
 const MAX_LINE: u64 = 1 << 30;
+/// A line is in memory about this many times: as text, as a table and as changes.
+const COPIES_OF_A_LINE: u64 = 6;
 
 #[derive(clap::Args)]
-#[command(group = clap::ArgGroup::new("changes").required(true).multiple(true).args(["insert", "delete", "sync", "follow", "rebuild", "upgrade", "renew"]))]
+#[command(group = clap::ArgGroup::new("changes").required(true).multiple(true).args(["insert", "delete", "sync", "follow", "rebuild", "purge", "upgrade", "renew"]))]
 pub(crate) struct Args {
     #[command(flatten)]
     index: Index,
-    /// A table of rows to add, with the columns of the first table
+    /// A table of rows to add, with the columns of the first table. May be repeated
     #[arg(long, value_name = "FILE")]
-    insert: Option<String>,
-    /// A table of rows to remove, one stored row for each; or of their ids, if the build named an id column
+    insert: Vec<String>,
+    /// A table of rows to remove, one stored row for each; or of their ids, if the build named an id column. May be repeated
     #[arg(long, value_name = "FILE")]
-    delete: Option<String>,
+    delete: Vec<String>,
     /// The whole table as it should be: delete the stored rows that it lacks, and insert those that are new
     #[arg(long, value_name = "FILE", conflicts_with_all = ["insert", "delete"])]
     sync: Option<String>,
     /// Publish a snapshot for each line of standard input: {"insert": [ROW, ...], "delete": [ROW, ...]}
-    #[arg(long, conflicts_with_all = ["insert", "delete", "sync", "rebuild", "upgrade"])]
+    #[arg(long, conflicts_with_all = ["insert", "delete", "sync", "rebuild", "purge", "upgrade"])]
     follow: bool,
     /// Print each result as one JSON object
     #[arg(long)]
@@ -49,15 +53,17 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     let (store, key, Snapshot { catalog, .. }) = args.index.open_to_write()?;
     let (_others, workers) = LocalCluster::start(&args.workers, &[&key])?;
     workers.limit_threads();
+    let limits = args.limits.shared_by(&args.workers);
+    crate::allocator::keep_to(&limits);
     let reading = options_for(&catalog, &args.reading);
     with_progress(|progress| {
         let (sender, batches) = mpsc::sync_channel(usize::from(!args.follow));
         match (workers.process.unwrap_or(0), args.follow) {
-            (0, true) => drop(std::thread::spawn(move || follow(&sender, &reading))),
+            (0, true) => drop(std::thread::spawn(move || follow(&sender, &reading, limits.memory()))),
             (0, false) => {
-                let inputs = [&args.delete, &args.insert, &args.sync].map(Option::as_ref);
-                let batch = Batch::read(&catalog, &args.limits, inputs, |input, wanted, room| {
-                    open_table(input, wanted, &reading, room, progress)
+                let inputs = (args.delete.clone(), args.insert.clone(), args.sync.clone());
+                let batch = Batch::read(&catalog, &limits, inputs, |input, wanted, room| {
+                    open_table(&input, wanted, &reading, limits.spill(room, 0, progress), progress)
                 })?;
                 let _ = { sender }.send(Ok(batch));
             }
@@ -65,7 +71,7 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
             _ => drop(sender),
         }
         let mut cluster = workers.join(&key, &[("command", args.options.fingerprint())])?;
-        let owner = args.index.owner(store, key, args.limits, progress);
+        let owner = args.index.owner(store, key, limits, progress);
         // A snapshot stands whether or not anybody is left to read of it.
         Ok(update(&mut cluster, &owner, args.options, batches, &|summary| drop(announce(summary, args)))?)
     })
@@ -91,16 +97,18 @@ fn announce(summary: &Summary, &Args { json, ref sync, .. }: &Args) -> anyhow::R
 }
 
 /// Sends each line of standard input as a batch, until the first that is wrong.
-fn follow(batches: &SyncSender<Result<Batch, Error>>, reading: &ReadOptions) {
+fn follow(batches: &SyncSender<Result<Batch, Error>>, reading: &ReadOptions, memory: Limit) {
+    let longest = MAX_LINE.min(memory.bytes / COPIES_OF_A_LINE);
     let (mut input, mut line) = (io::stdin().lock(), String::new());
     for number in 1.. {
         let name = format!("standard input, line {number}");
         line.clear();
-        let batch = match input.by_ref().take(MAX_LINE).read_line(&mut line) {
+        let batch = match input.by_ref().take(longest).read_line(&mut line) {
             Ok(0) => return,
-            Ok(read) if read as u64 == MAX_LINE => {
-                Err(Error::Input(format!("{name} is longer than 1 GiB; make smaller batches")))
-            }
+            Ok(read) if read as u64 == longest => Err(Error::Input(format!(
+                "{name} is longer than {}, the most under {memory}; make smaller batches",
+                size(longest)
+            ))),
             Ok(_) if line.trim().is_empty() => continue,
             Ok(_) => Batch::from_json(&line, &name, reading),
             Err(why) => Err(Error::Input(format!("{name}: {why}"))),

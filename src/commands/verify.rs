@@ -31,7 +31,9 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     let limits = Limits { max_memory: args.max_memory, ..Limits::default() };
     let reading = options_for(&snapshot.catalog, &args.reading);
     let open = |input: &String| {
-        open_table(input, &snapshot.catalog.column_names(), &reading, limits.text_room(), &Progress::new(notice))
+        let progress = Progress::new(notice);
+        let spill = limits.spill(limits.text_room(), 0, &progress);
+        open_table(input, &snapshot.catalog.column_names(), &reading, spill, &progress)
     };
     let table = args.input.as_ref().map(open).transpose()?;
     let verified = verify(&store, &key, &snapshot, table.as_ref(), args.queries, &limits)?;

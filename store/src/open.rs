@@ -1,13 +1,14 @@
 //! From a path or a URL to a store.
 
+use std::collections::HashSet;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use futures::TryStreamExt;
-use object_store::ObjectStore;
 use object_store::local::LocalFileSystem;
 use object_store::path::Path;
 use object_store::prefix::PrefixStore;
+use object_store::{ObjectMeta, ObjectStore};
 use url::Url;
 
 use crate::{Download, Error, Store, Unopened, limit, location};
@@ -44,12 +45,28 @@ impl Store {
         let (store, name) = around(url.trim_end_matches('/')).map_err(of(url))?;
         let prefix = Path::parse(&name).map_err(|why| Error::storage("list", url)(why.into()))?;
         let listing = store.call(|| store.objects().list(Some(&prefix)).try_collect::<Vec<_>>()).await;
-        let download = |object: object_store::ObjectMeta| {
+        let download = |object: ObjectMeta| {
             let path = object.location.as_ref().get(name.len()..)?.trim_start_matches('/').to_owned();
             (!path.is_empty()).then(|| (path, Download::of(&store, object.location, object.size)))
         };
-        Ok(listing.map_err(Error::storage("list", url))?.into_iter().filter_map(download).collect())
+        let listing = listing.map_err(Error::storage("list", url))?;
+        Ok(without_markers(listing).into_iter().filter_map(download).collect())
     }
+}
+
+/// Some writers leave an empty object for each folder, whose closing slash is not in a listing.
+fn without_markers(mut listing: Vec<ObjectMeta>) -> Vec<ObjectMeta> {
+    let folders = listing.iter().flat_map(|object| {
+        let path = object.location.as_ref();
+        path.match_indices('/').map(move |(end, _)| path[..end].to_owned())
+    });
+    let folders = HashSet::<String>::from_iter(folders);
+    let is_marker = |object: &ObjectMeta| {
+        let is_partition = object.location.filename().is_some_and(|name| name.contains('='));
+        object.size == 0 && (is_partition || folders.contains(object.location.as_ref()))
+    };
+    listing.retain(|object| !is_marker(object));
+    listing
 }
 
 fn of(url: &str) -> impl FnOnce(Unopened) -> Error {
@@ -120,4 +137,22 @@ fn folder(path: PathBuf, create: bool, name: &str) -> Result<Store, Unopened> {
     }
     let files = LocalFileSystem::new_with_prefix(&path)?.with_fsync(true);
     Ok(Store::in_folder(Arc::new(files), name, path.canonicalize()?))
+}
+
+#[test]
+fn the_markers_of_folders_are_no_parts_but_an_empty_file_is_one() {
+    let object = |(path, size): (&str, u64)| ObjectMeta {
+        location: path.into(),
+        last_modified: Default::default(),
+        size,
+        e_tag: None,
+        version: None,
+    };
+    let listing =
+        [("t/2024", 0), ("t/2024/site=a", 0), ("t/2024/site=a/0.parquet", 9), ("t/site=b", 0), ("t/1.parquet", 0)];
+    let kept = without_markers(listing.map(object).into());
+    assert_eq!(
+        Vec::from_iter(kept.iter().map(|own| own.location.as_ref())),
+        ["t/2024/site=a/0.parquet", "t/1.parquet"]
+    );
 }

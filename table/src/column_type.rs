@@ -4,6 +4,7 @@ use std::fmt;
 
 use crate::decimal::Decimal;
 use crate::duration;
+use crate::names::as_list;
 use crate::value::Kind;
 use crate::zone::Zone;
 
@@ -100,13 +101,7 @@ impl ColumnType {
         let name = match self {
             Self::Text | Self::Number | Self::Percent | Self::Time | Self::OffsetTime => return None,
             Self::ZonedTime(zone) => return Some(("zone", zone.name.clone())),
-            Self::Category(words) => {
-                let quote = |word: &String| match word.contains([',', '"', '\r', '\n']) {
-                    true => format!("\"{}\"", word.replace('"', "\"\"")),
-                    false => word.clone(),
-                };
-                return Some(("order", Vec::from_iter(words.iter().map(quote)).join(",")));
-            }
+            Self::Category(words) => return Some(("order", as_list(words))),
             Self::Fraction => "fraction",
             Self::Duration(Pairs::Absent) => "duration",
             Self::Duration(Pairs::Hours | Pairs::Open) => "h:mm",

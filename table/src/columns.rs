@@ -5,11 +5,11 @@ use std::cell::Cell as Slot;
 use crate::column_type::{ColumnType, Pairs, truth};
 use crate::decimal::Decimal;
 use crate::duration::{self, DAY, Form, HOUR};
-use crate::error::Error;
+use crate::error::{Error, Problem, ValueError};
 use crate::notation::{ColumnNotation, DecimalMark, Notation};
 use crate::printable::quoted;
 use crate::table::Table;
-use crate::value::{self, Cell, Cells, Kind, Located, Target, Values};
+use crate::value::{self, Cell, Cells, Kind, Located, Target, Unit, Values};
 use crate::{number, time};
 
 /// How many rows of the other columns are searched for a sign of the file's decimal mark.
@@ -33,24 +33,90 @@ impl Table {
                 .error(format!("column {name} cannot be indexed as text; its words need --order")));
         }
         let flags = self.about.options.notation();
-        let Values { mut values, seen, are_percents } =
-            self.with_cells(column, |cells| value::read_values(cells, &notation, &flags, || self.points_may_group()))?;
+        let bound = ColumnNotation { given: notation.given.or(notation.seen), ..notation.clone() };
+        let Values { mut values, seen, unit } = self.with_cells(column, |cells| {
+            let read = value::read_values(cells, &bound, &flags, || self.points_may_group())?;
+            let says_what_bare_is =
+                self.is_asked(column) || self.about.declared.get(&column) == Some(&ColumnType::Fraction);
+            check_unit(&notation, read.unit.as_ref(), !says_what_bare_is).map(|()| read)
+        })?;
         self.rescale(column, &notation, values.iter_mut().map(Option::as_mut))?;
-        if are_percents && notation.holds == ColumnType::Number {
+        let sign = unit.map(|unit| unit.sign).unwrap_or_default();
+        if sign == "%" && notation.holds == ColumnType::Number {
             notation.holds = ColumnType::Percent;
         }
-        Ok((ColumnNotation { seen, ..notation }, values))
+        let has_unit = matches!(notation.holds, ColumnType::Number | ColumnType::Percent | ColumnType::Fraction);
+        Ok((ColumnNotation { seen, unit: has_unit.then_some(sign), ..notation }, values))
     }
 
     /// A column of query values: `min` and `max` are allowed, `any` gives `None`, and a missing value is an error.
     pub fn targets(&self, column: usize, stored: &ColumnNotation) -> Result<Vec<Option<Target>>, Error> {
-        let notation = ColumnNotation { seen: Notation::default(), ..self.notation(column, stored)? };
+        let stored = self.notation(column, stored)?;
         let flags = self.about.options.notation();
-        let mut targets =
-            self.with_cells(column, |cells| value::read_targets(cells, &notation, &flags, || self.points_may_group()))?;
+        // Someone else may write the queries than wrote the table. So what its cells showed settles nothing here, but
+        // no query may be read against it.
+        let alone = ColumnNotation { seen: Notation::default(), ..stored.clone() };
+        let as_rows = ColumnNotation { given: stored.given.or(stored.seen), ..alone.clone() };
+        let mut targets = self.with_cells(column, |cells| {
+            let (targets, unit) = value::read_targets(cells, &alone, &flags, || self.points_may_group())?;
+            check_unit(&stored, unit.as_ref().filter(|unit| unit.sign != "%"), false)?;
+            if as_rows != alone {
+                let (others, _) = value::read_targets(cells, &as_rows, &flags, || self.points_may_group())?;
+                check_same(cells, &stored.holds, &others, &targets)?;
+            }
+            Ok(targets)
+        })?;
         let values =
             targets.iter_mut().map(|own| if let Some(Target::Value(value)) = own { Some(value) } else { None });
-        self.rescale(column, &notation, values).map(|()| targets)
+        self.rescale(column, &stored, values).map(|()| targets)
+    }
+
+    /// What the user should hear of a column that was read by `notation`, since its cells do not show it.
+    /// `stored` is how an index read the column before.
+    pub fn guesses(
+        &self,
+        column: usize,
+        notation: &ColumnNotation,
+        stored: Option<&ColumnNotation>,
+    ) -> Result<Option<String>, Error> {
+        let name = &self.names[column];
+        let flags = self.about.options.notation();
+        let is_guessed = stored.is_none() && !self.is_asked(column);
+        let is_bound_to_comma = flags.decimal.is_none()
+            && stored.is_some_and(|own| own.given.decimal.is_none() && own.seen.decimal == Some(DecimalMark::Comma));
+        let guess = self.with_cells(column, |cells| {
+            let present = Present(cells, notation);
+            let first = |test: fn(&str) -> bool| present.find(|text| test(text).then(|| quoted(text)));
+            Ok(match &notation.holds {
+                holds if holds.is_time() && flags.or(notation.given).years_from.is_none() => {
+                    first(time::has_short_year).map(|text| {
+                        format!("has two-digit years, such as {text}, which are read as 1970 to 2039; if they are earlier, pass the like of --years-from 1930")
+                    })
+                }
+                ColumnType::Text if is_guessed && present.all(number::is_number) => first(number::is_number).map(|_| {
+                    format!("holds codes, so that 042 is not 42; if they are quantities, pass --type {name}=number")
+                }),
+                _ if is_bound_to_comma && notation.seen.decimal == Some(DecimalMark::Comma) => {
+                    let could_have_points = cells.find(|cell| (!cell.typed && cell.text.contains(',')).then_some(())).is_none();
+                    let grouped = cells.find(|cell| (!cell.typed && cell.text.contains('.')).then(|| quoted(cell.text)));
+                    grouped.filter(|_| could_have_points).map(|(_, text)| {
+                        format!("had decimal commas in the first table, so the point in {text} separates thousands; --decimal point changes that")
+                    })
+                }
+                _ => None,
+            })
+        })?;
+        Ok(guess.map(|guess| self.grid.origin().notice(&format!("column {} {guess}", quoted(name)))))
+    }
+
+    /// Whether a flag or the file says that a column holds text, however its cells look.
+    pub fn is_declared_text(&self, column: usize) -> Result<bool, Error> {
+        if let Some(asked) = self.asked(column) {
+            return Ok(*asked == ColumnType::Text);
+        }
+        self.with_cells(column, |cells| {
+            Ok(self.about.has_types && cells.find(|cell| Some(!cell.typed)).is_some_and(|(_, is)| is))
+        })
     }
 
     /// How to read a filter column, which holds text unless it plainly has values.
@@ -98,15 +164,24 @@ impl Table {
         self.about.options.asked().try_for_each(|asked| self.find(&asked.column).map(drop))?;
         let asked = self.asked(column).cloned();
         let mut notation = self.notation(column, &asked.clone().unwrap_or(ColumnType::Text).into())?;
+        let flags = self.about.options.notation();
         if asked.is_none() {
             let declared = self.about.declared.get(&column);
-            notation.holds =
-                self.with_cells(column, |cells| Ok(Present(cells, &notation).guess(declared, is_filter)))?;
+            let has_strings = self.is_declared_text(column)?;
+            notation.holds = self.with_cells(column, |cells| {
+                let present = Present(cells, &notation);
+                let has_codes = || has_strings || !present.all(|text| !number::has_leading_zero(text));
+                Ok(match present.guess(declared, is_filter, flags.censored.is_some()) {
+                    ColumnType::Number if is_filter && has_codes() => ColumnType::Text,
+                    holds => holds,
+                })
+            })?;
         }
-        let flags = self.about.options.notation();
         match notation.holds {
-            ColumnType::Number | ColumnType::Fraction => notation.given.decimal = flags.decimal,
-            ref holds if holds.is_time() => notation.given.date_order = flags.date_order,
+            ColumnType::Number | ColumnType::Fraction => {
+                notation.given = Notation { date_order: None, years_from: None, ..flags }
+            }
+            ref holds if holds.is_time() => notation.given = Notation { decimal: None, censored: None, ..flags },
             _ => {}
         }
         Ok(notation)
@@ -158,6 +233,38 @@ impl Table {
     }
 }
 
+/// Fails unless numbers in that `unit` could stand in one table with those of a `stored` column.
+fn check_unit(stored: &ColumnNotation, unit: Option<&Unit>, needs_percent_sign: bool) -> Result<(), Located> {
+    let known = if stored.holds == ColumnType::Percent { Some("%") } else { stored.unit.as_deref() };
+    let (Some(known), Some(Unit { sign, index, text })) = (known, unit) else { return Ok(()) };
+    let problem = match (known, &**sign) {
+        ("%", "") if needs_percent_sign => Problem::NoPercentSign,
+        (_, "") => return Ok(()),
+        (known, sign) if known == sign || (known.is_empty() && sign != "%") => return Ok(()),
+        (known, _) => Problem::OtherUnit { unit: known.to_owned() },
+    };
+    Err(Located { index: *index, error: ValueError::new(text, problem) })
+}
+
+/// Fails at the first query that would be another value in the index's first table.
+fn check_same(
+    cells: &Column<'_>,
+    holds: &ColumnType,
+    first: &[Option<Target>],
+    own: &[Option<Target>],
+) -> Result<(), Located> {
+    let mut pairs = first.iter().zip(own);
+    let differing = cells.find(|cell| match pairs.next()? {
+        (Some(Target::Value(first)), Some(Target::Value(own))) if first != own => {
+            let flag = if holds.is_time() { "--date-order" } else { "--decimal" }.to_owned();
+            let problem = Problem::Overturns { first: holds.format(first), second: holds.format(own), flag };
+            Some(ValueError::new(cell.text, problem))
+        }
+        _ => None,
+    });
+    differing.map_or(Ok(()), |(index, error)| Err(Located { index, error }))
+}
+
 /// One column's cells.
 struct Column<'a> {
     table: &'a Table,
@@ -194,7 +301,7 @@ impl Present<'_> {
 
     /// The first value decides, and what the file has `declared` adds to that. If that value is a stray word, the type
     /// is one that makes an error of just this word.
-    fn guess(&self, declared: Option<&ColumnType>, is_filter: bool) -> ColumnType {
+    fn guess(&self, declared: Option<&ColumnType>, is_filter: bool, has_limits: bool) -> ColumnType {
         let otherwise = if is_filter { ColumnType::Text } else { ColumnType::Number };
         if let Some(ordered @ ColumnType::Category(_)) = declared {
             return ordered.clone();
@@ -202,6 +309,9 @@ impl Present<'_> {
         let Some(first) = self.find(|text| Some(text.to_owned())) else {
             return declared.cloned().unwrap_or(otherwise);
         };
+        if has_limits && number::split_limit(&first).is_some() {
+            return ColumnType::Number;
+        }
         match (Kind::of(&first), duration::parse(&first), declared) {
             (Some(Kind::Number), _, Some(ColumnType::Fraction)) => ColumnType::Fraction,
             (Some(Kind::Number), ..) if !is_filter && first == "0" && self.is_durations_after_zeros() => self.lengths(),

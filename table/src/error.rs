@@ -45,6 +45,14 @@ pub enum Error {
         /// What is wrong and what to do, in a sentence about the place.
         problem: String,
     },
+    /// The table cannot fit in the memory that the job may take.
+    #[error("{place}: {problem}")]
+    TooLarge {
+        /// Where that shows.
+        place: Place,
+        /// What does not fit, in a sentence about the place.
+        problem: String,
+    },
     /// A cell is not a value of its column's kind.
     #[error("{place}: {} in column {} {}{}", error.text, quoted(column), error.problem, error.advice)]
     Value {
@@ -147,7 +155,9 @@ impl ValueError {
         if text.len() > LONGEST_MARK {
             return Self::new(text, problem);
         }
-        if matches!(
+        if problem == NotANumber && crate::number::split_limit(text).is_some() {
+            advice.push_str("; if it is a limit of detection, pass --censored limit or --censored half");
+        } else if matches!(
             problem,
             NotANumber | NotADate | NotADuration | NotATimeOfDay | NotABoolean | NotInOrder { .. } | Infinite
         ) || (problem == Problem::NoUnit && text.starts_with('-'))
@@ -206,7 +216,7 @@ pub(crate) enum Problem {
     BeyondZone { zone: String },
     #[error("is a missing value; a query needs a value, min, max or any")]
     Missing,
-    #[error("could be in either century; write the year with four digits")]
+    #[error("could be in either century; write the year with four digits, or pass the like of --years-from 1930")]
     Century,
     #[error("could be {first} or {second}; say which with {flags}")]
     Ambiguous { first: String, second: String, flags: String },
@@ -216,4 +226,12 @@ pub(crate) enum Problem {
     MixedNotation { other: String },
     #[error("is in another unit than {} above it; write the whole column in one unit", quoted(other))]
     MixedUnits { other: String },
+    #[error(
+        "would be {first} in the index's first table, and {second} beside the other cells here; say which with {flag}"
+    )]
+    Overturns { first: String, second: String, flag: String },
+    #[error("is in another unit than the index's column, which {}", if unit.is_empty() { "has none".to_owned() } else { format!("is in {}", quoted(unit)) })]
+    OtherUnit { unit: String },
+    #[error("has no percent sign, and the index's column has; add it, or pass --type COLUMN=number if 12 means 12%")]
+    NoPercentSign,
 }

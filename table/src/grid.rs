@@ -4,7 +4,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use skyveil_spill::{Kept, Spill};
+use skyveil_spill::{Ceiling, Kept, Spill};
 
 use crate::error::Error;
 use crate::origin::Origin;
@@ -159,6 +159,7 @@ impl Grid {
     }
 
     fn end_segment(&mut self) -> Result<(), Error> {
+        self.expect(self.len() as u64)?;
         self.firsts.push(self.len());
         let (bytes, records) = (self.open.bytes(), self.open.take());
         match self.head {
@@ -166,6 +167,20 @@ impl Grid {
             Some(_) => self.later.push(self.spill.keep(records, bytes)?),
         }
         Ok(())
+    }
+
+    /// Fails if a table of at least so many rows cannot fit in the job's memory.
+    pub(crate) fn expect(&self, rows: u64) -> Result<(), Error> {
+        let Some(Ceiling { bytes, name, bytes_per_row }) = self.spill.ceiling() else { return Ok(()) };
+        let needed = rows.saturating_mul(*bytes_per_row);
+        if needed <= *bytes {
+            return Ok(());
+        }
+        let problem = format!(
+            "has {rows} rows or more, and reading their values needs about {} MB of memory or more, which is more than {name}",
+            needed.div_ceil(1_000_000)
+        );
+        Err(Error::TooLarge { place: self.origin.whole(), problem })
     }
 
     pub(crate) fn origin(&self) -> &Origin {

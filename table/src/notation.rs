@@ -27,15 +27,24 @@ pub struct ColumnNotation {
     pub marks: Vec<String>,
     /// What flags said. Later text is read that way if it can be.
     pub given: Notation,
-    /// What its cells showed. That settles later text which would need a flag.
+    /// What its cells showed. Later rows are read that way too, and it settles a query that would need a flag.
     pub seen: Notation,
+    /// The currency or percent sign of its numbers, which is empty if they have none. `None` if that was not noted.
+    pub unit: Option<String>,
     /// Only its kind is known, because an earlier release wrote the index.
     pub assumed: bool,
 }
 
 impl From<ColumnType> for ColumnNotation {
     fn from(holds: ColumnType) -> Self {
-        Self { holds, marks: Vec::new(), given: Notation::default(), seen: Notation::default(), assumed: false }
+        Self {
+            holds,
+            marks: Vec::new(),
+            given: Notation::default(),
+            seen: Notation::default(),
+            unit: None,
+            assumed: false,
+        }
     }
 }
 
@@ -48,7 +57,7 @@ impl From<Kind> for ColumnNotation {
 impl ColumnNotation {
     /// The value of a stored cell, in the unit that [`ColumnType`] names, or `None` if it is missing.
     pub fn value(&self, cell: &str) -> Result<Option<Decimal>, ValueError> {
-        let usual = Notation { decimal: Some(DecimalMark::Point), date_order: None };
+        let usual = Notation { decimal: Some(DecimalMark::Point), ..Notation::default() };
         let column = Self { given: self.seen.or(self.given).or(usual), ..self.clone() };
         let read = value::read_values(&Cell { text: cell, typed: false }, &column, &Notation::default(), || false);
         Ok(read.map_err(|located| located.error)?.values.remove(0))
@@ -65,9 +74,23 @@ impl ColumnNotation {
 
     /// Reads a query's `min`, `max` or value. `flags` are those of the query.
     pub fn target(&self, text: &str, flags: &Notation) -> Result<Target, ValueError> {
-        let targets = value::read_targets(&Cell { text, typed: false }, self, flags, || false);
-        let target = targets.map_err(|located| located.error)?.remove(0);
+        // Beside decimal points, `1,234` may as well be typed by someone who is used to commas.
+        let seen = Notation { decimal: self.seen.decimal.filter(|&mark| mark == DecimalMark::Comma), ..self.seen };
+        let column = Self { seen, ..self.clone() };
+        let targets = value::read_targets(&Cell { text, typed: false }, &column, flags, || false);
+        let target = targets.map_err(|located| located.error)?.0.remove(0);
         target.ok_or_else(|| ValueError::new(text, Problem::NotANumber))
+    }
+
+    /// Takes over what a later file of this column has shown, where this leaves it open.
+    pub fn learn(&mut self, later: &Self) {
+        // An index that has no note of the unit has none of a decimal point either, so nothing is open there.
+        if self.unit.is_some() || self.holds.is_time() {
+            self.seen = self.seen.or(later.seen);
+        }
+        if self.unit.as_deref() == Some("") && later.unit.as_deref().is_some_and(|unit| unit != "%") {
+            self.unit.clone_from(&later.unit);
+        }
     }
 
     /// How to read further values of the column `name`, if a flag says that they are `asked`.
@@ -138,12 +161,21 @@ pub struct Notation {
     pub decimal: Option<DecimalMark>,
     /// As `--date-order` gives it.
     pub date_order: Option<DateOrder>,
+    /// As `--censored` gives it.
+    pub censored: Option<Censored>,
+    /// As `--years-from` gives it.
+    pub years_from: Option<u16>,
 }
 
 impl Notation {
     /// This, with what it leaves open taken from `fallback`.
     pub fn or(self, fallback: Self) -> Self {
-        Self { decimal: self.decimal.or(fallback.decimal), date_order: self.date_order.or(fallback.date_order) }
+        Self {
+            decimal: self.decimal.or(fallback.decimal),
+            date_order: self.date_order.or(fallback.date_order),
+            censored: self.censored.or(fallback.censored),
+            years_from: self.years_from.or(fallback.years_from),
+        }
     }
 }
 
@@ -169,4 +201,15 @@ pub enum DateOrder {
     Mdy,
     /// 21/12/31
     Ymd,
+}
+
+/// What a value beyond a limit of detection, such as `<0.5` or `>89`, is read as.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "files", derive(clap::ValueEnum))]
+#[serde(rename_all = "lowercase")]
+pub enum Censored {
+    /// <0.5 is 0.5, and >89 is 89
+    Limit,
+    /// <0.5 is 0.25, and >89 is 89
+    Half,
 }

@@ -1,7 +1,7 @@
 //! One number as people write it: thousands separators, either decimal mark, signs, currencies and percents.
 
 use crate::decimal::Decimal;
-use crate::notation::DecimalMark;
+use crate::notation::{Censored, DecimalMark};
 
 pub(crate) const MINUS_SIGNS: [char; 4] = ['-', '\u{2212}', '\u{2013}', '\u{ff0d}'];
 /// These separate thousands under either decimal mark.
@@ -40,6 +40,26 @@ pub(crate) fn parse(text: &str, mark: DecimalMark) -> Option<(Decimal, &str)> {
     plain.push_str(fraction);
     plain.extend(exponent.chars().map(|c| if MINUS_SIGNS.contains(&c) { '-' } else { c }));
     Some((Decimal::parse_plain(&plain)?, unit))
+}
+
+/// As [`parse`], but with `censored` also for a limit of detection.
+pub(crate) fn parse_censored(text: &str, mark: DecimalMark, censored: Option<Censored>) -> Option<(Decimal, &str)> {
+    let Some((is_below, limit)) = censored.and_then(|_| split_limit(text)) else { return parse(text, mark) };
+    let (value, unit) = parse(limit, mark)?;
+    let is_halved = is_below && censored == Some(Censored::Half);
+    Some((if is_halved { value.midpoint(&0.into())? } else { value }, unit))
+}
+
+/// For a text like `<0.5` or `> 89`: whether the value lies below the limit, and the limit's text.
+pub(crate) fn split_limit(text: &str) -> Option<(bool, &str)> {
+    let after = |signs: [&str; 3]| signs.iter().find_map(|sign| text.strip_prefix(sign)).map(str::trim_start);
+    let below = after(["<=", "<", "≤"]).map(|limit| (true, limit));
+    below.or_else(|| Some((false, after([">=", ">", "≥"])?))).filter(|(_, limit)| is_number(limit))
+}
+
+/// Whether a number is written like `042`, as codes are and quantities are not.
+pub fn has_leading_zero(text: &str) -> bool {
+    matches!(text.as_bytes(), [b'0', b'0'..=b'9', ..]) && is_number(text)
 }
 
 /// As [`parse`], with a decimal point if that will do.

@@ -27,8 +27,12 @@ impl Origin {
         Place { file: self.name.clone(), position: Some(Position { unit: self.unit, number: line }) }
     }
 
+    pub(crate) fn whole(&self) -> Place {
+        Place { file: self.name.clone(), position: None }
+    }
+
     pub(crate) fn error(&self, problem: impl Into<String>) -> Error {
-        Error::Malformed { place: Place { file: self.name.clone(), position: None }, problem: problem.into() }
+        Error::Malformed { place: self.whole(), problem: problem.into() }
     }
 
     pub(crate) fn unreadable(&self, problem: &'static str, cause: impl Into<Cause>) -> Error {

@@ -7,7 +7,7 @@ use std::ops::Range;
 use crate::column_type::ColumnType;
 use crate::error::{Error, Place};
 use crate::grid::Grid;
-use crate::names::{find_in_file, fold};
+use crate::names::{find_columns, find_in_file, fold};
 use crate::printable::{listed, quoted};
 use crate::read::options::ReadOptions;
 
@@ -44,6 +44,8 @@ pub(crate) struct About {
     pub(crate) options: ReadOptions,
     /// Semicolons are how spreadsheets save CSV where the comma is the decimal mark.
     pub(crate) semicolons: bool,
+    /// The format has types, so a cell that is text is so by its writer's choice.
+    pub(crate) has_types: bool,
     /// What the file says that its columns hold.
     pub(crate) declared: HashMap<usize, ColumnType>,
     /// Each name that several columns have in the file, and their names here.
@@ -148,6 +150,12 @@ impl Table {
                 self.names.first().is_some_and(|first| bare(first) == bare(wanted) && !bare(first).is_empty());
             if is_first && matches!(error, Error::UnknownColumn { .. }) { Ok(0) } else { Err(error) }
         })
+    }
+
+    /// The index of each of many columns.
+    pub fn find_all(&self, wanted: &[String]) -> Result<Vec<usize>, Error> {
+        let found = find_columns(&self.names, wanted).into_iter().zip(wanted);
+        found.map(|(found, name)| found.map_or_else(|| self.find(name), Ok)).collect()
     }
 
     fn record(&self, row: usize) -> usize {

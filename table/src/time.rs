@@ -17,17 +17,25 @@ const MONTHS: [&str; 12] = [
 const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
 
 /// Seconds since 1970 UTC. `order` matters only where neither a month's name nor a leading full year fixes it.
-/// A time without a zone of its own is in `zone`, or else in UTC.
-pub(crate) fn parse(text: &str, order: DateOrder, zone: Option<&Zone>) -> Result<Decimal, Problem> {
+/// A time without a zone of its own is in `zone`, or else in UTC. A year of two digits is among the hundred
+/// from `years_from`, or else between 1970 and 2039.
+pub(crate) fn parse(
+    text: &str,
+    order: DateOrder,
+    zone: Option<&Zone>,
+    years_from: Option<u16>,
+) -> Result<Decimal, Problem> {
     let (fields, rest) = split_date(text).ok_or(Problem::NotADate)?;
     let WrittenDate { year, month, day } = arrange(fields, order).ok_or(Problem::NotADate)?;
-    // `04MAR2021:10:30:00` has a year, but the 10 in `Mar 4 10:30:00` is an hour.
-    if year.len() != 4 && rest.starts_with(':') {
+    // `04MAR2021:10:30:00` and `04MAR21:10:30:00` have a year, but the 10 in `Mar 4 10:30:00` is an hour.
+    let is_from_sas = matches!(fields, [Field::Digits(_), Field::Month(_), _]) && !text.contains(' ');
+    if year.len() != 4 && rest.starts_with(':') && !is_from_sas {
         return Err(Problem::NotADate);
     }
     let (time, offset) = parse_time(rest).ok_or(Problem::NotADate)?;
-    let (year, in_doubt) = match (year.len(), year.parse()) {
+    let (year, in_doubt) = match (year.len(), year.parse::<i32>()) {
         (4, Ok(year)) => (year, false),
+        (2, Ok(year)) if let Some(first) = years_from.map(i32::from) => (first + (year - first).rem_euclid(100), false),
         (2, Ok(year @ ..40)) => (2000 + year, false),
         (2, Ok(year)) => (1900 + year, year < 70),
         _ => return Err(Problem::NotADate),
@@ -49,7 +57,13 @@ pub(crate) fn parse(text: &str, order: DateOrder, zone: Option<&Zone>) -> Result
 pub(crate) fn is_date(text: &str) -> bool {
     [DateOrder::Dmy, DateOrder::Mdy, DateOrder::Ymd]
         .into_iter()
-        .any(|order| parse(text, order, None) != Err(Problem::NotADate))
+        .any(|order| parse(text, order, None, None) != Err(Problem::NotADate))
+}
+
+/// Whether a date's year has two digits, in whichever order it is read.
+pub(crate) fn has_short_year(text: &str) -> bool {
+    let is_long = |field: &Field<'_>| matches!(field, Field::Digits(digits) if digits.len() == 4);
+    split_date(text).is_some_and(|(fields, _)| !fields.iter().any(is_long))
 }
 
 /// The offset from UTC that a timestamp names.

@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 use crate::column_type::{ColumnType, truth};
 use crate::decimal::{Decimal, split_digits};
 use crate::error::{Problem, ValueError};
-use crate::notation::{ColumnNotation, DateOrder, DecimalMark, Notation};
+use crate::names::composed;
+use crate::notation::{Censored, ColumnNotation, DateOrder, DecimalMark, Notation};
 use crate::{duration, number, time};
 
 #[rustfmt::skip]
@@ -145,7 +146,17 @@ pub(crate) struct Values {
     /// `None` where one is missing.
     pub(crate) values: Vec<Option<Decimal>>,
     pub(crate) seen: Notation,
-    pub(crate) are_percents: bool,
+    /// Unless all are zeros without a sign.
+    pub(crate) unit: Option<Unit>,
+}
+
+/// The currency or percent sign of a column's numbers.
+pub(crate) struct Unit {
+    /// Empty if they have none.
+    pub(crate) sign: String,
+    /// The first cell that shows it: its index and its text.
+    pub(crate) index: usize,
+    pub(crate) text: String,
 }
 
 /// One value for each cell of a table of rows. `flags` are those for these cells.
@@ -166,11 +177,12 @@ pub(crate) fn read_values(
     // A writer of floats turns the mark -999 into -999.0.
     let value = |mark: &String| match &column.holds {
         ColumnType::Number | ColumnType::Percent | ColumnType::Fraction => {
-            Decimal::parse_plain(mark).filter(|_| !mark.contains('.') || all.seen.decimal.is_none())
+            Decimal::parse_plain(mark).filter(|_| !mark.contains('.') || all.seen.decimal != Some(DecimalMark::Comma))
         }
-        holds if holds.is_time() && !DateOrder::matters(Cell { text: mark, typed: false }) => {
-            DateOrder::Ymd.parse(Cell { text: mark, typed: false }, holds).ok().map(|(value, _)| value)
-        }
+        holds if holds.is_time() && !DateOrder::matters(Cell { text: mark, typed: false }) => DateOrder::Ymd
+            .parse(Cell { text: mark, typed: false }, Syntax::of(column, flags))
+            .ok()
+            .map(|(value, _)| value),
         _ => None,
     };
     let marked: Vec<Decimal> = column.marks.iter().filter_map(value).collect();
@@ -184,14 +196,15 @@ pub(crate) fn read_targets(
     column: &ColumnNotation,
     flags: &Notation,
     points_may_group: impl Fn() -> bool,
-) -> Result<Vec<Option<Target>>, Located> {
+) -> Result<(Vec<Option<Target>>, Option<Unit>), Located> {
     let is_own = |text: &str| match &column.holds {
         ColumnType::Category(words) => !Target::is_any(text) && words.iter().any(|word| word == text.trim()),
         _ => false,
     };
     let values =
         read(&Without(cells, &|text| Target::is_word(text) && !is_own(text)), column, flags, &points_may_group);
-    let mut values = values.map_err(|failure| failure.located(column, ValueError::new))?.values.into_iter();
+    let Values { values, unit, .. } = values.map_err(|failure| failure.located(column, ValueError::new))?;
+    let mut values = values.into_iter();
     let mut targets = Vec::with_capacity(cells.count());
     let missing = cells.find(|cell| {
         let target = values.next().flatten().map(Target::Value).or_else(|| Target::extreme(cell.text));
@@ -199,29 +212,29 @@ pub(crate) fn read_targets(
         targets.push(target);
         missing.then(|| ValueError::new(cell.text, Problem::Missing))
     });
-    missing.map_or(Ok(targets), |(index, error)| Err(Located { index, error }))
+    missing.map_or(Ok((targets, unit)), |(index, error)| Err(Located { index, error }))
 }
 
 fn read(
     cells: &impl Cells,
-    ColumnNotation { holds, given, seen, .. }: &ColumnNotation,
+    column: &ColumnNotation,
     flags: &Notation,
     points_may_group: &dyn Fn() -> bool,
 ) -> Result<Values, Failure> {
+    let ColumnNotation { holds, given, seen, .. } = column;
+    let syntax = Syntax::of(column, flags);
     let points_may_group = LazyCell::new(points_may_group);
     match holds {
         ColumnType::Text | ColumnType::Number | ColumnType::Percent | ColumnType::Fraction => {
             let said = Said { flag: flags.decimal, given: given.decimal, seen: seen.decimal };
             let customary = |text: &str| !text.contains([',', '€']) && !text.contains("EUR") && !*points_may_group;
-            let (Read { values, are_percents, .. }, way) = decide(cells, holds, said, &customary)?;
-            // Any plain number has a point, which says nothing of how someone means `1,234`.
-            let decimal = way.filter(|&way| way == DecimalMark::Comma);
-            Ok(Values { values, seen: Notation { decimal, date_order: None }, are_percents })
+            let (Read { values, unit, .. }, decimal) = decide(cells, syntax, said, &customary)?;
+            Ok(Values { values, seen: Notation { decimal, ..Notation::default() }, unit })
         }
         ColumnType::Time | ColumnType::OffsetTime | ColumnType::ZonedTime(_) => {
             let said = Said { flag: flags.date_order, given: given.date_order, seen: seen.date_order };
-            let (Read { values, .. }, date_order) = decide(cells, holds, said, &time::is_dotted)?;
-            Ok(Values { values, seen: Notation { decimal: None, date_order }, are_percents: false })
+            let (Read { values, .. }, date_order) = decide(cells, syntax, said, &time::is_dotted)?;
+            Ok(Values { values, seen: Notation { date_order, ..Notation::default() }, unit: None })
         }
         ColumnType::Duration(_) | ColumnType::TimeOfDay { .. } => read_each(cells, &|text| duration::read(text, holds)),
         ColumnType::Boolean => read_each(cells, &|text| {
@@ -229,12 +242,12 @@ fn read(
             truth(text).map(|(_, truth)| i64::from(truth).into()).or_else(digit).ok_or(Problem::NotABoolean)
         }),
         ColumnType::Category(words) => {
-            let places: HashMap<&str, i64> = words.iter().map(String::as_str).zip(0..).collect();
+            let places: HashMap<_, i64> = words.iter().map(|word| composed(word)).zip(0..).collect();
             let in_any_case = |text: &str| {
                 let mut alike = (0..).zip(words).filter(|(_, word)| word.eq_ignore_ascii_case(text));
                 alike.next().filter(|_| alike.next().is_none()).map(|(place, _)| place)
             };
-            read_each(cells, &|text| match places.get(text).copied().or_else(|| in_any_case(text)) {
+            read_each(cells, &|text| match places.get(&composed(text)).copied().or_else(|| in_any_case(text)) {
                 Some(place) => Ok(place.into()),
                 None if is_missing(text) => Err(Problem::Missing),
                 None => Err(Problem::NotInOrder { order: holds.to_string() }),
@@ -259,6 +272,21 @@ fn read_each(cells: &impl Cells, parse: &dyn Fn(&str) -> Result<Decimal, Problem
     }
 }
 
+/// What is settled about a column's text before any cell is read.
+#[derive(Clone, Copy)]
+struct Syntax<'a> {
+    holds: &'a ColumnType,
+    censored: Option<Censored>,
+    years_from: Option<u16>,
+}
+
+impl<'a> Syntax<'a> {
+    fn of(column: &'a ColumnNotation, flags: &Notation) -> Self {
+        let Notation { censored, years_from, .. } = flags.or(column.given).or(column.seen);
+        Self { holds: &column.holds, censored, years_from }
+    }
+}
+
 /// One of several ways to read the same text.
 trait Convention: Copy + PartialEq + 'static {
     const KIND: Kind;
@@ -267,7 +295,7 @@ trait Convention: Copy + PartialEq + 'static {
     const ALL: &'static [(Self, &'static str)];
 
     /// The value and its unit.
-    fn parse<'a>(self, cell: Cell<'a>, holds: &ColumnType) -> Result<(Decimal, &'a str), Problem>;
+    fn parse<'a>(self, cell: Cell<'a>, syntax: Syntax<'_>) -> Result<(Decimal, &'a str), Problem>;
 
     /// False only if all ways read this cell alike.
     fn matters(cell: Cell) -> bool;
@@ -284,13 +312,13 @@ impl Convention for DecimalMark {
     const ALL: &'static [(Self, &'static str)] = &[(Self::Point, "point"), (Self::Comma, "comma")];
 
     #[inline(always)]
-    fn parse<'a>(self, cell: Cell<'a>, holds: &ColumnType) -> Result<(Decimal, &'a str), Problem> {
+    fn parse<'a>(self, cell: Cell<'a>, syntax: Syntax<'_>) -> Result<(Decimal, &'a str), Problem> {
         if self == Self::Point
             && let Some(value) = Decimal::parse_short(cell.text)
         {
             return Ok((value, ""));
         }
-        spelled_number(cell, self, holds)
+        spelled_number(cell, self, syntax)
     }
 
     #[inline]
@@ -301,10 +329,10 @@ impl Convention for DecimalMark {
 
 /// Out of line, so that the loop over plain numbers stays small.
 #[inline(never)]
-fn spelled_number<'a>(cell: Cell<'a>, mark: DecimalMark, holds: &ColumnType) -> Result<(Decimal, &'a str), Problem> {
+fn spelled_number<'a>(cell: Cell<'a>, mark: DecimalMark, syntax: Syntax<'_>) -> Result<(Decimal, &'a str), Problem> {
     let text = cell.text.trim();
-    match number::parse(text, if cell.typed { DecimalMark::Point } else { mark }) {
-        Some((value, "%")) if *holds == ColumnType::Fraction => Ok((value.shifted(-2), "")),
+    match number::parse_censored(text, if cell.typed { DecimalMark::Point } else { mark }, syntax.censored) {
+        Some((value, "%")) if *syntax.holds == ColumnType::Fraction => Ok((value.shifted(-2), "")),
         Some(parsed) => Ok(parsed),
         None => Err(if number::is_infinity(text) { Problem::Infinite } else { Problem::NotANumber }),
     }
@@ -315,9 +343,9 @@ impl Convention for DateOrder {
     const FLAG: &'static str = "--date-order";
     const ALL: &'static [(Self, &'static str)] = &[(Self::Dmy, "dmy"), (Self::Mdy, "mdy"), (Self::Ymd, "ymd")];
 
-    fn parse<'a>(self, cell: Cell<'a>, holds: &ColumnType) -> Result<(Decimal, &'a str), Problem> {
-        let zone = if let ColumnType::ZonedTime(zone) = holds { Some(zone) } else { None };
-        Ok((time::parse(cell.text.trim(), self, zone)?, ""))
+    fn parse<'a>(self, cell: Cell<'a>, syntax: Syntax<'_>) -> Result<(Decimal, &'a str), Problem> {
+        let zone = if let ColumnType::ZonedTime(zone) = syntax.holds { Some(zone) } else { None };
+        Ok((time::parse(cell.text.trim(), self, zone, syntax.years_from)?, ""))
     }
 
     fn matters(cell: Cell) -> bool {
@@ -340,19 +368,49 @@ struct Said<C> {
 /// Where two ways suit them and differ, the first is taken only if it is `customary` for the text that they differ on.
 fn decide<C: Convention>(
     cells: &impl Cells,
-    holds: &ColumnType,
+    syntax: Syntax<'_>,
+    said: Said<C>,
+    customary: &dyn Fn(&str) -> bool,
+) -> Result<(Read, Option<C>), Failure> {
+    let Some(first) = said.given.filter(|_| said.flag.is_none()) else { return choose(cells, syntax, said, customary) };
+    let misfit = match read_all(cells, first, syntax) {
+        Ok(read) => return Ok((read, Some(first))),
+        Err(misfit) => misfit,
+    };
+    // Another program may have written these cells. That is taken only if it changes no cell that fits the first way.
+    let (read, way) = choose(cells, syntax, said, customary).map_err(|failure| match failure.problem {
+        Problem::Ambiguous { .. } => Failure { problem: Problem::Contradicts { flag: first.flag() }, ..misfit },
+        _ => failure,
+    })?;
+    let mut values = read.values.iter();
+    let overturned = cells.find(|cell| {
+        let value = values.next()?.as_ref()?;
+        let (before, _) = first.parse(cell, syntax).ok().filter(|(before, _)| before != value)?;
+        let flag = C::FLAG.to_owned();
+        Some((
+            cell.text.to_owned(),
+            Problem::Overturns { first: C::KIND.format(&before), second: C::KIND.format(value), flag },
+        ))
+    });
+    match overturned {
+        Some((index, (text, problem))) => Err(Failure { index, text, typed: false, problem }),
+        None => Ok((read, way)),
+    }
+}
+
+/// As [`decide`], whatever the build's flags said.
+fn choose<C: Convention>(
+    cells: &impl Cells,
+    syntax: Syntax<'_>,
     said: Said<C>,
     customary: &dyn Fn(&str) -> bool,
 ) -> Result<(Read, Option<C>), Failure> {
     let given = said.flag;
-    let remembered = |way: Option<C>| Some((read_all(cells, way?, holds).ok()?, way));
-    if let Some(read) = remembered(said.given.filter(|_| given.is_none())) {
-        return Ok(read);
-    }
+    let remembered = |way: Option<C>| Some((read_all(cells, way?, syntax).ok()?, way));
     let mut ways = C::ALL.iter().map(|&(way, _)| way).filter(|&way| given.is_none_or(|given| given == way));
     let mut failures = Vec::new();
     while let Some(way) = ways.next() {
-        let read = match read_all(cells, way, holds) {
+        let read = match read_all(cells, way, syntax) {
             Ok(read) => read,
             Err(failure) => {
                 failures.push(failure);
@@ -361,7 +419,7 @@ fn decide<C: Convention>(
         };
         let mut shown = read.ways_may_differ;
         for (rank, rival) in ways.filter(|_| read.ways_may_differ).enumerate() {
-            match compare(cells, &read.values, rival, holds, customary) {
+            match compare(cells, &read.values, rival, syntax, customary) {
                 Rival::Agrees => shown &= rank > 0 || !failures.is_empty(),
                 Rival::Loses => {}
                 Rival::Doubt { index, text, ours, theirs } => {
@@ -382,10 +440,10 @@ fn decide<C: Convention>(
     let Failure { index, text, typed, mut problem } = failures.pop().expect("at least one way was tried");
     let cell = Cell { text: &text, typed };
     if misspelled(&problem)
-        && let Some(&(other_way, _)) = C::ALL.iter().find(|(way, _)| way.parse(cell, holds).is_ok())
+        && let Some(&(other_way, _)) = C::ALL.iter().find(|(way, _)| way.parse(cell, syntax).is_ok())
     {
         let misfit = |cell: Cell<'_>| {
-            (!is_missing(cell.text) && other_way.parse(cell, holds).is_err()).then(|| cell.text.into())
+            (!is_missing(cell.text) && other_way.parse(cell, syntax).is_err()).then(|| cell.text.into())
         };
         problem = match (given, cells.find(misfit).filter(|(other, _)| *other < index)) {
             (Some(given), _) => Problem::Contradicts { flag: given.flag() },
@@ -417,37 +475,43 @@ impl Failure {
 
 struct Read {
     values: Vec<Option<Decimal>>,
-    are_percents: bool,
+    unit: Option<Unit>,
     ways_may_differ: bool,
 }
 
-fn read_all<C: Convention>(cells: &impl Cells, way: C, holds: &ColumnType) -> Result<Read, Failure> {
-    let mut read = Read { values: Vec::with_capacity(cells.count()), are_percents: false, ways_may_differ: false };
-    // The column's unit so far, and a cell that has it.
-    let mut column_unit: Option<(String, String)> = None;
-    let mut add = |cell: Cell<'_>| {
-        let (value, unit) = match way.parse(cell, holds) {
-            Ok(parsed) => parsed,
-            Err(problem) => return if is_missing(cell.text) { Ok(None) } else { Err(problem) },
-        };
-        // A bare amount among dollars is in dollars, but 0.5 among percentages may be 0.5% or 50%.
-        match &column_unit {
-            _ if unit.is_empty() && value.is_zero() => {}
-            Some((known, _)) if unit.is_empty() && known != "%" || unit == known => {}
-            Some((known, other)) if !known.is_empty() || unit == "%" => {
-                return Err(Problem::MixedUnits { other: other.clone() });
-            }
-            _ => column_unit = Some((unit.to_owned(), cell.text.to_owned())),
-        }
-        read.ways_may_differ = read.ways_may_differ || C::matters(cell);
-        Ok(Some(value))
-    };
+fn read_all<C: Convention>(cells: &impl Cells, way: C, syntax: Syntax<'_>) -> Result<Read, Failure> {
+    let mut read = Read { values: Vec::with_capacity(cells.count()), unit: None, ways_may_differ: false };
     let failed = cells.find(|cell| {
-        let problem = add(cell).map(|value| read.values.push(value)).err()?;
+        let problem = read.add(cell, way, syntax).err()?;
         Some((cell.text.to_owned(), cell.typed, problem))
     });
-    read.are_percents = column_unit.is_some_and(|(unit, _)| unit == "%");
     failed.map_or(Ok(read), |(index, (text, typed, problem))| Err(Failure { index, text, typed, problem }))
+}
+
+impl Read {
+    #[inline(always)]
+    fn add<C: Convention>(&mut self, cell: Cell<'_>, way: C, syntax: Syntax<'_>) -> Result<(), Problem> {
+        let (value, sign) = match way.parse(cell, syntax) {
+            Ok(parsed) => parsed,
+            Err(problem) if !is_missing(cell.text) => return Err(problem),
+            Err(_) => {
+                self.values.push(None);
+                return Ok(());
+            }
+        };
+        // A bare amount among dollars is in dollars, but 0.5 among percentages may be 0.5% or 50%.
+        match &self.unit {
+            _ if sign.is_empty() && value.is_zero() => {}
+            Some(known) if sign.is_empty() && known.sign != "%" || sign == known.sign => {}
+            Some(known) if !known.sign.is_empty() || sign == "%" => {
+                return Err(Problem::MixedUnits { other: known.text.clone() });
+            }
+            _ => self.unit = Some(Unit { sign: sign.to_owned(), index: self.values.len(), text: cell.text.to_owned() }),
+        }
+        self.ways_may_differ = self.ways_may_differ || C::matters(cell);
+        self.values.push(Some(value));
+        Ok(())
+    }
 }
 
 /// How another way fares on cells that one way has read.
@@ -468,13 +532,13 @@ fn compare<C: Convention>(
     cells: &impl Cells,
     values: &[Option<Decimal>],
     rival: C,
-    holds: &ColumnType,
+    syntax: Syntax<'_>,
     customary: &dyn Fn(&str) -> bool,
 ) -> Rival {
     let (mut outcome, mut values) = (Rival::Agrees, values.iter().enumerate());
     let unreadable = cells.find(|cell| {
         let (index, Some(value)) = values.next().filter(|_| C::matters(cell))? else { return None };
-        let Ok((other, _)) = rival.parse(cell, holds) else { return Some(()) };
+        let Ok((other, _)) = rival.parse(cell, syntax) else { return Some(()) };
         if !matches!(outcome, Rival::Doubt { .. }) && other != *value {
             outcome = match customary(cell.text.trim()) {
                 true => Rival::Loses,

@@ -85,7 +85,7 @@ fn any_text_comes_back_from_every_format_and_no_spreadsheet_runs_it() {
         assert_eq!(rows(&sandbox, "copy", "row_=max")[0]["values"]["row_"], notes.len().to_string());
     }
     let guarded = sandbox.ok(&format!("{EXPORT} -")).stdout;
-    let start = "'=note,x,Row\r\n'=1+1,0,r\n''=1+1,1,r\n'''@x,2,r\n'plain,3,r\n\"'=SUM(1,\"\"2\"\")\",4,r\n'-2+3,5,r\n-1.5,6,r\n";
+    let start = "\"'=note\",x,Row\n'=1+1,0,r\n''=1+1,1,r\n'''@x,2,r\n'plain,3,r\n\"'=SUM(1,\"\"2\"\")\",4,r\n'-2+3,5,r\n-1.5,6,r\n";
     assert!(guarded.starts_with(start), "{guarded:?}");
     let verbatim = sandbox.ok(&format!("{EXPORT} - --verbatim")).stdout;
     assert!(verbatim.starts_with("=note,x,Row\n=1+1,0,r\n'=1+1,1,r\n"), "{verbatim:?}");
@@ -105,11 +105,11 @@ fn a_column_keeps_its_spelling_unless_a_reader_with_no_flags_could_take_it_for_o
         ("x;y\n1.234,50 €;a\n2,5;b\n", "", "", "x,y\n\"1.234,50 €\",a\n\"2,5\",b\n"),
         ("x,y\n1.234,a\n2.500,b\n", "", "", "x,y\n1.234,a\n2.500,b\n"),
         ("x;y\n1.234;a\n2.500;b\n", "--decimal comma", "", "x,y\n1234,a\n2500,b\n"),
-        ("x;y\n1,234;a\n1,1;b\n", "", "1.20;c", "x,y\n1.234,a\n1.1,b\n1.20,c\n"),
+        ("x;y\n1,234;a\n1,1;b\n", "", "1.20;c", "x,y\n1.2340,a\n1.1,b\n1.20,c\n"),
         ("x;y\n1.234;2,5\n1.500;3\n", "--decimal point", "", "x,y\n1.2340,\"2,5\"\n1.5000,3\n"),
-        ("{\"x\":1.234,\"y\":\"a\"}\n{\"x\":\"2,5\",\"y\":\"b\"}", "", "", "x,y\n1.234,a\n2.5,b\n"),
-        ("x,y\n$5,a\n", "", "4 €;b", "x,y\n5,a\n4,b\n"),
-        ("x,y\n12%,a\n", "", "3;b", "x,y\n12,a\n3,b\n"),
+        ("{\"x\":1.234,\"y\":\"a\"}\n{\"x\":\"2,5\",\"y\":\"b\"}", "", "", "x,y\n1.2340,a\n2.5,b\n"),
+        ("x,y\n$5,a\n", "", "4;b", "x,y\n$5,a\n4,b\n"),
+        ("x,y\n12%,a\n", "", "3%;b", "x,y\n12%,a\n3%,b\n"),
         ("x,y\n3/14/2021,a\n03/04/2021,b\n", "", "", "x,y\n3/14/2021,a\n03/04/2021,b\n"),
         (
             "x,y\n03/04/2021,a\n04/03/2021 10:30,b\n",

@@ -89,3 +89,13 @@ fn no_job_or_sweep_file_can_name_a_command() {
     }
     assert!(!sandbox.path("ran").exists());
 }
+
+#[test]
+fn a_child_that_the_command_leaves_behind_is_not_waited_for() {
+    let sandbox = Sandbox::with_table(5, 1);
+    // The child holds the output open until the test has ended, or for a minute.
+    let line = "cat key; (for i in $(seq 600); do [ -e key ] || exit; sleep 0.1; done; touch waited) 2>&- &";
+    let mut build = sandbox.command("build --input table.csv --columns c1 --store store --key-command");
+    assert!(build.arg(line).output().unwrap().status.success());
+    assert!(!sandbox.path("waited").exists());
+}

@@ -61,7 +61,8 @@ fn every_kind_of_store_keeps_its_rows_numbers_and_settings_and_after_gc_nothing_
         assert!(sandbox.files("store").keys().all(|path| !old_files.contains_key(path)), "{flags}");
 
         let after = sandbox.ok(&query("next"));
-        assert_eq!((after.stdout, after.stderr), (answers, String::new()), "{flags}");
+        assert_eq!(after.stdout, answers, "{flags}");
+        assert!(after.stderr.lines().all(|line| line.contains("which shows the provider")), "{flags}");
         sandbox.ok("verify --store store --key next --input now.csv --queries 5");
         sandbox.fails(&query("key"), 1, &["wrong key"]);
         sandbox.write("new.csv", "name,a,b\nlast,-1,-1\n");

@@ -175,3 +175,18 @@ fn packs_are_whole_chunks_whose_sizes_do_not_tell_which_row_is_long() {
     // The long row's neighbours in its home are drawn at random, which can move the end of the overflow past a chunk's.
     assert!(first.0 == second.0 && first.1.abs_diff(second.1) <= 1, "{first:?}, {second:?}");
 }
+
+#[test]
+fn the_room_for_leaves_does_not_show_how_many_rows_share_their_values() {
+    let first_request = |distinct: u64| {
+        let sandbox = Sandbox::new();
+        let rows =
+            (0..4000).map(|row| row % distinct).map(|row| format!("{row},{},{},x\n", row * 7 % 4001, row * 13 % 4001));
+        sandbox.write("table.csv", format!("c1,c2,c3,kind\n{}", String::from_iter(rows)));
+        sandbox.build("--columns c1,c2,c3 --filters kind --leaf-size 2");
+        let (answer, traffic) = Spy::new(&sandbox, &two_nodes(&sandbox)).ask(&near(&[5, 5, 5]), None);
+        answer.unwrap();
+        traffic.private[0][0].len()
+    };
+    assert_eq!(first_request(4000), first_request(300));
+}

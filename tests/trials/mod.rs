@@ -143,7 +143,8 @@ impl Index {
     }
 
     pub(crate) fn update(&self, insert: &[u64], delete: &[u64]) -> Result<Summary, Error> {
-        let [insert, delete] = [insert, delete].map(|ids| (!ids.is_empty()).then(|| table(&csv(ids.to_vec()))));
+        let [insert, delete] =
+            [insert, delete].map(|ids| Vec::from_iter((!ids.is_empty()).then(|| table(&csv(ids.to_vec())))));
         self.apply(Batch { insert, delete, sync: None }, UpdateOptions::default())
     }
 
@@ -163,7 +164,7 @@ impl Index {
     pub(crate) fn delete_one_by_one(&self, ids: &[u64], done: &(dyn Fn(&Summary) + Sync)) {
         let (sender, batches) = mpsc::channel();
         ids.iter()
-            .for_each(|&id| sender.send(Ok(Batch { delete: Some(table(&csv([id]))), ..Batch::default() })).unwrap());
+            .for_each(|&id| sender.send(Ok(Batch { delete: vec![table(&csv([id]))], ..Batch::default() })).unwrap());
         drop(sender);
         update(&mut Cluster::alone(2), &self.owner(), UpdateOptions::default(), batches, done).unwrap();
     }

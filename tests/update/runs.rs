@@ -76,14 +76,14 @@ fn a_delete_of_more_than_a_sixteenth_is_a_full_build_and_one_of_all_rows_is_not(
 }
 
 #[test]
-fn the_user_hears_if_a_range_in_the_catalog_still_ends_at_a_deleted_value() {
+fn the_user_hears_that_a_delete_leaves_traces_such_as_a_range_that_ends_at_its_value() {
     let sandbox = Sandbox::new();
     sandbox.write("table.csv", "a,b\n1,1\n5,5\n9,1\n3,9\n");
     sandbox.build("--columns a,b --layout views");
-    for (row, named) in [("5,5", [false, false]), ("9,1", [true, false])] {
+    for row in ["5,5", "9,1"] {
         sandbox.write("gone.csv", format!("a,b\n{row}\n"));
         let said = sandbox.ok(&format!("{UPDATE} --delete gone.csv")).stderr;
-        assert_eq!(["a", "b"].map(|name| said.contains(&format!("range of column \"{name}\""))), named, "{said}");
+        assert!(said.contains("traces of deleted rows") && said.contains("--purge"), "{said}");
     }
     sandbox.ok(&format!("{UPDATE} --rebuild"));
     assert!(sandbox.ok("inspect --store store --key key").stdout.contains("a from 1 to 3"));

@@ -135,7 +135,8 @@ impl State {
         let file = file.and_then(|file| file.lock().map(|()| file)).map_err(unwritable)?;
         // The file may have been replaced before it was opened, or while the lock was awaited. It only ever moves on,
         // so if both ways to it show what was seen, this is the lock on the current one.
-        if self.parse(&file)? != self.seen || self.look()? != self.seen {
+        // Windows lets no second handle read a locked file, and no file be replaced under one who waits for its lock.
+        if self.parse(&file)? != self.seen || (cfg!(unix) && self.look()? != self.seen) {
             return Ok(false);
         }
         write_over(&self.path, &file, new).map(|()| true).map_err(unwritable)

@@ -3,21 +3,19 @@
 //! Left alone, it resolves the host on a new thread for every request that has a time-out, probes the socket before
 //! and after, and sends the headers and the body apart.
 
-use std::path::Path;
+use std::env;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
-use std::{env, fs};
 
 use ureq::Agent;
 use ureq::config::Config;
 use ureq::http::Uri;
-use ureq::tls::{PemItem, RootCerts, TlsConfig, parse_pem};
+use ureq::tls::{Certificate, RootCerts, TlsConfig};
 use ureq::unversioned::resolver::{DefaultResolver, ResolvedSocketAddrs, Resolver};
 use ureq::unversioned::transport::{Buffers, ConnectionDetails, Connector, DefaultConnector, NextTimeout, Transport};
 
-use super::give_up;
 use super::proxy::proxy;
-use crate::{Connection, Error, ErrorKind};
+use crate::{Connection, Error, give_up};
 
 /// A host that is switched off says nothing, and the next node should not wait for the whole time-out.
 const CONNECT: Duration = Duration::from_secs(5);
@@ -29,8 +27,13 @@ const BUFFER: usize = 64 << 10;
 /// A connection that was heard from this lately is not probed. If it has closed after all, the request is sent again.
 const LATELY: Duration = Duration::from_secs(1);
 
-pub(super) fn agent(node: &Uri, connection: &Connection) -> Result<Agent, Error> {
-    let roots = connection.ca_file.as_deref().map_or(Ok(RootCerts::PlatformVerifier), roots)?;
+/// Unless there are `trusted` certificates, the system's are.
+pub(super) fn agent(
+    node: &Uri,
+    connection: &Connection,
+    trusted: Option<&[Certificate<'static>]>,
+) -> Result<Agent, Error> {
+    let roots = trusted.map_or(RootCerts::PlatformVerifier, RootCerts::new_with_certs);
     let ciphers = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
     let config = Agent::config_builder()
         .http_status_as_error(false)
@@ -47,20 +50,6 @@ pub(super) fn agent(node: &Uri, connection: &Connection) -> Result<Agent, Error>
         .accept("")
         .accept_encoding("");
     Ok(Agent::with_parts(config.build(), Dialer(DefaultConnector::new()), Later))
-}
-
-fn roots(path: &Path) -> Result<RootCerts, Error> {
-    let unusable =
-        |why| Error::new(ErrorKind::Unavailable, format!("cannot use the CA file {}: {why}", path.display()));
-    let pem = fs::read(path).map_err(|error| unusable(error.to_string()).with_source(error))?;
-    let certificates = parse_pem(&pem).map_while(Result::ok).filter_map(|item| match item {
-        PemItem::Certificate(certificate) => Some(certificate),
-        _ => None,
-    });
-    match &*certificates.collect::<Vec<_>>() {
-        [] => Err(unusable("it holds no PEM certificate".to_owned())),
-        certificates => Ok(RootCerts::new_with_certs(certificates)),
-    }
 }
 
 /// Leaves resolving to the [`Dialer`], which is called only for a new connection.

@@ -19,6 +19,8 @@ pub(crate) struct Pair {
     sides: [Http; 2],
     /// Locked while the sides turn, so that no query reads the new count and then asks the old nodes.
     fail_overs: Mutex<usize>,
+    /// Whether one certificate of a CA file vouches for nodes of both sides.
+    shares_authority: bool,
 }
 
 impl Pair {
@@ -26,6 +28,7 @@ impl Pair {
         let mut second = connection.clone();
         second.servers = others.to_vec();
         second.token = second.private_token.take();
+        second.ca_file = second.private_ca_file.take().or(second.ca_file);
         let mut sides = [Http::new(connection)?, Http::new(&second)?];
         // With the first provider's token, the second could pass for the user there. A trial on one machine has no second.
         if second.token.is_none() && sides.iter().flat_map(|side| &side.nodes).all(is_on_this_machine) {
@@ -50,7 +53,9 @@ impl Pair {
                        what is read";
             return Err(Error::new(ErrorKind::Refused, node.says(why)));
         }
-        Ok(Self { sides, fail_overs: 0.into() })
+        let trusted = |side: usize| sides[side].nodes.iter().flat_map(|node| &node.trusted).map(|own| own.der());
+        let shares_authority = trusted(0).any(|first| trusted(1).any(|second| first == second));
+        Ok(Self { sides, fail_overs: 0.into(), shares_authority })
     }
 
     fn both<T: Send>(&self, ask: impl Fn(usize, &Http) -> Result<T, Error> + Sync) -> Result<[T; 2], Error> {
@@ -90,6 +95,13 @@ impl Transport for Pair {
 
     fn is_private(&self) -> bool {
         true
+    }
+
+    fn warning(&self) -> Option<&str> {
+        self.shares_authority.then_some(
+            "one certificate vouches for both providers, so whoever has its key can take the place of either and see \
+             what is read; give each its own, with --ca-file and --private-ca-file",
+        )
     }
 
     fn ask_both(&self, requests: &[Vec<u8>; 2]) -> Result<[Vec<u8>; 2], Error> {
@@ -137,12 +149,69 @@ fn addresses(uri: &Uri) -> Vec<(String, u16)> {
 
 #[cfg(test)]
 mod tests {
+    use std::fs;
+    use std::path::Path;
+
+    use rcgen::{BasicConstraints, CertificateParams, DnType, IsCa, Issuer, KeyPair};
+    use skyveil_query_node::{ServeOptions, Server};
+    use skyveil_store::Store;
+
     use super::*;
 
     fn is_refused(first: &[&str], second: &[&str]) -> bool {
         let second: Vec<String> = second.iter().map(|&url| url.into()).collect();
         let pair = Pair::new(&Connection::servers(first.iter().copied()), &second);
         pair.is_err_and(|error| error.to_string().contains("the same address"))
+    }
+
+    /// A node on an empty store, which shows a certificate for `host` that `issuer` has signed, or else its own key.
+    fn node(
+        folder: &Path,
+        host: &str,
+        issuer: Option<&Issuer<'_, KeyPair>>,
+    ) -> (Server, String, Issuer<'static, KeyPair>) {
+        let key = KeyPair::generate().unwrap();
+        let mut params = CertificateParams::new([host.to_owned()]).unwrap();
+        params.distinguished_name.push(DnType::CommonName, format!("{host} {}", issuer.is_some()));
+        let pem =
+            issuer.map_or_else(|| params.self_signed(&key), |issuer| params.signed_by(&key, issuer)).unwrap().pem();
+        let [chain, secret] = ["chain.pem", "key.pem"].map(|name| folder.join(name));
+        fs::write(&chain, &pem).and_then(|()| fs::write(&secret, key.serialize_pem())).unwrap();
+        let options = ServeOptions { tls_cert: Some(chain), tls_key: Some(secret), ..ServeOptions::loopback() };
+        let server = Server::start(Store::open(folder.to_str().unwrap()).unwrap(), &options).unwrap();
+        (server, pem, Issuer::new(params, key))
+    }
+
+    #[test]
+    fn neither_provider_can_vouch_for_the_other_unless_they_share_an_authority_which_is_warned_of() {
+        let folder = tempfile::tempdir().unwrap();
+        let file = |name: &str, pem: &str| {
+            fs::write(folder.path().join(name), pem).unwrap();
+            folder.path().join(name)
+        };
+        let (first, first_pem, first_signs) = node(folder.path(), "localhost", None);
+        let (second, second_pem, _) = node(folder.path(), "127.0.0.1", None);
+        let (impostor, ..) = node(folder.path(), "127.0.0.1", Some(&first_signs));
+        let connection = Connection::servers([first.url().replace("127.0.0.1", "localhost")]);
+        let pair = |connection: &Connection, other: &Server| {
+            Pair::new(&connection.clone().private_with([other.url()]), &[other.url()]).unwrap()
+        };
+        let is_trusted = |pair: Pair| pair.sides[1].earlier(1).is_ok();
+
+        let one_file = connection.clone().ca_file(file("both.pem", &(first_pem.clone() + &second_pem)));
+        let two_files =
+            connection.clone().ca_file(file("first.pem", &first_pem)).private_ca_file(file("second.pem", &second_pem));
+        for connection in [one_file, two_files] {
+            assert!(pair(&connection, &second).warning().is_none());
+            assert!(is_trusted(pair(&connection, &second)) && !is_trusted(pair(&connection, &impostor)));
+        }
+
+        let key = KeyPair::generate().unwrap();
+        let mut authority = CertificateParams::default();
+        authority.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+        let shared = connection.ca_file(file("authority.pem", &authority.self_signed(&key).unwrap().pem()));
+        let (signed, ..) = node(folder.path(), "127.0.0.1", Some(&Issuer::new(authority, key)));
+        assert!(pair(&shared, &signed).warning().is_some() && is_trusted(pair(&shared, &signed)));
     }
 
     #[test]

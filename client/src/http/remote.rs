@@ -1,6 +1,7 @@
 //! One node: a request to it, and what its response means.
 
 use std::io::{self, Read};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use skyveil_index_format::wire::{MANIFEST_ROUTE, QUERY_ROUTE};
@@ -11,6 +12,7 @@ use ureq::http::{HeaderValue, Response, StatusCode, Uri};
 use ureq::{Agent, Body, RequestBuilder};
 
 use super::agent::agent;
+use super::trust::{self, Certificates};
 use crate::error::Source;
 use crate::{Connection, Error, ErrorKind};
 
@@ -19,9 +21,14 @@ const MAX_TEXT: u64 = 400;
 /// The most memory that is set aside on a node's word, before the bytes come.
 const MAX_RESERVED: u64 = 1 << 20;
 
+/// How long a node that is busy, or has never answered, is asked again.
+const A_MOMENT: Duration = Duration::from_secs(1);
+/// A node loads its index for private reads over several requests, which may take this many time-outs.
+const TIMEOUTS_TO_LOAD: u32 = 20;
+
 pub(super) enum Failure {
-    /// The node may answer in a moment.
-    Busy(String),
+    /// The node may answer later. It is asked again for so long.
+    Busy(String, Duration),
     /// Another node may answer.
     Down(String, Option<Source>),
     /// The node has spoken, and the caller must deal with it.
@@ -30,7 +37,7 @@ pub(super) enum Failure {
 
 impl Failure {
     pub(super) fn why(&self) -> &str {
-        let (Self::Busy(why) | Self::Down(why, _) | Self::Final(_, why)) = self;
+        let (Self::Busy(why, _) | Self::Down(why, _) | Self::Final(_, why)) = self;
         why
     }
 
@@ -43,6 +50,7 @@ impl Failure {
 #[derive(Clone, Copy)]
 pub(super) enum Call<'a> {
     Manifest,
+    Earlier(u64),
     Query(&'a [u8]),
     Private(&'a [u8]),
 }
@@ -56,6 +64,10 @@ pub(super) struct Remote {
     is_paired: bool,
     authorization: Option<HeaderValue>,
     max_reply: u64,
+    timeout: Duration,
+    has_answered: AtomicBool,
+    /// Those of the CA file that vouch for it.
+    pub(super) trusted: Certificates,
     agent: Agent,
 }
 
@@ -66,9 +78,24 @@ impl Remote {
         let (manifest, query) = route(MANIFEST_ROUTE).zip(route(QUERY_ROUTE)).ok_or_else(|| not_a_url(given))?;
         let private = route(skyveil_pir::ROUTE).ok_or_else(|| not_a_url(given))?;
         let authorization = connection.token.as_deref().map(bearer).transpose()?;
-        let agent = agent(&query, connection)?;
-        let (is_paired, max_reply) = (connection.private_with.is_some(), connection.max_reply);
-        Ok(Self { url, manifest, query, private, is_paired, authorization, max_reply, agent })
+        let is_paired = connection.private_with.is_some();
+        let mut trusted = connection.ca_file.as_deref().map(trust::read).transpose()?;
+        if let Some(trusted) = trusted.as_mut().filter(|_| is_paired) {
+            trusted.retain(|certificate| trust::vouches_for(certificate, &query));
+        }
+        Ok(Self {
+            agent: agent(&query, connection, trusted.as_deref())?,
+            trusted: trusted.filter(|_| query.scheme_str() == Some("https")).unwrap_or_default(),
+            url,
+            manifest,
+            query,
+            private,
+            is_paired,
+            authorization,
+            max_reply: connection.max_reply,
+            timeout: connection.timeout,
+            has_answered: false.into(),
+        })
     }
 
     pub(super) fn url(&self) -> &str {
@@ -85,21 +112,59 @@ impl Remote {
     }
 
     pub(super) fn call(&self, call: Call<'_>) -> Result<Vec<u8>, Failure> {
-        let outcome = match self.exchange(call, false) {
-            // The node may have closed a kept connection just as it was used.
-            Err(ureq::Error::Io(error)) if is_hang_up(&error) => self.exchange(call, true),
-            outcome => outcome,
-        };
-        outcome.unwrap_or_else(|error| Err(unanswered(error)))
+        self.receive(self.send(call)?, call)
     }
 
-    fn exchange(&self, call: Call<'_>, afresh: bool) -> Result<Result<Vec<u8>, Failure>, ureq::Error> {
-        let post = |uri: &Uri| self.prepare(self.agent.post(uri).content_type("application/octet-stream"), afresh);
-        let response = match call {
-            Call::Query(body) => post(&self.query).send(body)?,
-            Call::Private(body) => post(&self.private).send(body)?,
-            Call::Manifest => self.prepare(self.agent.get(&self.manifest), afresh).call()?,
+    /// Gets the manifest of any snapshot. It may be gone, and a node of an earlier release has no route for it.
+    pub(super) fn earlier(&self, number: u64) -> Result<Option<Vec<u8>>, Failure> {
+        let response = self.send(Call::Earlier(number))?;
+        match response.status() {
+            StatusCode::NOT_FOUND | StatusCode::GONE => Ok(None),
+            _ => self.receive(response, Call::Earlier(number)).map(Some),
+        }
+    }
+
+    fn send(&self, call: Call<'_>) -> Result<Response<Body>, Failure> {
+        let send = |afresh| {
+            let post = |uri: &Uri| self.prepare(self.agent.post(uri).content_type("application/octet-stream"), afresh);
+            match call {
+                Call::Query(body) => post(&self.query).send(body),
+                Call::Private(body) => post(&self.private).send(body),
+                Call::Manifest => self.prepare(self.agent.get(&self.manifest), afresh).call(),
+                Call::Earlier(number) => {
+                    self.prepare(self.agent.get(format!("{}{SNAPSHOTS_ROUTE}/{number}", self.url)), afresh).call()
+                }
+            }
         };
+        match send(false) {
+            // The node may have closed a kept connection just as it was used.
+            Err(ureq::Error::Io(error)) if is_hang_up(&error) => send(true),
+            outcome => outcome,
+        }
+        .map_err(unanswered)
+    }
+
+    fn receive(&self, response: Response<Body>, call: Call<'_>) -> Result<Vec<u8>, Failure> {
+        if response.status() != StatusCode::OK {
+            return Err(self.refusal(response, call));
+        }
+        self.has_answered.store(true, Relaxed);
+        let declared = response.body().content_length().unwrap_or(0);
+        if declared <= self.max_reply {
+            let mut bytes = Vec::with_capacity(declared.min(MAX_RESERVED) as usize);
+            match response.into_body().into_reader().take(self.max_reply.saturating_add(1)).read_to_end(&mut bytes) {
+                // A proxy that restarts may cut a reply off.
+                Err(error) if is_hang_up(&error) => return Err(Failure::Busy(error.to_string(), A_MOMENT)),
+                Err(error) => return Err(unanswered(error.into())),
+                Ok(read) if read as u64 <= self.max_reply => return Ok(bytes),
+                Ok(_) => {}
+            }
+        }
+        let why = format!("its reply is larger than this client's limit of {} bytes", self.max_reply);
+        Err(Failure::Final(ErrorKind::TooLarge, why))
+    }
+
+    fn refusal(&self, response: Response<Body>, call: Call<'_>) -> Failure {
         let advice = match (response.status(), call) {
             (StatusCode::NOT_FOUND, Call::Private(_)) => "; it may be of a release without private reads",
             (StatusCode::GONE, _) if self.is_paired => {
@@ -110,38 +175,12 @@ impl Remote {
             }
             _ => "",
         };
-        self.receive(response, advice)
-    }
-
-    /// Gets the manifest of any snapshot. It may be gone, and a node of an earlier release has no route for it.
-    pub(super) fn earlier(&self, number: u64) -> Result<Option<Vec<u8>>, Failure> {
-        let get =
-            |afresh| self.prepare(self.agent.get(format!("{}{SNAPSHOTS_ROUTE}/{number}", self.url)), afresh).call();
-        let response = match get(false) {
-            Err(ureq::Error::Io(error)) if is_hang_up(&error) => get(true),
-            outcome => outcome,
+        let patience = match (response.status(), call) {
+            (StatusCode::GATEWAY_TIMEOUT, Call::Private(_)) => self.timeout.saturating_mul(TIMEOUTS_TO_LOAD),
+            _ if self.has_answered.load(Relaxed) => self.timeout,
+            _ => A_MOMENT,
         };
-        match response.map_err(unanswered)? {
-            response if matches!(response.status(), StatusCode::NOT_FOUND | StatusCode::GONE) => Ok(None),
-            response => self.receive(response, "").map_err(unanswered)?.map(Some),
-        }
-    }
-
-    /// `advice` follows the words of a refusal.
-    fn receive(&self, response: Response<Body>, advice: &str) -> Result<Result<Vec<u8>, Failure>, ureq::Error> {
-        if response.status() != StatusCode::OK {
-            return Ok(Err(refusal(response, advice)));
-        }
-        let declared = response.body().content_length().unwrap_or(0);
-        if declared <= self.max_reply {
-            let mut bytes = Vec::with_capacity(declared.min(MAX_RESERVED) as usize);
-            response.into_body().into_reader().take(self.max_reply.saturating_add(1)).read_to_end(&mut bytes)?;
-            if bytes.len() as u64 <= self.max_reply {
-                return Ok(Ok(bytes));
-            }
-        }
-        let why = format!("its reply is larger than this client's limit of {} bytes", self.max_reply);
-        Ok(Err(Failure::Final(ErrorKind::TooLarge, why)))
+        refusal(response, advice, patience)
     }
 
     fn prepare<B>(&self, mut request: RequestBuilder<B>, afresh: bool) -> RequestBuilder<B> {
@@ -206,7 +245,8 @@ fn unanswered(error: ureq::Error) -> Failure {
     Failure::Down(why, Some(error.into_io().into()))
 }
 
-fn refusal(response: Response<Body>, advice: &str) -> Failure {
+/// `advice` follows the node's words. One that is away is asked again for `patience`.
+fn refusal(response: Response<Body>, advice: &str, patience: Duration) -> Failure {
     let (head, body) = response.into_parts();
     let header = |name: &str| head.headers.get(name).and_then(|value| value.to_str().ok());
     let mut text = Vec::new();
@@ -222,8 +262,9 @@ fn refusal(response: Response<Body>, advice: &str) -> Failure {
         (500, Some(FAULT_DAMAGED)) => Failure::Final(ErrorKind::Integrity, why),
         (500, Some(FAULT_NEWER)) => Failure::Final(ErrorKind::Version, why),
         (413, _) => Failure::Final(ErrorKind::TooLarge, why),
-        (429, _) => Failure::Busy(why),
-        (503, _) if head.headers.contains_key(RETRY_AFTER) => Failure::Busy(why),
+        (429, _) => Failure::Busy(why, A_MOMENT),
+        (503, _) if head.headers.contains_key(RETRY_AFTER) => Failure::Busy(why, A_MOMENT),
+        (502..=504, _) => Failure::Busy(why, patience),
         // After 410 another node may still have the snapshot.
         (408 | 410 | 500.., _) => Failure::Down(why, None),
         (300..400, _) => Failure::Final(ErrorKind::Refused, format!("{why}; redirects are not followed")),

@@ -1,6 +1,6 @@
 //! Reading `COLUMN OP VALUE`.
 
-use skyveil_table::{ColumnType, Notation, Target, printable};
+use skyveil_table::{ColumnNotation, ColumnType, Kind, Notation, Pairs, Target, composed, printable};
 use skyveil_views::{Comparison, Condition, Value};
 
 use super::{Columns, Query};
@@ -62,12 +62,16 @@ fn parse<'a>(
         let (notation, is_equality) =
             (&columns.notations[column], matches!(comparison, Comparison::Equal | Comparison::NotEqual));
         match (notation.holds != ColumnType::Text).then(|| notation.target(&value, flags)) {
-            None => match &columns.spellings(column, &value)[..] {
-                spellings @ [_, ..] if is_equality => {
-                    values.extend(spellings.iter().map(|&own| Value::Text(own.to_owned())))
+            None if is_equality => values.extend(columns.spellings(column, &value).into_iter().map(Value::Text)),
+            None => {
+                let is_quoted = start.starts_with('"');
+                let passing =
+                    (!is_quoted && after.is_empty()).then(|| by_value(columns, column, comparison, &value, flags));
+                if let Some(values) = passing.transpose().map_err(|why| (start, why))?.flatten() {
+                    return Ok(Condition { column, comparison: Comparison::Equal, values });
                 }
-                _ => values.push(Value::Text(value.trim().to_owned())),
-            },
+                values.push(Value::Text(composed(value.trim()).into_owned()));
+            }
             Some(Ok(Target::Value(number))) => {
                 see(column, &value);
                 values.push(Value::Number(number));
@@ -86,6 +90,38 @@ fn parse<'a>(
             (Some(_), _) => return Err((after, "only = and != take several values".to_owned())),
         };
     }
+}
+
+/// The texts of a column that pass a comparison with a number, a date or a duration, as the values that they spell.
+/// Letter by letter, 7.5 would be more than 10. `None` if `bound` is no value, or none of the texts is.
+fn by_value(
+    columns: &Columns<'_>,
+    column: usize,
+    comparison: Comparison,
+    bound: &str,
+    flags: &Notation,
+) -> Result<Option<Vec<Value>>, String> {
+    let is_limit = |text: &str| ColumnType::is_value(text.trim_start_matches(['<', '>', '=', '≤', '≥']));
+    if !ColumnType::is_value(bound) || !columns.texts(column).any(is_limit) {
+        return Ok(None);
+    }
+    let holds = Kind::of(bound).map_or(ColumnType::Duration(Pairs::Absent), |kind| Some(kind).into());
+    let notation = ColumnNotation::from(holds);
+    let read = |text: &str| match notation.target(text, flags) {
+        Ok(Target::Value(number)) => Ok(Value::Number(number)),
+        _ => Err(format!(
+            "column \"{}\" holds text, and \"{}\" cannot be compared as a value; build with --na, --censored or --type, \
+             or put the bound in double quotes to compare letter by letter",
+            printable(&columns.names[column]),
+            printable(text)
+        )),
+    };
+    let test = Condition { column, comparison, values: vec![read(bound)?] };
+    let mut passing = Vec::new();
+    for text in columns.texts(column) {
+        passing.extend(test.holds(&read(text)?).then(|| Value::Text(text.to_owned())));
+    }
+    Ok(Some(passing))
 }
 
 /// The text up to where it `ends`, or that between double quotes, in which a quote is doubled; and what follows it.
@@ -115,7 +151,7 @@ mod tests {
         let names = ["age", "seen", "a<b", "sex"].map(String::from).to_vec();
         let types = [ColumnType::Number, ColumnType::Time, ColumnType::Text, ColumnType::Text];
         let notations = types.map(|holds| Cow::Owned(holds.into())).into();
-        let columns = Columns { names, notations, truths: vec![Vec::new(); 4], indexed: 1 };
+        let columns = Columns { names, notations, lists: vec![Vec::new(); 4], indexed: 1 };
         let Condition { column, comparison, values } =
             super::read(text, &columns, &Notation::default(), &mut 3, &mut |_, _| {})?;
         Ok((column, comparison, values.iter().map(Value::to_string).collect()))

@@ -5,8 +5,8 @@ pub(crate) mod notices;
 
 use std::borrow::Cow;
 
-use skyveil_catalog::Catalog;
-use skyveil_table::{ColumnNotation, ColumnType, Doubt, Notation, Target, find_column, printable};
+use skyveil_catalog::{Catalog, RunCatalog};
+use skyveil_table::{ColumnNotation, ColumnType, Doubt, Notation, Target, composed, find_column, printable};
 use skyveil_views::{Coding, Question, Value};
 
 use crate::{Answer, Error, ErrorKind};
@@ -250,30 +250,48 @@ impl Query {
 struct Columns<'a> {
     names: Vec<String>,
     notations: Vec<Cow<'a, ColumnNotation>>,
-    /// For a column of text that has nothing but true and false, its spellings of those. Each format has its own.
-    truths: Vec<Vec<&'a str>>,
+    /// For each column, the lists of its values in all runs.
+    lists: Vec<Vec<&'a [Value]>>,
     indexed: usize,
 }
 
 impl<'a> Columns<'a> {
     fn of(catalog: &'a Catalog) -> Self {
-        let truths = |column: usize| {
-            let lists = catalog
-                .runs
-                .iter()
-                .map(|run| if let Coding::Listed(list) = &run.columns[column].coding { &list[..] } else { &[] });
-            let is_truth = |text: &&str| text.eq_ignore_ascii_case("true") || text.eq_ignore_ascii_case("false");
-            lists.flatten().map(|value| Value::text(value).filter(is_truth)).collect::<Option<_>>().unwrap_or_default()
+        let lists = |column: usize| {
+            let list = |run: &'a RunCatalog| match &run.columns[column].coding {
+                Coding::Listed(list) => Some(&list[..]),
+                Coding::Lattice { .. } | Coding::Wide => None,
+            };
+            catalog.runs.iter().filter_map(list).collect()
         };
         let names = [catalog.column_names(), catalog.filter_names()].concat();
-        let (notations, truths) = (catalog.notations().collect(), (0..names.len()).map(truths).collect());
-        Self { names, notations, truths, indexed: catalog.columns.len() }
+        let lists = (0..names.len()).map(lists).collect();
+        Self { names, notations: catalog.notations().collect(), lists, indexed: catalog.columns.len() }
     }
 
-    /// The spellings in a column of text of what `text` says, if that is true or false.
-    fn spellings(&self, column: usize, text: &str) -> Vec<&'a str> {
+    /// All that a column of text holds. A text that is in several runs comes several times.
+    fn texts(&self, column: usize) -> impl Iterator<Item = &'a str> + Clone {
+        self.lists[column].iter().copied().flatten().filter_map(Value::text)
+    }
+
+    /// The texts of a column that say the same as `text`: with its letters composed or not, and where there is nothing
+    /// but true and false, in each format's own spelling of those.
+    fn spellings(&self, column: usize, text: &str) -> Vec<String> {
+        let is_truth = |text: &str| text.eq_ignore_ascii_case("true") || text.eq_ignore_ascii_case("false");
         let truth = |text: &str| ColumnNotation::from(ColumnType::Boolean).value(text).ok().flatten();
-        self.truths[column].iter().copied().filter(|own| truth(own) == truth(text)).collect()
+        let wanted = composed(text.trim());
+        let spellings: Vec<&str> = if self.texts(column).all(is_truth) {
+            self.texts(column).filter(|own| truth(own) == truth(text)).collect()
+        } else if wanted.is_ascii() {
+            Vec::new()
+        } else {
+            self.texts(column).filter(|own| composed(own) == wanted).collect()
+        };
+        if spellings.is_empty() {
+            vec![wanted.into_owned()]
+        } else {
+            spellings.into_iter().map(str::to_owned).collect()
+        }
     }
 
     fn indexed_names(&self) -> &[String] {

@@ -36,7 +36,7 @@ pub(crate) fn notices(catalog: &Catalog, question: &Question) -> Vec<String> {
                 .then(|| format!("column \"{name}\" holds text, so it is compared letter by letter")),
         }
     });
-    rounded.chain(of_texts.take(MOST_NOTICES)).collect()
+    catalog.order_warning().into_iter().chain(rounded).chain(of_texts.take(MOST_NOTICES)).collect()
 }
 
 fn advice(catalog: &Catalog, column: usize, text: &str) -> String {

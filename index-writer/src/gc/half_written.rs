@@ -11,6 +11,9 @@ use crate::paths::{JOURNALS, LEASES, is_random_name};
 /// File times are coarser than the clock, so a writer that started just now may seem to have started before.
 const FILE_TIME_STEP: Duration = Duration::from_millis(20);
 
+/// A job that is still writing its lease has none to protect that. A lease is a few bytes, so it can wait.
+const LEASE_GRACE: Duration = Duration::from_secs(600);
+
 /// Removes the files that were left half-written before a moment, and empty journals. Returns the files' sizes.
 pub(super) fn remove(root: &Path, before: SystemTime, dry_run: bool) -> Vec<u64> {
     let entries = |folder: &Path| fs::read_dir(folder).into_iter().flatten().flatten();
@@ -20,8 +23,8 @@ pub(super) fn remove(root: &Path, before: SystemTime, dry_run: bool) -> Vec<u64>
         .collect();
     let folders = [OBJECTS, SNAPSHOTS, LEASES].map(|name| root.join(name));
     let take = |entry: DirEntry| {
-        let file =
-            entry.metadata().ok().filter(|file| file.modified().is_ok_and(|time| time < before - FILE_TIME_STEP))?;
+        let grace = if entry.path().starts_with(root.join(LEASES)) { LEASE_GRACE } else { FILE_TIME_STEP };
+        let file = entry.metadata().ok().filter(|file| file.modified().is_ok_and(|time| time < before - grace))?;
         (dry_run || fs::remove_file(entry.path()).is_ok()).then_some(file.len())
     };
     let sizes = folders.iter().chain(&journals).flat_map(|folder| entries(folder)).filter(is_staged).filter_map(take);

@@ -2,7 +2,7 @@
 
 use bytesize::ByteSize;
 use serde::{Deserialize, Serialize};
-use skyveil_catalog::{self as catalog, Catalog, Snapshot};
+use skyveil_catalog::{self as catalog, Catalog, Snapshot, order_warning};
 use skyveil_index_format::{Envelope, Format, Lineage, Manifest, Run, Scheme};
 use skyveil_index_writer::{Journal, Lease, Resumed, Seed, Written};
 use skyveil_store::{self as store, block_on, number_after};
@@ -88,10 +88,14 @@ fn warn_of_format(stored: Option<Format>, plan: &Plan, tuning: &Tuning, progress
     if stored.is_some_and(|stored| stored > plan.format) {
         progress.notice("warning: the store goes back to format 1, which has no views");
     } else if plan.format == Format::One && unasked && tuning.layout.is_none() && scheme != Scheme::Sealed {
-        progress.notice(format!(
+        progress.alert(&format!(
             "warning: the store has format 1, so this build takes that format's default, --scheme {scheme}, which shows \
              the provider the indexed values; --format-version 2 seals them"
         ));
+        return;
+    }
+    if let Some(leak) = order_warning(plan.settings.flat().layout, scheme).filter(|_| tuning.scheme.is_none()) {
+        progress.alert(&format!("warning: {leak}"));
     }
 }
 

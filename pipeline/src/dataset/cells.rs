@@ -37,7 +37,7 @@ pub enum CellType {
     TimeOfDay,
     /// Anything else.
     Text,
-    /// Text even where it looks like a value: some cell is like `007`, or a frame's schema says so.
+    /// Text even where it looks like a value: some cell is like `007`, or a frame's schema or a flag says so.
     Code,
 }
 
@@ -67,10 +67,23 @@ impl CellType {
 
     /// That of each of the table's columns when the index was built. Later rows may be wider.
     pub fn noted(catalog: &Catalog) -> impl Iterator<Item = Self> {
-        let letters =
-            catalog.reading.as_ref().and_then(|reading| reading.file.get(NOTE)).map_or(&[][..], String::as_bytes);
+        Self::of_letters(catalog.reading.as_ref().and_then(|reading| reading.file.get(NOTE)), catalog.names.len())
+    }
+
+    fn of_letters(letters: Option<&String>, columns: usize) -> impl Iterator<Item = Self> {
+        let letters = letters.map_or(&[][..], String::as_bytes);
         let read = |letter: &u8| LETTERS.iter().find(|(_, own)| own == letter).map(|&(own, _)| own);
-        (0..catalog.names.len()).map(move |column| letters.get(column).and_then(read).unwrap_or_default())
+        (0..columns).map(move |column| letters.get(column).and_then(read).unwrap_or_default())
+    }
+
+    /// A cell of such a column as rows are matched by it. A program that has met one missing value among whole numbers
+    /// writes `1001.0` for `1001`, so those are the same unless they are codes.
+    pub(crate) fn plain(self, cell: &str) -> &str {
+        let cell = cell.trim();
+        let is_whole = |&(whole, fraction): &(&str, &str)| {
+            !fraction.is_empty() && fraction.bytes().all(|digit| digit == b'0') && Self::of(whole) == Integer
+        };
+        cell.split_once('.').filter(|parts| self != Code && is_whole(parts)).map_or(cell, |(whole, _)| whole)
     }
 
     /// Says what each column of a table is, in place of a look at its cells.
@@ -81,12 +94,11 @@ impl CellType {
     }
 
     /// Notes the types of all columns but the `indexed` ones, of which an index knows enough.
-    pub(super) fn survey(table: &mut Table, indexed: &[usize]) -> Result<(), Error> {
-        if table.notes().contains_key(NOTE) {
-            return Ok(());
-        }
-        let mut types = vec![Unknown; table.names().len()];
-        let mut open = Vec::from_iter((0..types.len()).filter(|column| !indexed.contains(column)));
+    pub(super) fn survey(table: &mut Table, indexed: &[usize]) -> Result<Vec<Self>, Error> {
+        let declared = table.notes().get(NOTE);
+        let mut types = Vec::from_iter(Self::of_letters(declared, table.names().len()));
+        let mut open =
+            Vec::from_iter((0..types.len()).filter(|column| declared.is_none() && !indexed.contains(column)));
         table.find_row(|row: Row<'_>| {
             open.retain(|&column| {
                 types[column] = types[column].with(row.cell(column));
@@ -94,8 +106,13 @@ impl CellType {
             });
             open.is_empty().then_some(())
         })?;
+        for column in (0..types.len()).filter(|column| !indexed.contains(column)) {
+            if table.is_asked(column) && table.is_declared_text(column)? {
+                types[column] = Code;
+            }
+        }
         Self::note(table, &types);
-        Ok(())
+        Ok(types)
     }
 
     fn of(cell: &str) -> Self {

@@ -1,6 +1,6 @@
 //! A dataset of rows whose values are known already: stored ones, and those of a batch.
 
-use skyveil_catalog::Catalog;
+use skyveil_catalog::{Catalog, Reading};
 use skyveil_spill::{Kept, Spill};
 use skyveil_table::{ColumnType, Decimal, Kind, TableBuilder};
 use skyveil_views::{Column, Value};
@@ -74,7 +74,7 @@ impl<'a> Gathered<'a> {
     }
 
     /// The table after one more update, whose rows used up so many numbers.
-    pub(crate) fn finish(self, numbers_used: u64) -> Result<Dataset, Error> {
+    pub(crate) fn finish(self, numbers_used: u64, reading: Option<Reading>) -> Result<Dataset, Error> {
         let Self { catalog, table, numbers, mut columns, .. } = self;
         let (indexed, rows) = (catalog.columns.len(), numbers.len());
         let places: Vec<usize> =
@@ -101,7 +101,7 @@ impl<'a> Gathered<'a> {
             numbers: Some(numbers),
             last_row: catalog.last_row + numbers_used,
             updates: catalog.updates + 1,
-            reading: catalog.reading.clone(),
+            reading,
         };
         Dataset::new(table.finish()?, values, origin)
     }

@@ -6,14 +6,14 @@ use std::hash::BuildHasher;
 use rayon::prelude::*;
 use skyveil_table::Table;
 
-use crate::{Error, RowFault};
+use crate::{CellType, Error, RowFault};
 
 /// Fails unless each of the rows, which are in order, has an id of its own in `column`.
-pub(crate) fn check_ids(table: &Table, rows: &[u32], column: usize) -> Result<(), Error> {
+pub(crate) fn check_ids(table: &Table, rows: &[u32], column: usize, cells: CellType) -> Result<(), Error> {
     let (hasher, rows) = (foldhash::quality::RandomState::default(), rows.iter().map(|&row| row as usize));
     let mut hashes = Vec::with_capacity(rows.len());
     table.visit(rows.clone(), |row| {
-        hashes.push(hasher.hash_one(row.cell(column).trim()));
+        hashes.push(hasher.hash_one(cells.plain(row.cell(column))));
         Ok::<_, Error>(())
     })?;
     hashes.par_sort_unstable();
@@ -23,7 +23,7 @@ pub(crate) fn check_ids(table: &Table, rows: &[u32], column: usize) -> Result<()
 
     let (mut seen, name) = (HashMap::new(), || table.names()[column].clone());
     table.visit(rows.take_while(|_| !suspects.is_empty()), |row| {
-        let id = row.cell(column).trim();
+        let id = cells.plain(row.cell(column));
         let fault =
             match suspects.contains(&hasher.hash_one(id)).then(|| seen.insert(id.to_owned(), row.index)).flatten() {
                 _ if id.is_empty() => RowFault::NoId { column: name() },

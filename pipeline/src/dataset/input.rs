@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use skyveil_catalog::Catalog;
+use skyveil_spill::Spill;
 use skyveil_store::{Store, block_on};
 use skyveil_table::{Input, ReadOptions, Table};
 
@@ -18,13 +19,12 @@ pub fn options_for(catalog: &Catalog, flags: &ReadOptions) -> ReadOptions {
     flags.clone().for_index(&catalog.names, catalog.reading.as_ref().map(|reading| &reading.file), &columns)
 }
 
-/// Reads a file, a folder, standard input, or an object or a prefix in a bucket, and passes on what the reader had to guess. Up to `room`
-/// bytes of its text stay in memory.
+/// Reads a file, a folder, standard input, or an object or a prefix in a bucket, and passes on what the reader had to guess.
 pub fn open_table(
     input: &str,
     wanted: &[String],
     options: &ReadOptions,
-    room: u64,
+    spill: Spill,
     progress: &Progress,
 ) -> Result<Table, Error> {
     let bytes = match Store::is_url(input) {
@@ -32,7 +32,7 @@ pub fn open_table(
         false => Input::open(Path::new(input))?,
     };
     let has_warned = warn_if_slow(bytes.known_len(), progress);
-    let table = Table::read(bytes, wanted, options, progress.spill(room))?;
+    let table = Table::read(bytes, wanted, options, spill)?;
     if !has_warned {
         warn_if_slow(table.text_bytes(), progress);
     }

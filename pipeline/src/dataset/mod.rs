@@ -18,6 +18,7 @@ use rows::{GroupedRows, Origin, RowText};
 use skyveil_catalog::{Column, Filter, Reading, RecordCodec, RunCatalog};
 use skyveil_crypto::Key;
 use skyveil_index_format::Format;
+use skyveil_spill::Spill;
 use skyveil_stages::{MAX_AXES, Points, axes_for, axis_end, site};
 use skyveil_table::{Decimal, Table, printable};
 use skyveil_views::{self as views, Coded, Coding, Entries, MAX_FILTERS, MAX_LISTED};
@@ -44,10 +45,12 @@ pub struct Dataset {
 }
 
 impl Job {
-    /// The memory for the text of its table.
-    pub fn text_room(&self) -> Result<u64, Error> {
+    /// The memory for its table while that is read.
+    pub fn spill(&self, progress: &Progress) -> Result<Spill, Error> {
         let alone = self.workers.process_count()? == 1;
-        Ok(self.limits.text_room().min(if alone { u64::MAX } else { TEXT_IN_A_CLUSTER }))
+        let room = self.limits.text_room().min(if alone { u64::MAX } else { TEXT_IN_A_CLUSTER });
+        let columns = self.column_names()?.len() + self.filter_names()?.len();
+        Ok(self.limits.spill(room, footprint::reading_a_row(columns) as u64, progress))
     }
 }
 
@@ -55,8 +58,9 @@ impl Dataset {
     /// Reads a job's input.
     pub fn read(job: &Job, progress: &Progress) -> Result<Self, Error> {
         let (input, names) = (Job::need(job.input.as_ref(), "input")?, job.column_names()?);
-        let room = job.text_room()?;
-        let read = || Self::from_table(open_table(input, &names, &job.read_options()?, room, progress)?, job, progress);
+        let spill = job.spill(progress)?;
+        let read =
+            || Self::from_table(open_table(input, &names, &job.read_options()?, spill, progress)?, job, progress);
         progress.whole(Stage::Read, read)
     }
 
@@ -73,9 +77,9 @@ impl Dataset {
         let least = footprint::reading(table.len(), columns.len() + filters.len());
         table.shrink_to(job.limits.room_beside(least, "reading the table's values")? / 2)?;
         let values = Values::read(&table, &wanted(&columns), &wanted(&filters), missing, progress)?;
-        id_column.map_or(Ok(()), |column| check_ids(&table, &values.rows, column))?;
+        let types = CellType::survey(&mut table, &columns)?;
+        id_column.map_or(Ok(()), |column| check_ids(&table, &values.rows, column, types[column]))?;
         let (id_column, last_row) = (id_column.map(|column| column as u32), table.len() as u64);
-        CellType::survey(&mut table, &columns)?;
         let positions = [columns, filters].concat();
         let reading = Some(Reading::new(table.notes().clone(), values.notations.iter().cloned()));
         Self::new(table, values, Origin { positions, id_column, missing, numbers: None, last_row, updates: 0, reading })

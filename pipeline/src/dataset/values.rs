@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use rayon::prelude::*;
 use skyveil_catalog::Missing;
-use skyveil_table::{ColumnNotation, ColumnType, Kind, Row, Table, is_missing, printable};
+use skyveil_table::{ColumnNotation, ColumnType, Kind, Row, Table, composed, has_leading_zero, is_missing, printable};
 use skyveil_views::{Coded, Column, Keys, MAX_LISTED, MISSING, Value};
 
 use crate::footprint::COLUMNS_AT_ONCE;
@@ -44,6 +44,8 @@ pub(super) struct Texts {
 
 impl Texts {
     pub(super) fn push(&mut self, text: Option<&str>) {
+        let text = text.map(composed);
+        let text = text.as_deref();
         let known = text.map_or(self.missing, |text| self.numbers.get(text).copied());
         self.of_row.push(known.unwrap_or_else(|| {
             let number = self.distinct.len() as u32;
@@ -74,7 +76,7 @@ impl Wanted {
     /// In all rows.
     fn indexed(&self, table: &Table, progress: &Progress) -> Result<ReadColumn, Error> {
         let (notation, values) = table.values(self.position, self.stored.as_ref())?;
-        self.tell_of_guess(table, &notation, progress);
+        self.tell_of_guess(table, &notation, progress)?;
         Ok(ReadColumn { notation, coded: Column::indexed(&values) })
     }
 
@@ -84,6 +86,7 @@ impl Wanted {
             None => table.filter_notation(self.position)?,
         };
         if notation.holds == ColumnType::Text {
+            self.tell_of_guess(table, &notation, progress)?;
             return self.texts(table, rows, notation, progress);
         }
         let error = match table.values(self.position, Some(&notation)) {
@@ -91,7 +94,8 @@ impl Wanted {
             read => {
                 let ((notation, mut values), mut rows, mut all) = (read?, rows.iter().copied().peekable(), 0..);
                 values.retain(|_| all.next().and_then(|row| rows.next_if_eq(&row)).is_some());
-                self.tell_of_guess(table, &notation, progress);
+                self.tell_of_guess(table, &notation, progress)?;
+                self.warn_of_codes(table, progress)?;
                 return Ok(ReadColumn { notation, coded: Column::of_numbers(&values) });
             }
         };
@@ -107,9 +111,25 @@ impl Wanted {
         let (name, text, place) = table.find_row(other)?.ok_or(error)?;
         progress.notice(format!(
             "warning: the filter column \"{name}\" is compared as text, because of \"{text}\" at {place}; \
-             --na or --type changes that"
+             --na, --censored or --type changes that"
         ));
         self.texts(table, rows, ColumnNotation { marks: notation.marks, ..ColumnType::Text.into() }, progress)
+    }
+
+    /// In the first table, a cell like `042` would have made this filter one of codes.
+    fn warn_of_codes(&self, table: &Table, progress: &Progress) -> Result<(), Error> {
+        let holds_numbers = self.stored.as_ref().is_some_and(|stored| stored.holds == ColumnType::Number);
+        if !holds_numbers || table.is_asked(self.position) {
+            return Ok(());
+        }
+        let code = |row: Row<'_>| has_leading_zero(row.cell(self.position).trim()).then(|| self.about(table, row));
+        if let Some((name, text, place)) = table.find_row(code)? {
+            progress.notice(format!(
+                "warning: the filter column \"{name}\" holds numbers, so the zeros that lead \"{text}\" at {place} do not \
+                 count; if these are codes, build again with --type {name}=text"
+            ));
+        }
+        Ok(())
     }
 
     fn is_guessed(&self, table: &Table) -> bool {
@@ -117,17 +137,22 @@ impl Wanted {
     }
 
     /// Where the cells do not show how a query will be read.
-    fn tell_of_guess(&self, table: &Table, notation: &ColumnNotation, progress: &Progress) {
+    fn tell_of_guess(&self, table: &Table, notation: &ColumnNotation, progress: &Progress) -> Result<(), Error> {
+        table
+            .guesses(self.position, notation, self.stored.as_ref())?
+            .iter()
+            .for_each(|guess| progress.notice(format!("warning: {guess}")));
         let (name, holds) = (&table.names()[self.position], &notation.holds);
         let advice = match holds {
-            _ if !self.is_guessed(table) => return,
+            _ if !self.is_guessed(table) => return Ok(()),
             ColumnType::TimeOfDay { guessed: true } => {
                 format!("; if they are minutes and seconds, pass --type {name}=m:ss")
             }
             ColumnType::Category(_) | ColumnType::ZonedTime(_) => ", as the file says".to_owned(),
-            _ => return,
+            _ => return Ok(()),
         };
         progress.notice(printable(&format!("column \"{name}\" holds {holds}{advice}")));
+        Ok(())
     }
 
     fn texts(

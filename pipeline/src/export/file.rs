@@ -19,6 +19,9 @@ struct Place {
 
 impl PrivateFile {
     pub(super) fn create(path: &Path) -> io::Result<Self> {
+        if let Some(file) = open_stream(path) {
+            return Ok(Self { file: file?, place: None });
+        }
         let path = match fs::metadata(path) {
             Ok(found) if !found.is_file() => {
                 return Ok(Self { file: File::options().write(true).open(path)?, place: None });
@@ -48,6 +51,31 @@ impl PrivateFile {
         _ = path.parent().map(|folder| File::open(folder).and_then(|folder| folder.sync_all()));
         Ok(())
     }
+}
+
+/// Opens a path like `/dev/stdout` or `/dev/fd/3` so that it is written on from where it stands. Opened in the usual
+/// way, the file behind it would be replaced. `None` for any other path.
+#[cfg(unix)]
+pub fn open_stream(path: &Path) -> Option<io::Result<File>> {
+    use std::os::fd::AsFd;
+    /// As many as Linux follows.
+    const MOST_LINKS: usize = 40;
+
+    let handles = Path::new("/dev/fd").canonicalize().ok()?;
+    let follow = |link: &PathBuf| Some(link.parent()?.join(link.read_link().ok()?));
+    let mut links = std::iter::successors(std::path::absolute(path).ok(), follow).take(MOST_LINKS);
+    let handle =
+        links.find(|link| link.parent().and_then(|folder| folder.canonicalize().ok()).as_ref() == Some(&handles))?;
+    Some(match handle.file_name()?.to_str() {
+        Some("1") => io::stdout().as_fd().try_clone_to_owned().map(File::from),
+        _ => File::options().append(true).open(&handle),
+    })
+}
+
+/// Only Unix has such paths.
+#[cfg(not(unix))]
+pub fn open_stream(_: &Path) -> Option<io::Result<File>> {
+    None
 }
 
 impl Drop for Place {

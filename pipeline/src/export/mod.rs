@@ -1,12 +1,15 @@
 //! The table of a snapshot as a plain file.
 
 mod file;
+mod flags;
 mod sorted;
 
 use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 
 use file::PrivateFile;
+pub use file::open_stream;
+pub use flags::build_flags;
 use skyveil_catalog::{Catalog, Snapshot};
 use skyveil_crypto::{Key, KeyFileError};
 use skyveil_store::Store;

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use clap::{ArgMatches, Args, Command, FromArgMatches};
 use skyveil_store::Store;
-use skyveil_table::printable;
+use skyveil_table::{Asked, printable};
 use toml::Value;
 
 use crate::{Error, Job};
@@ -99,7 +99,7 @@ fn flag_of(command: &Command, name: &str) -> Result<(String, bool), String> {
 fn texts_of(key: &str, value: &Value) -> Option<Vec<String>> {
     let of_column = |(name, own): (&String, &Value)| {
         let own = text_of(if key == "order" { "columns" } else { key }, own)?;
-        Some(if name.contains('=') { format!("\"{name}\"={own}") } else { format!("{name}={own}") })
+        Some(Asked::spelled(name, &own))
     };
     match value {
         Value::Array(all) if Job::REPEATED.contains(&key) => all.iter().map(|own| text_of(key, own)).collect(),

@@ -8,9 +8,10 @@ use bytesize::ByteSize;
 use clap::value_parser;
 use skyveil_cluster::{Cluster, Membership};
 use skyveil_crypto::Key;
+use skyveil_spill::{Ceiling, Spill};
 use skyveil_store::Store;
 
-use crate::{Error, WorkerCount};
+use crate::{Error, Progress, WorkerCount};
 
 const WORKERS: &str = "Workers";
 const LIMITS: &str = "Limits";
@@ -98,7 +99,7 @@ pub struct Limits {
     /// Refuse to write a snapshot larger than this [default: 20GB]
     #[arg(long, value_name = "SIZE", help_heading = LIMITS)]
     pub max_size: Option<ByteSize>,
-    /// The most memory of one process; what does not fit waits, encrypted, in TMPDIR [default: three quarters of all]
+    /// The most memory of one process; what does not fit waits, encrypted, in TMPDIR [default: three quarters of all, shared among --processes]
     #[arg(long, value_name = "SIZE", help_heading = LIMITS)]
     pub max_memory: Option<ByteSize>,
 }
@@ -129,8 +130,10 @@ impl Limits {
     pub(crate) fn size(&self, store: Option<&Store>, written: u64) -> Limit {
         let asked = Limit { bytes: self.max_size.map_or(20_000_000_000, |size| size.0), name: "--max-size" };
         let free = store.and_then(Store::folder).and_then(|folder| fs4::available_space(folder).ok());
-        let free =
-            free.map(|free| Limit { bytes: free.saturating_sub(DISK_RESERVE) + written, name: "the free disk space" });
+        let free = free.map(|free| Limit {
+            bytes: free.saturating_sub(DISK_RESERVE) + written,
+            name: "the free disk space, less a reserve of 32 MB",
+        });
         free.filter(|free| free.bytes < asked.bytes).unwrap_or(asked)
     }
 
@@ -138,7 +141,24 @@ impl Limits {
     pub fn memory(&self) -> Limit {
         // A system that does not say gets the benefit of the doubt.
         let of_machine = || super::memory::total().map_or(1 << 33, |total| total / 4 * 3);
-        Limit { bytes: self.max_memory.map_or_else(of_machine, |size| size.0), name: "--max-memory" }
+        let asked = Limit { bytes: self.max_memory.map_or_else(of_machine, |size| size.0), name: "--max-memory" };
+        // Threads and the allocator take addresses that they never fill.
+        let addressable =
+            super::memory::addressable().map(|bytes| Limit { bytes: bytes / 2, name: "half of `ulimit -v`" });
+        addressable.filter(|limit| limit.bytes < asked.bytes).unwrap_or(asked)
+    }
+
+    /// For one of the processes that share this machine. By default they share its memory too.
+    pub fn shared_by(self, workers: &Workers) -> Self {
+        let share = ByteSize(self.memory().bytes / u64::from(workers.processes.unwrap_or(1)));
+        Self { max_memory: self.max_memory.or(workers.processes.map(|_| share)), ..self }
+    }
+
+    /// Where a table goes as it is read: up to `room` bytes of its text stay in memory. Reading stops as soon as its
+    /// rows, at `bytes_per_row`, cannot fit.
+    pub fn spill(&self, room: u64, bytes_per_row: u64, progress: &Progress) -> Spill {
+        let limit = self.memory();
+        progress.spill(room, Ceiling { bytes: limit.bytes, name: limit.to_string(), bytes_per_row })
     }
 
     /// The memory for the text of a table that is being read.

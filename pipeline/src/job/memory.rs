@@ -9,6 +9,18 @@ pub(super) fn total() -> Option<u64> {
     cgroup::limit(&groups, "/sys/fs/cgroup".as_ref()).into_iter().chain([machine]).min()
 }
 
+/// The limit of `ulimit -v` or `ulimit -d`, if there is one.
+#[cfg(target_os = "linux")]
+pub(super) fn addressable() -> Option<u64> {
+    use rustix::process::{Resource, getrlimit};
+    [Resource::As, Resource::Data].into_iter().filter_map(|resource| getrlimit(resource).current).min()
+}
+
+#[cfg(not(target_os = "linux"))]
+pub(super) fn addressable() -> Option<u64> {
+    None
+}
+
 /// The machine's memory.
 #[cfg(not(target_os = "linux"))]
 pub(super) fn total() -> Option<u64> {

@@ -70,7 +70,7 @@ pub struct Tuning {
     /// The kind of index [default: views, and beside them groups for one column or shapes for two]
     #[arg(long, value_parser = one_of::<Layout>(Layout::NAMES), help_heading = INDEX)]
     pub layout: Option<Layout>,
-    /// How the index is encrypted [default: sealed, or pore for corners]
+    /// How the index is encrypted; mope and pore leak the order of values and queries to the provider [default: sealed, or pore for corners]
     #[arg(long, value_parser = one_of::<Scheme>(Scheme::NAMES), help_heading = INDEX)]
     pub scheme: Option<Scheme>,
     /// How tiles are chosen [default: greedy]

@@ -1,7 +1,7 @@
 //! What a run's columns in the catalog would go on saying of rows that are deleted.
 //!
 //! A column's list of values loses those that no other row has. Its range cannot move, since keys count from its lower
-//! end and their width follows from its upper one, so the user is told if that still ends at a deleted value.
+//! end and their width follows from its upper one.
 
 use std::collections::BTreeSet;
 
@@ -13,43 +13,36 @@ use crate::team::AllWorkers;
 use crate::update::edits::Edits;
 use crate::{Error, Team};
 
-/// Takes the values that went with `edits` out of `columns`, which are the run's in the next catalog. Returns the
-/// columns whose range still names one. All workers call this.
+/// Takes the values that went with `edits` out of `columns`, which are the run's in the next catalog. All workers call this.
 pub(crate) fn remove(
     workers: &mut AllWorkers<'_>,
     stored: Stored<'_>,
     (run, edits): (RunId, &Edits),
     columns: &mut [Column],
-) -> Result<Vec<usize>, Error> {
+) -> Result<(), Error> {
     let indexed = stored.snapshot.catalog.columns.len();
-    let is_listed = |column: &Column| matches!(column.coding, Coding::Listed(_));
-    let is_named = |&(column, key): &(usize, Key)| {
-        let own = &columns[column];
-        key != MISSING && (is_listed(own) || key == own.lowest || key == own.highest)
-    };
+    let is_named =
+        |&(column, key): &(usize, Key)| key != MISSING && matches!(columns[column].coding, Coding::Listed(_));
     let deleted = edits.values().flat_map(|edit| edit.lost_entries(indexed));
     let mut unused: BTreeSet<_> = deleted.flat_map(|keys| keys.into_iter().enumerate()).filter(is_named).collect();
     for keys in edits.values().flat_map(|edit| edit.entries(indexed)) {
         keys.into_iter().enumerate().for_each(|key| _ = unused.remove(&key));
     }
     if unused.is_empty() {
-        return Ok(Vec::new());
+        return Ok(());
     }
     let mine = unused_in_share(workers, stored, (run, edits), unused.clone());
     for theirs in workers.gather(mine)? {
         unused.retain(|key| theirs.contains(key));
     }
 
-    let mut ranges = Vec::new();
     for (number, column) in columns.iter_mut().enumerate() {
         let mut keys = unused.range((number, MISSING)..(number + 1, MISSING)).map(|&(_, key)| key).peekable();
-        match (keys.peek(), is_listed(column)) {
-            (None, _) => {}
-            (Some(_), true) => column.forget(keys),
-            (Some(_), false) => ranges.push(number),
+        if keys.peek().is_some() {
+            column.forget(keys);
         }
     }
-    Ok(ranges)
+    Ok(())
 }
 
 /// Those of `keys` that no row has in this worker's packs, outside the slots of `edits`. A usual value is met in the

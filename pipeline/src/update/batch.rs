@@ -11,9 +11,9 @@ use crate::{Error, Limits};
 #[derive(Default)]
 pub struct Batch {
     /// Whole rows, or if the index has an id column, their ids.
-    pub delete: Option<Table>,
+    pub delete: Vec<Table>,
     /// Rows with the columns of the index's table.
-    pub insert: Option<Table>,
+    pub insert: Vec<Table>,
     /// All rows. Whatever differs from these is deleted and inserted, and the other two are not looked at.
     pub sync: Option<Table>,
 }
@@ -28,23 +28,24 @@ struct Line<'a> {
 }
 
 impl Batch {
-    /// The tables to delete, to insert and to sync with, in turn. `open` is given the columns that will be looked for,
-    /// and the memory for the text.
+    /// Reads the tables to delete, to insert and to sync with, in turn. `open` is given the columns that will be looked
+    /// for, and the memory for the text.
     pub fn read<T, E>(
         catalog: &Catalog,
         limits: &Limits,
-        [delete, insert, sync]: [Option<T>; 3],
+        (delete, insert, sync): (Vec<T>, Vec<T>, Option<T>),
         open: impl Fn(T, &[String], u64) -> Result<Table, E>,
     ) -> Result<Self, E> {
-        let open = |table: Option<T>, wanted: &[String]| {
-            table.map(|own| open(own, wanted, limits.text_room() / 2)).transpose()
+        let room = limits.text_room() / (delete.len() + insert.len()).max(2) as u64;
+        let indexed = catalog.column_names();
+        let id = catalog.id_column.map(|id| vec![catalog.names[id as usize].clone()]);
+        let open_all = |tables: Vec<T>, wanted| {
+            tables.into_iter().map(|table| open(table, wanted, room)).collect::<Result<_, E>>()
         };
-        let (indexed, id) =
-            (catalog.column_names(), catalog.id_column.map(|id| vec![catalog.names[id as usize].clone()]));
         Ok(Self {
-            delete: open(delete, id.as_ref().unwrap_or(&indexed))?,
-            insert: open(insert, &indexed)?,
-            sync: open(sync, &indexed)?,
+            delete: open_all(delete, id.as_ref().unwrap_or(&indexed))?,
+            insert: open_all(insert, &indexed)?,
+            sync: sync.map(|table| open(table, &indexed, room)).transpose()?,
         })
     }
 
@@ -68,6 +69,10 @@ impl Batch {
                     .transpose()?,
             )
         };
-        Ok(Self { delete: table(delete, "delete")?, insert: table(insert, "insert")?, sync: None })
+        Ok(Self {
+            delete: Vec::from_iter(table(delete, "delete")?),
+            insert: Vec::from_iter(table(insert, "insert")?),
+            sync: None,
+        })
     }
 }

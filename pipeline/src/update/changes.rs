@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
-use skyveil_catalog::{Catalog, Missing};
+use skyveil_catalog::{Catalog, Missing, Reading};
 use skyveil_table::{ColumnNotation, Row, Table, printable};
 use skyveil_views::Value;
 
@@ -20,6 +20,8 @@ pub(super) struct Changes {
     pub(super) inserts: Vec<Change>,
     /// The rows given to insert, with those that are left out for a missing value. Each uses up a number.
     pub(super) numbers_used: u64,
+    /// How the table is read from now on, with what the new rows have shown.
+    pub(super) reading: Option<Reading>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -79,27 +81,36 @@ impl Changes {
         missing: Option<Missing>,
         Owner { limits, progress, .. }: &Owner,
     ) -> Result<Self, Error> {
-        let tables = [&batch.delete, &batch.insert].into_iter().flatten();
+        let tables = batch.delete.iter().chain(&batch.insert);
         check_size(&Vec::from_iter(tables.map(|table| (table, table.len()))), catalog, limits)?;
-        let mut changes = Self { deletes: Deletes::Given(Vec::new()), inserts: Vec::new(), numbers_used: 0 };
-        if let Some(table) = batch.delete.as_ref().filter(|table| !table.is_empty()) {
-            changes.deletes = Deletes::Given(match catalog.id_column {
+        let mut deletes = Vec::new();
+        for table in batch.delete.iter().filter(|table| !table.is_empty()) {
+            deletes.extend(match catalog.id_column {
                 Some(id) => ids(table, catalog, id as usize)?,
                 None => every_row(table, catalog)?,
             });
         }
-        if let Some(table) = batch.insert.as_ref().filter(|table| !table.is_empty()) {
-            let NewRows { positions, values } = NewRows::read(table, catalog, missing, progress)?;
-            (changes.inserts, changes.numbers_used) =
-                (whole_rows(table, &positions, &values, 0..values.rows.len())?, table.len() as u64);
+        let mut catalog = Cow::Borrowed(catalog);
+        let mut inserts = Vec::new();
+        let mut numbers_used = 0;
+        for table in batch.insert.iter().filter(|table| !table.is_empty()) {
+            let rows = NewRows::read(table, &catalog, missing, progress)?;
+            for row in whole_rows(table, &rows.positions, &rows.values, 0..rows.values.rows.len())? {
+                inserts.push(Change { position: numbers_used + row.position, ..row });
+            }
+            numbers_used += table.len() as u64;
+            let reading = rows.learnt(catalog.reading.clone());
+            if reading != catalog.reading {
+                catalog.to_mut().reading = reading;
+            }
         }
-        Ok(changes)
+        Ok(Self { deletes: Deletes::Given(deletes), inserts, numbers_used, reading: catalog.reading.clone() })
     }
 
     /// The difference to a file. Rows of it that are left out use up no number, or else every sync would.
-    pub(super) fn found(deletes: Vec<FoundRow>, mut inserts: Vec<Change>) -> Self {
+    pub(super) fn found(deletes: Vec<FoundRow>, mut inserts: Vec<Change>, reading: Option<Reading>) -> Self {
         (0..).zip(&mut inserts).for_each(|(position, row)| row.position = position);
-        Self { deletes: Deletes::Found(deletes), numbers_used: inserts.len() as u64, inserts }
+        Self { deletes: Deletes::Found(deletes), numbers_used: inserts.len() as u64, inserts, reading }
     }
 
     pub(super) fn is_empty(&self) -> bool {
@@ -160,6 +171,14 @@ impl NewRows {
         Ok(Self { values: indexed_values(table, &positions, catalog, missing, progress)?, positions })
     }
 
+    /// How a table is read once it has these rows too.
+    pub(super) fn learnt(&self, mut reading: Option<Reading>) -> Option<Reading> {
+        for (&place, column) in reading.iter_mut().flat_map(|reading| &mut reading.columns) {
+            self.values.notations.get(place as usize).inspect(|later| column.learn(later));
+        }
+        reading
+    }
+
     /// Some of those that are indexed, in order.
     pub(super) fn pick(&self, table: &Table, members: &[u32]) -> Result<Vec<Change>, Error> {
         whole_rows(table, &self.positions, &self.values, members.iter().map(|&member| member as usize))
@@ -169,7 +188,7 @@ impl NewRows {
 /// Where each of the index's columns is in a table, which must have those columns and no others.
 pub(crate) fn align(table: &Table, catalog: &Catalog) -> Result<Vec<usize>, Error> {
     let positions = match table.has_header() {
-        true => catalog.names.iter().map(|name| table.find(name)).collect::<Result<_, _>>()?,
+        true => table.find_all(&catalog.names)?,
         false => (0..catalog.names.len()).collect(),
     };
     if table.names().len() != catalog.names.len() {

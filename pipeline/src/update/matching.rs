@@ -3,16 +3,17 @@
 use std::collections::{HashMap, HashSet, VecDeque};
 
 use skyveil_catalog::Catalog;
-use skyveil_table::Decimal;
 use skyveil_views::Value;
 
 use super::changes::{Change, Changes, Deletes};
+use crate::print::comparable;
 use crate::stored::PlainRow;
-use crate::{Error, RowFault};
+use crate::{CellType, Error, RowFault};
 
 /// What a row is looked up by.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Identity<'a> {
+    /// Its id, or one that could be the same: `1001.0` is looked up as `1001`.
     Id(&'a str),
     /// Its values in the indexed columns, if the table has no ids. Several rows may share them.
     Point(&'a [Option<Value>]),
@@ -22,7 +23,7 @@ impl<'a> Identity<'a> {
     /// Of a whole row.
     pub(super) fn of(catalog: &Catalog, cells: &'a [impl AsRef<str>], values: &'a [Option<Value>]) -> Self {
         match catalog.id_column {
-            Some(column) => Self::Id(cells[column as usize].as_ref().trim()),
+            Some(column) => Self::Id(CellType::Unknown.plain(cells[column as usize].as_ref())),
             None => Self::Point(&values[..catalog.columns.len()]),
         }
     }
@@ -30,7 +31,7 @@ impl<'a> Identity<'a> {
     /// Of a row to delete, unless it has a missing value and so was never stored.
     fn to_delete(catalog: &Catalog, row: &'a Change) -> Option<Self> {
         match catalog.id_column {
-            Some(_) => Some(Self::Id(row.cells[0].trim())),
+            Some(_) => Some(Self::Id(CellType::Unknown.plain(&row.cells[0]))),
             None => (!row.cells.is_empty()).then(|| Self::of(catalog, &row.cells, &row.values)),
         }
     }
@@ -50,6 +51,11 @@ impl<'a> Identity<'a> {
     }
 }
 
+/// The id column, if the index has one, and the type of its cells.
+pub(crate) fn id_column(catalog: &Catalog) -> Option<(usize, CellType)> {
+    CellType::noted(catalog).enumerate().nth(catalog.id_column? as usize)
+}
+
 /// The numbers of the rows that go. `stored` is by number, and has at least all rows with an identity that is sought.
 pub(super) fn deleted(catalog: &Catalog, stored: &[PlainRow], changes: &Changes) -> Result<HashSet<u64>, Error> {
     if let Deletes::Found(rows) = &changes.deletes {
@@ -66,24 +72,34 @@ pub(super) fn deleted(catalog: &Catalog, stored: &[PlainRow], changes: &Changes)
         }
     }
 
+    let types = Vec::from_iter(CellType::noted(catalog));
+    let ids = id_column(catalog);
     let mut gone = HashSet::new();
     for given in changes.deletes.given() {
         let found = Identity::to_delete(catalog, given).and_then(|identity| {
             let mut to_the_letter = equal.get_mut(&(identity, &given.cells[..]));
             let to_the_letter = std::iter::from_fn(|| to_the_letter.as_mut()?.pop_front());
-            let matches = |row: &&&PlainRow| catalog.id_column.is_some() || says_the_same(catalog, row, given);
+            let matches = |row: &&&PlainRow| match ids {
+                // An earlier release let `1` and `1.0` be two ids.
+                Some((column, _)) if alike[&identity].len() > 1 => row.cells[column].trim() == given.cells[0].trim(),
+                Some((column, cells)) => cells.plain(&row.cells[column]) == cells.plain(&given.cells[0]),
+                None => says_the_same(catalog, &types, row, given),
+            };
             let in_meaning = alike[&identity].iter().filter(matches).map(|row| row.number);
             to_the_letter.chain(in_meaning).find(|number| !gone.contains(number))
         });
         gone.insert(found.ok_or_else(|| Error::Row { place: given.place.clone(), fault: RowFault::Absent })?);
     }
 
+    let Some((column, cells)) = ids else { return Ok(gone) };
     let mut new_ids = HashSet::new();
     for row in &changes.inserts {
-        let identity @ Identity::Id(id) = Identity::of(catalog, &row.cells, &row.values) else { break };
+        let id = cells.plain(&row.cells[column]);
+        let holds_it = |own: &&PlainRow| !gone.contains(&own.number) && cells.plain(&own.cells[column]) == id;
+        let is_stored = alike[&Identity::of(catalog, &row.cells, &row.values)].iter().any(holds_it);
         let fault = match id {
             "" => RowFault::EmptyId,
-            _ if new_ids.insert(id) && alike[&identity].iter().all(|row| gone.contains(&row.number)) => continue,
+            _ if new_ids.insert(id) && !is_stored => continue,
             _ => RowFault::TakenId { id: id.to_owned() },
         };
         return Err(Error::Row { place: row.place.clone(), fault });
@@ -91,17 +107,12 @@ pub(super) fn deleted(catalog: &Catalog, stored: &[PlainRow], changes: &Changes)
     Ok(gone)
 }
 
-/// For two rows with the same values in the indexed columns.
-fn says_the_same(catalog: &Catalog, stored: &PlainRow, given: &Change) -> bool {
-    let indexed = |column: usize| catalog.columns.iter().any(|indexed| indexed.position as usize == column);
-    (0..stored.cells.len()).all(|column| indexed(column) || same_value(&stored.cells[column], &given.cells[column]))
-}
-
-/// Whether two cells say the same, though one may have been through a spreadsheet. `007` and `7` do not.
-fn same_value(a: &str, b: &str) -> bool {
-    let (a, b) = (a.trim(), b.trim());
-    let fractional = |text: &str| text.contains('.');
-    a == b
-        || ((fractional(a) || fractional(b))
-            && a.parse::<Decimal>().is_ok_and(|a| b.parse().is_ok_and(|b: Decimal| a == b)))
+/// Whether two rows have the same values in the indexed and filter columns, and the same cells in the others.
+fn says_the_same(catalog: &Catalog, types: &[CellType], stored: &PlainRow, given: &Change) -> bool {
+    let is_read = |column: usize| catalog.positions().any(|position| position == column);
+    let is_same = |(column, cells): (usize, &CellType)| {
+        cells.plain(&stored.cells[column]) == cells.plain(&given.cells[column]) || is_read(column)
+    };
+    stored.values.iter().cloned().map(comparable).eq(given.values.iter().cloned())
+        && types.iter().enumerate().all(is_same)
 }

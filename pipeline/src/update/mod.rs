@@ -14,7 +14,7 @@ pub(crate) mod changes;
 mod directory;
 pub(crate) mod edits;
 mod forgotten;
-mod matching;
+pub(crate) mod matching;
 mod memory;
 mod offers;
 mod packs;
@@ -37,6 +37,8 @@ use session::Session;
 use skyveil_catalog::{Missing, Snapshot};
 use skyveil_cluster::Cluster;
 use skyveil_index_format::Format;
+use skyveil_index_writer::{GcOptions, collect};
+use skyveil_store::block_on;
 
 use crate::job::one_of;
 use crate::team::{AllWorkers, Mailboxes, lock};
@@ -57,6 +59,9 @@ pub struct UpdateOptions {
     /// Build the whole index anew from the stored rows, which keep their numbers
     #[arg(long)]
     pub rebuild: bool,
+    /// Rebuild and then remove all older snapshots, so that the store has no trace of any deleted row
+    #[arg(long)]
+    pub purge: bool,
     /// Rebuild in the newest format and with views, so that the index answers every question
     #[arg(long)]
     pub upgrade: bool,
@@ -71,6 +76,7 @@ impl UpdateOptions {
         let flags = [
             (self.in_place, " --in-place"),
             (self.rebuild, " --rebuild"),
+            (self.purge, " --purge"),
             (self.upgrade, " --upgrade"),
             (self.renew, " --renew"),
         ];
@@ -84,7 +90,8 @@ impl UpdateOptions {
 
     /// The flag that asks for a full build, if any does.
     fn asks_for_build(&self, base: &Snapshot) -> Option<&'static str> {
-        if self.upgrades(base) { Some("--upgrade") } else { self.rebuild.then_some("--rebuild") }
+        let flags = [(self.upgrades(base), "--upgrade"), (self.purge, "--purge"), (self.rebuild, "--rebuild")];
+        flags.into_iter().find_map(|(given, flag)| given.then_some(flag))
     }
 
     /// Whether new rows go into the main run's tiles or corners, and not into a run. Beside a rounded column, an
@@ -118,7 +125,27 @@ pub fn update(
     batches: Receiver<Result<Batch, Error>>,
     done: &(dyn Fn(&Summary) + Sync),
 ) -> Result<(), Error> {
-    run(cluster, &Session::new(owner, options, batches, done))
+    run(cluster, &Session::new(owner, options, batches, done))?;
+    if options.purge {
+        cluster.on_first(|| remove_older(owner))?;
+    }
+    Ok(())
+}
+
+/// The second half of `--purge`.
+fn remove_older(Owner { store, progress, .. }: &Owner) -> Result<(), Error> {
+    let unpurged = |why: String| {
+        Error::Input(format!(
+            "the update was published, but the deleted rows are still in the store: {why}; `skyveil gc` removes them"
+        ))
+    };
+    let done = block_on(collect(store, GcOptions::default())).map_err(|error| unpurged(error.to_string()))?;
+    if done.writers > 0 {
+        return Err(unpurged("another job may be writing to it".to_owned()));
+    }
+    progress
+        .notice("removed all older snapshots; copies, mirrors and a bucket's object versions are not reached by that");
+    Ok(())
 }
 
 fn run(cluster: &mut Cluster, session: &Session<'_>) -> Result<(), Error> {

@@ -84,7 +84,7 @@ fn changed_table(
     in_question.retain(|row| !deleted.contains(&row.number));
     in_question.into_iter().try_for_each(|row| rows.push(row.number, &row.cells, row.values))?;
     changes.insert_into(&mut rows, catalog)?;
-    rows.finish(changes.numbers_used)
+    rows.finish(changes.numbers_used, changes.reading.clone())
 }
 
 /// The settings of the last build, with what the planner chose left open again. An `upgrade` asks for the newest

@@ -1,5 +1,6 @@
 //! One process's part in an update: taking up a batch, and seeing to it that exactly one snapshot brings it.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::Receiver;
 use std::sync::{Arc, Mutex};
 
@@ -55,6 +56,8 @@ pub(super) struct Session<'a> {
     pub(super) queue: Queue,
     done: &'a (dyn Fn(&Summary) + Sync),
     state: Mutex<State>,
+    has_told_of_order: AtomicBool,
+    has_told_of_traces: AtomicBool,
 }
 
 #[derive(Default)]
@@ -76,7 +79,16 @@ impl<'a> Session<'a> {
         batches: Receiver<Result<Batch, Error>>,
         done: &'a (dyn Fn(&Summary) + Sync),
     ) -> Self {
-        Self { owner, writer: owner, options, queue: Queue::new(batches), done, state: Mutex::default() }
+        Self {
+            owner,
+            writer: owner,
+            options,
+            queue: Queue::new(batches),
+            done,
+            state: Mutex::default(),
+            has_told_of_order: false.into(),
+            has_told_of_traces: false.into(),
+        }
     }
 
     /// For a session in which every batch is a full build.
@@ -131,7 +143,10 @@ impl<'a> Session<'a> {
         }
         let lease = lock(&self.state).lease.insert(lease).name().to_owned();
         self.options.check(&base)?;
-        let has_new_rows = pending.batch.insert.is_some() || pending.batch.sync.is_some();
+        if let Some(leak) = base.catalog.order_warning().filter(|_| !self.has_told_of_order.swap(true, Relaxed)) {
+            self.owner.progress.alert(&format!("warning: {leak}"));
+        }
+        let has_new_rows = !pending.batch.insert.is_empty() || pending.batch.sync.is_some();
         if has_new_rows && !std::mem::replace(&mut lock(&self.state).has_checked_notes, true) {
             super::forgotten::check(self.owner, &base)?;
         }
@@ -221,5 +236,10 @@ impl<'a> Session<'a> {
         drop(state);
         self.queue.finish();
         (self.done)(&Summary { tally: Some(tally), ..summary });
+        if tally.deleted > 0 && !self.options.purge && !self.has_told_of_traces.swap(true, Relaxed) {
+            self.owner.progress.notice(
+                "a key holder can still find traces of deleted rows in the store; only `skyveil update --purge` leaves none",
+            );
+        }
     }
 }

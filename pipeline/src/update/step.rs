@@ -7,7 +7,6 @@ use skyveil_catalog::{BatchId, Snapshot};
 use skyveil_index_format::{RunId, Slot};
 use skyveil_index_writer::{Seed, Written};
 use skyveil_store::number_after;
-use skyveil_table::printable;
 
 use super::changes::Changes;
 use super::directory::Directory;
@@ -51,8 +50,6 @@ pub(super) struct Step<'a> {
 pub(super) struct Made {
     pub(super) draft: Draft,
     pub(super) written: Vec<Written>,
-    /// For the user, once it is published.
-    pub(super) notices: Vec<String>,
 }
 
 /// A result, or why the batch needs a full build instead.
@@ -173,17 +170,17 @@ impl Step<'_> {
         manifest.number = number_after(manifest.number)?;
         catalog.last_row += changes.numbers_used;
         catalog.updates += 1;
+        catalog.reading.clone_from(&changes.reading);
         catalog.recent_batches = catalog.recent_batches_after(self.batch);
         manifest.runs.truncate(kept);
         catalog.runs.truncate(kept);
 
         let output = Arc::unwrap_or_clone(workers.shared(|| Ok(session.output(spare)))?);
-        let mut notices = Vec::new();
         let mended: BTreeMap<RunId, &Edits> = edited.by_run().filter(|(run, _)| run.index() < kept).collect();
         for (&run, edits) in &mended {
             let rewritten = packs.rewrite(workers.seat(), *stored, (run, edits), &output);
             workers.all_succeed(rewritten)?;
-            notices.extend(self.mend(workers, (run, edits), &mut draft, &output)?);
+            self.mend(workers, (run, edits), &mut draft, &output)?;
         }
         drop(packs);
         self.merge(workers, &edited, &mut draft, &output, spare.bytes)?;
@@ -198,17 +195,17 @@ impl Step<'_> {
         let bytes: u64 = draft.manifest.objects().map(|object| u64::from(object.len)).sum();
         let limit = session.owner.limits.size(None, 0);
         workers.all_succeed(if bytes <= limit.bytes { Ok(()) } else { Err(output.meters.trip(limit)) })?;
-        Ok(Made { draft, written, notices })
+        Ok(Made { draft, written })
     }
 
-    /// Brings the views and the catalog of a run that stays in line with its rows. Returns notices.
+    /// Brings the views and the catalog of a run that stays in line with its rows.
     fn mend(
         &self,
         workers: &mut AllWorkers<'_>,
         (run, edits): (RunId, &Edits),
         draft: &mut Draft,
         output: &Output,
-    ) -> Result<Vec<String>, Error> {
+    ) -> Result<(), Error> {
         let (catalog, own) = (&self.base.catalog, &mut draft.catalog.runs[run.index()]);
         let of_slot = |(&slot, edit): (&Slot, &Edit)| {
             edit.lost_entries(catalog.columns.len()).into_iter().map(move |keys| (slot, keys))
@@ -217,7 +214,7 @@ impl Step<'_> {
         own.rows = own.rows.saturating_add_signed(edits.values().map(|edit| edit.rows_gained() as i64).sum());
         own.points = own.points.saturating_add_signed(edits.values().map(|edit| edit.points_gained()).sum());
         if lost.is_empty() {
-            return Ok(Vec::new());
+            return Ok(());
         }
         if let Some(trees) = &mut own.trees {
             trees.entries = trees.entries.saturating_sub(lost.len() as u32);
@@ -225,16 +222,7 @@ impl Step<'_> {
         }
         let erased = erase(workers, self.stored, run, lost, output);
         workers.all_succeed(erased)?;
-
-        let names = [catalog.column_names(), catalog.filter_names()].concat();
-        let notice = |column: usize| {
-            format!(
-                "the sealed catalog still has a deleted value as an end of the range of column \"{}\"; \
-                 `skyveil update --rebuild` removes it",
-                printable(&names[column])
-            )
-        };
-        Ok(traces::remove(workers, self.stored, (run, edits), &mut own.columns)?.into_iter().map(notice).collect())
+        traces::remove(workers, self.stored, (run, edits), &mut own.columns)
     }
 
     /// Adds a run with the new rows, and with what is left of the runs that `draft` has dropped.
@@ -262,7 +250,7 @@ impl Step<'_> {
             if !self.in_place() {
                 self.changes.insert_into(&mut rows, catalog)?;
             }
-            let dataset = (!rows.is_empty()).then(|| rows.finish(self.changes.numbers_used)).transpose()?;
+            let dataset = (!rows.is_empty()).then(|| rows.finish(self.changes.numbers_used, None)).transpose()?;
             let (policy, shuffles) = (Policy::of(self.base), Shuffles { key: &owner.key, seed: self.seed });
             Ok(dataset.map(|dataset| NewRun::new((catalog, run), dataset, policy, &shuffles, output.clone())))
         })?;

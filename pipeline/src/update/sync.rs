@@ -16,6 +16,7 @@ use skyveil_catalog::Catalog;
 use skyveil_table::{Table, printable};
 
 use super::changes::{Changes, FoundRow, NewRows, check_size};
+use super::matching::id_column;
 use super::session::Session;
 use crate::dataflow::differential::Sum;
 use crate::dataset::ids::check_ids;
@@ -39,14 +40,16 @@ pub(super) fn difference(
     let read = |table: &Table| {
         table.shrink_to(owner.limits.room_beside(footprint::comparing(table.len(), catalog), "--sync")? / 2)?;
         let rows = NewRows::read(table, catalog, options.missing, progress)?;
-        let ids = catalog.id_column.map(|column| rows.positions[column as usize]);
-        ids.map_or(Ok(()), |column| check_ids(table, &rows.values.rows, column)).map(|()| rows)
+        if let Some((column, cells)) = id_column(catalog) {
+            check_ids(table, &rows.values.rows, rows.positions[column], cells)?;
+        }
+        Ok(rows)
     };
     let rows = workers.shared(|| progress.time(Stage::Read, || table.map(read).transpose()))?;
     let file = table.zip(rows.as_ref().as_ref());
 
     let in_process = Seat { index: workers.seat().index, of: workers.threads() };
-    let given = file.map_or(Ok(Vec::new()), |(table, rows)| prints_of_file(in_process, table, rows));
+    let given = file.map_or(Ok(Vec::new()), |(table, rows)| prints_of_file(in_process, catalog, table, rows));
     let held = progress.time(Stage::Read, || prints_of_packs(workers.seat(), stored));
     let (mut given, mut held) = workers.all_succeed(given.and_then(|given| Ok((given, held?))))?;
     given.sort_unstable_by_key(|(print, _)| print[0]);
@@ -62,7 +65,7 @@ pub(super) fn difference(
         let (table, rows) = file.expect("the first process has the file");
         check_loss(catalog, table, deletes.len() as u64, options.force)?;
         check_size(&[(table, members.len())], catalog, &owner.limits)?;
-        Ok(Changes::found(deletes, rows.pick(table, &members)?))
+        Ok(Changes::found(deletes, rows.pick(table, &members)?, rows.learnt(catalog.reading.clone())))
     })
 }
 
@@ -80,27 +83,26 @@ fn check_loss(catalog: &Catalog, table: &Table, deleted: u64, force: bool) -> Re
 }
 
 /// One worker's share of a file's rows, each with its place among those that are indexed.
-fn prints_of_file(seat: Seat, table: &Table, rows: &NewRows) -> Result<Vec<(Print, u32)>, Error> {
-    let (NewRows { positions, values }, mut printer) = (rows, Printer::default());
+fn prints_of_file(seat: Seat, catalog: &Catalog, table: &Table, rows: &NewRows) -> Result<Vec<(Print, u32)>, Error> {
+    let (NewRows { positions, values }, mut printer) = (rows, Printer::new(catalog));
     let [start, end] = [seat.index, seat.index + 1].map(|before| values.rows.len() * before / seat.of);
     let mut prints = Vec::with_capacity(end - start);
     table.visit(values.rows[start..end].iter().map(|&row| row as usize), |row| {
         let member = start + prints.len();
-        prints
-            .push((printer.print(positions.iter().map(|&column| row.cell(column)), values.of(member)), member as u32));
+        prints.push((printer.print(|column| row.cell(positions[column]), values.of(member)), member as u32));
         Ok::<_, Error>(())
     })?;
     Ok(prints)
 }
 
 fn prints_of_packs(seat: Seat, stored: Stored<'_>) -> Result<Vec<(Print, FoundRow)>, Error> {
-    let (catalog, mut printer) = (&stored.snapshot.catalog, Printer::default());
-    let (names, mut prints) = (catalog.names.len(), Vec::with_capacity(catalog.rows() as usize / seat.of * 9 / 8));
+    let (catalog, mut printer) = (&stored.snapshot.catalog, Printer::new(&stored.snapshot.catalog));
+    let mut prints = Vec::with_capacity(catalog.rows() as usize / seat.of * 9 / 8);
     for pack in stored.open(stored.share(seat, stored.runs())) {
         let pack = pack?;
         stored.each_record(&pack, |slot, record| {
             record.each_row(|row| {
-                let print = printer.print(row.cells[..names].iter().copied(), stored.values(pack.run, &record, row));
+                let print = printer.print(|column| row.cells[column], stored.values(pack.run, &record, row));
                 prints.push((print, FoundRow { number: row.number, address: Address { run: pack.run, slot } }));
             })
         })?;

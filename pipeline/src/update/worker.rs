@@ -63,7 +63,7 @@ fn renewed(base: &Snapshot, batch: BatchId) -> Result<Made, Error> {
     let (mut manifest, mut catalog) = (base.manifest().clone(), base.catalog.clone());
     manifest.number = number_after(manifest.number)?;
     (catalog.updates, catalog.recent_batches) = (catalog.updates + 1, catalog.recent_batches_after(batch));
-    Ok(Made { draft: Draft { manifest, catalog }, written: Vec::new(), notices: Vec::new() })
+    Ok(Made { draft: Draft { manifest, catalog }, written: Vec::new() })
 }
 
 /// If the snapshot's number seems taken, the batch stays at hand.
@@ -72,7 +72,7 @@ fn publish(
     workers: &mut AllWorkers<'_>,
     (batch, changes): (BatchId, &Changes),
     base: &Snapshot,
-    Made { draft, written, notices }: Made,
+    Made { draft, written }: Made,
 ) -> Result<(), Error> {
     let (number, progress) = (draft.manifest.number, &session.owner.progress);
     workers.in_each_process(|| session.offer(Offer::new(batch, number, written, changes.tally())))?;
@@ -82,6 +82,6 @@ fn publish(
         progress.notice(format!("warning: snapshot {number} holds this batch; do not repeat it"));
     }
     let Some(manifest) = manifest? else { return Ok(()) };
-    let announce = || session.announce(&manifest).map(|()| notices.iter().for_each(|notice| progress.notice(notice)));
+    let announce = || session.announce(&manifest);
     workers.once_per_process(announce).map(drop)
 }

@@ -9,7 +9,7 @@ use crate::stored::Stored;
 use crate::update::changes::{align, storable_values};
 use crate::{Error, Limits, footprint};
 
-/// Matches each row of the table with a stored row of the same text. An updated index numbers its rows in its own way.
+/// Matches each row of the table with a stored row of the same values and text. An updated index numbers its rows in its own way.
 pub(super) fn compare_rows(stored: Stored<'_>, table: &Table, limits: &Limits) -> Result<Checker, Error> {
     let catalog = &stored.snapshot.catalog;
     let positions = align(table, catalog)?;
@@ -18,21 +18,18 @@ pub(super) fn compare_rows(stored: Stored<'_>, table: &Table, limits: &Limits) -
     let values = storable_values(table, &positions, catalog)?;
 
     let of_store = || {
-        let (mut printer, mut prints) = (Printer::default(), Vec::with_capacity(catalog.rows() as usize));
-        stored.each_row(stored.runs(), |_, _, row| {
-            prints.push((printer.print(row.cells[..positions.len()].iter().copied(), std::iter::empty()), row.number));
+        let (mut printer, mut prints) = (Printer::new(catalog), Vec::with_capacity(catalog.rows() as usize));
+        stored.each_row(stored.runs(), |run, record, row| {
+            prints.push((printer.print(|column| row.cells[column], stored.values(run, record, row)), row.number));
             Ok(())
         })?;
         prints.par_sort_unstable();
         Ok::<_, Error>(prints)
     };
     let of_table = || {
-        let (mut printer, mut prints) = (Printer::default(), Vec::with_capacity(values.rows.len()));
+        let (mut printer, mut prints) = (Printer::new(catalog), Vec::with_capacity(values.rows.len()));
         table.visit(values.rows.iter().map(|&row| row as usize), |row| {
-            prints.push((
-                printer.print(positions.iter().map(|&column| row.cell(column)), std::iter::empty()),
-                prints.len(),
-            ));
+            prints.push((printer.print(|column| row.cell(positions[column]), values.of(prints.len())), prints.len()));
             Ok::<_, Error>(())
         })?;
         prints.par_sort_unstable();

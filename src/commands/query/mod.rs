@@ -9,15 +9,16 @@ use std::path::PathBuf;
 use anyhow::ensure;
 use bytesize::ByteSize;
 pub(crate) use output::{Format, OwnColumns, Printer};
+use skyveil_catalog::Catalog;
 use skyveil_client::internal::{IN_FLIGHT, Internal, in_flight};
 use skyveil_client::{Client, Connection, Key, Query};
-use skyveil_pipeline::{Error, Points, Progress, open_table};
+use skyveil_pipeline::{Error, Limits, Points, Progress, open_table};
 use skyveil_table::ReadOptions;
 
 use super::index::{Fresh, Seen};
 use super::nodes::{NODES, NodeFlags, read_token};
 use super::plot;
-use crate::console::notice;
+use crate::console::{alert, notice};
 use crate::key_source::{self, KeySource};
 
 const QUESTIONS: &str = "Further questions (they apply in this order)";
@@ -79,6 +80,9 @@ pub(crate) struct Args {
     /// The bearer token of --private-with, which gets that of --server only if all nodes are on loopback
     #[arg(long, value_name = "FILE", requires = "private_with", conflicts_with = "store", help_heading = NODES)]
     private_token_file: Option<PathBuf>,
+    /// Trust the certificates in this PEM file for --private-with, instead of those of --ca-file
+    #[arg(long, value_name = "FILE", requires = "private_with", conflicts_with = "store", help_heading = NODES)]
+    private_ca_file: Option<PathBuf>,
     #[command(flatten)]
     nodes: NodeFlags,
     #[command(flatten)]
@@ -88,9 +92,13 @@ pub(crate) struct Args {
 pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     let at = args.at.iter().map(|text| pairs(text)).collect::<Result<Vec<_>, _>>()?.concat();
     let client = connect(args)?;
+    // Before any query shows itself.
+    let leak = client.with_catalog(Catalog::order_warning);
+    leak.iter().for_each(|leak| alert(&format!("warning: {leak}")));
     let read = |input: &String| {
         Points::read(&client, &args.reading, |wanted, options| {
-            open_table(input, wanted, options, u64::MAX, &Progress::new(notice))
+            let progress = Progress::new(notice);
+            open_table(input, wanted, options, Limits::default().spill(u64::MAX, 0, &progress), &progress)
         })
     };
     let points = args.points.as_ref().map(read).transpose()?;
@@ -105,7 +113,7 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     }
     let columns = OwnColumns { query: args.points.is_some(), front: args.fronts.is_some() };
     let mut printer = Printer::new(BufWriter::new(io::stdout()), args.format, columns, io::stdout().is_terminal());
-    let (mut plot, mut told) = (args.plot.as_ref(), HashSet::new());
+    let (mut plot, mut told) = (args.plot.as_ref(), HashSet::<String>::from_iter(leak));
     let ask = |number: usize| {
         let query = query(number);
         let mut trace = client.trace(|catalog| query.pose(catalog), number == 0 && args.plot.is_some())?;
@@ -139,6 +147,9 @@ fn connect(args: &Args) -> anyhow::Result<Client> {
     }
     if let Some(file) = &args.private_token_file {
         connection = connection.private_token(read_token(file)?);
+    }
+    if let Some(file) = &args.private_ca_file {
+        connection = connection.private_ca_file(file);
     }
     connection = args.seen.state.iter().fold(connection, Connection::state);
     connection = args.fresh.max_age.into_iter().fold(connection, Connection::max_age);

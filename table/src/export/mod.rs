@@ -12,6 +12,7 @@ use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
 pub use self::spelling::{Held, Survey};
+use crate::names::unused_name;
 use crate::printable::printable;
 use crate::write::keep_kind;
 
@@ -84,19 +85,19 @@ enum Sink<W: Write + Send> {
 impl<W: Write + Send> Exporter<W> {
     /// Begins the file.
     pub fn new(mut out: W, survey: Survey, style: ExportStyle) -> io::Result<Self> {
-        let mut own = "row".to_owned();
-        while survey.names.iter().any(|name| name.eq_ignore_ascii_case(&own)) {
-            own.push('_');
-        }
+        let own = unused_name("row", &survey.names);
         let names = style.numbered.then_some(&own).into_iter().chain(&survey.names).map(String::as_str);
         let (guards, mut guarded) = (survey.has_formulas && !style.verbatim, 0);
         let sink = match style.format {
+            ExportFormat::Csv if guards => {
+                let names = names.map(|name| shown(name, true, style.terminal, &mut guarded).into_owned());
+                out.write_all(guard::marked_header(&Vec::from_iter(names)).as_bytes())?;
+                Sink::Csv(csv_to(out).into())
+            }
             ExportFormat::Csv => {
-                let mut header = csv_to(&mut out, guards);
-                write_csv(&mut header, names, (guards, style.terminal), &mut guarded)?;
-                header.flush()?;
-                drop(header);
-                Sink::Csv(csv_to(out, false).into())
+                let mut csv = csv_to(out);
+                write_csv(&mut csv, names, (false, style.terminal), &mut guarded)?;
+                Sink::Csv(csv.into())
             }
             ExportFormat::Jsonl => {
                 let json = |name| {
@@ -171,10 +172,9 @@ impl<W: Write + Send> Exporter<W> {
     }
 }
 
-fn csv_to<W: Write>(out: W, crlf: bool) -> csv::Writer<W> {
-    let end = if crlf { csv::Terminator::CRLF } else { csv::Terminator::Any(b'\n') };
+fn csv_to<W: Write>(out: W) -> csv::Writer<W> {
     // In quotes, a row that begins with `#` is no comment.
-    csv::WriterBuilder::new().terminator(end).comment(Some(b'#')).from_writer(out)
+    csv::WriterBuilder::new().comment(Some(b'#')).from_writer(out)
 }
 
 fn write_csv<'a>(
@@ -184,13 +184,19 @@ fn write_csv<'a>(
     guarded: &mut u64,
 ) -> io::Result<()> {
     for cell in cells {
-        let mut shown = if terminal { printable(cell) } else { Cow::Borrowed(cell) };
-        if guards && guard::is_due(cell) {
-            (shown, *guarded) = (format!("'{shown}").into(), *guarded + 1);
-        }
-        csv.write_field(shown.as_bytes()).map_err(keep_kind)?;
+        csv.write_field(shown(cell, guards, terminal, guarded).as_bytes()).map_err(keep_kind)?;
     }
     csv.write_record(None::<&[u8]>).map_err(keep_kind)
+}
+
+/// A cell as CSV has it. Counts it among the `guarded` if it gets a guard.
+fn shown<'a>(cell: &'a str, guards: bool, terminal: bool, guarded: &mut u64) -> Cow<'a, str> {
+    let text = if terminal { printable(cell) } else { Cow::Borrowed(cell) };
+    if guards && guard::is_due(cell) {
+        *guarded += 1;
+        return format!("'{text}").into();
+    }
+    text
 }
 
 /// JSON must escape only the first 32 control characters. The others can steer a terminal just as well.

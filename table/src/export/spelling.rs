@@ -1,7 +1,8 @@
 //! Which columns can be written as they stand.
 //!
 //! A store holds each cell's text and the value that it was read as, perhaps under a flag, or in an update with other
-//! habits. A column keeps its text if a reader with no flags can come to no other values. Otherwise it is spelled plainly.
+//! habits. A column keeps its text if a reader can come to no other values, either with no flags or as the index reads
+//! it. Otherwise it is spelled plainly.
 
 use std::borrow::Cow;
 
@@ -43,6 +44,15 @@ struct Column {
     kind: Option<Kind>,
     /// What it holds, if a [flag](ColumnType::flag) has to say so. Then each cell stands or falls by itself.
     flagged: Option<ColumnNotation>,
+    /// How the index reads its later files.
+    habit: Notation,
+    /// Whether a flag said so, which then has to fit every cell.
+    is_given: bool,
+    /// Whether some cell is another value that way, or does not fit the flag.
+    overturns: bool,
+    is_percent: bool,
+    /// The flags of a build from the export will say `--decimal comma`.
+    needs_commas: bool,
     /// How each decimal mark or order of dates fares, at its worst cell.
     ways: Vec<Reading>,
     /// The currency or percent sign so far, and whether a number other than zero has had none.
@@ -62,11 +72,28 @@ impl Survey {
     /// `read` has the position and the notation of each indexed column, and then of each filter column.
     pub fn new(names: Vec<String>, read: impl Iterator<Item = (usize, ColumnNotation)>) -> Self {
         let (mut reads_commas, has_commas) = (false, vec![false; names.len()]);
-        let column = |(position, ColumnNotation { holds, given, .. })| {
-            reads_commas |= given.decimal == Some(DecimalMark::Comma);
-            let (kind, flagged) = (holds.kind(), holds.flag().map(|_| holds.into()));
+        let column = |(position, ColumnNotation { holds, given, seen, .. })| {
+            let habit = given.or(seen);
+            let is_given = given.decimal.is_some() || given.date_order.is_some();
+            reads_commas |= habit.decimal == Some(DecimalMark::Comma);
+            let kind = holds.kind();
+            let needs_commas = given.decimal == Some(DecimalMark::Comma);
+            let is_percent = holds == ColumnType::Percent;
+            let flagged = holds.flag().map(|_| holds.into());
             let ways = vec![Reading::Right; if kind == Some(Kind::Time) { ORDERS.len() } else { MARKS.len() }];
-            Column { position, kind, flagged, ways, unit: String::new(), has_bare: false }
+            Column {
+                position,
+                kind,
+                flagged,
+                habit,
+                is_given,
+                overturns: false,
+                is_percent,
+                needs_commas,
+                ways,
+                unit: String::new(),
+                has_bare: false,
+            }
         };
         let (has_formulas, columns) = (names.iter().any(|name| is_formula(name)), read.map(column).collect());
         Self { names, has_formulas, has_commas, reads_commas, columns }
@@ -108,9 +135,12 @@ impl Survey {
                 (Held::Missing, Some(_)) if !is_missing(text) => String::new(),
                 (Held::Missing, None) if !is_missing_text(text) => String::new(),
                 (Held::Value(value), _) if let Some(own) = &column.flagged => flagged(text, value, own, beside_commas)?,
-                (Held::Value(value), Some(kind)) if !column.stands() => plainly(text, value, kind, beside_commas),
+                (Held::Value(value), Some(kind)) if !column.stands() => {
+                    plainly(text, value, kind, beside_commas) + if column.is_percent { "%" } else { "" }
+                }
                 _ => return None,
             };
+            let new = if column.needs_commas && matches!(held, Held::Value(_)) { with_comma(&new) } else { new };
             (new != text).then_some((column.position, new))
         };
         self.columns.iter().zip(values).filter_map(respell).collect()
@@ -122,16 +152,27 @@ impl Column {
         let judge = |read: Option<&Decimal>| {
             read.map_or(Reading::Fails, |read| if read == value { Reading::Right } else { Reading::Wrong })
         };
+        let is_given = self.is_given;
+        let is_fault = |reading| reading == Reading::Wrong || (reading == Reading::Fails && is_given);
         if self.kind == Some(Kind::Time) {
             // `20210314` is a date only to a reader who expects one.
             let is_number = number::is_number(text);
+            if let Some(order) = self.habit.date_order {
+                let read = time::parse(text, order, None, self.habit.years_from).ok();
+                self.overturns |= is_fault(judge(read.as_ref()));
+            }
+            self.overturns |= self.habit.years_from.is_some() && time::has_short_year(text);
             for (way, order) in self.ways.iter_mut().zip(ORDERS).filter(|(way, _)| **way != Reading::Fails) {
-                *way = judge(time::parse(text, order, None).ok().filter(|_| !is_number).as_ref()).max(*way);
+                *way = judge(time::parse(text, order, None, None).ok().filter(|_| !is_number).as_ref()).max(*way);
             }
             return;
         }
+        if let Some(mark) = self.habit.decimal {
+            let read = number::parse_censored(text, mark, self.habit.censored);
+            self.overturns |= is_fault(judge(read.as_ref().map(|(read, _)| read)));
+        }
         for (way, mark) in self.ways.iter_mut().zip(MARKS).filter(|(way, _)| **way != Reading::Fails) {
-            let (read, unit) = number::parse(text, mark).unzip();
+            let (read, unit) = number::parse_censored(text, mark, self.habit.censored).unzip();
             *way = judge(read.as_ref()).max(*way);
             match unit {
                 Some("") => self.has_bare |= !value.is_zero(),
@@ -145,7 +186,8 @@ impl Column {
     fn stands(&self) -> bool {
         self.ways.contains(&Reading::Right)
             && !self.ways.contains(&Reading::Wrong)
-            && !(self.unit == "%" && self.has_bare)
+            && !self.overturns
+            && !((self.is_percent || self.unit == "%") && self.has_bare)
     }
 }
 
@@ -174,4 +216,11 @@ fn plainly(text: &str, value: &Decimal, kind: Kind, beside_commas: bool) -> Stri
         plain.push('0');
     }
     plain
+}
+
+/// A plain number with a decimal comma. Three decimals would pass for thousands.
+fn with_comma(plain: &str) -> String {
+    let Some((whole, fraction)) = plain.split_once('.') else { return plain.to_owned() };
+    let (digits, rest) = split_digits(fraction);
+    format!("{whole},{digits}{}{rest}", if digits.len() == 3 { "0" } else { "" })
 }

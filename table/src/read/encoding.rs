@@ -2,6 +2,8 @@
 
 use encoding_rs::{Decoder, DecoderResult, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+use skyveil_spill::Ceiling;
+
 use super::options::Encoding;
 use super::source::Input;
 use crate::error::Error;
@@ -10,6 +12,9 @@ use crate::origin::{Origin, count_lines};
 
 /// Western European words hardly ever have this many accented letters in a row. Words in other scripts do.
 const FOREIGN_RUN: usize = 4;
+
+/// A line that is being read is in memory about this many times: as bytes, as text and as cells, with room to grow.
+const COPIES_OF_A_LINE: u64 = 6;
 
 /// The bytes that are read at a time.
 const CHUNK_BYTES: usize = 2 << 20;
@@ -30,6 +35,7 @@ pub(super) struct Text {
     utf8_lead: isize,
     /// What to take bytes for that are not UTF-8, if not for Windows-1252.
     usual: Option<&'static encoding_rs::Encoding>,
+    ceiling: Option<Ceiling>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -44,7 +50,12 @@ enum Certainty {
 
 impl Text {
     /// `usual` is the encoding that an index's first table was given.
-    pub(super) fn new(mut input: Input, given: Option<Encoding>, usual: Option<Encoding>) -> Result<Self, Error> {
+    pub(super) fn new(
+        mut input: Input,
+        given: Option<Encoding>,
+        usual: Option<Encoding>,
+        ceiling: Option<Ceiling>,
+    ) -> Result<Self, Error> {
         let mut bytes = Vec::new();
         let ended = input.read(&mut bytes, CHUNK_BYTES)?;
         if bytes.starts_with(b"\xff\xfe\0\0") || bytes.starts_with(b"\0\0\xfe\xff") {
@@ -59,8 +70,18 @@ impl Text {
         let certainty = if known.is_some() { Certainty::Known } else { Certainty::Open };
         let decoder = known.unwrap_or(UTF_8).new_decoder_without_bom_handling();
         let usual = usual.map(|usual| usual.0).filter(|usual| usual.is_ascii_compatible());
-        let mut text =
-            Self { input, window: String::new(), line: 1, ended, bytes, decoder, certainty, utf8_lead: 0, usual };
+        let mut text = Self {
+            input,
+            window: String::new(),
+            line: 1,
+            ended,
+            bytes,
+            decoder,
+            certainty,
+            utf8_lead: 0,
+            usual,
+            ceiling,
+        };
         text.decode().map(|()| text)
     }
 
@@ -88,7 +109,15 @@ impl Text {
         if self.window.len() > MAX_ROW_BYTES {
             return Err(row_too_long(self.origin(), line));
         }
-        let wanted = self.window.len().min(MAX_ROW_BYTES - self.window.len()).max(CHUNK_BYTES);
+        let mut longest = MAX_ROW_BYTES;
+        if let Some(Ceiling { bytes, name, .. }) = &self.ceiling {
+            longest = longest.min((bytes / COPIES_OF_A_LINE) as usize).max(2 * CHUNK_BYTES);
+            if self.window.len() > longest {
+                let problem = format!("has a row of over {} MB, which does not fit in {name}", longest / 1_000_000);
+                return Err(Error::TooLarge { place: self.origin().place(line), problem });
+            }
+        }
+        let wanted = self.window.len().min(longest - self.window.len()).max(CHUNK_BYTES);
         self.ended = self.input.read(&mut self.bytes, wanted)?;
         self.decode()
     }
@@ -106,7 +135,7 @@ impl Text {
             self.guess(end)?;
         }
         let (bytes, decoder) = (&self.bytes[..end], &mut self.decoder);
-        self.window.reserve(decoder.max_utf8_buffer_length_without_replacement(end).unwrap_or(end));
+        self.window.reserve_exact(decoder.max_utf8_buffer_length_without_replacement(end).unwrap_or(end));
         if decoder.decode_to_string_without_replacement(bytes, &mut self.window, self.ended).0
             != DecoderResult::InputEmpty
         {

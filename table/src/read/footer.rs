@@ -79,6 +79,10 @@ impl Footer<'_> {
         };
         if let Some(given) = options.footer.map(|given| given.min(all.len())) {
             notes.insert("footer".to_owned(), given.to_string());
+            if given > 0 {
+                let first = self.tail(all.end - given..all.end - given + 1)?.remove(0);
+                notes.insert("footer-label".to_owned(), first_word(&first));
+            }
             match self.suspect(all.start..all.end - given, options)? {
                 Some(Suspect { label, .. }) if given == 0 => _ = notes.insert("footer-kept".to_owned(), label),
                 Some(Suspect { rows, label, .. }) => notices.push(warning(given + rows, &label)),
@@ -105,13 +109,26 @@ impl Footer<'_> {
             (self.suspect(all.clone(), options)?, options.context.note::<usize>("footer").filter(|&rows| rows > 0));
         if let Some(rows) = usual.filter(|&rows| rows <= tail.len() && rows < all.len()) {
             let (first, others) = (&tail[tail.len() - rows], &tail[tail.len() - rows + 1..]);
+            let sums_up = suspect.is_none()
+                && others.iter().all(|row| self.may_follow(row))
+                && all.len() > rows + 1
+                && self.evidence(all.start..all.end - rows, first, &[])? == Evidence::Sums;
+            let is_remark = others.iter().all(|row| self.may_follow(row))
+                && self.is_note(first)
+                && first.iter().filter(|text| !text.is_empty()).count() <= 2
+                && self.is_remark(first, options);
+            // A real row can be the sum of those before it, so the numbers alone never leave one out.
+            let label = first_word(first);
+            let known_label = options.context.note::<String>("footer-label");
+            let is_same_label = known_label.as_ref() == Some(&label);
+            let lacks_cells = self.fields.iter().any(|&field| field >= first.len());
             let is_footer = match &suspect {
-                Some(own) => own.rows == rows,
-                None if !others.iter().all(|row| self.may_follow(row)) => false,
-                None if self.is_note(first) => {
-                    first.iter().filter(|text| !text.is_empty()).count() <= 2 && self.is_remark(first, options)
+                Some(own) => {
+                    own.rows == rows
+                        && (is_same_label || (own.is_likely && TOTALS.contains(&&*self::label(&own.label))))
                 }
-                None => all.len() > rows + 1 && self.evidence(all.start..all.end - rows, first, &[])? == Evidence::Sums,
+                None if is_remark => is_same_label || known_label.is_none() || lacks_cells,
+                None => sums_up && is_same_label && !label.is_empty(),
             };
             if is_footer {
                 notices.push(format!(
@@ -119,6 +136,12 @@ impl Footer<'_> {
                     place(rows)
                 ));
                 return Ok(rows);
+            } else if sums_up && known_label.is_none_or(|known| known == label) {
+                let problem = format!(
+                    "this row is the sum of those above it, and the build had --footer {rows}; pass --footer {rows} to \
+                     leave it out, or --footer 0 to keep it"
+                );
+                return Err(self.grid.origin().error_at(self.grid.line(all.end - rows), problem));
             } else if suspect.is_none() && self.by_hand {
                 notices.push(
                     self.grid.origin().notice(&format!(
@@ -323,6 +346,12 @@ fn amount(text: &str) -> Option<(f64, f64)> {
 
 fn label(text: &str) -> String {
     text.trim_matches([':', '*', ' ']).to_lowercase()
+}
+
+/// The first word of a row's text, by which the footers of an index's later files are known. Values do not count.
+fn first_word(row: &[String]) -> String {
+    let text = row.iter().find(|text| !text.is_empty() && !top::is_value(text)).map_or("", String::as_str);
+    label(text.split_whitespace().next().unwrap_or(""))
 }
 
 /// Whether a cell is a label of totals, or has one among its words, like `North total`.

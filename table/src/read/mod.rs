@@ -130,7 +130,8 @@ fn read_file(mut input: Input, wanted: &[String], options: &ReadOptions, spill: 
         Some(InputFormat::Arrow) => binary::read_arrow(input, wanted, options, spill),
         Some(InputFormat::Xlsx) => binary::read_workbook(input, wanted, options, spill),
         Some(InputFormat::Csv | InputFormat::Jsonl) | None => {
-            let text = &mut Text::new(input, options.encoding, options.context.note("encoding"))?;
+            let text =
+                &mut Text::new(input, options.encoding, options.context.note("encoding"), spill.ceiling().cloned())?;
             let is_json =
                 format.map_or_else(|| json::is_json(&text.window, options), |format| format == InputFormat::Jsonl);
             let read = if is_json { json::read } else { delimited::read };

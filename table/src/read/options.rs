@@ -4,9 +4,9 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use super::context::Context;
+use super::context::{Context, name_of};
 use crate::column_type::{ColumnType, Pairs};
-use crate::notation::{DateOrder, DecimalMark, Notation};
+use crate::notation::{Censored, DateOrder, DecimalMark, Notation};
 use crate::printable::quoted;
 use crate::value;
 use crate::zone::Zone;
@@ -40,6 +40,12 @@ pub struct ReadOptions {
     /// The order of day, month and year, for dates like 03/04/2021
     #[arg(long, value_name = "ORDER", help_heading = HEADING)]
     pub date_order: Option<DateOrder>,
+    /// Read a value beyond a limit of detection, such as <0.5 or >89, as that limit, or one below it as half of it
+    #[arg(long, value_name = "RULE", help_heading = HEADING)]
+    pub censored: Option<Censored>,
+    /// The first of the hundred years in which a two-digit year lies, such as 1930
+    #[arg(long, value_name = "YEAR", value_parser = clap::value_parser!(u16).range(1000..=9900), help_heading = HEADING)]
+    pub years_from: Option<u16>,
     /// The sheet of a workbook, by name or by number from 1
     #[arg(long, value_name = "NAME", help_heading = HEADING)]
     pub sheet: Option<String>,
@@ -74,7 +80,12 @@ pub struct ReadOptions {
 impl ReadOptions {
     /// What these options say of numbers and dates.
     pub fn notation(&self) -> Notation {
-        Notation { decimal: self.decimal, date_order: self.date_order }
+        Notation {
+            decimal: self.decimal,
+            date_order: self.date_order,
+            censored: self.censored,
+            years_from: self.years_from,
+        }
     }
 
     /// What these options say that columns hold. Of two for one column, the later counts.
@@ -102,6 +113,8 @@ impl ReadOptions {
             footer: self.footer.or(fallback.footer),
             decimal: self.decimal.or(fallback.decimal),
             date_order: self.date_order.or(fallback.date_order),
+            censored: self.censored.or(fallback.censored),
+            years_from: self.years_from.or(fallback.years_from),
             sheet: self.sheet.or(fallback.sheet),
             na: any(self.na, fallback.na),
             comment: self.comment.or(fallback.comment),
@@ -112,6 +125,19 @@ impl ReadOptions {
             zone: any(self.zone, fallback.zone),
             context: self.context,
         }
+    }
+}
+
+impl Notation {
+    /// The name and the value of each flag that says this.
+    pub fn flags(self) -> impl Iterator<Item = (&'static str, String)> {
+        let all = [
+            ("decimal", self.decimal.map(name_of)),
+            ("date-order", self.date_order.map(name_of)),
+            ("censored", self.censored.map(name_of)),
+            ("years-from", self.years_from.map(|year| year.to_string())),
+        ];
+        all.into_iter().filter_map(|(name, value)| Some((name, value?)))
     }
 }
 
@@ -227,6 +253,11 @@ impl Asked {
         let (column, value) =
             in_quotes.or(text.split_once('=')).ok_or_else(|| format!("expected the like of {example}"))?;
         Ok(Self { column: column.to_owned(), holds: read(value.trim())?, text: text.to_owned() })
+    }
+
+    /// The value of a flag that says something of one column.
+    pub fn spelled(column: &str, value: &str) -> String {
+        if column.contains('=') { format!("\"{column}\"={value}") } else { format!("{column}={value}") }
     }
 
     /// Reads `cut=fair,good,ideal`. A word that has a comma goes in double quotes.

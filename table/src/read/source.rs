@@ -163,7 +163,7 @@ impl Input {
                     Ok(Box::new(MultiGzDecoder::new(packed)))
                 })?,
                 // The second is a frame that is skipped, with which some packers begin.
-                [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => binary::unzstd(self)?,
+                [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => binary::unzstd(self, spill)?,
                 [b'P', b'K', 3, 4, ..] => {
                     let Unzipped { input, packed_len, is_workbook } = binary::unzip(self, spill)?;
                     let problem = "is a damaged or incomplete zip archive";

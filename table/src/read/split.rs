@@ -124,7 +124,7 @@ pub(super) fn split(
             grid.discard();
             return Ok(start);
         };
-        if breaks > 0 && !dialect.trusts_quotes && looks_like_rows(&text[start..end], dialect.gap) {
+        if breaks > 0 && !dialect.trusts_quotes && looks_like_rows(&text[start..end], dialect) {
             let problem = "has a quote that takes in the lines after it, though they look like rows; pass --quote none \
                            if a quote is text like any other, or --quote double if they are one cell";
             return Err(grid.error(problem));
@@ -153,7 +153,8 @@ fn is_rule(text: &str) -> bool {
 }
 
 /// Whether the first line of a record and some others have equally many cells, with values in the same places, if quotes are text.
-fn looks_like_rows(record: &str, gap: Gap) -> bool {
+fn looks_like_rows(record: &str, dialect: &Dialect<'_>) -> bool {
+    let gap = dialect.gap;
     let cells = |line| -> Vec<&str> {
         match gap {
             Gap::Byte(delimiter) => str::split(line, char::from(delimiter)).collect(),
@@ -165,7 +166,8 @@ fn looks_like_rows(record: &str, gap: Gap) -> bool {
     // A comment or a short row may lie between two stray quotes. Only writers of tabs often quote nothing.
     let ends_as_row = others.last().is_some_and(|last| last.len() == first.len());
     others.retain(|line| line.len() == first.len());
-    if first.len() == 1 || !(ends_as_row || gap == Gap::Byte(b'\t')) {
+    let is_too_short = dialect.comments.rows.as_ref().is_some_and(|rows| first.len() < rows.named);
+    if first.len() == 1 || is_too_short || !(ends_as_row || gap == Gap::Byte(b'\t')) {
         return false;
     }
     let count = |field: usize| others.iter().chain([&first]).filter(|line| top::is_value(line[field])).count();

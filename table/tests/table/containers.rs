@@ -92,3 +92,11 @@ fn a_folder_that_may_not_be_just_one_table_is_refused() {
     assert_fails(folder(&[part, ("_delta_log/0.json", "")]), &["Delta Lake"]);
     assert_fails(folder(&[("_SUCCESS", "")]), &["no Parquet files"]);
 }
+
+#[test]
+fn zstd_with_a_long_window_is_read() {
+    let mut encoder = zstd::Encoder::new(Vec::new(), 1).unwrap();
+    encoder.window_log(28).unwrap();
+    std::io::Write::write_all(&mut encoder, b"a\n1\n").unwrap();
+    assert_eq!(crate::values(&crate::read(encoder.finish().unwrap(), &["a"]).unwrap(), "a").unwrap(), "1");
+}

@@ -101,3 +101,16 @@ fn an_arrow_schema_that_cannot_be_read_is_warned_of() {
     assert!(notices("int128.parquet").contains("durations are bare counts"));
     assert_eq!([notices("polars.parquet"), notices("duckdb.parquet")], ["", ""]);
 }
+
+/// pandas wrote the Parquet file and the Arrow file from one frame.
+#[test]
+fn a_period_is_the_time_at_which_it_begins_and_no_extension_type_passes_for_a_number() {
+    for name in ["periods.parquet", "periods.feather"] {
+        let table = read(fixture(name), &["month"]).unwrap();
+        let expected =
+            ["2024-01", "2024-04", "1969-01", "2024-01-15", "2024-01-15T10:00:00", "unknown type 2821", "true"];
+        assert_eq!(rows(&table), [expected]);
+        assert!(table.notices().iter().any(|notice| notice.contains("\"week\"") && notice.contains("pandas.period")));
+        assert!(values(&table, "week").is_err());
+    }
+}

@@ -173,7 +173,8 @@ fn what_a_build_was_told_or_saw_settles_later_text() {
     };
     let (told, seen) = (of(&["1,234"], "--decimal comma"), of(&["2,5"], ""));
     assert_eq!([later(&["1,234"], &told), later(&["1.234"], &told), later(&["1.5"], &told)], ["1.234", "1234", "1.5"]);
-    assert_eq!([later(&["1,234"], &seen), later(&["1,234", "2.5"], &seen)], ["1.234", "1234"]);
+    assert_eq!(later(&["1,234"], &seen), "1.234");
+    assert_fails(table(&["1,234", "2.5"], "").values(1, Some(&seen)), &["--decimal"]);
     assert_eq!(seen.value("1.234").unwrap(), Some(1234.into()));
     assert_eq!(later(&["03/04/2021"], &of(&["04/13/2021"], "")), "2021-03-04");
     assert_eq!(later(&["03/04/2021"], &of(&["13/04/2021"], "")), "2021-04-03");

@@ -7,6 +7,7 @@ mod errors;
 mod footers;
 mod frames;
 mod kinds;
+mod later_files;
 mod output;
 mod sheets;
 mod spellings;

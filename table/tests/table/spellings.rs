@@ -84,7 +84,8 @@ fn an_ambiguous_query_names_the_flag_that_settles_it() {
     assert_fails(Target::parse("03/04/2021", Kind::Time, &open), &["2021-04-03 or 2021-03-04", "--date-order"]);
     assert_eq!(query("1.234", Kind::Number), "1.234");
 
-    let settled = Notation { decimal: Some(DecimalMark::Comma), date_order: Some(DateOrder::Mdy) };
+    let settled =
+        Notation { decimal: Some(DecimalMark::Comma), date_order: Some(DateOrder::Mdy), ..Notation::default() };
     assert_eq!(Target::parse("1.234", Kind::Number, &settled), Ok(Target::Value(1234.into())));
     assert_eq!(Target::parse("01/02/1970", Kind::Time, &settled), Ok(Target::Value(86_400.into())));
     assert_eq!(Target::parse(" MAX", Kind::Time, &open), Ok(Target::Max));
@@ -162,7 +163,8 @@ fn points_may_be_min_or_max_but_not_missing() {
 #[test]
 fn a_kind_that_an_index_fixed_is_enforced() {
     let table = Table::from_rows("rows", strings(&["x"]), [strings(&["19700102"])]).unwrap();
-    assert_eq!(table.values(0, None).unwrap(), (Kind::Number.into(), vec![Some(19_700_102.into())]));
+    let (notation, values) = table.values(0, None).unwrap();
+    assert_eq!((notation.holds.kind(), values), (Some(Kind::Number), vec![Some(19_700_102.into())]));
     assert_eq!(table.values(0, Some(&Kind::Time.into())).unwrap(), (Kind::Time.into(), vec![Some(86_400.into())]));
 }
 

@@ -72,6 +72,10 @@ pub(super) struct Walk<'a> {
     floors: Floors,
     corners: Box<Corners>,
     step: usize,
+    /// Beside tiles, the share of a sorted view that the first step reads. Otherwise 0.
+    reach: f64,
+    /// Only filter columns make blank pages.
+    may_have_blanks: bool,
     /// Whether the views are so small that the kd view is read at once.
     small: bool,
     done: bool,
@@ -93,6 +97,8 @@ impl<'a> Walk<'a> {
             floors: [0; MAX_AXES],
             corners: Box::new([[0; MAX_FAN_OUT]; MAX_AXES]),
             step,
+            reach: 0.0,
+            may_have_blanks: columns.len() > trees.shape.indexed.into(),
             // After one round, the next would read all that is open in it anyway.
             small: leaves <= 2.0 * FINISH_WITHIN * axes * step as f64,
             done: fronts.selections[run].is_empty(),
@@ -103,17 +109,31 @@ impl<'a> Walk<'a> {
     /// `points^(-1/d)` of the table from the query, so a first step that reaches as far is usually the last.
     pub(super) fn aim_beside(&mut self, points: u32, axes: usize) {
         let leaves = self.trees.shape.leaves;
-        let reach = REACH_BESIDE * f64::from(leaves) / f64::from(points.max(1)).powf(1.0 / axes as f64);
-        self.step = self.step.max(reach as usize + LEAST_STEP);
+        self.reach = REACH_BESIDE / f64::from(points.max(1)).powf(1.0 / axes as f64);
+        self.step = self.step.max(self.step_beside(leaves.into()));
         self.small = leaves as usize <= axes * self.step;
     }
 
-    /// Before the first round. It is worked out for all columns, so that it does not depend on which take part.
+    fn step_beside(&self, leaves: f64) -> usize {
+        (self.reach * leaves) as usize + LEAST_STEP
+    }
+
+    /// Before the first round. It is worked out for all columns, so that it does not depend on which take part, and
+    /// for the leaves that the shelves have room for, since how many of those are blank is a secret.
     pub(super) fn appetite(&self) -> Appetite {
-        let (leaves, axes) = (f64::from(self.trees.shape.leaves), f64::from(self.trees.shape.indexed));
-        let most = FINISH_WITHIN * axes * self.step.max(first_step(leaves, axes)) as f64;
-        let at_once = leaves <= 2.0 * most;
-        Appetite { run: self.run, first: if at_once { leaves } else { most } as usize, at_once }
+        let room = f64::from(self.trees.shape.room);
+        let axes = f64::from(self.trees.shape.indexed);
+        let most = FINISH_WITHIN * axes * self.step_beside(room).max(first_step(room, axes)) as f64;
+        let at_once = room <= 2.0 * most;
+        // Among blank pages may lie a view so small that it is read at once. This is the largest such.
+        let per_step = 2.0 * FINISH_WITHIN * axes;
+        let small = (per_step * LEAST_STEP as f64).max((per_step * FIRST_STEP).powf(axes / 2.0));
+        let first = match (at_once, self.may_have_blanks) {
+            (true, _) => room,
+            (false, true) => most.max(small.min(room)),
+            (false, false) => most,
+        };
+        Appetite { run: self.run, first: first as usize, at_once }
     }
 
     pub(super) fn is_done(&self) -> bool {

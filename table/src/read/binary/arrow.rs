@@ -30,6 +30,7 @@ pub(super) fn read_into(
 ) -> Result<(), Error> {
     let (origin, schema) = (rows.grid.origin().clone(), batches.schema());
     let (names, fields): (Vec<String>, Vec<&Field>) = typed::leaves(schema.fields(), "").into_iter().unzip();
+    names.iter().zip(&fields).for_each(|(name, field)| rows.look_at(name, field));
     rows.begin(&origin, names, packed_len)?;
     let declared = Vec::from_iter(fields.iter().map(|field| typed::declared(field)));
     let mut text = String::new();
@@ -181,7 +182,8 @@ fn printer<'a>(array: &'a dyn Array, field: &Field) -> Printer<'a> {
             match $unit { $($name => integers::<$of>(array, $meaning),)+ }
         };
     }
-    let (plain, length) = (Meaning::Plain, |unit| Meaning::Length { nanos: typed::nanos(unit) });
+    let plain = Meaning::of_extension(field).unwrap_or(Meaning::Plain);
+    let length = |unit| Meaning::Length { nanos: typed::nanos(unit) };
     match array.data_type() {
         Null => Box::new(|_, _| false),
         Boolean => {

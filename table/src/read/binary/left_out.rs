@@ -32,6 +32,6 @@ pub(super) fn unzip(input: Input, _: &Spill) -> Result<Unzipped, Error> {
     Err(left_out(&input.origin))
 }
 
-pub(super) fn unzstd(input: Input) -> Result<Input, Error> {
+pub(super) fn unzstd(input: Input, _: &Spill) -> Result<Input, Error> {
     Err(left_out(&input.origin))
 }

@@ -118,8 +118,27 @@ pub(super) fn unzip(input: Input, spill: &Spill) -> Result<Unzipped, Error> {
     })
 }
 
-pub(super) fn unzstd(input: Input) -> Result<Input, Error> {
-    input.through("is a damaged or incomplete zstd file", |packed| -> io::Result<Box<dyn Read>> {
-        Ok(Box::new(zstd::Decoder::new(packed)?))
+pub(super) fn unzstd(mut input: Input, spill: &Spill) -> Result<Input, Error> {
+    /// The library's default and its most, as powers of two.
+    const WINDOWS: (u32, u32) = (27, 31);
+    let most =
+        spill.ceiling().map_or(WINDOWS.1, |ceiling| (ceiling.bytes / 2).max(1).ilog2().clamp(WINDOWS.0, WINDOWS.1));
+    // Unless it is one segment, a frame says in its sixth byte how much of the text a reader must hold.
+    if let (&[0x28, _, _, _, flags, window, ..], Some(ceiling)) = (input.start()?, spill.ceiling())
+        && flags & 0x20 == 0
+        && u32::from(window >> 3) + 10 > most
+    {
+        let problem = format!(
+            "was packed with --long={}, which takes over half of {}; unpack it first",
+            (window >> 3) + 10,
+            ceiling.name
+        );
+        return Err(Error::TooLarge { place: input.origin.whole(), problem });
+    }
+    let problem = "is a damaged or incomplete zstd file, or was packed with too long a window for --max-memory";
+    input.through(problem, |packed| -> io::Result<Box<dyn Read>> {
+        let mut decoder = zstd::Decoder::new(packed)?;
+        decoder.window_log_max(most)?;
+        Ok(Box::new(decoder))
     })
 }

@@ -1,6 +1,7 @@
 //! Parquet files, a page at a time: every leaf column as exact text.
 
 use std::cell::Cell;
+use std::collections::{HashMap, VecDeque};
 use std::io::{BufReader, Read};
 
 use arrow_schema::{DataType as ArrowType, Field, Schema};
@@ -76,6 +77,9 @@ pub(super) fn read_into(
             )
         ));
     }
+    for (name, field) in arrow.iter().flatten().flat_map(|arrow| typed::leaves(arrow.fields(), "")) {
+        rows.look_at(&name, field);
+    }
     let columns = Column::all(metadata.file_metadata(), arrow.flatten(), options);
     let keys = Vec::from_iter(keys.iter().filter(|(name, _)| columns.iter().all(|column| column.name != *name)));
     let names = columns.iter().map(|column| &column.name).chain(keys.iter().map(|(name, _)| name));
@@ -83,6 +87,7 @@ pub(super) fn read_into(
     if metadata.file_metadata().num_rows() > MAX_ROWS as i64 {
         return Err(origin.error(format!("has more than the limit of {MAX_ROWS} rows")));
     }
+    rows.grid.expect(rows.grid.len() as u64 + metadata.file_metadata().num_rows().max(0) as u64)?;
     if metadata.row_groups().iter().map(|group| i128::from(group.total_byte_size())).sum::<i128>() > rows.limit().into()
     {
         return Err(unpacks_too_far(&origin));
@@ -142,14 +147,16 @@ struct Column {
 impl Column {
     fn all(file: &FileMetaData, arrow: Option<Schema>, options: &ReadOptions) -> Vec<Self> {
         let (schema, as_released) = (file.schema_descr(), options.context.as_released);
-        let mut fields = arrow.as_ref().map_or(Vec::new(), |arrow| typed::leaves(arrow.fields(), ""));
+        let fields = arrow.as_ref().map_or(Vec::new(), |arrow| typed::leaves(arrow.fields(), ""));
         let mut lists = Vec::new();
         schema.root_schema().get_fields().iter().for_each(|field| find_lists(field, 0, Vec::new(), &mut lists));
         // Other writers make a dictionary afresh, in the order in which its words turn up.
         let keeps_order = file.created_by().is_some_and(|writer| writer.starts_with("parquet-cpp"));
+        let mut by_name: HashMap<String, VecDeque<&Field>> = HashMap::new();
+        fields.into_iter().for_each(|(name, field)| by_name.entry(name).or_default().push_back(field));
         let column = |(index, lists): (usize, Vec<i16>)| {
             let (name, leaf) = (column_name(schema, index, as_released), schema.column(index));
-            let field = fields.iter().position(|(own, _)| *own == name).map(|at| fields.remove(at).1);
+            let field = by_name.get_mut(&name).and_then(VecDeque::pop_front);
             let is_indexed = options.context.indexed.contains(&name);
             let meaning = match meaning(&leaf, field) {
                 // A count of some unit must not join the seconds that an index may hold.
@@ -242,6 +249,9 @@ fn meaning(column: &ColumnDescriptor, field: Option<&Field>) -> Meaning {
         TimeUnit::MICROS => 1_000,
         TimeUnit::NANOS => 1,
     };
+    if let Some(meaning) = field.and_then(Meaning::of_extension) {
+        return meaning;
+    }
     // Old writers give only the converted type, and new types have none.
     match (column.logical_type_ref(), column.converted_type()) {
         (Some(LogicalType::Timestamp(of)), _) => {

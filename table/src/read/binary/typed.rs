@@ -13,7 +13,7 @@ use crate::decimal::Decimal;
 use crate::error::Error;
 use crate::grid::Grid;
 use crate::origin::Origin;
-use crate::printable::listed;
+use crate::printable::{listed, quoted};
 use crate::read::assemble;
 use crate::read::options::ReadOptions;
 use crate::read::source::{unpacked_limit, unpacks_too_far};
@@ -55,9 +55,40 @@ pub(super) enum Meaning {
         shortest: bool,
     },
     Uuid,
+    /// A byte that is true unless it is 0.
+    Boolean,
+    /// A period of pandas, counted from 1970, of so many months.
+    Months {
+        each: i128,
+    },
+    /// A count of something that is not known, and must not pass for a number.
+    Opaque,
 }
 
 impl Meaning {
+    /// What an extension type of Arrow says that its stored integers stand for.
+    pub(super) fn of_extension(field: &Field) -> Option<Self> {
+        const SECOND: i128 = 1_000_000_000;
+        let name = field.extension_type_name().filter(|_| field.data_type().is_integer())?;
+        let about: serde_json::Value =
+            serde_json::from_str(field.extension_type_metadata().unwrap_or("")).unwrap_or_default();
+        let moments = |nanos| Self::Timestamp { nanos, utc: false };
+        Some(match (name, about["freq"].as_str().unwrap_or("")) {
+            ("arrow.bool8", _) => Self::Boolean,
+            ("pandas.period", "Y-DEC" | "A-DEC") => Self::Months { each: 12 },
+            ("pandas.period", "Q-DEC") => Self::Months { each: 3 },
+            ("pandas.period", "M") => Self::Months { each: 1 },
+            ("pandas.period", "D") => Self::Date { nanos: NANOS_PER_DAY },
+            ("pandas.period", "h" | "H") => moments(3600 * SECOND),
+            ("pandas.period", "min" | "T") => moments(60 * SECOND),
+            ("pandas.period", "s" | "S") => moments(SECOND),
+            ("pandas.period", "ms" | "L") => moments(1_000_000),
+            ("pandas.period", "us" | "U") => moments(1_000),
+            ("pandas.period", "ns" | "N") => moments(1),
+            _ => Self::Opaque,
+        })
+    }
+
     pub(super) fn integer(self, value: i128) -> String {
         let text = match self {
             Self::Decimal { scale } => Some(decimal(&value.to_string(), scale)),
@@ -66,6 +97,13 @@ impl Meaning {
             Self::Timestamp { nanos, utc } => {
                 time::from_nanos(value * nanos).map(|moment| time::format_in_full(moment) + if utc { "Z" } else { "" })
             }
+            Self::Boolean => Some((value != 0).to_string()),
+            Self::Months { each } => {
+                let months = value * each;
+                let year = Some(1970 + months.div_euclid(12)).filter(|year| (0..=9999).contains(year));
+                year.map(|year| format!("{year:04}-{:02}", months.rem_euclid(12) + 1))
+            }
+            Self::Opaque => Some(format!("unknown type {value}")),
             _ => Some(value.to_string()),
         };
         // Not the bare count, which would be read as a number.
@@ -235,6 +273,24 @@ impl Rows {
         }
     }
 
+    /// Warns of a column whose extension type says that its numbers are not what they seem.
+    pub(super) fn look_at(&mut self, name: &str, field: &Field) {
+        let Some(extension) = field.extension_type_name() else { return };
+        let effect = match Meaning::of_extension(field) {
+            Some(Meaning::Opaque) => {
+                "so its cells are only their stored counts; convert it, as with pandas' to_timestamp()"
+            }
+            None if field.data_type().is_numeric() => "so its cells are the numbers that it is stored as",
+            _ => return,
+        };
+        let problem =
+            format!("column {} has a kind of {} that is not known here, {effect}", quoted(name), quoted(extension));
+        let notice = format!("warning: {}", self.grid.origin().notice(&problem));
+        if !self.notices.contains(&notice) {
+            self.notices.push(notice);
+        }
+    }
+
     /// The most that the files so far may unpack to.
     pub(super) fn limit(&self) -> u64 {
         self.packed_len.map_or(u64::MAX, |packed| unpacked_limit(packed).max(FREE_BYTES))
@@ -252,6 +308,7 @@ impl Rows {
     pub(super) fn finish(self, wanted: &[String], options: &ReadOptions) -> Result<Table, Error> {
         let mut table = assemble::typed(self.grid, self.names.unwrap_or_default(), wanted, options)?;
         table.about.declared = self.declared.into_iter().filter_map(|(column, holds)| Some((column, holds?))).collect();
+        table.about.has_types = true;
         table.notices.extend(self.notices);
         Ok(table)
     }

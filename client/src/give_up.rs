@@ -1,4 +1,4 @@
-//! Lets a thread give up on a silent node before the time-out, as an interpreter must on Ctrl-C.
+//! Lets a thread give up on a silent node or store before the time-out, as an interpreter must on Ctrl-C.
 
 use std::cell::Cell;
 use std::io;
@@ -23,7 +23,7 @@ pub fn giving_up<T>(gives_up: fn() -> bool, work: impl FnOnce() -> T) -> T {
 }
 
 /// Fails if this thread has given up.
-pub(super) fn check() -> io::Result<()> {
+pub(crate) fn check() -> io::Result<()> {
     if GIVES_UP.get().is_some_and(|gives_up| gives_up()) {
         Err(io::Error::other("the wait was given up"))
     } else {
@@ -31,7 +31,7 @@ pub(super) fn check() -> io::Result<()> {
     }
 }
 
-pub(super) fn await_input(connection: &mut dyn Transport, timeout: NextTimeout) -> Result<bool, ureq::Error> {
+pub(crate) fn await_input(connection: &mut dyn Transport, timeout: NextTimeout) -> Result<bool, ureq::Error> {
     if GIVES_UP.get().is_none() {
         return connection.await_input(timeout);
     }
@@ -43,4 +43,23 @@ pub(super) fn await_input(connection: &mut dyn Transport, timeout: NextTimeout) 
         }
         part.after = timeout.after.saturating_sub(started.elapsed()).into();
     }
+}
+
+/// Waits for a store's answer.
+pub(crate) fn block_on<T>(answer: impl Future<Output = T>) -> io::Result<T> {
+    if GIVES_UP.get().is_none() {
+        return Ok(skyveil_store::block_on(answer));
+    }
+    let mut answer = std::pin::pin!(answer);
+    loop {
+        match skyveil_store::block_on(async { tokio::time::timeout(PAUSE, &mut answer).await }) {
+            Ok(answer) => return Ok(answer),
+            Err(_) => check()?,
+        }
+    }
+}
+
+#[test]
+fn a_wait_for_a_silent_store_can_be_given_up() {
+    assert!(giving_up(|| true, || block_on(std::future::pending::<()>())).is_err());
 }
