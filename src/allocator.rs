@@ -1,6 +1,6 @@
 //! The allocator. A build allocates and frees gigabytes in small pieces, across threads.
 
-use skyveil_pipeline::Limits;
+use skyveil_owner::Limits;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;

@@ -1,7 +1,7 @@
 //! The commands, each with an example.
 
 use clap::{ArgMatches, CommandFactory, Parser, Subcommand};
-use skyveil_pipeline::Limits;
+use skyveil_owner::Limits;
 
 use crate::allocator;
 use crate::commands::{

@@ -1,14 +1,15 @@
 //! What the commands print around their results: notices, progress, and figures in words.
 
 use std::io::{self, IsTerminal, Write};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use bytesize::ByteSize;
-use skyveil_pipeline::Progress;
-use skyveil_table::printable;
+use skyveil_owner::Progress;
+use skyveil_values::printable;
 
 static QUIET: AtomicBool = AtomicBool::new(false);
 /// Whether a progress line stands on the terminal, to be wiped before anything else is printed.
@@ -73,10 +74,13 @@ pub(crate) fn write_json(out: &mut impl Write, value: &impl serde::Serialize) ->
 
 /// Runs a job, and once it has taken a second, shows how far its stages are.
 pub(crate) fn with_progress<T>(job: impl FnOnce(&Arc<Progress>) -> T) -> T {
-    let (progress, (done, waiting)) = (Arc::new(Progress::new(notice).alerting(alert)), mpsc::channel::<()>());
-    let (watched, terminal) = (progress.clone(), io::stderr().is_terminal());
+    let progress = Arc::new(Progress::new(notice).alerting(alert));
+    let (done, waiting) = mpsc::channel::<()>();
+    let watched = progress.clone();
+    let terminal = io::stderr().is_terminal();
     let watcher = std::thread::spawn(move || {
-        let (mut pause, mut busy_since) = (Duration::from_secs(1), Instant::now());
+        let mut pause = Duration::from_secs(1);
+        let mut busy_since = Instant::now();
         while waiting.recv_timeout(pause) == Err(RecvTimeoutError::Timeout) && !QUIET.load(Relaxed) {
             let stage = |(stage, done): (_, f64)| {
                 if done > 0.0 { format!("{stage} {:.0}%", 100.0 * done) } else { format!("{stage}") }

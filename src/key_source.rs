@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 use skyveil_crypto::Key;
-use skyveil_pipeline::key_warnings;
+use skyveil_owner::key_warnings;
 
 use crate::console::notice;
 

@@ -4,6 +4,7 @@ mod allocator;
 mod cli;
 mod commands;
 mod console;
+mod help;
 mod key_source;
 mod processes;
 mod repeats;
@@ -16,7 +17,7 @@ use clap::{CommandFactory, FromArgMatches};
 use crate::cli::Cli;
 
 fn main() -> ExitCode {
-    let matches = Cli::command().try_get_matches().unwrap_or_else(|error| exit_for(&error));
+    let matches = help::with_short_help(Cli::command()).try_get_matches().unwrap_or_else(|error| exit_for(&error));
     let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     console::set_quiet(cli.quiet);
     let checked = repeats::check(std::env::args_os().map(|word| word.to_string_lossy().into_owned()));
@@ -29,7 +30,8 @@ fn main() -> ExitCode {
         return ExitCode::SUCCESS;
     }
     console::error(&with_causes(&error));
-    ExitCode::from(if matches!(error.downcast_ref(), Some(skyveil_pipeline::Error::Usage(_))) { 2 } else { 1 })
+    let kind = error.downcast_ref().map(skyveil_owner::Error::kind);
+    ExitCode::from(if kind == Some(skyveil_owner::ErrorKind::Usage) { 2 } else { 1 })
 }
 
 /// The parser quotes the word that it refuses, which may be a key.

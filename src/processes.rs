@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, anyhow};
 use skyveil_crypto::Key;
-use skyveil_pipeline::{Error, Workers};
+use skyveil_owner::{Error, Workers};
 use tempfile::NamedTempFile;
 
 /// The other processes. They are waited for, briefly, when this is dropped, so none outlives the command.

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use skyveil_pipeline::Error;
+use skyveil_owner::Error;
 
 use crate::console::alert;
 

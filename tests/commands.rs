@@ -194,7 +194,8 @@ fn verify_tells_the_indexed_table_from_another() {
 #[test]
 fn every_command_has_an_example_and_completions_name_them() {
     let sandbox = Sandbox::new();
-    let (help, completions) = (sandbox.ok("--help").stdout, sandbox.ok("completions bash").stdout);
+    let help = sandbox.ok("--help").stdout;
+    let completions = sandbox.ok("completions bash").stdout;
     let listed = help.lines().skip_while(|line| *line != "Commands:").skip(1).take_while(|line| !line.is_empty());
     let commands: Vec<_> =
         listed.filter(|line| !line.starts_with("   ")).filter_map(|line| line.split_whitespace().next()).collect();

@@ -79,7 +79,8 @@ impl Index {
 
     /// `note` gives the length of a row's text, and is asked of 0 for the new row.
     fn with_notes(flags: &str, note: fn(usize) -> usize) -> Self {
-        let (sandbox, note) = (Sandbox::new(), |row: usize| "n".repeat(note(row)));
+        let sandbox = Sandbox::new();
+        let note = |row: usize| "n".repeat(note(row));
         let rows: String =
             (1..=120).map(|i| format!("{},{},{}\n", i * i * 37 % 997, i * i * i * 11 % 991, note(i))).collect();
         sandbox.write("table.csv", format!("x,y,note\n{rows}"));
@@ -94,7 +95,8 @@ impl Index {
 
     fn open(&self, script: Script) -> Result<Session, Error> {
         let store = Store::open(self.sandbox.path("store").to_str().unwrap()).unwrap();
-        let (script, key) = (Arc::new(Mutex::new(script)), Key::load(&self.sandbox.path("key")).unwrap());
+        let script = Arc::new(Mutex::new(script));
+        let key = Key::load(&self.sandbox.path("key")).unwrap();
         Ok(Session(Client::over(Node(Local::new(store, 0), script.clone()), &key)?, script))
     }
 
@@ -120,7 +122,8 @@ impl Index {
 
 /// Wrong forms of a reply, made by meddling with one of its parts.
 fn forgeries(honest: &[Part], at: usize, others: &[Part]) -> Vec<(&'static str, Vec<Part>)> {
-    let (own, next) = (&honest[at], (at + 1) % honest.len());
+    let own = &honest[at];
+    let next = (at + 1) % honest.len();
     let changed = |change: &dyn Fn(&mut Vec<Part>)| {
         let mut parts = honest.to_vec();
         change(&mut parts);
@@ -218,7 +221,8 @@ fn beside_tiles_a_forged_page_of_a_run_is_an_error() {
 #[test]
 fn under_corners_a_node_can_withhold_a_row_but_not_forge_one() {
     let index = Index::new("--layout corners");
-    let (right, honest) = (index.connect().query(QUERY).unwrap(), index.connect().transcript(QUERY));
+    let right = index.connect().query(QUERY).unwrap();
+    let honest = index.connect().transcript(QUERY);
     let leaves = &honest[0].1.parts;
     let fewer = index.outcome(0, leaves[1..].to_vec()).unwrap();
     assert!(fewer.len() < right.len() && fewer.iter().all(|row| right.contains(row)));

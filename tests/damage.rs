@@ -11,7 +11,7 @@ use skyveil_client::internal::{Internal, Local};
 use skyveil_client::{Client, ErrorKind};
 use skyveil_index_format::frame::HEADER_LEN;
 use skyveil_index_format::{Layout, Place, Scheme, snapshot_name};
-use skyveil_pipeline::{Checker, Error, Tuning};
+use skyveil_owner::{Checker, Error, Tuning};
 use skyveil_store::block_on;
 
 const ROWS: u64 = 20;
@@ -38,21 +38,25 @@ fn damage_125_times(layout: Layout, scheme: Scheme, format_version: u16) -> [usi
         format_version: Some(format_version),
         ..Tuning::default()
     };
-    let (index, table) = (Index { tuning, ..Index::in_memory() }, csv(0..ROWS));
+    let index = Index { tuning, ..Index::in_memory() };
+    let table = csv(0..ROWS);
     // An older snapshot is at hand, whose answers would be wrong ones.
     index.build(&csv(0..3)).unwrap();
     index.build(&table).unwrap();
-    let (checker, manifest) = (Checker::new(&dataset(&table)), block_on(index.store.latest()).unwrap().manifest);
+    let checker = Checker::new(&dataset(&table));
+    let manifest = block_on(index.store.latest()).unwrap().manifest;
     let objects = |of_rows: bool| {
         let own =
             manifest.places().zip(manifest.objects()).filter(|(place, _)| matches!(place, Place::Pack(..)) == of_rows);
         own.map(|(_, object)| object.id.to_string()).collect()
     };
     let kinds: [Vec<String>; 3] = [objects(false), objects(true), vec![snapshot_name(2)]];
-    let (mut random, mut outcomes) = (ChaCha8Rng::seed_from_u64(3 * layout as u64 + scheme as u64), [0; 2]);
+    let mut random = ChaCha8Rng::seed_from_u64(3 * layout as u64 + scheme as u64);
+    let mut outcomes = [0; 2];
     for trial in 0..125 {
         let path = kinds[[0, 1, 0, 1, 2][trial % 5]].choose(&mut random).unwrap();
-        let (whole, when) = (index.get(path), format!("{layout}, {scheme}, trial {trial}"));
+        let whole = index.get(path);
+        let when = format!("{layout}, {scheme}, trial {trial}");
         index.put(path, damage(whole.clone(), &mut random));
         let fault = index.verify(None).expect_err(&when).to_string();
         let raised = path.starts_with("snapshots") && fault.contains(&format!("{path} has format version"));

@@ -43,8 +43,8 @@ fn copy_of(version: u16, store: &str) -> Sandbox {
             .map(Result::unwrap)
             .for_each(|entry| copy(&entry.path(), &to.join(entry.file_name())));
     }
-    let (sandbox, fixtures) =
-        (Sandbox::new(), Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/fixtures/v{version}")));
+    let sandbox = Sandbox::new();
+    let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/fixtures/v{version}"));
     for (from, to) in [(store, "store"), ("public-test.key", "key"), ("table.csv", "table.csv")] {
         copy(&fixtures.join(from), &sandbox.path(to));
     }
@@ -154,7 +154,8 @@ fn an_upgrade_keeps_the_row_numbers_and_adds_views_and_a_second_one_has_nothing_
         assert_eq!(answers(), before, "{store}");
         sandbox.ok("verify --store store --key key --input now.csv --queries 20");
 
-        let (files, again) = (sandbox.files("store"), sandbox.ok(upgrade));
+        let files = sandbox.files("store");
+        let again = sandbox.ok(upgrade);
         assert!(again.stderr.contains("nothing to upgrade") && again.json()["published"] == false, "{}", again.stderr);
         assert_eq!(sandbox.files("store"), files);
     }

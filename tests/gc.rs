@@ -12,9 +12,9 @@ use crate::trials::{GRACE, Index, csv, point};
 use skyveil_catalog::Snapshot;
 use skyveil_index_format::{Layout, PackId, RunId, Scheme, ShardId, snapshot_name};
 use skyveil_index_writer::{GcOptions, collect};
-use skyveil_pipeline::Tuning;
+use skyveil_owner::Tuning;
 use skyveil_store::block_on;
-use skyveil_table::Target;
+use skyveil_values::Target;
 
 const GC: &str = "gc --store store";
 const NAME: &str = "0123456789abcdef0123456789abcdef";
@@ -107,7 +107,8 @@ fn foreign_files_stay_and_disturb_nothing() {
 #[test]
 fn a_store_with_no_snapshot_is_cleared_only_on_request_and_only_of_what_skyveil_wrote() {
     let sandbox = Sandbox::new();
-    let (index, foreign) = (Index::of(&sandbox), format!("objects/{NAME}"));
+    let index = Index::of(&sandbox);
+    let foreign = format!("objects/{NAME}");
     index.put(&foreign, b"another program's file".into());
     assert!(sandbox.ok(GC).stdout.contains("Removed 0 snapshots and 0 objects"));
     index.nearly_build(&csv(0..12));
@@ -151,10 +152,12 @@ fn objects_of(index: &Index, snapshot: u64) -> BTreeSet<String> {
 #[test]
 fn nothing_is_removed_if_an_object_of_the_kept_snapshot_is_gone_cut_short_or_altered() {
     let base = sharing();
-    let (old, new) = (objects_of(&base, 1), objects_of(&base, 2));
+    let old = objects_of(&base, 1);
+    let new = objects_of(&base, 2);
     assert!(!new.is_subset(&old) && !new.is_disjoint(&old));
     for path in &new {
-        let (index, bytes) = (base.fork(), base.get(path));
+        let index = base.fork();
+        let bytes = base.get(path);
         let advice = if old.contains(path) { "or run `skyveil build`" } else { "--keep 2" };
         index.remove(path);
         assert_refused(&index, 1, &["snapshot 2 is not whole", path, "missing", advice]);
@@ -183,7 +186,8 @@ fn gc_reads_only_the_objects_that_the_removed_snapshots_do_without() {
 
 #[test]
 fn the_manifest_of_another_store_costs_this_one_nothing() {
-    let (Site { sandbox, index }, other) = (Site::new(), untidy());
+    let Site { sandbox, index } = Site::new();
+    let other = untidy();
     index.put(&snapshot_name(2), other.get(&snapshot_name(2)));
     let before = index.paths();
     sandbox.fails(GC, 1, &["nothing was removed", "snapshot 2 is not whole", "--keep 2"]);
@@ -194,7 +198,8 @@ fn the_manifest_of_another_store_costs_this_one_nothing() {
 #[test]
 fn a_copy_that_lacks_its_manifests_or_some_objects_loses_nothing() {
     let base = untidy();
-    let (manifests, objects) = ([1, 2].map(snapshot_name), &objects_of(&base, 1) | &objects_of(&base, 2));
+    let manifests = [1, 2].map(snapshot_name);
+    let objects = &objects_of(&base, 1) | &objects_of(&base, 2);
     let copy = base.fork();
     manifests.iter().for_each(|path| copy.remove(path));
     assert_refused(&copy, 1, &["no snapshot"]);
@@ -238,7 +243,8 @@ fn a_lease_that_cannot_be_read_protects_everything_until_it_is_old() {
 
 #[test]
 fn gc_at_any_moment_of_a_job_takes_nothing_that_it_needs() {
-    let (base, gc) = (untidy(), |index: &Index| index.gc(GRACE));
+    let base = untidy();
+    let gc = |index: &Index| index.gc(GRACE);
     // The first of these builds resumes the failed one.
     for rows in [16, 18] {
         before_each_call(
@@ -264,7 +270,8 @@ fn gc_at_any_moment_of_a_job_takes_nothing_that_it_needs() {
 
 #[test]
 fn a_job_at_any_moment_of_gc_loses_nothing() {
-    let (base, gc) = (untidy(), |index: &Index| index.gc(GRACE));
+    let base = untidy();
+    let gc = |index: &Index| index.gc(GRACE);
     before_each_call(
         &base,
         gc,
@@ -311,7 +318,9 @@ fn a_rebuild_is_not_lost_under_a_number_that_gc_has_freed() {
 
 #[test]
 fn a_writer_that_gc_took_for_dead_publishes_a_whole_snapshot_or_none() {
-    let (base, gc, mut refused) = (untidy(), |index: &Index| index.gc(Duration::ZERO), 0);
+    let base = untidy();
+    let gc = |index: &Index| index.gc(Duration::ZERO);
+    let mut refused = 0;
     for job in [|index: &Index| index.build(&csv(0..14)), |index: &Index| index.update(&[13], &[])] {
         before_each_call(&base, job, gc, |index, call, result, _| {
             if let Err(error) = &result {
@@ -342,7 +351,8 @@ fn gc_that_is_cut_off_at_any_call_leaves_every_snapshot_whole() {
 
 /// Whether any snapshot has the row's text in a record, and whether any has its point in a leaf.
 fn traces_of(index: &Index, id: u64) -> [bool; 2] {
-    let (name, mut found) = (format!("patient-{id}."), [false; 2]);
+    let name = format!("patient-{id}.");
+    let mut found = [false; 2];
     for number in index.snapshots() {
         let snapshot = Snapshot::open(&index.key, block_on(index.store.manifest(number)).unwrap()).unwrap();
         for (pack, object) in PackId::all().zip(&snapshot.manifest().runs[0].packs.objects) {

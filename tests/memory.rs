@@ -98,8 +98,8 @@ fn what_cannot_fit_is_refused_while_it_is_read() {
 #[test]
 fn the_default_limit_heeds_ulimit_and_is_shared_among_processes() {
     let sandbox = Sandbox::with_table(5, 1);
-    let limits = skyveil_pipeline::Limits::default();
-    let workers = skyveil_pipeline::Workers { processes: Some(4), ..Default::default() };
+    let limits = skyveil_owner::Limits::default();
+    let workers = skyveil_owner::Workers { processes: Some(4), ..Default::default() };
     assert_eq!(limits.shared_by(&workers).memory().bytes, limits.memory().bytes / 4);
 
     let line =
@@ -107,4 +107,38 @@ fn the_default_limit_heeds_ulimit_and_is_shared_among_processes() {
     let mut shell = std::process::Command::new("sh");
     let ran = shell.args(["-c", line, env!("CARGO_BIN_EXE_skyveil")]).current_dir(sandbox.path("")).output().unwrap();
     assert!(String::from_utf8_lossy(&ran.stderr).contains("ulimit -v"), "{ran:?}");
+}
+
+/// The highest resident size that the system has seen of a command that succeeds, in bytes.
+#[cfg(target_os = "linux")]
+fn peak_of(sandbox: &Sandbox, words: &str) -> u64 {
+    let mut child = sandbox.command(&format!("--quiet {words}")).stdout(std::process::Stdio::null()).spawn().unwrap();
+    let mut peak = 0;
+    // The system keeps the peak itself, so a late look misses only the command's last moment.
+    while child.try_wait().unwrap().is_none() {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap_or_default();
+        let kilobytes = |name: &str| {
+            let line = status.lines().find_map(|line| line.strip_prefix(name));
+            line.map_or(0, |line| line.trim_end_matches("kB").trim().parse::<u64>().unwrap())
+        };
+        // The code of an unoptimised program is many times that of the real one, so it does not count.
+        peak = 1024 * kilobytes("VmHWM:").saturating_sub(kilobytes("RssFile:")).max(peak / 1024);
+        std::thread::sleep(std::time::Duration::from_millis(5));
+    }
+    assert!(child.wait().unwrap().success(), "{words}");
+    peak
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn the_real_peak_of_a_build_keeps_to_a_limit_that_its_table_exceeds() {
+    const LIMIT: u64 = 160_000_000;
+    let sandbox = Sandbox::new();
+    let row = |row: usize| format!("{},{}\n", row * row % 10_007, format!("{row:08}").repeat(500));
+    let table = format!("a,note\n{}", String::from_iter((0..41_000).map(row)));
+    assert!(table.len() as u64 > LIMIT);
+    sandbox.write("table.csv", table);
+    let build = "build --input table.csv --columns a --layout views --store store --key key --threads 2";
+    let peak = peak_of(&sandbox, &format!("{build} --max-memory {LIMIT}B"));
+    assert!((1..=LIMIT).contains(&peak), "{peak}");
 }

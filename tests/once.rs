@@ -27,7 +27,8 @@ fn two_faced(index: &Index, meanwhile: impl Fn(&Index) + Send + Sync + 'static) 
         Hidden(String, Vec<u8>),
         Over,
     }
-    let (plain, state) = (index.clone(), Mutex::new(State::Honest));
+    let plain = index.clone();
+    let state = Mutex::new(State::Honest);
     index.hooked(move |call| {
         let mut state = state.lock().unwrap();
         match &*state {

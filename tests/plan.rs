@@ -60,8 +60,8 @@ fn too_many_tiles_or_corners_are_refused_with_working_advice() {
 #[test]
 fn an_open_k_is_raised_to_fit() {
     let sandbox = Sandbox::with_table(2000, 2);
-    let (free, tight) =
-        (sandbox.build("--columns c1,c2 -l 2000"), sandbox.build("--columns c1,c2 -l 2000 --max-size 2MB"));
+    let free = sandbox.build("--columns c1,c2 -l 2000");
+    let tight = sandbox.build("--columns c1,c2 -l 2000 --max-size 2MB");
     assert!(free["bytes"].as_u64().unwrap() > 2_000_000 && tight["bytes"].as_u64().unwrap() <= 2_000_000);
     assert!(tight["k"].as_u64() > free["k"].as_u64());
 }

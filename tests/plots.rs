@@ -59,7 +59,8 @@ fn a_query_plot_has_a_mark_for_each_point_of_the_answer_and_each_false_hit() {
     ] {
         let sandbox = Sandbox::with_table(100, columns);
         sandbox.build(flags);
-        let (answer, plot) = (sandbox.ok(&format!("{QUERY} --at {at}")).json(), Plot::of(&sandbox));
+        let answer = sandbox.ok(&format!("{QUERY} --at {at}")).json();
+        let plot = Plot::of(&sandbox);
         let rows = answer["rows"].as_array().unwrap().len();
         let false_hits = answer["stats"]["candidates"].as_u64().unwrap() as usize - rows;
         assert!(false_hits > 0, "{flags}");

@@ -31,12 +31,14 @@ fn built(flags: &str) -> Sandbox {
 
 fn fixture(sandbox: &Sandbox, name: &str, copy: &str) {
     fs::create_dir_all(sandbox.path(copy).parent().unwrap()).unwrap();
-    fs::copy(format!("{}/table/tests/fixtures/{name}", env!("CARGO_MANIFEST_DIR")), sandbox.path(copy)).unwrap();
+    fs::copy(format!("{}/support/table/tests/fixtures/{name}", env!("CARGO_MANIFEST_DIR")), sandbox.path(copy))
+        .unwrap();
 }
 
 /// What an update by an earlier release does to the newest snapshot's catalog.
 fn forget(sandbox: &Sandbox, number: u64) {
-    let (key, path) = (Key::load(&sandbox.path("key")).unwrap(), sandbox.path("store").join(snapshot_name(number)));
+    let key = Key::load(&sandbox.path("key")).unwrap();
+    let path = sandbox.path("store").join(snapshot_name(number));
     let envelope = Envelope::decode(fs::read(&path).unwrap().into(), "it").unwrap();
     let Snapshot { envelope, mut catalog, .. } = Snapshot::open(&key, envelope).unwrap();
     assert!(catalog.reading.take().is_some());

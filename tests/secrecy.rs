@@ -212,7 +212,8 @@ fn unrelated_tables_with_the_same_counts_heights_and_sizes_give_objects_of_the_s
 
 /// The correlation between the place of each number in a list and its place in the sorted list.
 fn rank_correlation(numbers: &[u32]) -> f64 {
-    let (order, n) = (sorted(numbers.iter().zip(0..)), numbers.len() as f64);
+    let order = sorted(numbers.iter().zip(0..));
+    let n = numbers.len() as f64;
     let squares: f64 =
         (0..).zip(order).map(|(rank, (_, place)): (i32, (_, i32))| f64::from(rank - place).powi(2)).sum();
     1.0 - 6.0 * squares / (n * (n * n - 1.0))

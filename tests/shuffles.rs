@@ -34,7 +34,8 @@ fn two_builds_of_one_table_with_one_key_and_number_share_no_shuffle() {
 
 #[test]
 fn a_resumed_build_takes_the_objects_of_one_attempt_and_never_mixes_two() {
-    let (table, empty) = (csv(0..ROWS), Index::in_memory());
+    let table = csv(0..ROWS);
+    let empty = Index::in_memory();
     let [both, other] = [(); 2].map(|()| empty.fork());
     [&both, &other].into_iter().for_each(|index| index.nearly_build(&table));
     // Two runs of one job that began at once, of which each has lost some of its objects.

@@ -19,7 +19,8 @@ const SETTINGS: &str = "--columns a,b --layout groups -l 8 -k 1 --json";
 
 /// Builds on a cluster from an input in the bucket, queries, updates in a race, verifies and collects.
 fn whole_job(bucket: &Bucket) {
-    let (index, sandbox) = (bucket.index(), &bucket.sandbox);
+    let index = bucket.index();
+    let sandbox = &bucket.sandbox;
     let on = format!("--store {} --key key", bucket.url("index"));
     bucket.root.put("tables/first table.csv", csv(0..24).into());
     let input = bucket.url("tables/first%20table.csv");
@@ -92,7 +93,8 @@ fn mistakes_with_a_bucket_get_clear_errors() {
         assert!(ran.code == Some(1) && parts.iter().all(|part| ran.stderr.contains(part)), "{words}: {}", ran.stderr);
         assert!(!ran.stderr.contains(secret.unwrap_or(s3::SECRET)), "{}", ran.stderr);
     };
-    let (store, absent) = (bucket.url("index"), bucket.url("absent.csv"));
+    let store = bucket.url("index");
+    let absent = bucket.url("absent.csv");
     let build = |input: &str, store: &str| format!("build --input {input} --store {store} --key key {SETTINGS}");
     fails(format!("verify --store {store} --key key"), None, &[&store, "holds no index"]);
     fails(build(&absent, &store), None, &[&absent, "no such object"]);
@@ -134,7 +136,8 @@ fn the_input_may_have_its_own_endpoint_and_credentials() {
     let servers = [s3::Server::start(), s3::Server::with_secret("another-made-up-secret")];
     let [store, source] = servers.each_ref().map(s3::Server::bucket);
     source.root.put("table.csv", csv(0..8).into());
-    let (input, index) = (source.url("table.csv"), store.url("index"));
+    let input = source.url("table.csv");
+    let index = store.url("index");
     let mut build = store.command(&format!("build --input {input} --store {index} --key key {SETTINGS}"));
     build.envs(source.environment.iter().map(|(name, value)| (format!("SKYVEIL_INPUT_{name}"), value)));
     Running::start(build).ok();
@@ -146,7 +149,8 @@ fn the_input_may_have_its_own_endpoint_and_credentials() {
 fn a_mirror_goes_into_a_bucket_and_out_of_it_again() {
     let server = s3::Server::start();
     let bucket = server.bucket();
-    let (sandbox, url) = (&bucket.sandbox, bucket.url("index"));
+    let sandbox = &bucket.sandbox;
+    let url = bucket.url("index");
     sandbox.write("table.csv", csv(0..24));
     sandbox.write("new.csv", csv([24]));
     sandbox.build("--columns a,b");

@@ -84,7 +84,8 @@ fn settings_of_corners_share_their_border_points_and_say_that_they_share_no_more
 #[test]
 fn the_figures_keep_their_bounds_and_the_best_are_those_that_none_beats() {
     let sandbox = with_sweep(EIGHT);
-    let (rows, page) = (sweep(&sandbox, ""), report(&sandbox));
+    let rows = sweep(&sandbox, "");
+    let page = report(&sandbox);
     let costs = |row: &Row| ["bytes", "false_hits_mean", "query_p50_micros"].map(|name| figure(row, name));
     for row in &rows {
         let [mean, worst] = ["false_hits_mean", "false_hits_max"].map(|name| figure(row, name));
@@ -217,7 +218,7 @@ fn names_are_escaped_in_the_report() {
 #[test]
 fn every_sweep_file_of_the_project_is_valid() {
     use clap::Args;
-    use skyveil_pipeline::{Limits, Workers};
+    use skyveil_owner::{Limits, Workers};
     use skyveil_sweep::Sweep;
 
     let flags = Workers::augment_args(Limits::augment_args(clap::Command::new("sweep"))).get_matches_from(["sweep"]);

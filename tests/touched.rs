@@ -37,7 +37,8 @@ fn once_a_stream_knows_where_each_row_is_it_reads_no_pack_that_has_not_changed()
     index.build(&csv(0..50)).unwrap();
     index.update(&Vec::from_iter(50..60), &[]).unwrap();
     let pack = newest(&index).manifest().runs[0].packs.objects[0].id.to_string();
-    let ((watched, calls), reads) = (index.watched(), Mutex::new(Vec::new()));
+    let (watched, calls) = index.watched();
+    let reads = Mutex::new(Vec::new());
     watched.delete_one_by_one(&[50, 51, 52, 53], &|_| {
         reads.lock().unwrap().push(calls.lock().unwrap().drain(..).filter(|call| call.is("get", &pack)).count());
     });
@@ -87,7 +88,8 @@ fn a_delete_rewrites_one_pack_and_for_the_last_row_of_a_point_one_object_of_leav
 fn traces(index: &Index, text: &str, keys: &[u32]) -> BTreeSet<&'static str> {
     index.gc(Duration::ZERO);
     index.assert_tidy();
-    let (snapshot, mut found) = (newest(index), BTreeSet::new());
+    let snapshot = newest(index);
+    let mut found = BTreeSet::new();
     let has = |bytes: &[u8], part: &[u8]| bytes.windows(part.len()).any(|window| window == part);
     found.extend(format!("{:?}", snapshot.catalog).contains(text).then_some("catalog"));
     for (place, object) in snapshot.manifest().places().zip(snapshot.manifest().objects()) {
@@ -124,7 +126,8 @@ fn after_gc_a_deleted_row_is_in_no_pack_leaf_box_or_list_of_values() {
     let index = Index::of(&sandbox);
     // The main run and a large one are mended, and a small one is made anew. Row 800 heads its list of names.
     for (run, n) in [(0, 123), (1, 800), (1, 850), (2, 890)] {
-        let (row, name) = (table(n..n + 1), format!("patient-{n}."));
+        let row = table(n..n + 1);
+        let name = format!("patient-{n}.");
         let value = Value::Number(row.lines().nth(1).unwrap().split(',').nth(1).unwrap().parse().unwrap());
         let key = || newest(&index).catalog.run(RunId(run)).columns[0].key(&value).map(|key| key as u32);
         let old_key = key().unwrap();

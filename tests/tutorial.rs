@@ -49,7 +49,8 @@ fn matches(shown: &[&str], printed: &[&str]) -> bool {
 
 #[test]
 fn every_command_of_the_tutorial_prints_what_the_page_shows() {
-    let (folder, binaries) = (TempDir::new().unwrap(), Path::new(env!("CARGO_BIN_EXE_skyveil")).parent().unwrap());
+    let folder = TempDir::new().unwrap();
+    let binaries = Path::new(env!("CARGO_BIN_EXE_skyveil")).parent().unwrap();
     let others = env::var_os("PATH").unwrap();
     let path = env::join_paths(iter::once(binaries.to_owned()).chain(env::split_paths(&others))).unwrap();
     let shell = |script: &str| {
@@ -58,11 +59,13 @@ fn every_command_of_the_tutorial_prints_what_the_page_shows() {
         command
     };
     // Each node, with its address on the page and the free one that it has instead.
-    let (mut nodes, mut private_queries) = (Vec::<(Running, String, String)>::new(), 0);
+    let mut nodes = Vec::<(Running, String, String)>::new();
+    let mut private_queries = 0;
     for (command, shown) in steps() {
         let after = |word: &str| command.split(' ').skip_while(|own| *own != word).nth(1).unwrap();
         if let Some(serve) = command.strip_suffix(" &") {
-            let (address, log) = (after("--listen"), folder.path().join(after("2>")));
+            let address = after("--listen");
+            let log = folder.path().join(after("2>"));
             let mut node = Running::start(shell(&format!("exec {}", serve.replace(address, "127.0.0.1:0"))));
             let own = || {
                 let log = fs::read_to_string(&log).ok()?;

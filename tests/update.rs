@@ -1,4 +1,4 @@
-//! `skyveil update`, as a user meets it. `pipeline/tests` holds its answers against the definition.
+//! `skyveil update`, as a user meets it. `owner/tests` holds its answers against the definition.
 
 mod runs;
 mod sync;
@@ -130,8 +130,8 @@ fn follow_publishes_each_line_as_it_comes_and_stops_at_a_wrong_one() {
         let sandbox = fruit(format);
         let mut follow = sandbox.command(&format!("{UPDATE} --follow"));
         let mut child = follow.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-        let (mut input, mut output) =
-            (child.stdin.take().unwrap(), BufReader::new(child.stdout.take().unwrap()).lines());
+        let mut input = child.stdin.take().unwrap();
+        let mut output = BufReader::new(child.stdout.take().unwrap()).lines();
         let mut send = |line: &str| {
             writeln!(input, "{line}").unwrap();
             output
@@ -174,7 +174,8 @@ fn the_neighbours_of_a_row_that_comes_or_goes_get_their_new_regions() {
     let layouts = [(1, "--layout groups -k 0 -m 4"), (2, "--layout groups -l 1 -k 0"), (2, "--layout corners")];
     for ((columns, flags), (format, in_place)) in layouts.into_iter().zip(IN_PLACE.into_iter().cycle()) {
         let (sandbox, lines) = many_shards(columns, &format!("{flags} {format}"));
-        let (header, row) = (&lines[0], &lines[100]);
+        let header = &lines[0];
+        let row = &lines[100];
         let at: Vec<String> = header.split(',').zip(row.split(',')).map(|(name, at)| format!("{name}={at}")).collect();
         let ask = || sandbox.ok(&format!("query --store store --key key --format json --at {}", at.join(","))).json();
         sandbox.write("row.csv", format!("{header}\n{row}\n"));

@@ -1,4 +1,4 @@
-//! The `views` layout and the questions that it answers, as a user meets them. `views/tests` and `pipeline/tests` hold
+//! The `views` layout and the questions that it answers, as a user meets them. `views/tests` and `owner/tests` hold
 //! its answers against the definition.
 
 mod choices;

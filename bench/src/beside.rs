@@ -43,7 +43,8 @@ pub(crate) fn run(ours: &Rig, other: &Path, rows: usize) -> Result<()> {
     }
     let mut rates = Vec::new();
     for _ in 0..ROUNDS {
-        let (ours, theirs) = (drive(rigs[0], &nodes[0])?, drive(rigs[1], &nodes[1])?);
+        let ours = drive(rigs[0], &nodes[0])?;
+        let theirs = drive(rigs[1], &nodes[1])?;
         ensure!(ours.1 == theirs.1, "the two releases give different answers");
         rates.push([ours.0, theirs.0]);
     }

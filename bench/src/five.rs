@@ -37,7 +37,8 @@ pub(crate) fn run(rig: &Rig) -> Result<()> {
     let column = |axis: usize| table.sites.iter().skip(axis).step_by(COLUMNS).copied().map(offset_of).collect();
     let (points, _) = Points::merge(&(0..COLUMNS).map(column).collect::<Vec<_>>(), &[RANGE; COLUMNS]);
     let (found, borders) = timed(|| {
-        let (index, all) = (BorderIndex::new(&points), (0..points.len() as u32).collect::<Vec<_>>());
+        let index = BorderIndex::new(&points);
+        let all = (0..points.len() as u32).collect::<Vec<_>>();
         all.chunks(16).map(|batch| index.border_points(&points, batch.iter().copied()).total()).sum::<usize>()
     });
     figure("corners: per point", found as f64 / points.len() as f64, "");
@@ -49,7 +50,8 @@ pub(crate) fn run(rig: &Rig) -> Result<()> {
     at_most("peak memory of the build", built.peak_bytes / 1e9, "GB", 4.0);
     at_most("size", built.get("bytes") / 1e6, "MB", 1000.0);
 
-    let (store, seconds) = (Store::open(&rig.path("store").display().to_string())?, Arc::default());
+    let store = Store::open(&rig.path("store").display().to_string())?;
+    let seconds = Arc::default();
     let timed = TimedSearch { node: Local::new(store, 256_000_000), seconds: Arc::clone(&seconds) };
     Series::ask(&Client::over(timed, &Key::load(&rig.path("key"))?)?, &table, 2 * QUERIES, 1)?;
     let search = median(seconds.lock().unwrap_or_else(PoisonError::into_inner).split_off(QUERIES));

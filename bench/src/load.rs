@@ -105,7 +105,9 @@ pub(crate) fn run(rig: &Rig, rows: usize) -> Result<()> {
 fn cold(rig: &Rig, table: &Table) -> Result<()> {
     heading(&format!("A cold query with {} ms added to each store call", STORE_DELAY.as_millis()));
     let inner = Store::open(&rig.path("store").display().to_string())?.objects().clone();
-    let (mut opening, mut seconds, mut reads) = (Vec::new(), Vec::new(), Vec::new());
+    let mut opening = Vec::new();
+    let mut seconds = Vec::new();
+    let mut reads = Vec::new();
     for query in table.queries(11, 4) {
         let store = Arc::new(SlowStore { inner: inner.clone(), delay: STORE_DELAY, reads: 0.into() });
         let node = Server::start(Store::new(store.clone(), "the slow store"), &ServeOptions::loopback())?;

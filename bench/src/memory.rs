@@ -10,14 +10,14 @@ use skyveil_stages::offset_of;
 
 use crate::million::{self, COUNTS};
 use crate::report::{at_least, at_most, figure, heading, median};
-use crate::rig::{Rig, Run, Table};
+use crate::rig::{Finished, Rig, Table};
 use crate::{peers, queries};
 
 const LIMIT: &str = "--max-memory 4GB";
 const LIMIT_GB: f64 = 4.0;
 const TEXT_BYTES: usize = 1000;
 
-fn within(what: &str, run: &Run, limit_gb: f64) {
+fn within(what: &str, run: &Finished, limit_gb: f64) {
     figure(what, run.seconds, "s");
     at_most("  its peak memory", run.peak_bytes / 1e9, "GB", limit_gb);
 }
@@ -25,10 +25,12 @@ fn within(what: &str, run: &Run, limit_gb: f64) {
 pub(crate) fn tenfold(rig: &Rig, rows: usize) -> Result<()> {
     for columns in [2, 3] {
         heading(&format!("{} uniform rows, {columns} columns, {LIMIT}", 10 * rows));
-        let (small, large) = (rig.generate(rows, columns, "uniform")?, rig.generate(10 * rows, columns, "uniform")?);
+        let small = rig.generate(rows, columns, "uniform")?;
+        let large = rig.generate(10 * rows, columns, "uniform")?;
         // Before and after, since the machine's speed drifts.
         let before = [rig.build(&small, LIMIT)?, rig.build(&small, LIMIT)?];
-        let (plan, built) = (rig.job("plan", &large, LIMIT)?, rig.build(&large, LIMIT)?);
+        let plan = rig.job("plan", &large, LIMIT)?;
+        let built = rig.build(&large, LIMIT)?;
         within("build", &built, LIMIT_GB);
         million::stages(&built);
         figure("bytes per row", built.get("bytes") / large.rows() as f64, "");
@@ -57,7 +59,8 @@ pub(crate) fn tenfold(rig: &Rig, rows: usize) -> Result<()> {
 
 /// On the store of a table.
 fn other_jobs(rig: &Rig, table: &Table, limit_gb: f64) -> Result<()> {
-    let (flags, file) = (format!("--store store --key key --max-memory {limit_gb}GB"), &table.file);
+    let flags = format!("--store store --key key --max-memory {limit_gb}GB");
+    let file = &table.file;
     within(
         "verify, with the input and 4 queries",
         &rig.run(&format!("verify {flags} --input {file} --queries 4"))?,
@@ -73,7 +76,8 @@ fn other_jobs(rig: &Rig, table: &Table, limit_gb: f64) -> Result<()> {
 pub(crate) fn long_rows(rig: &Rig, rows: usize) -> Result<()> {
     heading(&format!("{rows} uniform rows of two columns, with {TEXT_BYTES} bytes of text each"));
     let short = rig.generate(rows, 2, "uniform")?;
-    let (mut file, mut random) = (BufWriter::new(File::create(rig.path("long.csv"))?), ChaCha8Rng::seed_from_u64(1));
+    let mut file = BufWriter::new(File::create(rig.path("long.csv"))?);
+    let mut random = ChaCha8Rng::seed_from_u64(1);
     let letters: String = (0..1 << 20).map(|_| random.random_range('a'..='z')).collect();
     writeln!(file, "c1,c2,note")?;
     for row in short.sites.chunks(2) {
@@ -92,7 +96,8 @@ pub(crate) fn long_rows(rig: &Rig, rows: usize) -> Result<()> {
         [("two columns", &short), ("with the text", &long), ("three columns", &rig.generate(rows, 3, "uniform")?)]
     {
         // The system gives the peak of whichever process took the most.
-        let (one, two) = (rig.build(table, "--threads 2")?, rig.build(table, "--processes 2 --threads 1")?);
+        let one = rig.build(table, "--threads 2")?;
+        let two = rig.build(table, "--processes 2 --threads 1")?;
         figure(&format!("{name}: one process"), one.peak_bytes / 1e9, "GB");
         at_most("  the larger of two, against that", two.peak_bytes / one.peak_bytes, "", 0.65);
     }

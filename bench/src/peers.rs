@@ -47,12 +47,14 @@ pub(crate) fn download(table: &Table, queries: &[Vec<u64>]) -> Result<(f64, usiz
     let sealer = Key::generate().sealer(&skyveil_crypto::random());
     let mut sealed: Vec<u8> = table.sites.iter().flat_map(|&at| (at as u32).to_le_bytes()).collect();
     sealer.seal(&mut sealed, 0, &[]);
-    let (listener, bytes, count) = (TcpListener::bind("127.0.0.1:0")?, sealed.len(), queries.len());
+    let listener = TcpListener::bind("127.0.0.1:0")?;
+    let bytes = sealed.len();
+    let count = queries.len();
     let address = listener.local_addr()?;
     std::thread::spawn(move || listener.incoming().take(count).try_for_each(|stream| stream?.write_all(&sealed)));
 
-    let (mut received, mut copy) =
-        (Vec::with_capacity(bytes), Table { file: String::new(), columns: table.columns, sites: Vec::new() });
+    let mut received = Vec::with_capacity(bytes);
+    let mut copy = Table { file: String::new(), columns: table.columns, sites: Vec::new() };
     let mut fetch = |query: &Vec<u64>| -> Result<Vec<u64>> {
         received.clear();
         TcpStream::connect(address)?.read_to_end(&mut received)?;

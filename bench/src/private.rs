@@ -21,9 +21,10 @@ pub(crate) fn run(rig: &Rig, rows: usize) -> Result<()> {
         let mut table = rig.generate(rows, columns, "uniform")?;
         let moocore = peers::moocore(rig, &table, &table.queries(PEER_QUERIES, 0))?;
         figure("one moocore call", moocore * 1e3, "ms");
-        let (planned, built) = (rig.job("plan", &table, "")?, rig.build(&table, "")?);
-        let (copy, mirror) =
-            (format!("copy-{columns}"), |copy: &str| rig.run(&format!("mirror --from store --to {copy}")));
+        let planned = rig.job("plan", &table, "")?;
+        let built = rig.build(&table, "")?;
+        let mirror = |copy: &str| rig.run(&format!("mirror --from store --to {copy}"));
+        let copy = format!("copy-{columns}");
         figure(&format!("mirror of {:.0} MB, folder to folder", built.get("bytes") / 1e6), mirror(&copy)?.seconds, "s");
         let nodes = [rig.serve("")?, rig.serve_from(&copy, "")?];
         let bytes = report(rig, &nodes, &table, moocore)?;
@@ -62,7 +63,8 @@ fn report(rig: &Rig, nodes: &[Node; 2], table: &Table, moocore: f64) -> Result<f
         *shapes.entry((stats.round_trips, stats.bytes_sent, stats.bytes_received)).or_insert(0) += 1;
     }
     let alike = 100.0 * f64::from(shapes.values().copied().fold(0, u32::max)) / QUERIES as f64;
-    let (bytes, ratio) = (warm.median(moved), moocore / warm.seconds(0.5));
+    let bytes = warm.median(moved);
+    let ratio = moocore / warm.seconds(0.5);
     let names =
         ["sent to and received from both, median", "moocore call / query", "queries alike in requests and bytes"];
     if table.columns == 2 {

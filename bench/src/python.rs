@@ -43,7 +43,8 @@ pub(crate) fn run(rig: &Rig, rows: usize) -> Result<()> {
         queries.iter().map(one).collect()
     };
 
-    let (mut rust, mut python) = (Vec::new(), Vec::new());
+    let mut rust = Vec::new();
+    let mut python = Vec::new();
     for (turn, queries) in table.queries((WARMING_TURNS + TURNS) * TURN, 1).chunks(TURN).enumerate() {
         // Who asks second finds the node's cache filled, so they take turns at that too.
         let (ours, theirs) = match turn % 2 {
@@ -59,7 +60,8 @@ pub(crate) fn run(rig: &Rig, rows: usize) -> Result<()> {
     }
     drop(input);
     child.wait()?;
-    let (rust, python) = (median(rust), median(python));
+    let rust = median(rust);
+    let python = median(python);
     figure("from Rust, with the row numbers, median", rust * 1e3, "ms");
     figure("from Python, with row_numbers, median", python * 1e3, "ms");
     at_most("Python / Rust", python / rust, "", 1.2);

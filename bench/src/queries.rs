@@ -15,7 +15,8 @@ pub(crate) struct Series(Vec<(Stats, usize)>);
 impl Series {
     /// Asks queries that the client has not asked before, and checks the first answers.
     pub(crate) fn ask(client: &Client, table: &Table, count: usize, seed: u64) -> Result<Self> {
-        let (queries, mut checked) = (table.queries(count, seed), Vec::new());
+        let queries = table.queries(count, seed);
+        let mut checked = Vec::new();
         let cost = |query: &Vec<u64>| {
             let answer = ask(client, query)?;
             checked.extend((checked.len() < CHECKED).then(|| numbers(&answer)));
@@ -73,7 +74,8 @@ pub(crate) struct Costs {
 
 /// Prints what queries on the store cost.
 pub(crate) fn report(rig: &Rig, node: &Node, table: &Table, counts: Counts) -> Result<Costs> {
-    let (first, client) = (Series::first(rig, &node.url, table, counts.new_clients)?, rig.connect(&node.url)?);
+    let first = Series::first(rig, &node.url, table, counts.new_clients)?;
+    let client = rig.connect(&node.url)?;
     Series::ask(&client, table, counts.warm_up, 1000)?;
     let warm = Series::ask(&client, table, counts.timed, 1001)?;
     figure("a client's first query, median", first.seconds(0.5) * 1e3, "ms");

@@ -38,7 +38,8 @@ pub(crate) fn run(rig: &Rig, rows: usize) -> Result<()> {
     std::fs::write(rig.path(&table.file), text)?;
     figure("bytes per row", rig.build(&table, "--filters site")?.get("bytes") / rows as f64, "");
     let node = rig.serve("")?;
-    let (client, each_site) = (rig.connect(&node.url)?, Vec::from_iter(ALL.chunks(1)));
+    let client = rig.connect(&node.url)?;
+    let each_site = Vec::from_iter(ALL.chunks(1));
     let read = |form: Form<'_>| form.report(&client, &table);
     let plain = read(PLAIN)?;
     let tenth =

@@ -20,7 +20,8 @@ pub(crate) fn start(address: SocketAddr, delay: Duration) -> io::Result<String> 
 
 fn join(client: TcpStream, node: TcpStream, delay: Duration) -> io::Result<()> {
     // The first bytes after a reply begin a request.
-    let (answered, ends) = (Arc::new(AtomicBool::new(true)), (client.try_clone()?, node.try_clone()?));
+    let answered = Arc::new(AtomicBool::new(true));
+    let ends = (client.try_clone()?, node.try_clone()?);
     let answering = Arc::clone(&answered);
     thread::spawn(move || pass(ends.1, ends.0, || answering.store(true, SeqCst)));
     thread::spawn(move || pass(client, node, || _ = answered.swap(false, SeqCst).then(|| thread::sleep(delay))));

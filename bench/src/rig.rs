@@ -25,14 +25,14 @@ pub(crate) struct Rig {
 }
 
 /// A finished command.
-pub(crate) struct Run {
+pub(crate) struct Finished {
     pub(crate) seconds: f64,
     pub(crate) peak_bytes: f64,
     pub(crate) printed: String,
     pub(crate) json: Value,
 }
 
-impl Run {
+impl Finished {
     pub(crate) fn get(&self, key: &str) -> f64 {
         self.json[key].as_f64().unwrap_or(f64::NAN)
     }
@@ -106,14 +106,15 @@ impl Rig {
         command
     }
 
-    pub(crate) fn run(&self, words: &str) -> Result<Run> {
-        let (start, mut printed) = (Instant::now(), String::new());
+    pub(crate) fn run(&self, words: &str) -> Result<Finished> {
+        let start = Instant::now();
+        let mut printed = String::new();
         let mut child = self.command(words).stdout(Stdio::piped()).spawn()?;
         child.stdout.take().context("no output")?.read_to_string(&mut printed)?;
         let ended = child.wait4()?;
         ensure!(ended.status.success(), "`skyveil {words}` failed");
         let json = serde_json::from_str(&printed).unwrap_or_default();
-        Ok(Run { seconds: start.elapsed().as_secs_f64(), peak_bytes: ended.rusage.maxrss as f64, printed, json })
+        Ok(Finished { seconds: start.elapsed().as_secs_f64(), peak_bytes: ended.rusage.maxrss as f64, printed, json })
     }
 
     pub(crate) fn generate(&self, rows: usize, columns: usize, distribution: &str) -> Result<Table> {
@@ -134,7 +135,7 @@ impl Rig {
     }
 
     /// Runs `build` or `plan` on all columns of a table.
-    pub(crate) fn job(&self, command: &str, table: &Table, flags: &str) -> Result<Run> {
+    pub(crate) fn job(&self, command: &str, table: &Table, flags: &str) -> Result<Finished> {
         let columns: Vec<String> = (1..=table.columns).map(|column| format!("c{column}")).collect();
         self.run(&format!(
             "{command} --input {} --columns {} --store store --key key --json {flags}",
@@ -144,7 +145,7 @@ impl Rig {
     }
 
     /// Builds into an empty store.
-    pub(crate) fn build(&self, table: &Table, flags: &str) -> Result<Run> {
+    pub(crate) fn build(&self, table: &Table, flags: &str) -> Result<Finished> {
         if self.path("store").exists() {
             // Some file systems are slow to make files just after many were deleted, so the old store is only moved.
             std::fs::rename(self.path("store"), TempDir::new_in(&self.folder)?.keep())?;

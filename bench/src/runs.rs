@@ -11,7 +11,7 @@ use skyveil_stages::{offset_of, site};
 
 use crate::queries::Series;
 use crate::report::{at_most, figure, heading, median, timed};
-use crate::rig::{RANGE, Rig, Run, Table};
+use crate::rig::{Finished, RANGE, Rig, Table};
 
 const UPDATE: &str = "update --store store --key key --json";
 /// The rows of a streamed batch, and of a delete.
@@ -54,7 +54,8 @@ pub(crate) fn run(rig: &Rig, rows: usize) -> Result<()> {
 }
 
 fn share(name: &str, seconds: f64, build: f64, target: Option<f64>) {
-    let (of_build, percent) = ("  share of a full build", 100.0 * seconds / build);
+    let of_build = "  share of a full build";
+    let percent = 100.0 * seconds / build;
     figure(name, seconds, "s");
     target.map_or_else(|| figure(of_build, percent, "%"), |target| at_most(of_build, percent, "%", target));
 }
@@ -87,7 +88,7 @@ impl Trial<'_> {
     }
 
     /// One command, which must have done what it was meant to do.
-    fn update(&self, flag: &str, rows: &[Row], [inserted, deleted]: [usize; 2]) -> Result<Run> {
+    fn update(&self, flag: &str, rows: &[Row], [inserted, deleted]: [usize; 2]) -> Result<Finished> {
         self.write("batch.csv", rows)?;
         let run = self.rig.run(&format!("{UPDATE} {flag} batch.csv"))?;
         ensure!(run.json["inserted"] == inserted && run.json["deleted"] == deleted, "{flag} gave {}", run.json);
@@ -119,7 +120,8 @@ impl Trial<'_> {
     }
 
     fn sync(&mut self, build: f64) -> Result<()> {
-        let (mut rows, count) = (self.old_rows(0..self.table.rows()), self.table.rows() / 100);
+        let mut rows = self.old_rows(0..self.table.rows());
+        let count = self.table.rows() / 100;
         share("--sync with nothing changed", self.update("--sync", &rows, [0, 0])?.seconds, build, None);
         rows.extend(self.new_rows(count));
         share(&format!("--sync with {count} new rows"), self.update("--sync", &rows, [count, 0])?.seconds, build, None);
@@ -128,7 +130,8 @@ impl Trial<'_> {
 
     /// Streams a tenth as many rows as the table has, and then sets queries beside those on a fresh build of all.
     fn stream(mut self) -> Result<()> {
-        let (rig, batches) = (self.rig, self.table.rows() / 10 / BATCH);
+        let rig = self.rig;
+        let batches = self.table.rows() / 10 / BATCH;
         let rows = self.new_rows(batches * BATCH);
         let object = |row: &Row| Value::Object(Map::from_iter(self.names().zip(row.iter().map(|&value| value.into()))));
         let line = |batch: &[Row]| format!("{}\n", json!({ "insert": Vec::from_iter(batch.iter().map(object)) }));

@@ -43,12 +43,15 @@ impl Columns {
         let distance =
             |row: usize, axis: usize| (self.blocks[axis][row / LANES][row % LANES] as u64).abs_diff(query[axis]);
         let exact = |axis: usize, a: &usize, b: &usize| distance(*a, axis).cmp(&distance(*b, axis));
-        let (mut front, mut near) = (Front::new(query.len(), 1), vec![[0; LANES]; query.len()]);
+        let mut front = Front::new(query.len(), 1);
+        let mut near = vec![[0; LANES]; query.len()];
         // The row whose largest distance is the least so far beats all that are further than that in every column.
         let mut guard = i32::MAX;
         for block in 0..self.rows.div_ceil(LANES) {
             if let ([xs, ys], &[x, y]) = (&self.blocks[..], query) {
-                let (xs, ys, mut least) = (&xs[block], &ys[block], i32::MAX);
+                let xs = &xs[block];
+                let ys = &ys[block];
+                let mut least = i32::MAX;
                 for lane in 0..LANES {
                     least = least.min((xs[lane] - x as i32).abs().min((ys[lane] - y as i32).abs()));
                 }

@@ -24,7 +24,8 @@ pub(crate) fn run(rig: &Rig, rows: usize) -> Result<()> {
     );
     figure("a full build", build, "s");
 
-    let (mut random, mut all) = (ChaCha8Rng::seed_from_u64(2), std::fs::read_to_string(rig.path(&table.file))?);
+    let mut random = ChaCha8Rng::seed_from_u64(2);
+    let mut all = std::fs::read_to_string(rig.path(&table.file))?;
     let lines = |batch: &[[u64; 2]]| batch.iter().map(|[x, y]| format!("{x},{y}\n")).collect::<String>();
     let mut new_rows = |count: usize| {
         // Inside the table's range, since a value outside it means a full build.
@@ -60,8 +61,8 @@ pub(crate) fn run(rig: &Rig, rows: usize) -> Result<()> {
         .stdin(Stdio::piped())
         .stdout(Stdio::piped())
         .spawn()?;
-    let (mut input, mut output) =
-        (follow.stdin.take().context("no input")?, BufReader::new(follow.stdout.take().context("no output")?).lines());
+    let mut input = follow.stdin.take().context("no input")?;
+    let mut output = BufReader::new(follow.stdout.take().context("no output")?).lines();
     let mut send = |count: usize| -> Result<(Value, f64)> {
         let batch: Vec<_> = new_rows(count).into_iter().map(|[x, y]| json!({"c1": x, "c2": y})).collect();
         let line = format!("{}\n", json!({ "insert": batch }));

@@ -59,7 +59,8 @@ fn one_table(rig: &Rig, table: &Table, case: &Case, has_targets: bool) -> Result
     figure("our plain scan", scan * 1e3, "ms");
 
     let builds = (0..if has_targets { 3 } else { 1 }).map(|_| rig.build(table, "")).collect::<Result<Vec<_>>>()?;
-    let (built, build) = (builds.last().context("no build")?, median(builds.iter().map(|run| run.seconds)));
+    let built = builds.last().context("no build")?;
+    let build = median(builds.iter().map(|run| run.seconds));
     figure("build", build, "s");
     figure("peak memory of the build", built.peak_bytes / 1e9, "GB");
     judge(at_most, "build / moocore call", build / moocore, 20.0);
@@ -94,7 +95,8 @@ fn one_command(rig: &Rig, node: &Node, table: &Table) -> Result<f64> {
 
 fn over_a_slow_network(rig: &Rig, node: &Node, table: &Table) -> Result<()> {
     let url = relay::start(node.address, DELAY)?;
-    let (first, client) = (Series::first(rig, &url, table, FEW as u64)?, rig.connect(&url)?);
+    let first = Series::first(rig, &url, table, FEW as u64)?;
+    let client = rig.connect(&url)?;
     Series::ask(&client, table, 50, 1000)?;
     let later = Series::ask(&client, table, FEW, 1001)?;
     figure(&format!("with {DELAY:?} of delay a round: a first query"), first.seconds(0.5) * 1e3, "ms");

@@ -12,7 +12,7 @@ use crate::connection::DEFAULT_CACHE;
 use crate::exchange::Exchange;
 use crate::history::{self, History};
 use crate::query::notices::notices;
-use crate::search::{ByLength, CachedSnapshot, Pages, Search, Way};
+use crate::search::{ByLength, CachedSnapshot, Pages, SnapshotSearch, Way};
 use crate::transport::Transport;
 use crate::{Answer, Error, ErrorKind, Query, Stats};
 
@@ -83,8 +83,7 @@ impl Client {
 
     /// The answer to any [`Query`].
     pub fn ask(&self, query: &Query) -> Result<Answer, Error> {
-        let mut answer = self.trace(|catalog| query.pose(catalog), false)?.answer;
-        self.with_catalog(|catalog| query.review(catalog, &mut answer)).map(|()| answer)
+        Ok(self.trace_query(query, false)?.answer)
     }
 
     fn current(&self) -> Arc<CachedSnapshot> {
@@ -103,7 +102,8 @@ impl Client {
 
     /// Moves to the newest snapshot. Returns whether that is another than `tried`.
     fn move_on(&self, tried: &Arc<CachedSnapshot>) -> Result<bool, Error> {
-        let (transport, refusals) = (&*self.transport, [ErrorKind::Key, ErrorKind::History]);
+        let transport = &*self.transport;
+        let refusals = [ErrorKind::Key, ErrorKind::History];
         let next = || on_any_node(transport, &refusals, || self.history.next(transport, &self.key, &tried.snapshot));
         match Arc::ptr_eq(tried, &self.current()).then(next) {
             Some(Ok(Some(snapshot))) => {
@@ -133,13 +133,14 @@ impl Client {
         let snapshot = cached.snapshot.manifest().number;
         let before = stats.round_trips;
         let exchange = Exchange::new(&*self.transport, snapshot, stats);
-        let mut search = Search { cached, pages: &self.pages, exchange, ladder: None };
+        let mut search = SnapshotSearch { cached, pages: &self.pages, exchange, padding: None };
         let (rows, way) = search.answer(&question, watch)?;
         // The catalog and the cache alone can show that an answer is empty, but not that the snapshot is the newest.
         if search.exchange.stats.round_trips == before && cached.snapshot.manifest().objects().next().is_some() {
             search.exchange.ping()?;
         }
-        let (latest, mut notices) = (search.exchange.latest, notices(&cached.snapshot.catalog, &question));
+        let latest = search.exchange.latest;
+        let mut notices = notices(&cached.snapshot.catalog, &question);
         notices.extend(search.exchange.lag());
         notices.extend(self.transport.warning().map(str::to_owned));
         let stats = Stats { candidates: way.candidates, ..*stats };
@@ -195,6 +196,13 @@ pub trait Internal: Sized {
 
     /// Answers the question that `pose` makes for a snapshot. With `watch`, the way has the points that were seen.
     fn trace(&self, pose: impl Fn(&Catalog) -> Result<Question, Error>, watch: bool) -> Result<Trace, Error>;
+
+    /// The same for a query in the user's words, with the notices that those call for.
+    fn trace_query(&self, query: &Query, watch: bool) -> Result<Trace, Error> {
+        let mut trace = self.trace(|catalog| query.pose(catalog), watch)?;
+        self.with_catalog(|catalog| query.review(catalog, &mut trace.answer))?;
+        Ok(trace)
+    }
 }
 
 impl Internal for Client {
@@ -211,11 +219,14 @@ impl Internal for Client {
     }
 
     fn trace(&self, pose: impl Fn(&Catalog) -> Result<Question, Error>, watch: bool) -> Result<Trace, Error> {
-        let (start, mut stats) = (Instant::now(), Stats::default());
-        let (mut restarts, mut other_nodes) = (0, self.transport.nodes() - 1);
+        let start = Instant::now();
+        let mut stats = Stats::default();
+        let mut restarts = 0;
+        let mut other_nodes = self.transport.nodes() - 1;
         let mut spoilt = None;
         loop {
-            let (current, turn) = (self.fresh()?, self.transport.turn());
+            let current = self.fresh()?;
+            let turn = self.transport.turn();
             let outcome = self.attempt(&current, pose(&current.snapshot.catalog)?, watch, &mut stats);
             // A node can learn a little from each private reply that it spoils, so another try must not cover that up.
             if let Err(error) = &outcome

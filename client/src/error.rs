@@ -45,6 +45,25 @@ pub enum ErrorKind {
     History,
     /// The newest snapshot is older than [`Connection::max_age`](crate::Connection::max_age), or its age is unknown.
     Stale,
+    /// The owner's flags are missing or do not go together. Only the owner's jobs have this and the next two kinds.
+    #[doc(hidden)]
+    Usage,
+    /// A table, a row of it or a job file cannot be used.
+    #[doc(hidden)]
+    Table,
+    /// All else. It is also for a job that may have published, which no program should simply repeat.
+    #[doc(hidden)]
+    Other,
+}
+
+/// The kind of a store's failure.
+pub fn kind_of_store(error: &store::Error) -> ErrorKind {
+    match error {
+        _ if error.is_damage() => ErrorKind::Integrity,
+        store::Error::Newer { .. } => ErrorKind::Version,
+        store::Error::LastNumber => ErrorKind::Other,
+        _ => ErrorKind::Unavailable,
+    }
 }
 
 impl Error {
@@ -68,12 +87,7 @@ impl Error {
 
     pub(crate) fn of_store(error: impl Into<store::Error>) -> Self {
         let error = error.into();
-        let kind = match error {
-            _ if error.is_damage() => ErrorKind::Integrity,
-            store::Error::Newer { .. } => ErrorKind::Version,
-            _ => ErrorKind::Unavailable,
-        };
-        Self::of(kind, error)
+        Self::of(kind_of_store(&error), error)
     }
 }
 

@@ -17,12 +17,12 @@ pub(crate) struct Exchange<'a> {
     /// Under private reads, the newest snapshot that either side spoke of.
     pub(crate) ahead: u64,
     pub(crate) stats: &'a mut Stats,
-    pub(crate) riders: Riders,
+    pub(crate) deferred: DeferredReads,
 }
 
 /// Ranges that travel with the next request for ranges, which saves them a round trip of their own.
 #[derive(Default)]
-pub(crate) struct Riders {
+pub(crate) struct DeferredReads {
     waiting: Vec<Read>,
     arrived: Vec<Part>,
 }
@@ -53,7 +53,7 @@ impl Awaited {
 
 impl<'a> Exchange<'a> {
     pub(crate) fn new(transport: &'a dyn Transport, snapshot: u64, stats: &'a mut Stats) -> Self {
-        Self { transport, snapshot, latest: snapshot, ahead: snapshot, stats, riders: Riders::default() }
+        Self { transport, snapshot, latest: snapshot, ahead: snapshot, stats, deferred: DeferredReads::default() }
     }
 
     /// The cells of one round of private reads, end to end.
@@ -91,24 +91,25 @@ impl<'a> Exchange<'a> {
     /// One part for each range, in order. Each has its range's length, so together they take no more than was asked for.
     pub(crate) fn read(&mut self, mut reads: Vec<Read>) -> Result<Vec<Part>, Error> {
         let own = reads.len();
-        reads.append(&mut self.riders.waiting);
-        let (mut parts, mut awaited) = (Vec::with_capacity(reads.len()), Awaited::one_each(Ask::Read(reads)));
+        reads.append(&mut self.deferred.waiting);
+        let mut parts = Vec::with_capacity(reads.len());
+        let mut awaited = Awaited::one_each(Ask::Read(reads));
         while let Some(part) = self.next(&mut awaited)? {
             parts.push(part);
         }
-        self.riders.arrived.extend(parts.drain(own..));
+        self.deferred.arrived.extend(parts.drain(own..));
         Ok(parts)
     }
 
     /// Has some ranges read with the next [`Exchange::read`].
     pub(crate) fn read_later(&mut self, reads: Vec<Read>) {
-        self.riders.waiting.extend(reads);
+        self.deferred.waiting.extend(reads);
     }
 
     /// One part for each of those, in order. They are read now if nothing else has been since.
-    pub(crate) fn riders(&mut self) -> Result<Vec<Part>, Error> {
+    pub(crate) fn deferred(&mut self) -> Result<Vec<Part>, Error> {
         self.read(Vec::new())?;
-        Ok(std::mem::take(&mut self.riders.arrived))
+        Ok(std::mem::take(&mut self.deferred.arrived))
     }
 
     /// Asks for a byte that every snapshot has, to hear which is the newest.
@@ -120,7 +121,8 @@ impl<'a> Exchange<'a> {
         while awaited.arrived.as_slice().is_empty()
             && let Some((first, ask)) = awaited.unsent.pop()
         {
-            let (items, mut request) = (ask.len(), Request { snapshot: self.snapshot, ask });
+            let items = ask.len();
+            let mut request = Request { snapshot: self.snapshot, ask };
             match self.send(&request, awaited.most.as_ref().map(|most| &most[first..first + items]))? {
                 Some(mut parts) => {
                     parts.iter_mut().for_each(|part| part.item += first as u32);

@@ -35,7 +35,8 @@ pub(crate) fn await_input(connection: &mut dyn Transport, timeout: NextTimeout) 
     if GIVES_UP.get().is_none() {
         return connection.await_input(timeout);
     }
-    let (started, mut part) = (Instant::now(), NextTimeout { per_read: Some(PAUSE.into()), ..timeout });
+    let started = Instant::now();
+    let mut part = NextTimeout { per_read: Some(PAUSE.into()), ..timeout };
     loop {
         match connection.await_input(part) {
             Err(ureq::Error::Timeout(Timeout::PerRead)) => check()?,

@@ -40,7 +40,8 @@ impl Http {
 
     /// Asks the nodes in turn. No request changes anything, so any may be sent twice.
     fn first_answer<T>(&self, ask: impl Fn(&Remote) -> Result<T, Failure>) -> Result<T, Error> {
-        let (first, count) = (self.current.load(Relaxed), self.nodes.len());
+        let first = self.current.load(Relaxed);
+        let count = self.nodes.len();
         let mut failures: Vec<Option<Failure>> = self.nodes.iter().map(|_| None).collect();
         let mut pauses = BACK_OFF.into_iter().chain(std::iter::repeat(BACK_OFF[BACK_OFF.len() - 1]));
         let mut first_failed = None;
@@ -129,7 +130,8 @@ mod tests {
 
     /// A node on an empty store, and the folder with its `chain.pem` and `key.pem`.
     fn node_certified_as(host: &str) -> (Server, TempDir) {
-        let (folder, made) = (TempDir::new().unwrap(), rcgen::generate_simple_self_signed([host.into()]).unwrap());
+        let folder = TempDir::new().unwrap();
+        let made = rcgen::generate_simple_self_signed([host.into()]).unwrap();
         let [chain, key] = ["chain.pem", "key.pem"].map(|name| folder.path().join(name));
         fs::write(&chain, made.cert.pem()).and_then(|()| fs::write(&key, made.signing_key.serialize_pem())).unwrap();
         let options = ServeOptions { tls_cert: Some(chain), tls_key: Some(key), ..ServeOptions::loopback() };
@@ -185,7 +187,8 @@ mod tests {
     #[test]
     fn a_node_whose_certificate_is_not_trusted_or_is_another_hosts_is_not_asked() {
         let [(node, folder), (misnamed, its_folder)] = ["127.0.0.1", "another.invalid"].map(node_certified_as);
-        let (to_node, its_chain) = (Connection::servers([node.url()]), its_folder.path().join("chain.pem"));
+        let to_node = Connection::servers([node.url()]);
+        let its_chain = its_folder.path().join("chain.pem");
         for (connection, words) in [
             (to_node.clone(), "certificate"),
             (to_node.clone().ca_file(&its_chain), "invalid peer certificate"),

@@ -14,7 +14,8 @@ pub fn in_flight<T: Send, E>(
     work: impl Fn(usize) -> T + Sync,
     mut take: impl FnMut(T) -> Result<(), E>,
 ) -> Result<(), E> {
-    let (threads, work) = (at_once.min(count), &work);
+    let threads = at_once.min(count);
+    let work = &work;
     if threads <= 1 {
         return (0..count).map(work).try_for_each(take);
     }
@@ -32,7 +33,8 @@ pub fn in_flight<T: Send, E>(
 
 #[test]
 fn several_are_at_work_at_once_and_results_come_in_order_up_to_the_first_failure() {
-    let (all_begun, mut taken) = (std::sync::Barrier::new(3), Vec::new());
+    let all_begun = std::sync::Barrier::new(3);
+    let mut taken = Vec::new();
     let work = |number: usize| (number < 3).then(|| all_begun.wait()).map_or(number, |_| number);
     let ended = in_flight(1000, 3, work, |number| (number < 7).then(|| taken.push(number)).ok_or(number));
     assert_eq!((ended, taken), (Err(7), vec![0, 1, 2, 3, 4, 5, 6]));

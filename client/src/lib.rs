@@ -59,6 +59,7 @@ pub use query::Query;
 pub mod internal {
     pub use crate::client::{Internal, Trace};
     pub use crate::connection::transport;
+    pub use crate::error::kind_of_store;
     pub use crate::give_up::giving_up;
     pub use crate::history::{State, check_age};
     pub use crate::in_flight::{IN_FLIGHT, in_flight};

@@ -11,7 +11,8 @@ use crate::{Error, ShardWriter};
 impl ShardWriter<'_> {
     /// Adds a block.
     pub fn add_corners(&mut self, points: &[Corners]) -> Result<(), Error> {
-        let (block, axes) = (self.block(), self.order.axes());
+        let block = self.block();
+        let axes = self.order.axes();
         let lists = || points.iter().flat_map(|point| &point.orthants);
         let sites = || points.iter().map(|point| self.points.site(point.point));
         let all: Vec<&[Coord]> = sites().chain(lists().flat_map(|list| list.chunks_exact(axes))).collect();

@@ -105,7 +105,8 @@ impl Journal {
 
     fn open(&self, bytes: &[u8]) -> Option<(Seed, Vec<Written>)> {
         let (salt, sealed) = frame::body(Kind::Receipt, bytes, &self.folder).ok()?.split_first_chunk()?;
-        let (offset, mut sealed) = ((bytes.len() - sealed.len()) as u64, sealed.to_vec());
+        let offset = (bytes.len() - sealed.len()) as u64;
+        let mut sealed = sealed.to_vec();
         postcard::from_bytes(self.key.sealer(salt).open(&mut sealed, offset, self.folder.as_bytes())?).ok()
     }
 

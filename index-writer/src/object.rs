@@ -6,8 +6,8 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use skyveil_catalog::Context;
 use skyveil_crypto::{Key, Sealer, TAG_LEN};
-use skyveil_index_format::frame::Kind;
-use skyveil_index_format::{Object, ObjectId, Place, Shard, ShardId, Span, frame};
+use skyveil_index_format::frame::{self, Kind};
+use skyveil_index_format::{Object, ObjectId, Place, Shard, ShardId, Span};
 
 use crate::Error;
 

@@ -1,32 +1,63 @@
-//! The one step that makes a snapshot visible.
+//! The one step that makes a snapshot visible. Builds and updates both take a [`Lease`], upload their objects, and
+//! [`commit`] a [`Draft`].
+
+use std::time::SystemTime;
 
 use bytes::Bytes;
 use object_store::PutMode;
 use object_store::path::Path;
-use skyveil_catalog::{Catalog, Snapshot};
+use serde::{Deserialize, Serialize};
+use skyveil_catalog::{BatchId, Catalog, Snapshot};
 use skyveil_crypto::Key;
 use skyveil_index_format::{Envelope, Manifest, snapshot_name};
-use skyveil_store::{self as store, Store};
+use skyveil_store::{self as store, Store, number_after};
 
 use crate::{Error, Lease};
 
 /// The store's client does not repeat a create-if-absent that timed out or met another, since it cannot tell whose won.
 const TRIES: usize = 3;
 
-/// Writes a manifest under its number. Returns `None` if another writer took that number first.
-pub async fn publish(
+/// A snapshot that is not published yet.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Draft {
+    /// Its public part.
+    pub manifest: Manifest,
+    /// Its sealed part.
+    pub catalog: Catalog,
+}
+
+impl Draft {
+    /// The snapshot that follows `base` by one batch, before that has changed anything.
+    pub fn after(base: &Snapshot, batch: BatchId) -> Result<Self, store::Error> {
+        let mut draft = Self { manifest: base.manifest().clone(), catalog: base.catalog.clone() };
+        draft.manifest.number = number_after(draft.manifest.number)?;
+        draft.catalog.updates += 1;
+        draft.catalog.recent_batches = base.catalog.recent_batches_after(batch);
+        Ok(draft)
+    }
+}
+
+/// Dates a draft as the child of `parent`, seals it, and writes it under its number. Returns the stored manifest, or
+/// `None` if another writer took that number first.
+pub async fn commit(
     store: &Store,
     lease: &Lease,
     key: &Key,
-    manifest: &mut Manifest,
-    catalog: &Catalog,
-) -> Result<Option<Envelope>, Error> {
+    Draft { manifest, catalog }: &mut Draft,
+    parent: Option<&Envelope>,
+) -> Result<Option<Bytes>, Error> {
+    if let Some(lineage) = &mut manifest.lineage {
+        let inherited = parent.and_then(|parent| parent.manifest.lineage);
+        lineage.store = inherited.map_or_else(skyveil_crypto::random, |inherited| inherited.store);
+        lineage.time = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_secs());
+        lineage.parent = parent.map(Envelope::hash).unwrap_or_default();
+    }
     let bytes = Snapshot::seal(key, manifest, catalog);
     let envelope = Envelope::decode(bytes, &snapshot_name(manifest.number)).map_err(store::Error::from)?;
-    Ok(publish_sealed(store, lease, &envelope).await?.then_some(envelope))
+    Ok(publish_sealed(store, lease, &envelope).await?.then(|| envelope.bytes().clone()))
 }
 
-/// The same for a manifest that is sealed already. Returns whether its number is its own.
+/// Writes a manifest that is sealed already. Returns whether its number is its own.
 pub(crate) async fn publish_sealed(store: &Store, lease: &Lease, envelope: &Envelope) -> Result<bool, Error> {
     let manifest = &envelope.manifest;
     lease.renew().await?;
@@ -42,7 +73,8 @@ pub(crate) async fn publish_sealed(store: &Store, lease: &Lease, envelope: &Enve
 
 /// Whether the manifest of that number is now this one.
 async fn create(store: &Store, snapshot: u64, bytes: Bytes) -> Result<bool, Error> {
-    let (name, mut tries) = (snapshot_name(snapshot), 0);
+    let name = snapshot_name(snapshot);
+    let mut tries = 0;
     loop {
         let Err(error) = store.put(&Path::from(name.as_str()), &bytes, PutMode::Create).await else {
             return Ok(true);

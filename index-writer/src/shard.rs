@@ -69,7 +69,8 @@ impl<'a> ShardWriter<'a> {
 
     /// Encrypts each axis's values. Under `mope` this appends the block's mapping, and returns where it is.
     pub(crate) fn encrypt(&mut self, axes: &[Splits], pad: bool) -> Result<(Vec<Vec<u128>>, Span), Error> {
-        let (block, ends) = (self.block(), self.points.ends());
+        let block = self.block();
+        let ends = self.points.ends();
         let mut encrypted = Vec::new();
         let mut mapping = 0..0;
         match self.order.scheme {

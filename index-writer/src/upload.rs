@@ -89,7 +89,8 @@ impl Uploader {
     /// Removes the journal, and then all that was uploaded for `snapshot` under `lease`, unless another run of the
     /// same job may have taken it over from the journal. `gc` takes the rest.
     pub fn abandon(&self, lease: &str, snapshot: u64) {
-        let (store, mut paths) = (&self.0.store, self.take_begun());
+        let store = &self.0.store;
+        let mut paths = self.take_begun();
         // In this order: a run that has read the journal either still has its lease, or has published or failed.
         let _ = block_on(async {
             if let Some(journal) = &self.0.journal {
@@ -144,7 +145,8 @@ impl Shared {
     /// The objects that are not in the journal, once they are more than one in `share` of all.
     fn take_unrecorded(&self, share: usize) -> Option<Vec<Written>> {
         let mut state = self.state();
-        let (recorded, finished) = (state.recorded, state.finished.len());
+        let recorded = state.recorded;
+        let finished = state.finished.len();
         state.recording = finished - recorded > finished / share;
         state.recording.then(|| state.recorded = finished).map(|()| state.finished[recorded..].to_vec())
     }

@@ -1,78 +1,58 @@
-//! The owner's jobs: planning, building, updating and checking an index.
+//! The dataflows that turn a table into an encrypted index. This crate is internal to skyveil.
 //!
-//! [`build`] runs one timely dataflow, which `dataflow/mod.rs` lays out, and [`update`] keeps differential ones alive
-//! in front of it. This crate is internal to skyveil; programs link `skyveil-client`.
+//! ```text
+//!          who can dominate   where each point    similar regions   tiles with at most   one encrypted index
+//!          each point         is in the answer    together          k false hits         for each partition
+//! points ─► border points ───► regions ──────────► partition ──────► aggregate ─► pad ──► encrypt ─► store
 //!
-//! The jobs know of rows, slots and packs, and leave the index to `views` and to `precomputed`, which hands each step
-//! to `tiles` or `corners`. What those two share, and nothing else needs, is in `lattice`.
-//!
+//! views ──► split ─► finish subtrees ─► seal pages ─► store
+//! rows ───► seal rows ─► store
 //! ```
-//! use std::sync::Arc;
-//! use std::time::Instant;
 //!
-//! use skyveil_pipeline::{Build, Dataset, Job, Limits, Owner, Progress, build};
-//! use skyveil_store::Store;
-//! use skyveil_table::Table;
+//! `chains.rs` has those lines as code. Each stage is a timely operator on every worker, and hands its work to a plain
+//! function of `skyveil-stages`, `skyveil-views` or `skyveil-index-writer`. A build runs the chains on the whole table,
+//! and an [`Update`] on what has changed. `skyveil-owner` plans before them and publishes after them.
 //!
-//! let rows = [["1", "9"], ["5", "5"], ["5", "5"], ["9", "1"]].map(|row| row.map(String::from).to_vec());
-//! let table = Table::from_rows("fruit", vec!["price".into(), "weight".into()], rows.into_iter())?;
-//! let job = Job { columns: Some("price,weight".into()), ..Job::default() };
-//! let progress = Arc::new(Progress::new(|notice| eprintln!("{notice}")));
-//! let dataset = Arc::new(Dataset::from_table(table, &job, &progress)?);
+//! A part imports only from the lines above its own:
 //!
-//! let folder = tempfile::tempdir()?;
-//! let store = Store::open(&folder.path().to_string_lossy())?;
-//! let owner = Owner { store, key: skyveil_crypto::Key::generate(), limits: Limits::default(), state: None, progress };
-//! let job = Build { owner: &owner, dataset: &dataset, tuning: &job.tuning, started: Instant::now() };
-//! let summary = build(&mut skyveil_cluster::Cluster::alone(1), &job)?;
-//! assert_eq!((summary.snapshot, summary.rows, summary.points), (1, 4, 3));
-//! # Ok::<(), Box<dyn std::error::Error>>(())
-//! ```
-#![warn(missing_docs)]
+//! | Part | Its job |
+//! | --- | --- |
+//! | `dataflow`, `slots`, `shuffle` | Operators, the workers' calls together, and secret orders |
+//! | `lattice`, `edits` | Points in their slots, and what a batch does to records |
+//! | `packs`, `tiles`, `corners`, `views` | The stages of each chain |
+//! | `precomputed` | Tiles or corners, whichever the index has |
+//! | `chains`, `draft` | Running the chains, and noting their objects in the next snapshot |
+//! | `build`, `runs` | The work of a full build, and of a run of inserted rows |
+//! | `update` | Locate, decide, apply |
 
 mod build;
+mod chains;
 mod corners;
 mod dataflow;
-mod dataset;
 mod draft;
-mod error;
-mod export;
-mod footprint;
-mod history;
-mod job;
-mod key_file;
+mod edits;
 mod lattice;
-mod owner;
-mod plan;
-mod points;
+mod packs;
 mod precomputed;
-mod print;
-mod progress;
 mod runs;
 mod shuffle;
 mod slots;
-mod stored;
-mod summary;
-mod team;
 mod tiles;
 mod update;
-mod verify;
 mod views;
 
-pub use build::{Build, build};
-pub use dataset::{CellType, Dataset, digest_of, open_table, options_for};
-pub use error::{Error, RowFault};
-pub use export::{ExportOptions, build_flags, export, open_stream};
-pub use history::{newest, newest_to_read, parse_age};
-pub use job::{Job, Limit, Limits, Tuning, Workers, parse_keys, read_toml};
-pub use key_file::key_warnings;
-pub use lattice::geometry::Computed;
-use lattice::geometry::Geometry;
-pub use owner::Owner;
-pub use plan::{Estimate, Plan, Ways, WorkerCount};
-pub use points::Points;
-pub use progress::{Progress, Stage};
-pub use summary::{Summary, Tally, leakage};
-pub use team::{Seat, Team};
-pub use update::{Batch, UpdateOptions, rekey, update};
-pub use verify::{Checker, Verified, verify};
+pub use build::{work_of_build, write_objects};
+pub use dataflow::output::{MemoryBudget, OBJECT_BYTES, Output, bytes_of};
+pub use dataflow::workers::{AllWorkers, Mailboxes};
+pub use draft::{IndexDesign, empty_draft, fill, shuffle_draft};
+pub use packs::dataflow::bin_bytes;
+pub use packs::plan::PackPlan;
+pub use precomputed::update::drift_notice;
+pub use shuffle::Shuffles;
+pub use tiles::dataflow::{memory_of_partitioning, memory_of_tiles, piece_bytes};
+pub use update::Outcome;
+pub use update::batch::Update;
+pub use update::decide::Reason;
+pub use update::locate::Known;
+pub use update::sync::difference;
+pub use views::build::{empty_shelves, shape};

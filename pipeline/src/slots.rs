@@ -5,14 +5,14 @@ use skyveil_index_format::Slot;
 const FREE: u32 = u32::MAX;
 
 /// A point's number changes whenever another comes or goes; its slot never does.
-pub(crate) struct Slots {
+pub struct Slots {
     /// By point.
     pub(crate) of_point: Vec<Slot>,
     points: Vec<u32>,
 }
 
 impl Slots {
-    pub(crate) fn new(of_point: Vec<Slot>) -> Self {
+    pub fn new(of_point: Vec<Slot>) -> Self {
         let mut points = vec![FREE; of_point.iter().max().map_or(0, |last| last.index() + 1)];
         (0..).zip(&of_point).for_each(|(point, slot)| points[slot.index()] = point);
         Self { of_point, points }

@@ -19,7 +19,7 @@ from ._errors import (
 )
 from ._figures import Figures
 from ._index import Index, open
-from ._jobs import build, export, plan, update
+from ._jobs import build, export, gc, inspect, mirror, plan, rekey, update, verify
 from ._native import VERSION, Key
 
 __version__ = VERSION
@@ -40,7 +40,12 @@ __all__ = [
     "UsageError",
     "build",
     "export",
+    "gc",
+    "inspect",
+    "mirror",
     "open",
     "plan",
+    "rekey",
     "update",
+    "verify",
 ]

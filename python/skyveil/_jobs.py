@@ -82,3 +82,55 @@ def export(store: Path, out: Path, *, key: _native.Key, progress: Progress = Non
     settings = keywords(flags, max_age=length(flags.get("max_age")))
     with Watch(progress) as watch:
         return _native.export(os.fspath(store), checked(key), out, settings, watch)
+
+
+def verify(
+    store: Path, *, key: _native.Key, input: Table | None = None, progress: Progress = None, **flags: object
+) -> Figures:
+    """Checks every byte of the newest snapshot, and raises IntegrityError for a fault.
+
+    input: the table that the store should hold. All rows and some answers are compared with it.
+    flags: those of `skyveil verify`, such as queries=50.
+    """
+    settings = keywords(flags, max_age=length(flags.get("max_age")))
+    table = None if input is None else source(input)
+    with Watch(progress) as watch:
+        return Figures(json.loads(_native.verify(os.fspath(store), checked(key), table, settings, watch)))
+
+
+def inspect(store: Path, *, key: _native.Key | None = None) -> Figures:
+    """The figures of the newest snapshot. Without a key, they are those that the provider sees."""
+    with Watch(False) as watch:
+        return Figures(json.loads(_native.inspect(os.fspath(store), None if key is None else checked(key), watch)))
+
+
+def gc(store: Path, **flags: object) -> Figures:
+    """Removes old snapshots and the remains of dead jobs. It needs no key.
+
+    flags: those of `skyveil gc`, such as keep=2 or dry_run=True.
+    """
+    with Watch(False) as watch:
+        done = Figures(json.loads(_native.gc(os.fspath(store), keywords(flags), watch)))
+        if done["writers"]:
+            watch.tell(["warning: a job may be writing to the store, so some objects were left; run gc again later"])
+    return done
+
+
+def rekey(store: Path, *, key: _native.Key, new_key: _native.Key, progress: Progress = None, **flags: object) -> Figures:
+    """Publishes the table again under a new key. The old key opens the older snapshots until `gc` removes them.
+
+    flags: those of `skyveil rekey`, such as max_memory="2GB".
+    """
+    with Watch(progress) as watch:
+        done = _native.rekey(os.fspath(store), checked(key), checked(new_key), keywords(flags), watch)
+        return Figures(json.loads(done))
+
+
+def mirror(source: Path, copy: Path, *, token: str | None = None, **flags: object) -> Figures:
+    """Copies the newest snapshot from a store or a node into the store `copy`. It needs no key.
+
+    flags: recheck=True, and for a node ca_file, timeout and max_reply.
+    """
+    settings = keywords(flags, timeout=length(flags.get("timeout")))
+    with Watch(False) as watch:
+        return Figures(json.loads(_native.mirror(os.fspath(source), os.fspath(copy), token, settings, watch)))

@@ -10,10 +10,12 @@ use pyo3::exceptions::PyIndexError;
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
 use skyveil_client::{Answer, Row};
-use skyveil_table::{printable, unused_name, write_aligned};
+use skyveil_owner::ErrorKind;
+use skyveil_table::write_aligned;
+use skyveil_values::{printable, unused_name};
 
 use crate::columns::Hints;
-use crate::error::{Class, Failure};
+use crate::error::Failure;
 use crate::source::STREAM;
 
 /// The most characters of a cell that are shown.
@@ -50,8 +52,10 @@ impl Rows {
         let names = self.answers().first().map_or(self.hints.names(), Answer::columns);
         match self.answers().iter().all(|answer| answer.columns() == names) {
             true => Ok(names),
-            false => Err(Class::Table
-                .of("a table with other columns was built between these queries; take their answers one by one")),
+            false => Err(Failure::new(
+                ErrorKind::Table,
+                "a table with other columns was built between these queries; take their answers one by one",
+            )),
         }
     }
 
@@ -76,7 +80,7 @@ impl Rows {
             (Field::new(name, array.data_type().clone(), true).with_dict_is_ordered(true), array)
         };
         let (fields, arrays): (Vec<_>, _) = own.chain(names.iter().enumerate().map(column)).unzip();
-        RecordBatch::try_new(Schema::new(fields).into(), arrays).map_err(|why| Class::Other.of(why))
+        RecordBatch::try_new(Schema::new(fields).into(), arrays).map_err(|why| Failure::new(ErrorKind::Other, why))
     }
 }
 
@@ -156,7 +160,8 @@ impl Rows {
 
     /// The same, as the command prints it.
     fn aligned(&self, most: usize) -> PyResult<String> {
-        let ((header, rows), mut text) = (self.shown(most)?, Vec::new());
+        let (header, rows) = self.shown(most)?;
+        let mut text = Vec::new();
         write_aligned(&mut text, &header, &rows)?;
         Ok(String::from_utf8_lossy(&text).into_owned())
     }

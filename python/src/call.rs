@@ -2,16 +2,20 @@
 //! and looks for Ctrl-C.
 
 use std::cell::RefCell;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::path::PathBuf;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use pyo3::prelude::*;
 use skyveil_client::internal::giving_up;
-use skyveil_pipeline::{Progress, Workers};
+use skyveil_crypto::Key;
+use skyveil_owner::{ErrorKind, Limits, Owner, Progress, Workers};
+use skyveil_store::Store;
 
-use crate::error::{Class, Failure};
+use crate::error::Failure;
 
 /// The longest that a signal waits.
 const TICK: Duration = Duration::from_millis(50);
@@ -26,9 +30,11 @@ static THREADS_OF: AtomicU32 = AtomicU32::new(0);
 pub(crate) fn claim_threads() -> Result<(), Failure> {
     let own = std::process::id();
     match THREADS_OF.compare_exchange(0, own, Relaxed, Relaxed) {
-        Err(other) if other != own => Err(Class::Usage
-            .of("this process was forked from one that had used a store, and lacks its threads; \
-             start processes with multiprocessing.get_context(\"spawn\")")),
+        Err(other) if other != own => Err(Failure::new(
+            ErrorKind::Usage,
+            "this process was forked from one that had used a store, and lacks its threads; \
+             start processes with multiprocessing.get_context(\"spawn\")",
+        )),
         _ => Ok(()),
     }
 }
@@ -69,6 +75,14 @@ impl<'py> Call<'py> {
         Self { watch, progress: Progress::new(move |text| drop(sender.send(text.to_owned()))).into(), notices }
     }
 
+    /// Opens a store for the steps that follow.
+    pub(crate) fn owner(&self, location: String, key: Key, limits: Limits, state: Option<PathBuf>) -> PyResult<Owner> {
+        claim_threads()?;
+        self.run(Ending::Left, move |progress| {
+            Ok(Owner { store: Store::open(&location)?, key, limits, state, progress: progress.clone() })
+        })
+    }
+
     /// A step of a job. It has a pool of its own, since the global one can be sized only once in a process.
     pub(crate) fn job<T: Send + 'static>(
         &self,
@@ -78,7 +92,9 @@ impl<'py> Call<'py> {
     ) -> PyResult<T> {
         claim_threads()?;
         let pool = rayon::ThreadPoolBuilder::new().num_threads(workers.thread_count()).stack_size(STACK_BYTES);
-        let pool = pool.build().map_err(|why| Class::Limit.of(format_args!("cannot start threads: {why}")))?;
+        let pool = pool
+            .build()
+            .map_err(|why| Failure::new(ErrorKind::TooLarge, format_args!("cannot start threads: {why}")))?;
         self.run(ending, move |progress| pool.install(|| work(progress)))
     }
 
@@ -87,18 +103,23 @@ impl<'py> Call<'py> {
         ending: Ending,
         work: impl FnOnce(&Arc<Progress>) -> Result<T, Failure> + Send + 'static,
     ) -> PyResult<T> {
-        let (py, progress, (sender, result)) = (self.watch.py(), self.progress.clone(), mpsc::channel());
+        let py = self.watch.py();
+        let progress = self.progress.clone();
+        let (sender, result) = mpsc::channel();
         let thread = std::thread::Builder::new().name("skyveil".into()).stack_size(STACK_BYTES);
         let started = thread.spawn(move || drop(sender.send(work(&progress))));
-        started.map_err(|why| Class::Limit.of(format_args!("cannot start a thread: {why}")))?;
+        started.map_err(|why| Failure::new(ErrorKind::TooLarge, format_args!("cannot start a thread: {why}")))?;
 
-        let (result, mut interrupt) = (Mutex::new(result), None);
+        let result = Mutex::new(result);
+        let mut interrupt = None;
         loop {
             let outcome = py.detach(|| result.lock().unwrap_or_else(PoisonError::into_inner).recv_timeout(TICK));
             let outcome = match outcome {
                 Ok(outcome) => Some(outcome),
                 Err(RecvTimeoutError::Timeout) => None,
-                Err(RecvTimeoutError::Disconnected) => Some(Err(Class::Other.of("skyveil panicked, which is a bug"))),
+                Err(RecvTimeoutError::Disconnected) => {
+                    Some(Err(Failure::new(ErrorKind::Other, "skyveil panicked, which is a bug")))
+                }
             };
             let watched = py.check_signals().and_then(|()| self.report(outcome.is_none() && interrupt.is_none()));
             if let Err(error) = watched {

@@ -13,8 +13,8 @@ use arrow_array::{
     Time64NanosecondArray, TimestampMicrosecondArray, TimestampNanosecondArray,
 };
 use skyveil_catalog::Catalog;
-use skyveil_pipeline::CellType;
-use skyveil_table::{ColumnNotation, ColumnType, Decimal, Pairs, is_missing};
+use skyveil_owner::CellType;
+use skyveil_values::{ColumnNotation, ColumnType, Decimal, Pairs, is_missing};
 use skyveil_views::{Coding, Value};
 
 const DAY: i64 = 86_400;
@@ -125,7 +125,8 @@ impl Hint {
     fn typed(&self, cells: &[&str], notation: &ColumnNotation, like: CellType) -> Option<ArrayRef> {
         let values: Vec<_> = cells.iter().map(|cell| notation.value(cell).ok()).collect::<Option<_>>()?;
         let values = Values { own: &values, witnesses: &self.witnesses };
-        let (micros, nanos) = (|| values.each(|own| whole(own, 6)), || values.each(|own| whole(own, 9)));
+        let micros = || values.each(|own| whole(own, 6));
+        let nanos = || values.each(|own| whole(own, 9));
         let durations = || {
             array(micros(), DurationMicrosecondArray::from).or_else(|| array(nanos(), DurationNanosecondArray::from))
         };
@@ -189,10 +190,8 @@ impl Values<'_> {
                 .with_precision_and_scale(DECIMAL_DIGITS, scale.try_into().ok()?);
             Some(Arc::new(all.ok()?) as ArrayRef)
         };
-        let (integers, floats) = (
-            || array(self.each(|own| whole(own, 0)), Int64Array::from),
-            || array(self.each(float), Float64Array::from),
-        );
+        let integers = || array(self.each(|own| whole(own, 0)), Int64Array::from);
+        let floats = || array(self.each(float), Float64Array::from);
         match like {
             CellType::Decimal => exact().or_else(floats),
             CellType::Float => floats().or_else(exact),

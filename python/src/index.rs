@@ -1,7 +1,8 @@
 //! An open index, and its queries.
 
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant, UNIX_EPOCH};
 
@@ -9,30 +10,26 @@ use bytesize::ByteSize;
 use pyo3::prelude::*;
 use skyveil_client::internal::{IN_FLIGHT, Internal, in_flight};
 use skyveil_client::{Answer, Connection, Query};
-use skyveil_pipeline::{Limits, Points, Progress, Stage, parse_age};
+use skyveil_owner::{ErrorKind, Limits, Points, Progress, Stage, parse_age};
 use skyveil_table::ReadOptions;
 
 use crate::answer::Rows;
 use crate::call::{Call, Ending, claim_threads, on_this_thread};
 use crate::columns::Hints;
-use crate::error::{Class, Failure};
-use crate::jobs::{WRITES, flags};
+use crate::error::Failure;
+use crate::jobs::{NodeFlags, WRITES, flags};
 use crate::key::Key;
-use crate::source::Source;
+use crate::source;
 
 /// A query that takes longer is worth a thread, so that Ctrl-C can be heard. Starting one takes a hundredth of this.
 const QUICK: Duration = Duration::from_millis(20);
 
 #[derive(clap::Args)]
 struct OpenFlags {
-    #[arg(long)]
-    ca_file: Option<PathBuf>,
+    #[command(flatten)]
+    node: NodeFlags,
     #[arg(long)]
     private_ca_file: Option<PathBuf>,
-    #[arg(long, value_parser = parse_age)]
-    timeout: Option<Duration>,
-    #[arg(long)]
-    max_reply: Option<ByteSize>,
     #[arg(long)]
     cache: Option<ByteSize>,
     #[arg(long)]
@@ -97,18 +94,15 @@ impl Client {
         keywords: &str,
         watch: Bound<'_, PyAny>,
     ) -> PyResult<Self> {
-        let OpenFlags { ca_file, private_ca_file, timeout, max_reply, cache, state, max_age } = flags(keywords)?;
+        let OpenFlags { node, private_ca_file, cache, state, max_age } = flags(keywords)?;
         let key = skyveil_client::Key::from(key.for_store(watch.py(), store.as_deref())?);
         store.as_ref().map_or(Ok(()), |_| claim_threads())?;
         let is_private = nodes.1.is_some();
         let mut connection = store.map_or_else(|| Connection::servers(nodes.0), Connection::store);
         connection = nodes.1.into_iter().fold(connection, Connection::private_with);
-        connection = tokens.0.into_iter().fold(connection, Connection::token);
+        connection = node.apply(connection, tokens.0);
         connection = tokens.1.into_iter().fold(connection, Connection::private_token);
-        connection = ca_file.into_iter().fold(connection, Connection::ca_file);
         connection = private_ca_file.into_iter().fold(connection, Connection::private_ca_file);
-        connection = timeout.into_iter().fold(connection, Connection::timeout);
-        connection = max_reply.into_iter().map(|size| size.0).fold(connection, Connection::max_reply);
         connection = cache.into_iter().map(|size| size.0).fold(connection, Connection::cache);
         connection = state.into_iter().fold(connection, Connection::state);
         connection = max_age.into_iter().fold(connection, Connection::max_age);
@@ -144,7 +138,9 @@ impl Client {
     /// `watch` is used only if the query may take long.
     fn query(&self, point: Point, question: Question, watch: Bound<'_, PyAny>) -> PyResult<Rows> {
         self.prepare(&watch)?;
-        let (py, started, with_fronts) = (watch.py(), Instant::now(), question.2.is_some());
+        let py = watch.py();
+        let started = Instant::now();
+        let with_fronts = question.2.is_some();
         // Groups and fronts can make a query far slower than the one before it.
         let is_quick = self.quick.load(Relaxed) && question.1.is_empty() && !with_fronts && !self.is_private;
         let query = at(question.query(), point);
@@ -168,8 +164,10 @@ impl Client {
     ) -> PyResult<Rows> {
         self.prepare(&watch)?;
         let ManyFlags { in_flight: at_once, reading } = flags(keywords)?;
-        let (with_fronts, question, client, call) =
-            (question.2.is_some(), question.query(), self.inner.clone(), Call::new(watch));
+        let with_fronts = question.2.is_some();
+        let question = question.query();
+        let client = self.inner.clone();
+        let call = Call::new(watch);
         // Unasked, the build's flags must not apply: under its `--decimal comma`, the float 1.234 would be a thousand.
         let question = if reading == ReadOptions::default() { question } else { Points::question(question, &reading) };
         let answers = if points.is_instance_of::<pyo3::types::PyList>() {
@@ -179,8 +177,8 @@ impl Client {
                 ask_all(&client, points.len(), at_once, |number| query(number, &points), progress)
             })
         } else {
-            let source = Source::take(points, "the frame of queries")?;
-            if matches!(&source, Source::Path(path) if skyveil_store::Store::is_url(path)) {
+            let source = source::take(points, "the frame of queries")?;
+            if points.extract::<String>().is_ok_and(|path| skyveil_store::Store::is_url(&path)) {
                 claim_threads()?;
             }
             call.run(Ending::Left, move |progress| {
@@ -200,7 +198,7 @@ impl Client {
     fn prepare(&self, watch: &Bound<'_, PyAny>) -> PyResult<()> {
         if self.process != std::process::id() {
             let why = "this index was opened before the process was forked; open it in each process";
-            return Err(Class::Usage.of(why).into());
+            return Err(Failure::new(ErrorKind::Usage, why).into());
         }
         let writes = WRITES.load(Relaxed);
         if self.writes.load(Relaxed) < writes {
@@ -212,7 +210,8 @@ impl Client {
     }
 
     fn hints(&self) -> Arc<Hints> {
-        let (snapshot, mut known) = (self.inner.snapshot(), self.hints.lock().unwrap_or_else(PoisonError::into_inner));
+        let snapshot = self.inner.snapshot();
+        let mut known = self.hints.lock().unwrap_or_else(PoisonError::into_inner);
         known.take_if(|(own, _)| *own != snapshot);
         known.get_or_insert_with(|| (snapshot, self.inner.with_catalog(Hints::of).into())).1.clone()
     }

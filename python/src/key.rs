@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
-use skyveil_pipeline::key_warnings;
+use skyveil_owner::{ErrorKind, key_warnings};
 
-use crate::error::Class;
+use crate::error::Failure;
 
 /// The secret that opens a store. It is never shown, cannot be pickled, and is wiped when it is freed.
 #[pyclass(frozen, module = "skyveil")]
@@ -26,7 +26,7 @@ impl Key {
     /// Reads a key file.
     #[staticmethod]
     fn load(py: Python<'_>, path: PathBuf) -> PyResult<Self> {
-        let secret = py.detach(|| skyveil_crypto::Key::load(&path)).map_err(|why| Class::Access.of(why))?;
+        let secret = py.detach(|| skyveil_crypto::Key::load(&path)).map_err(|why| Failure::new(ErrorKind::Key, why))?;
         tell(py, key_warnings(&path, None))?;
         Ok(Self { secret, file: std::path::absolute(path).ok() })
     }
@@ -35,7 +35,7 @@ impl Key {
     #[staticmethod]
     fn from_text(text: &str) -> PyResult<Self> {
         Ok(Self {
-            secret: skyveil_crypto::Key::parse(text, "the text").map_err(|why| Class::Access.of(why))?,
+            secret: skyveil_crypto::Key::parse(text, "the text").map_err(|why| Failure::new(ErrorKind::Key, why))?,
             file: None,
         })
     }
@@ -45,12 +45,12 @@ impl Key {
     fn from_command(py: Python<'_>, command: &str) -> PyResult<Self> {
         let secret = py.detach(|| skyveil_crypto::Key::from_command(command, "the key command"));
         py.check_signals()?;
-        Ok(Self { secret: secret.map_err(|why| Class::Access.of(why))?, file: None })
+        Ok(Self { secret: secret.map_err(|why| Failure::new(ErrorKind::Key, why))?, file: None })
     }
 
     /// Writes a key file that only its owner can read. One that exists is never overwritten.
     fn save(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
-        Ok(py.detach(|| self.secret.save(&path)).map_err(|why| Class::Access.of(why))?)
+        Ok(py.detach(|| self.secret.save(&path)).map_err(|why| Failure::new(ErrorKind::Key, why))?)
     }
 
     fn __repr__(&self) -> &'static str {

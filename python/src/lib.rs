@@ -24,7 +24,7 @@ mod native {
     #[pymodule_export]
     use crate::index::Client;
     #[pymodule_export]
-    use crate::jobs::{build, export, plan, update};
+    use crate::jobs::{build, export, gc, inspect, mirror, plan, rekey, update, verify};
     #[pymodule_export]
     use crate::key::Key;
 

@@ -5,56 +5,33 @@ use arrow_array::ffi_stream::{FFI_ArrowArrayStream, RecordBatchStreamReader};
 use arrow_schema::DataType;
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
-use skyveil_pipeline::{CellType, Progress, open_table};
-use skyveil_spill::Spill;
-use skyveil_table::{ReadOptions, Table};
-
-use crate::error::{Class, Failure};
+use skyveil_owner::{CellType, Error, TableSource};
+use skyveil_table::Table;
 
 pub(crate) const STREAM: &std::ffi::CStr = c"arrow_array_stream";
 
-pub(crate) enum Source {
-    Path(String),
-    /// With what messages call it.
-    Stream(&'static str, FFI_ArrowArrayStream),
-}
-
-impl Source {
-    /// Read it before another is taken: a second stream from one DuckDB connection ends the first.
-    pub(crate) fn take(table: &Bound<'_, PyAny>, name: &'static str) -> PyResult<Self> {
-        if let Ok(path) = table.extract() {
-            return Ok(Self::Path(path));
-        }
-        let capsule = table.call_method0("__arrow_c_stream__")?.cast_into::<PyCapsule>()?;
-        let stream = capsule.pointer_checked(Some(STREAM))?.cast().as_ptr();
-        // SAFETY: by Arrow's PyCapsule interface a capsule of that name holds a stream, which its consumer may move out.
-        #[expect(unsafe_code, reason = "it is a C interface")]
-        Ok(Self::Stream(name, unsafe { FFI_ArrowArrayStream::from_raw(stream) }))
+/// `name` is what messages call a frame. Read it before another is taken: a second stream from one DuckDB connection
+/// ends the first.
+pub(crate) fn take(table: &Bound<'_, PyAny>, name: &'static str) -> PyResult<TableSource> {
+    if let Ok(path) = table.extract() {
+        return Ok(TableSource::at(path));
     }
-
-    /// As [`open_table`].
-    pub(crate) fn read(
-        self,
-        wanted: &[String],
-        options: &ReadOptions,
-        spill: Spill,
-        progress: &Progress,
-    ) -> Result<Table, Failure> {
-        let (name, stream) = match self {
-            Self::Path(path) => return Ok(open_table(&path, wanted, options, spill, progress)?),
-            Self::Stream(name, stream) => (name, stream),
-        };
+    let capsule = table.call_method0("__arrow_c_stream__")?.cast_into::<PyCapsule>()?;
+    let stream = capsule.pointer_checked(Some(STREAM))?.cast().as_ptr();
+    // SAFETY: by Arrow's PyCapsule interface a capsule of that name holds a stream, which its consumer may move out.
+    #[expect(unsafe_code, reason = "it is a C interface")]
+    let stream = unsafe { FFI_ArrowArrayStream::from_raw(stream) };
+    Ok(TableSource::new(move |_, options, spill, _| {
         let batches = RecordBatchStreamReader::try_new(stream)
-            .map_err(|why| Class::Table.of(format_args!("{name} is not an Arrow table: {why}")))?;
+            .map_err(|why| Error::Input(format!("{name} is not an Arrow table: {why}")))?;
         let schema = batches.schema();
-        let mut table = Table::from_arrow(name, batches, options, spill).map_err(skyveil_pipeline::Error::from)?;
-        table.notices().iter().for_each(|notice| progress.notice(notice));
+        let mut table = Table::from_arrow(name, batches, options, spill)?;
         let declared =
             |name: &String| schema.field_with_name(name).map_or(CellType::Text, |own| declared(own.data_type()));
         let types = Vec::from_iter(table.names().iter().map(declared));
         CellType::note(&mut table, &types);
         Ok(table)
-    }
+    }))
 }
 
 fn declared(data_type: &DataType) -> CellType {

@@ -15,6 +15,7 @@
 //! ```
 #![warn(missing_docs)]
 
+mod error;
 mod node;
 pub mod protocol;
 mod reader;
@@ -22,6 +23,7 @@ mod search;
 #[cfg(feature = "server")]
 mod server;
 
-pub use node::{Error, Node, Usage};
+pub use error::Error;
+pub use node::{Node, Usage};
 #[cfg(feature = "server")]
 pub use server::{ServeError, ServeOptions, Server, serve};

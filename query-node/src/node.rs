@@ -10,44 +10,13 @@ use skyveil_index_format::wire::{MAX_ITEMS, Reply, Request};
 use skyveil_index_format::{Envelope, snapshot_name};
 use skyveil_store::{self as store, Store};
 
+use crate::Error;
 use crate::reader::Reader;
-use crate::search::Search;
+use crate::search::NodeSearch;
 
 /// Snapshots other than the newest that are kept at hand until the next look at the store, for the queries that began on
 /// them.
 const OTHER_SNAPSHOTS: usize = 4;
-
-/// Why a node gives no answer.
-#[derive(Debug, thiserror::Error)]
-pub enum Error {
-    /// The request makes no sense for its snapshot.
-    #[error("{0}")]
-    BadRequest(&'static str),
-    /// The request should be split.
-    #[error("a request may ask for at most {MAX_ITEMS} items")]
-    TooManyItems,
-    /// Asking for less at a time may help.
-    #[error("the reply would be larger than this node's limit of {limit} bytes (--max-reply)")]
-    ReplyTooLarge {
-        /// The most bytes in a reply.
-        limit: u64,
-    },
-    /// The snapshot of that number was removed, or never published.
-    #[error("snapshot {0} is not in the store")]
-    Gone(u64),
-    /// The search was cut off as the runtime shut down.
-    #[error("the node is stopping")]
-    Stopping,
-    /// The store cannot be read, or holds damaged bytes.
-    #[error(transparent)]
-    Store(#[from] store::Error),
-}
-
-impl From<skyveil_index_format::Error> for Error {
-    fn from(error: skyveil_index_format::Error) -> Self {
-        Self::Store(error.into())
-    }
-}
 
 /// What a node has asked of its store, and what its cache has saved.
 #[derive(Clone, Copy, Debug)]
@@ -167,7 +136,7 @@ impl Node {
             return Err(Error::TooManyItems);
         }
         let snapshot = self.snapshot(request.snapshot).await?;
-        let search = Search { reader: self.reader.clone(), snapshot, max_reply, spent: 0.into() };
+        let search = NodeSearch { reader: self.reader.clone(), snapshot, max_reply, spent: 0.into() };
         let parts = match search.answer(request.ask).await {
             // A missing object is damage only while its snapshot is still there.
             Err(Error::Store(store::Error::Missing { .. })) if self.was_removed(request.snapshot).await => {

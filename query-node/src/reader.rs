@@ -1,14 +1,17 @@
 //! Range reads through a bounded cache. Objects never change, so nothing in it is ever out of date.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use bytes::Bytes;
+use futures::{StreamExt, TryStreamExt, stream};
 use quick_cache::Weighter;
 use quick_cache::sync::Cache;
 use skyveil_index_format::{Object, ObjectId, Span, frame};
 use skyveil_store::{Error, OpenFiles, Store};
 
-use crate::search::{AT_ONCE, each};
+/// The items of one request that wait for the store at one time.
+pub(crate) const AT_ONCE: usize = 64;
 
 /// What a cached range costs beside its bytes: its key, its place in the cache and the allocator's rounding.
 const OVERHEAD: u64 = 192;
@@ -107,7 +110,8 @@ impl Reader {
                 .for_each(|(at, whole): (usize, _)| wholes[at] = whole);
         }
 
-        let (mut all, mut waiting) = (Vec::with_capacity(wanted.iter().map(|own| own.spans.len()).sum()), Vec::new());
+        let mut all = Vec::with_capacity(wanted.iter().map(|own| own.spans.len()).sum());
+        let mut waiting = Vec::new();
         for (at, (Ranges { object, spans, .. }, whole)) in wanted.iter().zip(wholes).enumerate() {
             let end = all.len() + spans.len();
             match whole {
@@ -206,4 +210,16 @@ impl Reader {
 
 fn whole(object: &Object) -> Key {
     (object.id, Span { offset: 0, len: object.len }, false)
+}
+
+/// Runs `work` on the numbered items, a bounded number at a time, and keeps their order.
+pub(crate) async fn each<I, T, F>(
+    items: Vec<I>,
+    at_once: usize,
+    work: impl Fn(u32, I) -> F,
+) -> Result<Vec<T>, crate::Error>
+where
+    F: Future<Output = Result<T, crate::Error>>,
+{
+    stream::iter((0..).zip(items)).map(|(index, item)| work(index, item)).buffered(at_once).try_collect().await
 }

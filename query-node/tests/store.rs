@@ -190,7 +190,8 @@ fn an_object_that_is_read_often_is_cached_whole_unless_the_snapshot_is_far_large
 #[test]
 fn the_top_of_a_tree_brings_its_small_shard_along_but_only_so_many_at_once() {
     let store = Store::new(Arc::new(InMemory::new()), "memory");
-    let (bytes, span) = (vec![7; 100_000], |offset: u32| Span { offset, len: 64 });
+    let bytes = vec![7; 100_000];
+    let span = |offset: u32| Span { offset, len: 64 };
     let shard = |number: u8| {
         let object = Object { id: ObjectId([number; 16]), len: bytes.len() as u32, checksum: frame::checksum(&bytes) };
         put(&store, object.id.to_string(), bytes.clone());

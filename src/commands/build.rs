@@ -7,7 +7,7 @@ use std::time::Instant;
 use clap::ArgMatches;
 use skyveil_catalog::Settings;
 use skyveil_index_format::Layout;
-use skyveil_pipeline::{Dataset, Error, Job, Summary, leakage};
+use skyveil_owner::{Dataset, Error, Job, Summary, build, leakage};
 
 use crate::console::{count, facts, notice, say_json, size, with_progress};
 use crate::key_source::KeyCommand;
@@ -41,7 +41,8 @@ pub(crate) fn run(args: &Args, flags: &ArgMatches) -> anyhow::Result<()> {
 }
 
 pub(crate) fn execute(job: &Job, key: &KeyCommand) -> anyhow::Result<Summary> {
-    let (input, location) = (Job::need(job.input.as_ref(), "input")?, Job::need(job.store.as_ref(), "store")?);
+    let input = Job::need(job.input.as_ref(), "input")?;
+    let location = Job::need(job.store.as_ref(), "store")?;
     job.column_names()?;
     let key = Job::need(key.or_file(job.key.as_deref(), Some(location))?, "key")?;
     let started = Instant::now();
@@ -55,7 +56,7 @@ pub(crate) fn execute(job: &Job, key: &KeyCommand) -> anyhow::Result<Summary> {
     workers.limit_threads();
     with_progress(|progress| {
         let dataset = Arc::new(Dataset::read(job, progress)?);
-        let built = job.build(&workers, key, &dataset, progress, started);
+        let built = build(job, &workers, key, &dataset, progress, started);
         // The process is about to end, which frees a large table faster than dropping it does.
         std::mem::forget(dataset);
         Ok(built?)

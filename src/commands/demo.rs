@@ -9,7 +9,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use skyveil_client::{Client, Connection, Query};
 use skyveil_index_format::Layout;
-use skyveil_pipeline::{Job, Summary, Tuning, read_toml};
+use skyveil_owner::{Job, Summary, Tuning, read_toml};
 use skyveil_query_node::{ServeOptions, Server};
 use skyveil_store::Store;
 
@@ -28,10 +28,12 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
-    let (folder, job_file) = (&args.out, args.out.join("job.toml"));
+    let folder = &args.out;
+    let job_file = args.out.join("job.toml");
     prepare(folder, &job_file).with_context(|| format!("cannot set up the demo in {}", folder.display()))?;
     let job = Job::from_keys(&read_toml(&job_file)?, &job_file)?;
-    let (store, key) = (Job::need(job.store.as_ref(), "store")?, Job::need(job.key.as_ref(), "key")?);
+    let store = Job::need(job.store.as_ref(), "store")?;
+    let key = Job::need(job.key.as_ref(), "key")?;
     if !key.exists() {
         skyveil_crypto::Key::generate().save(key)?;
     }
@@ -119,7 +121,8 @@ fn patients() -> String {
         let hundredths = 400 + tenths_of_years / 4 + bell(100);
         let systolic = 100 + tenths_of_years / 20 + bell(12);
         let smoker = if bell(10) > 8 { "yes" } else { "no" };
-        let (age, cholesterol) = (f64::from(tenths_of_years) / 10.0, f64::from(hundredths) / 100.0);
+        let age = f64::from(tenths_of_years) / 10.0;
+        let cholesterol = f64::from(hundredths) / 100.0;
         let _ = writeln!(table, "P{id:05},{age:.1},{cholesterol:.2},{systolic},{smoker}");
     }
     table

@@ -4,7 +4,7 @@ use std::io::ErrorKind;
 use std::path::PathBuf;
 
 use bytesize::ByteSize;
-use skyveil_pipeline::{Error, ExportOptions, Limits, build_flags, export};
+use skyveil_owner::{Error, ExportOptions, Limits, export};
 
 use super::index::{Fresh, Index};
 use crate::console::{count, for_shell, notice, with_progress};
@@ -26,18 +26,18 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
-    let (store, _, snapshot) = args.index.open(&args.fresh)?;
     let limits = Limits { max_memory: args.max_memory, ..Limits::default() };
-    let rows = match with_progress(|progress| export(&store, &snapshot, &args.out, args.options, &limits, progress)) {
-        Err(Error::Output { source, .. }) if source.kind() == ErrorKind::BrokenPipe => return Err(source.into()),
-        rows => rows?,
-    };
-    let flags =
-        build_flags(&snapshot.catalog).into_iter().map(|(flag, value)| format!("--{flag}={}", for_shell(&value)));
+    let done = with_progress(|progress| {
+        match export(&args.index.owner(limits, progress)?, &args.out, args.options, args.fresh.max_age) {
+            Err(Error::Output { source, .. }) if source.kind() == ErrorKind::BrokenPipe => Err(source.into()),
+            done => anyhow::Ok(done?),
+        }
+    })?;
+    let flags = done.build_flags.iter().map(|(flag, value)| format!("--{flag}={}", for_shell(value)));
     notice(&format!(
         "Wrote the {} of snapshot {}, unencrypted. A build from them gives the same answers with\n  {}",
-        count(rows, "row"),
-        snapshot.manifest().number,
+        count(done.rows, "row"),
+        done.snapshot,
         Vec::from_iter(flags).join(" ")
     ));
     Ok(())

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use anyhow::Context;
 use clap::value_parser;
-use skyveil_pipeline::open_stream;
+use skyveil_store::open_stream;
 use skyveil_table::{Distribution, generate};
 
 #[derive(clap::Args)]

@@ -4,13 +4,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use skyveil_catalog::Snapshot;
-use skyveil_client::internal::check_age;
-use skyveil_crypto::Key;
-use skyveil_pipeline::{Limits, Owner, Progress, newest, newest_to_read, parse_age};
+use skyveil_owner::{Limits, Owner, Progress, parse_age};
 use skyveil_store::Store;
 
-use crate::console::notice;
 use crate::key_source::{self, KeySource};
 
 #[derive(clap::Args)]
@@ -40,27 +36,10 @@ pub(super) struct Fresh {
 }
 
 impl Index {
-    /// The store and the key, with the newest snapshot to read.
-    pub(super) fn open(&self, fresh: &Fresh) -> anyhow::Result<(Store, Key, Snapshot)> {
-        let (store, key) = self.reach()?;
-        let snapshot = newest_to_read(&store, &key, self.seen.state.as_deref(), &Progress::new(notice))?;
-        fresh.max_age.map_or(Ok(()), |most| check_age(&snapshot, most))?;
-        Ok((store, key, snapshot))
-    }
-
-    /// The same, with a snapshot to build on.
-    pub(super) fn open_to_write(&self) -> anyhow::Result<(Store, Key, Snapshot)> {
-        let (store, key) = self.reach()?;
-        let snapshot = newest(&store, &key, self.seen.state.as_deref(), &Progress::new(notice))?;
-        Ok((store, key, snapshot))
-    }
-
     /// The store comes first, so that nobody is asked for a password in vain.
-    pub(super) fn reach(&self) -> anyhow::Result<(Store, Key)> {
-        Ok((Store::open(&self.store)?, self.key.need(Some(&self.store))?))
-    }
-
-    pub(super) fn owner(&self, store: Store, key: Key, limits: Limits, progress: &Arc<Progress>) -> Owner {
-        Owner { store, key, limits, state: self.seen.state.clone(), progress: progress.clone() }
+    pub(super) fn owner(&self, limits: Limits, progress: &Arc<Progress>) -> anyhow::Result<Owner> {
+        let store = Store::open(&self.store)?;
+        let key = self.key.need(Some(&self.store))?;
+        Ok(Owner { store, key, limits, state: self.seen.state.clone(), progress: progress.clone() })
     }
 }

@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 
 use skyveil_catalog::Snapshot;
-use skyveil_index_format::{Envelope, Manifest, PageKind, RunId, tree};
-use skyveil_pipeline::{Summary, leakage};
-use skyveil_store::{Store, block_on};
-use skyveil_table::{Decimal, Kind};
+use skyveil_index_format::{Manifest, RunId};
+use skyveil_owner::{Inspection, PublicSummary, Summary, inspect, leakage};
+use skyveil_store::Store;
+use skyveil_values::{Decimal, Kind};
 
 use super::build::describe;
 use super::plot;
@@ -34,19 +34,27 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     let store = Store::open(&args.store)?;
-    let (envelope, snapshots) = (block_on(store.latest())?, block_on(store.snapshots())?);
-    let (number, kept) = (envelope.manifest.number, count(snapshots.len() as u64, "snapshot"));
+    let Inspection { snapshots, envelope, public } = inspect(&store)?;
     let heading = format!(
-        "Snapshot {number}, the newest of {kept} in {store}, format version {}:",
-        envelope.manifest.format().version()
+        "Snapshot {}, the newest of {} in {store}, format version {}:",
+        public.snapshot,
+        count(snapshots as u64, "snapshot"),
+        public.format_version
     );
-    let Some(key) = args.key.load(Some(&args.store))? else { return public(&heading, &envelope, args.json) };
+    let Some(key) = args.key.load(Some(&args.store))? else {
+        return Ok(if args.json {
+            say_json(&public)
+        } else {
+            say(&facts(&heading, &describe_public(&public, &envelope.manifest)))
+        }?);
+    };
 
     let snapshot = Snapshot::open(&key, envelope)?;
     if let Some(path) = &args.plot {
         plot::partition(path, &store, &snapshot, args.partition)?;
     }
-    let (summary, catalog) = (Summary::of(&snapshot), &snapshot.catalog);
+    let summary = Summary::of(&snapshot);
+    let catalog = &snapshot.catalog;
     if args.json {
         return Ok(say_json(&summary)?);
     }
@@ -88,37 +96,19 @@ fn published(manifest: &Manifest) -> Option<(&'static str, String)> {
     Some(("published", format!("{} UTC", Kind::Time.format(&time.into()))))
 }
 
-fn public(heading: &str, envelope: &Envelope, json: bool) -> anyhow::Result<()> {
-    let manifest = &envelope.manifest;
-    let (layout, scheme, index) = (manifest.layout(), manifest.scheme(), manifest.precomputed.as_ref());
-    let stored = || index.into_iter().flat_map(|index| index.blocks().iter());
-    let [blocks, objects, runs] =
-        [stored().count(), manifest.objects().count(), manifest.runs.len()].map(|number| number as u64);
-    let (partitions, tiles) = index.map_or((0, 0), |index| (index.partitions(), index.blocks().leaves()));
-    let height = stored().map(|block| tree::height(block.leaves)).max().unwrap_or(0);
-    let shelves = || manifest.runs.iter().filter_map(|run| run.views.as_ref());
-    let [leaves, inner] = PageKind::BOTH.map(|kind| shelves().map(|own| own.of(kind).pages()).sum::<u64>());
-    if json {
-        return Ok(say_json(&serde_json::json!({
-            "snapshot": manifest.number, "layout": layout, "scheme": scheme, "partitions": partitions,
-            "blocks": blocks, "objects": objects, "tiles": tiles, "height": height,
-            "bytes": envelope.total_bytes(), "setup_bytes": envelope.setup_bytes(),
-            "format_version": manifest.format().version(), "runs": runs, "view_leaves": leaves, "view_inner_pages": inner,
-        }))?);
-    }
+fn describe_public(public: &PublicSummary, manifest: &Manifest) -> Vec<(&'static str, String)> {
+    let PublicSummary { layout, scheme, blocks, tiles, runs, view_leaves, view_inner_pages, .. } = *public;
     let mut lines = vec![("settings", format!("--layout {layout} --scheme {scheme}"))];
-    if index.is_some() {
-        let partitions = count(partitions.into(), "partition");
+    if manifest.precomputed.is_some() {
+        let partitions = count(public.partitions.into(), "partition");
         lines.push(("index", format!("{partitions}, {}, {}", count(blocks, "block"), count(tiles, "tile"))));
     }
-    if leaves > 0 {
-        lines.push((
-            "views",
-            format!("{} and {} in {}", count(leaves, "leaf"), count(inner, "inner page"), count(runs, "run")),
-        ));
+    if view_leaves > 0 {
+        let pages = format!("{} and {}", count(view_leaves, "leaf"), count(view_inner_pages, "inner page"));
+        lines.push(("views", format!("{pages} in {}", count(runs, "run"))));
     }
-    lines.push(("size", format!("{} in {}", size(envelope.total_bytes()), count(objects, "object"))));
+    lines.push(("size", format!("{} in {}", size(public.bytes), count(public.objects, "object"))));
     lines.extend(published(manifest));
-    lines.push(("the provider learns", leakage(layout, scheme, leaves > 0)));
-    Ok(say(&facts(heading, &lines))?)
+    lines.push(("the provider learns", leakage(layout, scheme, view_leaves > 0)));
+    lines
 }

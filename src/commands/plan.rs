@@ -1,7 +1,7 @@
 //! `skyveil plan`.
 
 use skyveil_index_format::Layout;
-use skyveil_pipeline::{Dataset, Job, Plan, Ways, leakage};
+use skyveil_owner::{Dataset, Job, Plan, Ways, leakage, plan};
 
 use super::build::settings_line;
 use crate::console::{count, facts, notice, say, say_json, size, with_progress};
@@ -9,11 +9,10 @@ use crate::console::{count, facts, notice, say, say_json, size, with_progress};
 pub(crate) fn run(job: &Job) -> anyhow::Result<()> {
     job.workers.limit_threads();
     let workers = job.workers.count()?;
-    let plan = with_progress(|progress| {
-        Plan::new(&Dataset::read(job, progress)?, &job.tuning, &job.limits, workers, progress)
-    })?;
+    let plan = with_progress(|progress| plan(job, &Dataset::read(job, progress)?, progress))?;
     let Plan { settings, estimate, refusal, format, views, .. } = &plan;
-    let (flat, ways) = (settings.flat(), Ways::of(&plan));
+    let flat = settings.flat();
+    let ways = Ways::of(&plan);
     if let Some(refusal) = refusal {
         notice(&format!("warning: `build` would refuse this job: {refusal}"));
     }

@@ -6,10 +6,10 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, bail, ensure};
 use skyveil_catalog::{Catalog, PrecomputedCatalog, Snapshot};
 use skyveil_client::internal::Trace;
-use skyveil_pipeline::Error;
+use skyveil_owner::Error;
 use skyveil_report::{PlotAnswer, PlotColumn, PlotPoint, PlotTile, answer_plot, tiles_plot};
 use skyveil_store::{Store, block_on};
-use skyveil_table::{Decimal, Kind, Scale, Target};
+use skyveil_values::{Decimal, Kind, Scale, Target};
 use skyveil_views::Question;
 
 use crate::console::{count, notice};
@@ -24,10 +24,13 @@ pub(crate) fn svg_path(text: &str) -> Result<PathBuf, &'static str> {
 }
 
 pub(crate) fn answer(path: &Path, catalog: &Catalog, Trace { question, way, .. }: &Trace) -> anyhow::Result<()> {
-    let (names, mut columns, mut at) = (catalog.column_names(), Vec::new(), Vec::new());
+    let names = catalog.column_names();
+    let mut columns = Vec::new();
+    let mut at = Vec::new();
     let notations = Vec::from_iter(catalog.notations());
     for (axis, (column, target)) in question.axes().enumerate() {
-        let (name, holds) = (names[column].clone(), &notations[column].holds);
+        let name = names[column].clone();
+        let holds = &notations[column].holds;
         let kind = if holds.is_time() { Kind::Time } else { Kind::Number };
         at.push(match target {
             Target::Min => format!("{name} = min"),
@@ -36,7 +39,8 @@ pub(crate) fn answer(path: &Path, catalog: &Catalog, Trace { question, way, .. }
         });
         // The table's own range where one scale holds it, and else that of the points that are drawn.
         let whole = catalog.scales().filter(|_| catalog.runs.len() == 1).map(|mut scales| scales.swap_remove(column));
-        let (seen, zero) = (way.seen.iter().map(|point| &point.values[axis]), Decimal::from(0));
+        let seen = way.seen.iter().map(|point| &point.values[axis]);
+        let zero = Decimal::from(0);
         let drawn = || Some(Scale::fit(kind, seen).or_else(|| Scale::fit(kind, [&zero].into_iter()))?.0);
         columns
             .push(PlotColumn { name, scale: Scale { kind, ..whole.or_else(drawn).context("a value has a scale")? } });
@@ -83,7 +87,8 @@ pub(crate) fn partition(path: &Path, store: &Store, snapshot: &Snapshot, number:
     );
 
     let blocks: BTreeSet<_> = partition.blocks.iter().copied().collect();
-    let (mut tiles, mut points) = (Vec::new(), BTreeSet::new());
+    let mut tiles = Vec::new();
+    let mut points = BTreeSet::new();
     for shard in homes().map(|home| home.shard).collect::<BTreeSet<_>>() {
         let bytes = block_on(store.read_object(&stored.shards[shard.index()].object))?;
         snapshot.open_shard(shard, &bytes, |block, tile, entries| {
@@ -93,7 +98,8 @@ pub(crate) fn partition(path: &Path, store: &Store, snapshot: &Snapshot, number:
             }
         })?;
     }
-    let (drawn, held) = (count(leaves, "tile"), count(points.len() as u64, "point"));
+    let drawn = count(leaves, "tile");
+    let held = count(points.len() as u64, "point");
     let title = format!("Partition {number}: {drawn} for {held}");
     let columns = catalog.column_names().into_iter().zip(snapshot.lattice().scales.clone());
     let columns: Vec<_> = columns.map(|(name, scale)| PlotColumn { name, scale }).collect();

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use skyveil_pipeline::{Limits, Workers, rekey};
+use skyveil_owner::{Limits, Workers, rekey};
 
 use super::build::report;
 use super::index::Index;
@@ -30,15 +30,13 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
-    let ((store, key), location) = (args.index.reach()?, &args.index.store);
-    let new_key = args.index.key.load_new(args.new_key.as_deref(), args.new_key_command.as_deref(), location)?;
-    let (_others, workers) = LocalCluster::start(&args.workers, &[&key, &new_key])?;
-    workers.limit_threads();
-    // Workers exchange the plain table, so having the old key must not be enough to join them.
-    let terms = [("command", "rekey".to_owned()), ("old key", key.journal_name(&[0; 32]))];
-    let mut cluster = workers.join(&new_key, &terms)?;
+    let location = &args.index.store;
     let summary = with_progress(|progress| {
-        rekey(&mut cluster, &args.index.owner(store, key, args.limits.shared_by(&args.workers), progress), &new_key)
+        let owner = args.index.owner(args.limits.shared_by(&args.workers), progress)?;
+        let new_key = args.index.key.load_new(args.new_key.as_deref(), args.new_key_command.as_deref(), location)?;
+        let (_others, workers) = LocalCluster::start(&args.workers, &[&owner.key, &new_key])?;
+        workers.limit_threads();
+        anyhow::Ok(rekey(&owner, &workers, &new_key)?)
     })?;
     match summary.tally.is_some_and(|tally| tally.published) {
         true => report(&summary, false)?,

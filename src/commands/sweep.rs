@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::{Context, bail};
 use clap::ArgMatches;
 use skyveil_crypto::Key;
-use skyveil_pipeline::{Error, Limits, Workers};
+use skyveil_owner::{Error, Limits, Workers};
 use skyveil_sweep::{Outcome, Results, Sweep};
 
 use crate::console::{count, facts, say, with_progress};
@@ -50,7 +50,8 @@ pub(crate) fn run(args: &Args, flags: &ArgMatches) -> anyhow::Result<()> {
 }
 
 fn report(args: &Args, results: &Results) -> anyhow::Result<()> {
-    let (page, title) = (args.out.join("report.html"), args.file.file_name().unwrap_or_default().to_string_lossy());
+    let page = args.out.join("report.html");
+    let title = args.file.file_name().unwrap_or_default().to_string_lossy();
     std::fs::write(&page, skyveil_sweep::report(&title, results))
         .with_context(|| format!("cannot write {}", page.display()))?;
 

@@ -3,9 +3,8 @@
 use std::io::{self, BufRead, Read};
 use std::sync::mpsc::{self, SyncSender};
 
-use skyveil_catalog::Snapshot;
-use skyveil_pipeline::{
-    Batch, Error, Limit, Limits, Summary, Tally, UpdateOptions, Workers, open_table, options_for, update,
+use skyveil_owner::{
+    Batch, Error, Limit, Limits, Summary, TableSource, Tally, UpdateOptions, Workers, newest, options_for, update,
 };
 use skyveil_table::ReadOptions;
 
@@ -50,40 +49,41 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
-    let (store, key, Snapshot { catalog, .. }) = args.index.open_to_write()?;
-    let (_others, workers) = LocalCluster::start(&args.workers, &[&key])?;
-    workers.limit_threads();
     let limits = args.limits.shared_by(&args.workers);
     crate::allocator::keep_to(&limits);
-    let reading = options_for(&catalog, &args.reading);
     with_progress(|progress| {
+        let owner = args.index.owner(limits, progress)?;
+        let catalog = newest(&owner)?.catalog;
+        let (_others, workers) = LocalCluster::start(&args.workers, &[&owner.key])?;
+        workers.limit_threads();
+        let reading = options_for(&catalog, &args.reading);
         let (sender, batches) = mpsc::sync_channel(usize::from(!args.follow));
         match (workers.process.unwrap_or(0), args.follow) {
             (0, true) => drop(std::thread::spawn(move || follow(&sender, &reading, limits.memory()))),
             (0, false) => {
                 let inputs = (args.delete.clone(), args.insert.clone(), args.sync.clone());
                 let batch = Batch::read(&catalog, &limits, inputs, |input, wanted, room| {
-                    open_table(&input, wanted, &reading, limits.spill(room, 0, progress), progress)
+                    TableSource::at(input).read(wanted, &reading, limits.spill(room, 0, progress), progress)
                 })?;
                 let _ = { sender }.send(Ok(batch));
             }
             // The first process hands its batches to the others.
             _ => drop(sender),
         }
-        let mut cluster = workers.join(&key, &[("command", args.options.fingerprint())])?;
-        let owner = args.index.owner(store, key, limits, progress);
         // A snapshot stands whether or not anybody is left to read of it.
-        Ok(update(&mut cluster, &owner, args.options, batches, &|summary| drop(announce(summary, args)))?)
+        Ok(update(&owner, &workers, args.options, batches, &|summary| drop(announce(summary, args)))?)
     })
 }
 
 fn announce(summary: &Summary, &Args { json, ref sync, .. }: &Args) -> anyhow::Result<()> {
     let Summary { snapshot, seconds, rows, bytes, bytes_written, full_build, tally, .. } = *summary;
-    let (Tally { inserted, deleted, published }, rows) = (tally.unwrap_or_default(), count(rows, "row"));
+    let Tally { inserted, deleted, published } = tally.unwrap_or_default();
+    let rows = count(rows, "row");
     if full_build {
         report(summary, false)?;
     } else if published {
-        let (written, bytes) = (size(bytes_written), size(bytes));
+        let written = size(bytes_written);
+        let bytes = size(bytes);
         notice(&format!("Published snapshot {snapshot} in {seconds:.2} s: {rows}, writing {written} of {bytes}."));
     } else {
         notice(&format!("Nothing has changed, so nothing was published: snapshot {snapshot} stays, with {rows}."));
@@ -99,7 +99,8 @@ fn announce(summary: &Summary, &Args { json, ref sync, .. }: &Args) -> anyhow::R
 /// Sends each line of standard input as a batch, until the first that is wrong.
 fn follow(batches: &SyncSender<Result<Batch, Error>>, reading: &ReadOptions, memory: Limit) {
     let longest = MAX_LINE.min(memory.bytes / COPIES_OF_A_LINE);
-    let (mut input, mut line) = (io::stdin().lock(), String::new());
+    let mut input = io::stdin().lock();
+    let mut line = String::new();
     for number in 1.. {
         let name = format!("standard input, line {number}");
         line.clear();

@@ -1,7 +1,7 @@
 //! `skyveil verify`.
 
 use bytesize::ByteSize;
-use skyveil_pipeline::{Limits, Progress, open_table, options_for, verify};
+use skyveil_owner::{Limits, Progress, TableSource, VerifyOptions, verify};
 use skyveil_table::ReadOptions;
 
 use super::index::{Fresh, Index};
@@ -27,24 +27,19 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
-    let (store, key, snapshot) = args.index.open(&args.fresh)?;
     let limits = Limits { max_memory: args.max_memory, ..Limits::default() };
-    let reading = options_for(&snapshot.catalog, &args.reading);
-    let open = |input: &String| {
-        let progress = Progress::new(notice);
-        let spill = limits.spill(limits.text_room(), 0, &progress);
-        open_table(input, &snapshot.catalog.column_names(), &reading, spill, &progress)
-    };
-    let table = args.input.as_ref().map(open).transpose()?;
-    let verified = verify(&store, &key, &snapshot, table.as_ref(), args.queries, &limits)?;
+    let owner = args.index.owner(limits, &Progress::new(notice).into())?;
+    let options = VerifyOptions { max_age: args.fresh.max_age, queries: args.queries, reading: args.reading.clone() };
+    let verified = verify(&owner, args.input.clone().map(TableSource::at), &options)?;
     say(&format!(
         "Snapshot {} is whole: {}, {}.",
         verified.snapshot,
         count(verified.objects as u64, "object"),
         size(verified.bytes)
     ))?;
-    if table.is_some() {
-        let (rows, answers) = (count(verified.rows as u64, "row"), count(verified.queries as u64, "answer"));
+    if args.input.is_some() {
+        let rows = count(verified.rows as u64, "row");
+        let answers = count(verified.queries as u64, "answer");
         say(&format!("It holds the input's {rows}, and {answers} matched the plain definition."))?;
     }
     Ok(())

@@ -144,7 +144,8 @@ impl Points {
 
     /// The point at a site, or else the index that a point there would get.
     pub fn find(&self, site: &[Coord]) -> Result<u32, u32> {
-        let (mut lo, mut hi) = (0, self.len() as u32);
+        let mut lo = 0;
+        let mut hi = self.len() as u32;
         while lo < hi {
             let middle = lo + (hi - lo) / 2;
             match self.site(middle).cmp(site) {

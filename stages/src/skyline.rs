@@ -34,9 +34,11 @@ fn in_the_plane(sites: &[Coord], query: [Coord; 2]) -> Vec<u32> {
     let mut kept: Vec<Seen> = Vec::new();
     let mut prune_at = 256;
     // The row whose larger distance is the smallest so far turns nearly all others away.
-    let (mut guard_x, mut guard_y) = (Coord::MAX, Coord::MAX);
+    let mut guard_x = Coord::MAX;
+    let mut guard_y = Coord::MAX;
     for (row, site) in (0..).zip(sites.chunks_exact(2)) {
-        let (x, y) = (site[0].abs_diff(query[0]), site[1].abs_diff(query[1]));
+        let x = site[0].abs_diff(query[0]);
+        let y = site[1].abs_diff(query[1]);
         if (x > guard_x) & (y > guard_y) {
             continue;
         }
@@ -55,7 +57,8 @@ fn in_the_plane(sites: &[Coord], query: [Coord; 2]) -> Vec<u32> {
 
 fn keep_staircase(distances: &mut Vec<Seen>) {
     distances.sort_unstable();
-    let (mut step_x, mut step_y) = (Coord::MAX, Coord::MAX);
+    let mut step_x = Coord::MAX;
+    let mut step_y = Coord::MAX;
     distances.retain(|&Seen { x, y, .. }| {
         if y < step_y {
             (step_x, step_y) = (x, y);
@@ -70,7 +73,8 @@ fn in_space(sites: &[Coord], query: &[Coord]) -> Vec<u32> {
     let axes = query.len();
     let distance = |row: u32, axis: usize| sites[row as usize * axes + axis].abs_diff(query[axis]);
     let exact = |axis: usize, a: &u32, b: &u32| distance(*a, axis).cmp(&distance(*b, axis));
-    let (mut front, mut near) = (Front::new(axes, 1), vec![[0; LANES]; axes]);
+    let mut front = Front::new(axes, 1);
+    let mut near = vec![[0; LANES]; axes];
     for (first, rows) in (0..).step_by(LANES).zip(sites.chunks(LANES * axes)) {
         for (axis, near) in near.iter_mut().enumerate() {
             let lanes = near.iter_mut().zip(rows.chunks_exact(axes));

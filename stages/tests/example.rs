@@ -33,7 +33,9 @@ fn eves_corners_lie_halfway_to_ada_cy_and_dee() {
 
 #[test]
 fn the_query_gets_one_of_13_tiles_in_which_eve_is_the_false_hit() {
-    let ((points, borders), mut pieces, query) = (table(), Vec::new(), cell(44, 62));
+    let (points, borders) = table();
+    let mut pieces = Vec::new();
+    let query = cell(44, 62);
     regions(&points, &borders, &mut pieces);
     assert_eq!(pieces.iter().filter(|piece| piece.point == EVE).count(), 4);
     let [exact, tiling] = [0, 2].map(|k| aggregate(&pieces, points.space(), 2, &Rule::greedy(k)).unwrap());

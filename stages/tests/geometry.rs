@@ -72,7 +72,8 @@ proptest! {
 
     #[test]
     fn shapes_miss_no_point_and_keep_the_bound(points in tables(2, 40, 10), rule in rules(), blocks in 0..5usize) {
-        let (pieces, shapes) = (all_pieces(&points), Shapes { classes_a_side: 2, class_width: 16 });
+let pieces = all_pieces(&points);
+let shapes = Shapes { classes_a_side: 2, class_width: 16 };
         let mut partitions = vec![Vec::new(); shapes.partitions()];
         for (class, piece) in shapes.classify(&points, &Ruler::of(&points), &pieces).zip(&pieces) {
             partitions[class].push(*piece);
@@ -82,13 +83,15 @@ proptest! {
 
     #[test]
     fn corners_admit_exactly_the_answer_and_fewer_corners_only_add(points in prop_oneof![tiled_tables(), tables(4, 12, 1)]) {
-        let (borders, rulers) = (BorderIndex::new(&points).border_points(&points, 0..points.len() as u32), Ruler::of(&points));
+let borders = BorderIndex::new(&points).border_points(&points, 0..points.len() as u32);
+let rulers = Ruler::of(&points);
         let [all, few] = [usize::MAX, 1].map(|most| borders.iter().map(|b| Corners::new(&points, &rulers, &b, most)).collect::<Vec<_>>());
         for cell in cells(&points) {
             let admitted = |corners: &[Corners]| -> Vec<u32> {
                 corners.iter().filter(|c| c.admit(points.site(c.point), &cell)).map(|c| c.point).collect()
             };
-            let (answer, loose) = (plain_skyline(points.sites(), &cell), admitted(&few));
+let answer = plain_skyline(points.sites(), &cell);
+let loose = admitted(&few);
             prop_assert!(answer.iter().all(|point| loose.contains(point)));
             prop_assert_eq!(admitted(&all), answer);
         }
@@ -105,7 +108,8 @@ proptest! {
         let gone = pick.index(points.len()) as u32;
         let kept: Vec<u32> = (0..points.len() as u32).filter(|&point| point != gone).collect();
         let fewer = Points::from_sorted(points.ends().to_vec(), kept.iter().flat_map(|&point| points.site(point).to_vec()).collect());
-        let (before, after) = (all_pieces(&points), all_pieces(&fewer));
+let before = all_pieces(&points);
+let after = all_pieces(&fewer);
         let region = |pieces: &[Piece], point: u32| -> Vec<_> {
             pieces.iter().filter(|piece| piece.point == point).map(|piece| (piece.extent, piece.notch)).collect()
         };
@@ -126,7 +130,8 @@ proptest! {
         let points = Points::merge(&columns, &[3000, 6000]).0;
         let index = BorderIndex::new(&points);
         for point in (0..points.len() as u32).step_by(997) {
-            let (own, found) = (points.site(point), index.neighbours(&points, point));
+let own = points.site(point);
+let found = index.neighbours(&points, point);
             let blocks = |inner: &[Coord], outer: &[Coord]| {
                 let sides = [0, 1].map(|axis| (own[axis].min(outer[axis]), inner[axis], own[axis].max(outer[axis])));
                 sides.iter().all(|(lo, at, hi)| lo <= at && at <= hi) && sides.iter().any(|(lo, at, hi)| lo < at && at < hi)

@@ -72,9 +72,11 @@ fn content(rows: &[(u64, u32)], ys: Range<Coord>, rule: &Rule) -> Option<u64> {
 
 /// Holds the tiling to the search's cost, and each of its tiles to the definition.
 fn check(pieces: &[Piece], space: &Extent, block: Extent, rule: &Rule, search: Search) {
-    let (tiling, cells) = (aggregate(pieces, block, 2, rule).unwrap(), Cells::new(pieces, space));
+    let tiling = aggregate(pieces, block, 2, rule).unwrap();
+    let cells = Cells::new(pieces, space);
     assert_eq!(Some((tiling.entries(), tiling.len())), cells.best(&block, rule, search));
-    let (mut corner, mut right) = (block.lo, block.lo[0]);
+    let mut corner = block.lo;
+    let mut right = block.lo[0];
     for (tile, listed) in tiling.tiles() {
         assert_eq!(tile.lo, corner, "tiles fill each slab in turn");
         assert!(tile.lo[1] == block.lo[1] || tile.hi[0] == right, "a slab has one width");

@@ -13,7 +13,8 @@ fn tables_in_space() -> impl Strategy<Value = Points> {
 
 /// The reaches of the points that own a minimal orthant of domination, in lexicographic order.
 fn by_definition(points: &Points, point: u32, orthant: usize) -> Vec<Vec<Coord>> {
-    let (own, axes) = (points.site(point), points.axes());
+    let own = points.site(point);
+    let axes = points.axes();
     let on_this_side =
         |site: &&[Coord]| (0..axes).all(|a| site[a] == own[a] || (site[a] > own[a]) == (orthant >> a & 1 == 1));
     let mut apexes = Vec::new();
@@ -70,7 +71,8 @@ proptest! {
         nudges in prop::collection::vec(prop::array::uniform8(prop_oneof![4 => Just(0i64), 1 => -1..=1i64]), 24),
     ) {
         for points in tables {
-            let (borders, rulers) = (BorderIndex::new(&points).border_points(&points, 0..points.len() as u32), Ruler::of(&points));
+let borders = BorderIndex::new(&points).border_points(&points, 0..points.len() as u32);
+let rulers = Ruler::of(&points);
             let all: Vec<_> = borders.iter().map(|border| Corners::new(&points, &rulers, &border, usize::MAX)).collect();
             for (pair, nudge) in picks.iter().zip(&nudges) {
                 let [a, b] = pair.map(|pick| points.site(pick.index(points.len()) as u32));
@@ -85,7 +87,8 @@ proptest! {
 
     #[test]
     fn boxes_are_exact_inside_the_space_and_linear_in_the_border_points(points in tables(3, 24, 6)) {
-        let (pieces, space) = (all_pieces(&points), points.space());
+let pieces = all_pieces(&points);
+let space = points.space();
         let borders = BorderIndex::new(&points).border_points(&points, 0..points.len() as u32);
         prop_assert!(pieces.len() <= 8 * points.len() + 4 * borders.total());
         for Piece { extent, .. } in &pieces {

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use skyveil_catalog::FlatSettings;
 use skyveil_index_format::Layout;
-use skyveil_pipeline::Stage;
+use skyveil_owner::Stage;
 
 /// A setting that was built, and whose answers were all right.
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -4,9 +4,10 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 
 use clap::{ArgMatches, FromArgMatches, ValueEnum};
-use skyveil_pipeline::{Error, Job, Workers, read_toml};
+use skyveil_owner::{Error, Job, Workers, read_toml};
 use skyveil_stages::MAX_AXES;
-use skyveil_table::{Distribution, printable};
+use skyveil_table::Distribution;
+use skyveil_values::printable;
 use toml::{Table, Value};
 
 use crate::grid::{expand, varied};
@@ -32,7 +33,7 @@ pub(crate) struct SweptTable {
 }
 
 impl Sweep {
-    /// The sweep in a file. `flags` has those of [`Workers`] and [`skyveil_pipeline::Limits`], which win over the file's keys.
+    /// The sweep in a file. `flags` has those of [`Workers`] and [`skyveil_owner::Limits`], which win over the file's keys.
     pub fn load(path: &Path, flags: &ArgMatches) -> Result<Self, Error> {
         let wrong = |why: String| Error::Input(format!("{}: {}", path.display(), printable(&why)));
         let all = expand(&read_toml(path)?).map_err(wrong)?;
@@ -47,7 +48,8 @@ impl Sweep {
             let mut job = Job::from_keys(&of_job, path)?;
             (job.workers.update_from_arg_matches(flags).and_then(|()| job.limits.update_from_arg_matches(flags)))
                 .map_err(|error| Error::Usage(error.to_string()))?;
-            let (source, setting) = (Source::new(&job, generated).map_err(wrong)?, Setting { keys, job, queries });
+            let source = Source::new(&job, generated).map_err(wrong)?;
+            let setting = Setting { keys, job, queries };
             match tables.iter_mut().find(|table| table.source == source) {
                 Some(table) => table.settings.push(setting),
                 None => tables.push(SweptTable { source, settings: vec![setting] }),

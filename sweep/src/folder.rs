@@ -5,7 +5,7 @@ use std::fs::{self, File, OpenOptions, TryLockError};
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
-use skyveil_pipeline::Error;
+use skyveil_owner::Error;
 
 use crate::figures::Measured;
 use crate::results::Results;
@@ -88,7 +88,8 @@ impl Folder {
         if let Some(trial) = results.trials.last().filter(|trial| trial.measured().is_some()) {
             replace(&self.path.join(trial.job_path()), trial.job_file().as_bytes())?;
         }
-        let (path, mut csv) = (self.path.join("results.csv"), Vec::new());
+        let path = self.path.join("results.csv");
+        let mut csv = Vec::new();
         results.write_csv(&mut csv).map_err(cannot_write(&path))?;
         replace(&path, &csv)
     }
@@ -96,11 +97,13 @@ impl Folder {
 
 /// Whoever reads the file meanwhile finds the old one or the new.
 fn replace(path: &Path, bytes: &[u8]) -> Result<(), Error> {
-    let draft = path.with_added_extension("part");
-    (path.parent().map_or(Ok(()), fs::create_dir_all))
-        .and_then(|()| fs::write(&draft, bytes))
-        .and_then(|()| fs::rename(&draft, path))
-        .map_err(cannot_write(path))
+    let write = || {
+        path.parent().map_or(Ok(()), fs::create_dir_all)?;
+        let mut whole = skyveil_store::WholeFile::create(path, skyveil_store::WholeFile::USUAL)?;
+        whole.file.write_all(bytes)?;
+        whole.finish()
+    };
+    write().map_err(cannot_write(path))
 }
 
 fn cannot_write(path: &Path) -> impl FnOnce(io::Error) -> Error {

@@ -1,6 +1,6 @@
 //! From the lists of a sweep file to the keys of each setting.
 
-use skyveil_pipeline::Job;
+use skyveil_owner::Job;
 use toml::{Table, Value};
 
 const MOST_SETTINGS: usize = 2000;
@@ -11,7 +11,8 @@ const SHORT_NAMES: [(&str, &str); 4] =
 /// Every combination of the axes, the last changing fastest. `[grid]` and `[[tied]]` win over single values above them.
 pub(crate) fn expand(keys: &Table) -> Result<Vec<Table>, String> {
     let (nested, plain): (Vec<_>, Vec<_>) = keys.iter().partition(|(key, _)| ["grid", "tied"].contains(&key.as_str()));
-    let (mut settings, mut listed) = (vec![Table::new()], Vec::new());
+    let mut settings = vec![Table::new()];
+    let mut listed = Vec::new();
     for (key, value) in plain.into_iter().chain(nested) {
         let choices = choices(key, value)?;
         let names = || choices.iter().flat_map(Table::keys);

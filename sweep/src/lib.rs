@@ -7,7 +7,7 @@
 //!
 //! use clap::{Args, Command};
 //! use skyveil_crypto::Key;
-//! use skyveil_pipeline::{Limits, Progress, Workers};
+//! use skyveil_owner::{Limits, Progress, Workers};
 //! use skyveil_sweep::{Sweep, report};
 //!
 //! let folder = tempfile::tempdir()?;

@@ -5,7 +5,7 @@ use std::time::Instant;
 use serde::{Deserialize, Serialize};
 use skyveil_client::Client;
 use skyveil_client::internal::{Internal, Local, Trace};
-use skyveil_pipeline::{Checker, Error, Owner, Stage, Summary};
+use skyveil_owner::{Checker, Error, Owner, Stage, Summary};
 
 use crate::figures::{Figures, Measured};
 use crate::outcome::Outcome;
@@ -34,7 +34,8 @@ impl Built<'_> {
     /// Asks each query twice, and checks both answers. The first pass warms the caches, and the second is timed.
     pub(crate) fn measure(self, checker: &Checker, count: usize) -> Result<Measured, Outcome> {
         let client = Client::over(Local::new(self.owner.store.clone(), NODE_CACHE), &self.owner.key);
-        let (client, queries) = (client.map_err(Error::from)?, checker.questions(count, 0, false));
+        let client = client.map_err(Error::from)?;
+        let queries = checker.questions(count, 0, false);
         let pass = || -> Result<Vec<Cost>, Outcome> {
             let ask = |query| {
                 let started = Instant::now();
@@ -45,7 +46,8 @@ impl Built<'_> {
             };
             queries.iter().map(ask).collect()
         };
-        let (first, mut warm) = (pass()?, pass()?);
+        let first = pass()?;
+        let mut warm = pass()?;
         warm.sort_unstable_by_key(|cost| cost.nanos);
         let percentile = |percent: usize| warm[(count * percent).div_ceil(100) - 1].nanos as f64 / 1e3;
         let mean = |costs: &[Cost], of: fn(&Cost) -> u64| costs.iter().map(of).sum::<u64>() as f64 / count as f64;

@@ -1,6 +1,6 @@
 //! What became of one setting.
 
-use skyveil_pipeline::Error;
+use skyveil_owner::Error;
 
 use crate::figures::Measured;
 

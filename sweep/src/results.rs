@@ -3,7 +3,7 @@
 use std::io;
 
 use bytesize::ByteSize;
-use skyveil_pipeline::{Limits, Stage};
+use skyveil_owner::{Limits, Stage};
 use skyveil_table::CsvWriter;
 use toml::{Table, Value};
 
@@ -42,7 +42,8 @@ impl Trial {
         }
         let mut trial = Self { number, table, outcome, skipped: false, best: false, keys: setting.keys.clone(), job };
         if let Outcome::Measured(measured) = &trial.outcome {
-            let (settings, tiled) = (&measured.settings, measured.has_tiles());
+            let settings = &measured.settings;
+            let tiled = measured.has_tiles();
             let chosen = [
                 ("layout", Some(settings.layout.to_string().into())),
                 ("scheme", Some(settings.scheme.to_string().into())),

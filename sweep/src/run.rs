@@ -7,7 +7,7 @@ use std::time::Instant;
 use serde::{Deserialize, Serialize};
 use skyveil_cluster::Cluster;
 use skyveil_crypto::Key;
-use skyveil_pipeline::{Build, Checker, Dataset, Error, Owner, Progress, Stage, Team, build, digest_of};
+use skyveil_owner::{Build, Checker, Collective, Dataset, Error, Owner, Progress, Stage, build_on, digest_of};
 
 use crate::file::{Sweep, SweptTable};
 use crate::folder::Folder;
@@ -38,7 +38,7 @@ impl Sweep {
         cluster.on_first(|| folder.iter().try_for_each(Folder::remove_jobs))?;
         let tables = self.tables.iter().map(|table| table.source.name()).collect();
         let results = Results { axes: self.axes.clone(), tables, trials: Vec::new() };
-        let mut run = Run { sweep: self, key, progress, cluster, scratch, folder, results };
+        let mut run = SweepRun { sweep: self, key, progress, cluster, scratch, folder, results };
         (0..self.tables.len()).try_for_each(|table| run.table(table))?;
         Ok(leads.then_some(run.results))
     }
@@ -70,7 +70,7 @@ struct Failure {
     why: String,
 }
 
-struct Run<'a> {
+struct SweepRun<'a> {
     sweep: &'a Sweep,
     key: &'a Key,
     progress: &'a Arc<Progress>,
@@ -81,7 +81,7 @@ struct Run<'a> {
     results: Results,
 }
 
-impl Run<'_> {
+impl SweepRun<'_> {
     fn table(&mut self, table: usize) -> Result<(), Error> {
         let SweptTable { source, settings } = &self.sweep.tables[table];
         let read = self.read(source, &settings[0]);
@@ -100,7 +100,9 @@ impl Run<'_> {
             let fingerprint = self.sweep.fingerprint(&dataset, setting);
             let finished = self.folder.as_ref().and_then(|folder| folder.finished(&fingerprint)).cloned();
             let skipped = self.cluster.on_first(|| Ok(finished.is_some()))?;
-            let (store, key, limits) = (self.scratch.store.clone(), self.key.clone(), setting.job.limits);
+            let store = self.scratch.store.clone();
+            let key = self.key.clone();
+            let limits = setting.job.limits;
             let owner = Owner { store, key, limits, state: None, progress: self.progress.clone() };
             let built = if skipped { None } else { Some(self.build(&owner, &dataset, setting, read_seconds)?) };
             let measure =
@@ -136,8 +138,9 @@ impl Run<'_> {
         setting: &Setting,
         read_seconds: f64,
     ) -> Result<Result<Built<'o>, Outcome>, Error> {
-        let (before, tuning) = (dataset.computed(), &setting.job.tuning);
-        let built = build(&mut self.cluster, &Build { owner, dataset, tuning, started: Instant::now() });
+        let before = dataset.computed();
+        let tuning = &setting.job.tuning;
+        let built = build_on(&mut self.cluster, &Build { owner, dataset, tuning, started: Instant::now() });
         // A build that failed has left its counters running.
         self.progress.take_times();
         // A dataflow that fails takes the connections down with it, in every process.

@@ -2,7 +2,7 @@
 
 use futures::{StreamExt, TryStreamExt};
 use skyveil_cluster::Cluster;
-use skyveil_pipeline::{Error, Team};
+use skyveil_owner::{Collective, Error};
 use skyveil_store::{self as store, Store, block_on};
 
 use crate::folder::Folder;
@@ -21,7 +21,8 @@ impl Scratch {
         let mut made = None;
         let (usual, name): (String, String) = cluster.on_first(|| {
             let folder = folder.expect("the first process has one");
-            let (usual, name) = (folder.path().display().to_string(), folder.scratch_name.clone());
+            let usual = folder.path().display().to_string();
+            let name = folder.scratch_name.clone();
             made.insert(Self { store: Store::create(&inside(location.unwrap_or(&usual), &name))?, own: true })
                 .empty()?;
             Ok((usual, name))

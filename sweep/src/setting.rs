@@ -1,6 +1,6 @@
 //! One setting of a sweep, and the keys that are not a build's.
 
-use skyveil_pipeline::Job;
+use skyveil_owner::Job;
 use toml::Table;
 
 /// One cluster runs all the settings, so these cannot vary, and a setting's job file leaves them out.

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use skyveil_catalog::Missing;
-use skyveil_pipeline::{Dataset, Error, Job, Progress, Stage};
+use skyveil_owner::{Dataset, Error, Job, Progress, Stage};
 use skyveil_store::Store;
 use skyveil_table::{Distribution, ReadOptions, Table, generate};
 

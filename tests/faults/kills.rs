@@ -13,7 +13,8 @@ use crate::trials::{GRACE, csv};
 /// Whether the command was still running when it was killed.
 fn kill(site: &Site, words: &str, most_files: usize, random: &mut ChaCha8Rng) -> bool {
     let files = || count_files(&site.sandbox.path("store"));
-    let (enough, newest) = (files() + random.random_range(0..=most_files), site.index.newest());
+    let enough = files() + random.random_range(0..=most_files);
+    let newest = site.index.newest();
     let mut job = site.start(words);
     job.until(|| files() >= enough || site.index.newest() > newest);
     std::thread::sleep(Duration::from_micros(random.random_range(0..2000)));
@@ -22,11 +23,15 @@ fn kill(site: &Site, words: &str, most_files: usize, random: &mut ChaCha8Rng) ->
 
 #[test]
 fn killed_builds_leave_the_old_snapshot_whole_and_resume_to_right_answers() {
-    let (site, mut random) = (Site::new(), ChaCha8Rng::seed_from_u64(50));
-    let (mut old, mut killed, mut resumed) = (csv(0..Site::OLD), 0, 0);
+    let site = Site::new();
+    let mut random = ChaCha8Rng::seed_from_u64(50);
+    let mut old = csv(0..Site::OLD);
+    let mut killed = 0;
+    let mut resumed = 0;
     let kills: usize = if is_thorough() { 50 } else { 8 };
     for round in 0.. {
-        let (new, before) = (csv(round..round + 96), site.index.newest());
+        let new = csv(round..round + 96);
+        let before = site.index.newest();
         site.sandbox.write("table.csv", &new);
         let interrupted = kill(&site, BUILD, 20, &mut random);
         if site.index.newest() == before {
@@ -52,10 +57,12 @@ fn killed_builds_leave_the_old_snapshot_whole_and_resume_to_right_answers() {
 
 #[test]
 fn a_killed_update_is_applied_wholly_or_not_at_all() {
-    let (site, mut random) = (Site::new(), ChaCha8Rng::seed_from_u64(7));
+    let site = Site::new();
+    let mut random = ChaCha8Rng::seed_from_u64(7);
     let words = format!("{UPDATE} --insert new.csv --delete gone.csv");
     let rows = |round: u64| csv((0..2).chain(round + 2..round + Site::OLD));
-    let (mut round, mut killed) = (0, 0);
+    let mut round = 0;
+    let mut killed = 0;
     while killed < 12 {
         site.sandbox.write("gone.csv", csv([round + 2]));
         site.sandbox.write("new.csv", csv([round + Site::OLD]));

@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex, Once};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use skyveil_pipeline::{Error, Summary};
+use skyveil_owner::{Error, Summary};
 
 use crate::trials::hooked::{Call, Fate, INJECTED};
 use crate::trials::{Index, csv};
@@ -29,7 +29,8 @@ fn build_after(
 
 #[test]
 fn a_lease_is_not_renewed_within_a_second_of_its_last_write() {
-    let (index, writes) = (Index::in_memory(), Arc::new(Mutex::new(vec![Instant::now()])));
+    let index = Index::in_memory();
+    let writes = Arc::new(Mutex::new(vec![Instant::now()]));
     let seen = writes.clone();
     let note = move |_: &Call| {
         seen.lock().unwrap().push(Instant::now());

@@ -1,6 +1,6 @@
 //! Two jobs at once. The rival runs from start to end between two calls of the first, for every such pair.
 
-use skyveil_pipeline::Summary;
+use skyveil_owner::Summary;
 
 use crate::trials::running::{BUILD, Site, UPDATE};
 use crate::trials::sweep::{before_each_call, before_many_calls};
@@ -94,7 +94,8 @@ fn a_rebuild_that_is_overtaken_leaves_the_objects_that_its_twin_took_over() {
 
 #[test]
 fn of_two_builds_each_gets_a_snapshot() {
-    let (job, rival) = (|index: &Index| index.build(&csv(0..14)), |index: &Index| index.build(&csv(0..10)).unwrap());
+    let job = |index: &Index| index.build(&csv(0..14));
+    let rival = |index: &Index| index.build(&csv(0..10)).unwrap();
     before_each_call(&index(), job, rival, |index, call, result, rival| {
         assert_eq!(result.unwrap().snapshot + rival.snapshot, 2 + 3, "{call:?}");
         assert!(index.paths_of(2).is_subset(&index.paths()), "{call:?}");

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use skyveil_pipeline::{Error, Summary};
+use skyveil_owner::{Error, Summary};
 
 use crate::common::is_thorough;
 use crate::trials::hooked::{Call, Fate, INJECTED};
@@ -38,8 +38,12 @@ fn run_with(
     aim: &Call,
     fault: Fault,
 ) -> Option<(Call, Result<Summary, Error>)> {
-    let (met, torn) = (Arc::new(OnceLock::new()), Arc::new(Mutex::new(Vec::new())));
-    let (plain, meeting, tearing, aim) = (index.clone(), met.clone(), torn.clone(), aim.clone());
+    let met = Arc::new(OnceLock::new());
+    let torn = Arc::new(Mutex::new(Vec::new()));
+    let plain = index.clone();
+    let meeting = met.clone();
+    let tearing = torn.clone();
+    let aim = aim.clone();
     let result = job(&index.hooked(move |call| {
         if !plain.paths_of(plain.newest()).is_subset(&plain.paths()) {
             tearing.lock().unwrap().push(call.clone());
@@ -68,7 +72,9 @@ fn run_with(
 /// Returns the kinds of call that were met, and the most objects that a rerun reused.
 fn survives(base: &Index, job: impl Fn(&Index) -> Result<Summary, Error>, new: &str) -> (BTreeSet<String>, usize) {
     let before = base.newest();
-    let (mut random, mut kinds, mut reused) = (ChaCha8Rng::seed_from_u64(5), BTreeSet::new(), 0);
+    let mut random = ChaCha8Rng::seed_from_u64(5);
+    let mut kinds = BTreeSet::new();
+    let mut reused = 0;
     for (turn, aim) in calls_of(base, &job).into_iter().enumerate() {
         let late = Fault::Late(Duration::from_millis(random.random_range(1..20)));
         let outage = Fault::Outage(if random.random() { Fate::Refused } else { Fate::ReplyLost });
@@ -117,7 +123,8 @@ fn a_build_survives_a_fault_at_every_call_and_its_rerun_reuses_what_was_finished
 
 #[test]
 fn a_resumed_build_survives_a_fault_at_every_call() {
-    let (base, new) = (old_index(), csv(5..13));
+    let base = old_index();
+    let new = csv(5..13);
     base.nearly_build(&new);
     let (kinds, _) = survives(&base, |index| index.build(&new), &new);
     assert_met(&kinds, &["get journals", "get objects", "put snapshots"]);
@@ -158,11 +165,13 @@ fn a_fold_survives_a_fault_at_every_call() {
 
 #[test]
 fn a_resumed_build_makes_anew_what_was_damaged_meanwhile() {
-    let (base, new) = (old_index(), csv(5..25));
+    let base = old_index();
+    let new = csv(5..25);
     base.nearly_build(&new);
     let published = base.paths_of(1);
     for path in base.paths().difference(&published) {
-        let (index, mut bytes) = (base.fork(), base.get(path));
+        let index = base.fork();
+        let mut bytes = base.get(path);
         let middle = bytes.len() / 2;
         bytes[middle] ^= 4;
         index.put(path, bytes);

@@ -36,7 +36,8 @@ fn each_request_gets_a_line_with_its_tokens_name_and_nothing_that_the_client_cho
     node.signal("TERM", "stopping");
     assert!(node.exit().success());
 
-    let (manifest, name) = (site.files("store/snapshots").pop_last().unwrap().1.len(), Some("Dr. Müller"));
+    let manifest = site.files("store/snapshots").pop_last().unwrap().1.len();
+    let name = Some("Dr. Müller");
     let (queries, others): (Vec<_>, Vec<_>) =
         entries(&site, "access").into_iter().partition(|entry| entry["route"] == "query");
     let bytes = |query: &Value| query["bytes"].as_u64().unwrap() as usize;

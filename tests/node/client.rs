@@ -54,7 +54,8 @@ fn a_client_moves_on_when_its_node_dies_and_names_all_when_none_is_left() {
 #[test]
 fn a_client_stays_with_the_node_that_answered() {
     let site = Site::built();
-    let ((failing, asked), node) = (scripted(vec![reply("500 Internal Server Error", "")]), site.serve(""));
+    let (failing, asked) = scripted(vec![reply("500 Internal Server Error", "")]);
+    let node = site.serve("");
     let client = site.open(Connection::servers([&failing, &node.url])).unwrap();
     check(&client);
     check(&client);
@@ -63,7 +64,8 @@ fn a_client_stays_with_the_node_that_answered() {
 
 #[test]
 fn a_node_that_says_nothing_is_given_up_on() {
-    let (site, silent) = (Site::empty(), [(); 2].map(|()| mock(|_, _| true)));
+    let site = Site::empty();
+    let silent = [(); 2].map(|()| mock(|_, _| true));
     let connection = Connection::servers(&silent).timeout(Duration::from_millis(100));
     let error = assert_fails(site.open(connection), ErrorKind::Unavailable, "did not answer in time");
     assert!(silent.iter().all(|url| error.contains(url)), "{error}");
@@ -106,7 +108,8 @@ fn a_reply_beyond_the_clients_limit_is_not_taken_in() {
 #[test]
 fn a_garbled_reply_gives_no_answer_unless_another_node_has_one() {
     let site = Site::built();
-    let (garbling, node) = (impostor(&site, |socket| socket.offer(reply("200 OK", [0xff; 40]))), site.serve(""));
+    let garbling = impostor(&site, |socket| socket.offer(reply("200 OK", [0xff; 40])));
+    let node = site.serve("");
     assert_fails(site.open(Connection::servers([&garbling])).unwrap().query(&AT), ErrorKind::Integrity, &garbling);
     check(&site.open(Connection::servers([&garbling, &node.url])).unwrap());
 }
@@ -158,8 +161,10 @@ fn an_error_leads_to_the_systems_own() {
         let mut causes = iter::successors(error.source(), |&cause| cause.source());
         causes.find_map(|cause| cause.downcast_ref()).map(io::Error::kind)
     }
-    let (site, (hangs_up, _)) = (Site::empty(), scripted(vec![Vec::new()]));
-    let (absent, connection) = (site.path("absent"), Connection::servers([hangs_up]));
+    let site = Site::empty();
+    let (hangs_up, _) = scripted(vec![Vec::new()]);
+    let absent = site.path("absent");
+    let connection = Connection::servers([hangs_up]);
     assert_eq!(io_kind(Key::load(&absent).unwrap_err()), Some(io::ErrorKind::NotFound));
     assert_eq!(io_kind(site.open(connection.clone().ca_file(absent)).unwrap_err()), Some(io::ErrorKind::NotFound));
     assert_eq!(io_kind(site.open(connection).unwrap_err()), Some(io::ErrorKind::UnexpectedEof));
@@ -183,7 +188,8 @@ fn a_node_cannot_pile_up_replies_by_making_the_client_ask_for_less() {
     for flags in ["--scheme sealed", "--scheme pore"] {
         let site = Site::empty();
         site.publish(1, &format!("--layout groups -l 10 {flags}"));
-        let (manifest, counts) = (manifest(&site), Arc::new([(); 2].map(|()| AtomicUsize::new(0))));
+        let manifest = manifest(&site);
+        let counts = Arc::new([(); 2].map(|()| AtomicUsize::new(0)));
         let counted = counts.clone();
         let url = mock(move |request, socket| {
             let Ok(Request { ask, .. }) = Request::decode(&request.body.clone().into()) else {

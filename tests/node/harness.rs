@@ -92,7 +92,8 @@ impl Site {
     }
 
     pub(super) fn spawn(&self, flags: &str, log_filter: &str) -> Node {
-        let (mut command, log) = (self.command(&format!("serve --store store {flags}")), NamedTempFile::new().unwrap());
+        let mut command = self.command(&format!("serve --store store {flags}"));
+        let log = NamedTempFile::new().unwrap();
         if !flags.contains("--metrics-interval") {
             command.arg(format!("--metrics-interval={METRICS_INTERVAL:?}"));
         }

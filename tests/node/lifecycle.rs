@@ -33,7 +33,8 @@ fn clients_follow_new_snapshots_of_any_kind_without_a_failed_query() {
 
     let site = Site::built();
     let node = site.serve("--refresh 10ms");
-    let (client, done) = (site.open(node.connection()).unwrap(), AtomicBool::new(false));
+    let client = site.open(node.connection()).unwrap();
+    let done = AtomicBool::new(false);
     thread::scope(|scope| {
         for _ in 0..3 {
             scope.spawn(|| {
@@ -61,7 +62,8 @@ fn a_signal_to_stop_lets_the_request_in_flight_finish() {
     let body = request(first_byte());
     for signal in ["TERM", "INT"] {
         let mut node = site.serve("");
-        let (mut busy, mut idle) = (node.connect().begin(&body), node.connect());
+        let mut busy = node.connect().begin(&body);
+        let mut idle = node.connect();
         idle.get("/healthz").is(200, "ok");
         node.signal(signal, "stopping");
         assert_eq!(idle.rest(), b"");
@@ -86,7 +88,8 @@ fn the_metrics_count_what_was_asked_and_the_log_stays_quiet() {
     let site = Site::empty();
     site.publish(1, "--scheme pore");
     let node = site.serve("--cache 1MB");
-    let (log, client) = (node.log(), site.open(node.connection()).unwrap());
+    let log = node.log();
+    let client = site.open(node.connection()).unwrap();
     assert_eq!([node.metric("snapshot"), node.metric("store_reads_total")], [1.0, 0.0]);
     check(&client);
     check(&client);

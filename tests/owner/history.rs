@@ -176,7 +176,8 @@ fn where_the_chain_cannot_be_followed_the_user_is_told_what_was_not_checked() {
     let stores = Stores::new();
     stores.advance("store", "b");
     stores.accepts("--store store");
-    let (state, first) = (fs::read(stores.0.path("state")).unwrap(), Mark::of(&stores.newest("store")));
+    let state = fs::read(stores.0.path("state")).unwrap();
+    let first = Mark::of(&stores.newest("store"));
     stores.advance("store", "ub");
     stores.0.ok("gc --store store");
     let node = stores.serve("store");
@@ -212,7 +213,8 @@ fn nothing_is_built_on_a_snapshot_that_may_be_a_fork_until_verify_has_taken_it()
     stores.advance("store", "ub");
     stores.0.ok("gc --store store");
     stores.0.ok("keygen --out next");
-    let (before, on) = (stores.0.files("store"), "--store store --key key --state state");
+    let before = stores.0.files("store");
+    let on = "--store store --key key --state state";
     for command in ["update --insert new.csv", "build --input table.csv --columns c1,c2", "rekey --new-key next"] {
         stores.refuses(&format!("{command} {on}"), "`skyveil verify` with the same --state");
     }
@@ -292,7 +294,8 @@ fn a_stale_snapshot_is_refused_until_it_is_renewed_which_writes_only_a_manifest(
     let stores = Stores::new();
     stores.advance("store", "b");
     stores.date("store", SystemTime::now() - 25 * HOUR);
-    let (query, update) = ("query --store store --key key --at c1=min,c2=min", "update --store store --key key --json");
+    let query = "query --store store --key key --at c1=min,c2=min";
+    let update = "update --store store --key key --json";
     stores.0.ok(&format!("{query} --max-age 2d"));
     assert_eq!(stores.0.ok(&format!("{update} --sync table.csv")).json()["published"], false);
     for command in [query, "verify --store store --key key", "export --store store --key key --out -"] {

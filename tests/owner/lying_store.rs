@@ -22,10 +22,13 @@ fn open(index: &Index, manifest: Vec<u8>) -> Snapshot {
 /// The same store, which says of the first so many manifests that their numbers are taken, shows none of them in a
 /// listing, and keeps them for itself.
 fn keeping(index: &Index, count: usize) -> (Index, Arc<Mutex<Vec<Vec<u8>>>>) {
-    let (plain, kept, sent) = (index.clone(), Arc::<Mutex<Vec<_>>>::default(), Mutex::new((None::<String>, false)));
+    let plain = index.clone();
+    let kept = Arc::<Mutex<Vec<_>>>::default();
+    let sent = Mutex::new((None::<String>, false));
     let shared = kept.clone();
     let store = index.hooked(move |call| {
-        let (mut sent, mut kept) = (sent.lock().unwrap(), shared.lock().unwrap());
+        let mut sent = sent.lock().unwrap();
+        let mut kept = shared.lock().unwrap();
         match sent.clone() {
             (Some(path), false) if call.is("get", &path) => {
                 kept.push(plain.get(&path));
@@ -53,7 +56,8 @@ fn two_tries_at_one_batch_are_two_branches() {
     let (store, kept) = keeping(&index, 1);
     assert_eq!(store.update(&[40], &[]).unwrap().snapshot, 2);
     [41, 42].into_iter().for_each(|id| drop(index.update(&[id], &[]).unwrap()));
-    let (first, second) = (kept.lock().unwrap().remove(0), index.get(&snapshot_name(2)));
+    let first = kept.lock().unwrap().remove(0);
+    let second = index.get(&snapshot_name(2));
     let newest = open(&index, index.get(&snapshot_name(4)));
     let verdicts = [first, second].map(|seen| Mark::of(&open(&index, seen)).judge(&newest, |_| Err("none is needed")));
     assert_eq!(verdicts, [Ok(Verdict::Refused(Breach::Fork)), Ok(Verdict::Follows)]);
@@ -74,8 +78,11 @@ fn a_build_is_numbered_after_its_parent_whichever_listing_leaves_that_out() {
     (2..=4).for_each(|number| start.remove(&snapshot_name(number)));
     let mut lies = 0;
     for lie in 0..8 {
-        let (index, listings) = (start.fork(), Arc::new(AtomicUsize::new(0)));
-        let (plain, name, counted) = (index.clone(), snapshot_name(5), listings.clone());
+        let index = start.fork();
+        let listings = Arc::new(AtomicUsize::new(0));
+        let plain = index.clone();
+        let name = snapshot_name(5);
+        let counted = listings.clone();
         let newest = index.get(&name);
         let lying = index.hooked(move |call| {
             if call.is("list", "snapshots") {

@@ -48,7 +48,8 @@ fn every_kind_of_store_keeps_its_rows_numbers_and_settings_and_after_gc_nothing_
         Index::of(&sandbox).nearly_build(&csv(0..5));
         let query =
             |key: &str| format!("query --store store --key {key} --points points.csv --format csv --state state");
-        let (answers, old_files) = (sandbox.ok(&query("key")).stdout, sandbox.files("store"));
+        let answers = sandbox.ok(&query("key")).stdout;
+        let old_files = sandbox.files("store");
         assert!(old_files.keys().any(|path| path.starts_with("journals")));
 
         let ran = sandbox.ok(REKEY);
@@ -111,7 +112,8 @@ fn an_update_during_a_rekey_is_either_carried_over_or_told_that_it_was_not_appli
         applied.is_ok()
     };
     let update = |index: &Index| index.update(&[40], &[]).map(drop).map_err(|error| error.to_string());
-    let (rekey, mut outcomes) = (|index: &Index| index.rekey(&NEXT).unwrap(), Vec::new());
+    let rekey = |index: &Index| index.rekey(&NEXT).unwrap();
+    let mut outcomes = Vec::new();
     before_each_call(&index(), rekey, update, |index, _, _, done| outcomes.push(judge(index, done.as_ref().copied())));
     before_each_call(&index(), update, rekey, |index, _, done, _| outcomes.push(judge(index, done.as_ref().copied())));
     assert!(outcomes.contains(&true) && outcomes.contains(&false));
@@ -137,7 +139,8 @@ fn a_client_that_is_connected_with_the_old_key_is_told_and_gives_no_stale_answer
     let index = index();
     let node = Server::start(index.store.clone(), &ServeOptions::loopback()).unwrap();
     let open = |key: &Key| Connection::servers([node.url()]).open(&key.clone().into()).unwrap();
-    let (old, at) = (open(&index.key), [("a", "min"), ("b", "min")]);
+    let old = open(&index.key);
+    let at = [("a", "min"), ("b", "min")];
     let rows = old.query(&at).unwrap().rows().to_vec();
     index.rekey(&NEXT).unwrap();
     assert_eq!(open(&NEXT).query(&at).unwrap().rows(), rows);

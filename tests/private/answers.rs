@@ -92,7 +92,8 @@ fn every_question_has_its_defined_answer_with_ties_duplicates_long_rows_runs_and
         (3, 700, 12, "--leaf-size 4"),
         (4, 500, 200, ""),
     ]) {
-        let (sandbox, mut random) = (Sandbox::new(), ChaCha8Rng::seed_from_u64(seed));
+        let sandbox = Sandbox::new();
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
         let mut table: BTreeMap<_, _> =
             (1..=rows).map(|row| (row, Row::new(&mut random, row, columns, range))).collect();
         sandbox.write("table.csv", csv(columns, table.values()));
@@ -137,7 +138,8 @@ fn an_index_that_a_node_must_search_is_read_through_its_views_or_refused() {
     ] {
         let sandbox = Sandbox::with_table(200, 2);
         sandbox.build(&format!("--columns c1,c2 {flags}"));
-        let (nodes, rows) = (two_nodes(&sandbox), sandbox.rows_at("c1=5,c2=50000000"));
+        let nodes = two_nodes(&sandbox);
+        let rows = sandbox.rows_at("c1=5,c2=50000000");
         let ask = || open(&sandbox, &paired(&nodes)).unwrap().ask(&near(&[5, 50_000_000]));
         if let Some(words) = refusal {
             let error = ask().unwrap_err();

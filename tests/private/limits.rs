@@ -50,7 +50,8 @@ fn asking_for_two_snapshots_in_turn_loads_neither_again_and_the_older_gives_way_
 #[test]
 fn after_rekey_and_gc_a_node_gives_nothing_of_the_old_snapshot_from_its_memory() {
     let sandbox = built();
-    let (node, old) = (serve(&sandbox, "store"), block_on(store(&sandbox, "store").latest()).unwrap());
+    let node = serve(&sandbox, "store");
+    let old = block_on(store(&sandbox, "store").latest()).unwrap();
     let transport = transport(&Connection::servers([node.url()])).unwrap();
     let read = Read { object: ObjectNumber(0), span: Span { offset: 10, len: 20 } };
     let plain = || transport.ask(&Request { snapshot: 1, ask: Ask::Read(vec![read; 2000]) }, 2000);
@@ -79,8 +80,10 @@ fn a_full_queue_of_private_reads_refuses_more_and_leaves_plain_reads_alone() {
 #[test]
 fn a_request_that_does_not_fit_its_region_is_refused_before_any_pass() {
     let sandbox = built();
-    let (node, snapshot) = (serve(&sandbox, "store"), block_on(store(&sandbox, "store").latest()).unwrap());
-    let (subject, grid) = (Subject::new(&snapshot, Region::Rows), Cells::of(&snapshot.manifest, Region::Rows).grid);
+    let node = serve(&sandbox, "store");
+    let snapshot = block_on(store(&sandbox, "store").latest()).unwrap();
+    let subject = Subject::new(&snapshot, Region::Rows);
+    let grid = Cells::of(&snapshot.manifest, Region::Rows).grid;
     let (_, [good, _]) = Batch::new(subject, grid, grid.most_reads(), &[], rand::random);
     let status = |body: &[u8]| post(&node, &format!("Content-Length: {}", body.len()), body).1;
     let with = |at: usize, bytes: &[u8]| [&good[..at], bytes, &good[at + bytes.len()..]].concat();

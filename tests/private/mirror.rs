@@ -62,7 +62,8 @@ fn only_what_is_new_is_copied_and_only_the_newest_snapshot() {
 #[test]
 fn a_damaged_source_publishes_nothing_and_the_next_run_goes_on_from_what_is_sound() {
     let sandbox = built();
-    let ((name, bytes), node) = (damage(&sandbox, "store"), serve(&sandbox, "store"));
+    let (name, bytes) = damage(&sandbox, "store");
+    let node = serve(&sandbox, "store");
     for words in [MIRROR.to_owned(), format!("mirror --from {} --to copy", node.url())] {
         sandbox.fails(&words, 1, &[&name, "damaged"]);
         assert!(sandbox.files("copy/snapshots").is_empty() && !sandbox.path("copy").join(&name).exists());
@@ -117,14 +118,16 @@ fn a_forged_manifest_cannot_have_an_object_of_any_snapshot_of_the_copy_replaced(
     sandbox.ok(MIRROR);
     sandbox.ok(&format!("update {FIRST} --rebuild"));
     sandbox.ok(MIRROR);
-    let (before, [old, newest]) =
-        (sandbox.files("copy"), [1, 2].map(|n| block_on(store(&sandbox, "copy").manifest(n))));
-    let (old, newest) = (old.unwrap(), newest.unwrap());
+    let before = sandbox.files("copy");
+    let [old, newest] = [1, 2].map(|n| block_on(store(&sandbox, "copy").manifest(n)));
+    let old = old.unwrap();
+    let newest = newest.unwrap();
     for (victim, longer) in [(&newest, 1), (&old, 1), (&old, 0)] {
         let mut forged = victim.manifest.clone();
         (forged.number, forged.lineage.as_mut().unwrap().parent) = (3, newest.hash());
         let packs = &mut forged.runs[0].packs;
-        let (chunk, pack) = (packs.chunks.unwrap().len, &mut packs.objects[0]);
+        let chunk = packs.chunks.unwrap().len;
+        let pack = &mut packs.objects[0];
         pack.len += longer * chunk;
         let junk = vec![7; pack.len as usize];
         pack.checksum = frame::checksum(&junk);

@@ -32,7 +32,8 @@ fn the_command_prints_and_draws_what_it_does_from_a_store_and_gives_each_node_it
         sandbox.write(name, format!("token-{name}\n"));
         serve_with(&sandbox, "store", ServeOptions { token_file: Some(sandbox.path(name)), ..ServeOptions::loopback() })
     });
-    let (words, nodes) = ("--points points.csv --format csv", [first.url(), second.url()]);
+    let words = "--points points.csv --format csv";
+    let nodes = [first.url(), second.url()];
     let private = format!("query --server {} --private-with {} --key key --token-file one {words}", nodes[0], nodes[1]);
     sandbox.fails(&private, 1, &[&nodes[1], "token"]);
     let printed = sandbox.ok(&format!("{private} --private-token-file two --plot private.svg --state state")).stdout;
@@ -62,8 +63,8 @@ fn plain_http_beyond_loopback_is_refused_on_either_side() {
 #[cfg(target_os = "linux")]
 #[test]
 fn over_tls_a_private_query_is_answered_and_the_first_token_goes_to_no_second_provider() {
-    let (sandbox, made) =
-        (built(), rcgen::generate_simple_self_signed(["127.0.0.1".into(), "0.0.0.0".into()]).unwrap());
+    let sandbox = built();
+    let made = rcgen::generate_simple_self_signed(["127.0.0.1".into(), "0.0.0.0".into()]).unwrap();
     sandbox.write("chain.pem", made.cert.pem());
     sandbox.write("key.pem", made.signing_key.serialize_pem());
     sandbox.write("token", "secret\n");
@@ -122,11 +123,13 @@ impl Transport for Abreast {
 #[test]
 fn queries_in_flight_that_fail_on_one_node_all_go_on_to_the_next() {
     let sandbox = built();
-    let ([sound, damaged], spare) = (two_nodes(&sandbox), serve(&sandbox, "store"));
+    let [sound, damaged] = two_nodes(&sandbox);
+    let spare = serve(&sandbox, "store");
     for (name, bytes) in sandbox.files("copy/objects") {
         fs::write(sandbox.path("copy/objects").join(name), vec![0; bytes.len()]).unwrap();
     }
-    let (key, list) = (skyveil_crypto::Key::load(&sandbox.path("key")).unwrap(), [damaged.url(), spare.url()]);
+    let key = skyveil_crypto::Key::load(&sandbox.path("key")).unwrap();
+    let list = [damaged.url(), spare.url()];
     for connection in [Connection::servers(&list), Connection::servers([sound.url()]).private_with(&list)] {
         let client = Client::over(Abreast(transport(&connection).unwrap(), Barrier::new(2)), &key).unwrap();
         let ask = || client.ask(&near(&[0, 0])).map(|answer| numbers(&answer));
@@ -138,7 +141,8 @@ fn queries_in_flight_that_fail_on_one_node_all_go_on_to_the_next() {
 #[test]
 fn a_connection_that_cannot_be_private_does_not_open() {
     let sandbox = built();
-    let (node, folder) = (serve(&sandbox, "store"), sandbox.path("store"));
+    let node = serve(&sandbox, "store");
+    let folder = sandbox.path("store");
     for connection in [
         Connection::servers([node.url()]).private_with::<&str>([]),
         Connection::store(folder.to_str().unwrap()).private_with([node.url()]),
@@ -153,7 +157,8 @@ fn a_connection_that_cannot_be_private_does_not_open() {
 #[test]
 fn while_the_mirror_lags_the_common_snapshot_answers_with_a_notice() {
     let sandbox = built();
-    let (nodes, origin) = (two_nodes(&sandbox), near(&[0, 0]));
+    let nodes = two_nodes(&sandbox);
+    let origin = near(&[0, 0]);
     let look = || nodes.iter().for_each(|node| drop(open(&sandbox, &Connection::servers([node.url()])).unwrap()));
     let client = open(&sandbox, &paired(&nodes)).unwrap();
     insert(&sandbox, "store");
@@ -195,7 +200,8 @@ fn a_side_fails_over_within_its_own_list_with_a_notice_and_never_to_plain_reads(
         bytes[20] ^= 1;
         fs::write(sandbox.path("copy/objects").join(name), bytes).unwrap();
     }
-    let (spare, origin) = (serve(&sandbox, "store"), near(&[0, 0]));
+    let spare = serve(&sandbox, "store");
+    let origin = near(&[0, 0]);
     let ask =
         |others: &[String]| open(&sandbox, &Connection::servers([first.url()]).private_with(others))?.ask(&origin);
     assert_eq!(ask(&[damaged.url()]).unwrap_err().kind(), ErrorKind::Integrity);

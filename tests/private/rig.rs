@@ -73,7 +73,8 @@ impl Transport for Watched {
     }
 
     fn ask_both(&self, requests: &[Vec<u8>; 2]) -> Result<[Vec<u8>; 2], Error> {
-        let ([first, mut second], mut traffic) = (self.0.ask_both(requests)?, self.1.lock().unwrap());
+        let [first, mut second] = self.0.ask_both(requests)?;
+        let mut traffic = self.1.lock().unwrap();
         if let Some((_, byte)) = traffic.lie.filter(|&(reply, _)| reply == traffic.private.len()) {
             let at = second.len() - 1 - byte % (second.len() - size_of::<u64>());
             second[at] ^= 1;
@@ -90,7 +91,8 @@ pub(super) struct Spy {
 
 impl Spy {
     pub(super) fn new(sandbox: &Sandbox, nodes: &[Server; 2]) -> Self {
-        let (traffic, key) = (Arc::default(), skyveil_crypto::Key::load(&sandbox.path("key")).unwrap());
+        let traffic = Arc::default();
+        let key = skyveil_crypto::Key::load(&sandbox.path("key")).unwrap();
         let watched = Watched(transport(&paired(nodes)).unwrap(), Arc::clone(&traffic));
         Self { client: Client::over(watched, &key).unwrap(), traffic }
     }

@@ -33,7 +33,8 @@ fn shape(traffic: &Traffic) -> Vec<(u8, usize)> {
 fn what_is_read_in_the_open_is_the_same_for_any_first_query_and_nothing_is_later() {
     for columns in [2, 3] {
         let sandbox = built(3000, columns, "--leaf-size 4");
-        let (nodes, queries) = (two_nodes(&sandbox), queries(columns, 6));
+        let nodes = two_nodes(&sandbox);
+        let queries = queries(columns, 6);
         for fronts in [1, 2] {
             let opened = |first: &Query| {
                 let spy = Spy::new(&sandbox, &nodes);
@@ -56,7 +57,9 @@ fn nine_plain_queries_in_ten_are_alike_in_the_number_and_sizes_of_their_requests
             sandbox.ok(&format!("update {FIRST} --insert new.csv"));
         }
         let nodes = two_nodes(&sandbox);
-        let (spy, mut shapes, mut sizes) = (Spy::new(&sandbox, &nodes), HashMap::new(), BTreeSet::new());
+        let spy = Spy::new(&sandbox, &nodes);
+        let mut shapes = HashMap::new();
+        let mut sizes = BTreeSet::new();
         for query in queries(columns, 50) {
             let (answer, traffic) = spy.ask(&query, None);
             sizes.insert(answer.unwrap().rows().len());
@@ -69,7 +72,8 @@ fn nine_plain_queries_in_ten_are_alike_in_the_number_and_sizes_of_their_requests
 #[test]
 fn an_empty_answer_and_a_limit_look_like_any_other_question() {
     let sandbox = built(3000, 2, "--layout views");
-    let (nodes, query) = (two_nodes(&sandbox), near(&[30_000_000, 60_000_000]));
+    let nodes = two_nodes(&sandbox);
+    let query = near(&[30_000_000, 60_000_000]);
     let spy = Spy::new(&sandbox, &nodes);
     let usual = shape(&spy.ask(&query, None).1);
     for (other, rows) in [(query.clone().filter("c1<0"), 0), (query.clone().limit(1), 1), (near(&[5]).any("c2"), 1)] {
@@ -93,8 +97,10 @@ fn an_answer_with_the_one_long_row_looks_like_any_other() {
 #[test]
 fn queries_in_flight_fetch_the_inner_pages_once() {
     let sandbox = built(3000, 2, "--layout views --leaf-size 4");
-    let (nodes, queries) = (two_nodes(&sandbox), queries(2, 8));
-    let (alone, spy) = (Spy::new(&sandbox, &nodes).ask(&queries[0], None).1.plain, &Spy::new(&sandbox, &nodes));
+    let nodes = two_nodes(&sandbox);
+    let queries = queries(2, 8);
+    let alone = Spy::new(&sandbox, &nodes).ask(&queries[0], None).1.plain;
+    let spy = &Spy::new(&sandbox, &nodes);
     let asked = std::thread::scope(|scope| {
         let threads = Vec::from_iter(queries.iter().map(|query| scope.spawn(move || spy.ask(query, None))));
         Vec::from_iter(threads.into_iter().map(|thread| thread.join().unwrap()))
@@ -107,7 +113,8 @@ fn queries_in_flight_fetch_the_inner_pages_once() {
 fn a_repeated_query_repeats_no_bytes_but_the_snapshots_name() {
     let sandbox = built(3000, 2, "");
     let nodes = two_nodes(&sandbox);
-    let (spy, mut seen) = (Spy::new(&sandbox, &nodes), HashSet::new());
+    let spy = Spy::new(&sandbox, &nodes);
+    let mut seen = HashSet::new();
     for [body, _] in (0..5).flat_map(|_| spy.ask(&near(&[7, 7]), None).1.private) {
         assert!(body[27..].windows(12).all(|window| seen.insert(window.to_vec())));
     }
@@ -117,7 +124,8 @@ fn a_repeated_query_repeats_no_bytes_but_the_snapshots_name() {
 #[test]
 fn any_changed_byte_of_views_or_rows_fails_the_query_whether_or_not_it_was_needed() {
     let sandbox = built(2000, 3, "--leaf-size 4");
-    let (nodes, mut random) = (two_nodes(&sandbox), ChaCha8Rng::seed_from_u64(2));
+    let nodes = two_nodes(&sandbox);
+    let mut random = ChaCha8Rng::seed_from_u64(2);
     let spy = Spy::new(&sandbox, &nodes);
     for query in queries(3, 8) {
         for reply in 0..spy.ask(&query, None).1.private.len() {
@@ -133,7 +141,8 @@ fn a_round_of_several_requests_is_sent_whole_whichever_bucket_is_spoilt() {
     let lines = (0..1500).map(|row| format!("{row},{},{}\n", 1500 - row, "x".repeat(200)));
     sandbox.write("table.csv", format!("c1,c2,note\n{}", String::from_iter(lines)));
     sandbox.build("--columns c1,c2 --layout views");
-    let (nodes, query) = (two_nodes(&sandbox), near(&[0, 0]));
+    let nodes = two_nodes(&sandbox);
+    let query = near(&[0, 0]);
     let spy = Spy::new(&sandbox, &nodes);
     let (answer, traffic) = spy.ask(&query, None);
     assert_eq!(numbers(&answer.unwrap()), Vec::from_iter(1..=1500));
@@ -147,8 +156,10 @@ fn a_round_of_several_requests_is_sent_whole_whichever_bucket_is_spoilt() {
 #[test]
 fn a_changed_byte_of_tiles_fails_the_query_or_leaves_its_answer_right() {
     let sandbox = built(2000, 2, "");
-    let (nodes, mut random) = (two_nodes(&sandbox), ChaCha8Rng::seed_from_u64(3));
-    let (spy, mut caught) = (Spy::new(&sandbox, &nodes), 0);
+    let nodes = two_nodes(&sandbox);
+    let mut random = ChaCha8Rng::seed_from_u64(3);
+    let spy = Spy::new(&sandbox, &nodes);
+    let mut caught = 0;
     for query in queries(2, 60) {
         match spy.ask(&query, Some((0, random.random_range(0..1 << 30)))).0 {
             Ok(answer) => assert_eq!(numbers(&answer), numbers(&spy.ask(&query, None).0.unwrap())),

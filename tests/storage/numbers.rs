@@ -32,7 +32,8 @@ fn a_stray_file_with_a_huge_number_stops_every_job_until_it_is_moved() {
     ] {
         let next = base.newest() + 1;
         strays.iter().for_each(|&number| base.put(&snapshot_name(number), b"a note".into()));
-        let (before, name) = (base.paths(), snapshot_name(base.newest()));
+        let before = base.paths();
+        let name = snapshot_name(base.newest());
         for error in [
             base.build(&csv(0..9)).unwrap_err().to_string(),
             base.update(&[9], &[]).unwrap_err().to_string(),

@@ -49,11 +49,14 @@ impl Server {
     }
 
     pub(crate) fn with_secret(secret: &'static str) -> Self {
-        let (runtime, folder, state) = (Runtime::new().unwrap(), TempDir::new().unwrap(), Arc::<State>::default());
+        let runtime = Runtime::new().unwrap();
+        let folder = TempDir::new().unwrap();
+        let state = Arc::<State>::default();
         std::fs::create_dir(folder.path().join(BUCKET)).unwrap();
         let mut builder = S3ServiceBuilder::new(s3s_fs::FileSystem::new(folder.path()).unwrap());
         builder.set_auth(SimpleAuth::from_single(ACCESS_KEY, secret));
-        let (s3, shared) = (builder.build(), state.clone());
+        let s3 = builder.build();
+        let shared = state.clone();
         let service = service_fn(move |request| answer(s3.clone(), shared.clone(), request));
         let listener = runtime.block_on(TcpListener::bind("127.0.0.1:0")).unwrap();
         let endpoint = format!("http://{}", listener.local_addr().unwrap());

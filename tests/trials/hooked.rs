@@ -98,7 +98,8 @@ impl Hooked {
     where
         F: Future<Output = Result<T>>,
     {
-        let (hook, mut call) = (self.hook.clone(), Call { number: 0, nth: 0, verb, path: path.to_string() });
+        let hook = self.hook.clone();
+        let mut call = Call { number: 0, nth: 0, verb, path: path.to_string() };
         {
             let mut calls = self.calls.lock().unwrap();
             (call.number, call.nth) = (calls.values().sum(), *calls.entry(call.kind()).or_default());
@@ -152,13 +153,16 @@ impl ObjectStore for Hooked {
     }
 
     fn list(&self, prefix: Option<&Path>) -> BoxStream<'static, Result<ObjectMeta>> {
-        let (this, prefix) = (self.clone(), prefix.cloned().unwrap_or_default());
+        let this = self.clone();
+        let prefix = prefix.cloned().unwrap_or_default();
         let listing = async move { this.call("list", &prefix, |_| async { Ok(this.inner.list(Some(&prefix))) }).await };
         stream::once(listing).try_flatten().boxed()
     }
 
     fn list_with_offset(&self, prefix: Option<&Path>, after: &Path) -> BoxStream<'static, Result<ObjectMeta>> {
-        let (this, prefix, after) = (self.clone(), prefix.cloned(), after.clone());
+        let this = self.clone();
+        let prefix = prefix.cloned();
+        let after = after.clone();
         let listing = async move {
             this.call("list", &after, |_| async { Ok(this.inner.list_with_offset(prefix.as_ref(), &after)) }).await
         };

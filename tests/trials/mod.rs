@@ -12,14 +12,13 @@ use futures::TryStreamExt;
 use object_store::memory::InMemory;
 use object_store::path::Path;
 use object_store::{ObjectStore, ObjectStoreExt};
-use skyveil_catalog::Snapshot;
 use skyveil_cluster::Cluster;
 use skyveil_crypto::Key;
 use skyveil_index_format::{Layout, snapshot_name};
 use skyveil_index_writer::{Collected, GcOptions, collect};
-use skyveil_pipeline::{
-    Batch, Build, Dataset, Error, Job, Limits, Owner, Progress, Summary, Tuning, UpdateOptions, build, rekey, update,
-    verify,
+use skyveil_owner::{
+    Batch, Build, Dataset, Error, Job, Limits, Owner, Progress, Summary, TableSource, Tuning, UpdateOptions,
+    VerifyOptions, Workers, build_on, rekey, update, update_once, verify,
 };
 use skyveil_store::{Store, block_on};
 use skyveil_table::{ReadOptions, Table};
@@ -138,8 +137,9 @@ impl Index {
     }
 
     pub(crate) fn build(&self, csv: &str) -> Result<Summary, Error> {
-        let (owner, dataset) = (&self.owner(), &Arc::new(dataset(csv)));
-        build(&mut Cluster::alone(2), &Build { owner, dataset, tuning: &self.tuning, started: Instant::now() })
+        let owner = &self.owner();
+        let dataset = &Arc::new(dataset(csv));
+        build_on(&mut Cluster::alone(2), &Build { owner, dataset, tuning: &self.tuning, started: Instant::now() })
     }
 
     pub(crate) fn update(&self, insert: &[u64], delete: &[u64]) -> Result<Summary, Error> {
@@ -157,7 +157,7 @@ impl Index {
     }
 
     pub(crate) fn rekey(&self, new_key: &Key) -> Result<Summary, Error> {
-        rekey(&mut Cluster::alone(2), &self.owner(), new_key)
+        rekey(&self.owner(), &Workers::alone(2), new_key)
     }
 
     /// Deletes rows one batch at a time in one update, and calls `done` after each.
@@ -166,15 +166,11 @@ impl Index {
         ids.iter()
             .for_each(|&id| sender.send(Ok(Batch { delete: vec![table(&csv([id]))], ..Batch::default() })).unwrap());
         drop(sender);
-        update(&mut Cluster::alone(2), &self.owner(), UpdateOptions::default(), batches, done).unwrap();
+        update(&self.owner(), &Workers::alone(2), UpdateOptions::default(), batches, done).unwrap();
     }
 
     fn apply(&self, batch: Batch, options: UpdateOptions) -> Result<Summary, Error> {
-        let ((sender, batches), published) = (mpsc::channel(), Mutex::new(None));
-        { sender }.send(Ok(batch)).unwrap();
-        let note = |summary: &Summary| *published.lock().unwrap() = Some(summary.clone());
-        update(&mut Cluster::alone(2), &self.owner(), options, batches, &note)?;
-        Ok(published.into_inner().unwrap().expect("an update that succeeds publishes"))
+        update_once(&self.owner(), &Workers::alone(2), options, batch)
     }
 
     pub(crate) fn gc(&self, grace: Duration) -> Collected {
@@ -183,8 +179,8 @@ impl Index {
 
     /// Checks every byte of the newest snapshot, and that its rows and answers are those of a table.
     pub(crate) fn verify(&self, csv: Option<&str>) -> Result<(), Error> {
-        let snapshot = Snapshot::open(&self.key, block_on(self.store.latest())?)?;
-        verify(&self.store, &self.key, &snapshot, csv.map(table).as_ref(), 4, &Limits::default()).map(drop)
+        let input = csv.map(table).map(|table| TableSource::new(|_, _, _, _| Ok(table)));
+        verify(&self.owner(), input, &VerifyOptions { queries: 4, ..VerifyOptions::default() }).map(drop)
     }
 
     #[track_caller]

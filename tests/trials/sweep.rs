@@ -57,8 +57,11 @@ fn before_calls<T, M: Send + Sync + 'static>(
     let calls = calls_of(base, &job);
     assert!(calls.len() > 5, "the job made only these calls: {calls:?}");
     for aim in calls.into_iter().step_by(step) {
-        let (index, met) = (base.fork(), Arc::new(OnceLock::new()));
-        let (plain, meeting, wanted) = (index.clone(), met.clone(), aim.clone());
+        let index = base.fork();
+        let met = Arc::new(OnceLock::new());
+        let plain = index.clone();
+        let meeting = met.clone();
+        let wanted = aim.clone();
         let result = job(&index.hooked(move |call| {
             if call.repeats(&wanted) {
                 meeting.get_or_init(|| (call.clone(), meddle(&plain)));

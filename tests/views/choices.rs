@@ -58,7 +58,8 @@ fn a_store_without_views_names_the_command_that_lets_it_answer_every_question() 
     for flags in ["--format-version 1", "--layout shapes"] {
         let sandbox = Sandbox::with_table(30, 2);
         sandbox.build(&format!("--columns c1,c2 {flags}"));
-        let (plain, query) = (sandbox.rows_at("c1=min,c2=min"), "query --store store --key key --at c1=min,c2=min");
+        let plain = sandbox.rows_at("c1=min,c2=min");
+        let query = "query --store store --key key --at c1=min,c2=min";
         assert_eq!(sandbox.rows_at("c1=min,c2=min --limit 1"), plain[..1], "a limit needs no views");
         for more in ["--fronts 2", "--where c1>5", "--by c2"] {
             sandbox.fails(&format!("{query} {more}"), 1, &["skyveil update --upgrade"]);

@@ -2,7 +2,7 @@
 
 use skyveil_cluster::free_loopback_hosts;
 use skyveil_index_format::Layout;
-use skyveil_pipeline::Tuning;
+use skyveil_owner::Tuning;
 
 use crate::common::Sandbox;
 use crate::trials::running::Running;
@@ -10,7 +10,8 @@ use crate::trials::{Index, csv};
 
 #[test]
 fn two_processes_of_two_threads_build_what_one_thread_does() {
-    let (sandbox, flags) = (Sandbox::with_table(3000, 4), "--columns c1,c2,c3 --filters c4 --leaf-size 2");
+    let sandbox = Sandbox::with_table(3000, 4);
+    let flags = "--columns c1,c2,c3 --filters c4 --leaf-size 2";
     let alone = sandbox.build(&format!("{flags} --threads 1"));
     sandbox.write("hosts", free_loopback_hosts(2).unwrap().join("\n"));
     let words = format!("build --input table.csv --store store --key key --json {flags} --threads 2 --hosts hosts");
@@ -24,7 +25,8 @@ fn two_processes_of_two_threads_build_what_one_thread_does() {
 #[test]
 fn a_build_that_lost_any_one_object_writes_only_that_when_it_is_resumed() {
     let tuning = Tuning { layout: Some(Layout::Views), leaf_size: Some(2), ..Tuning::default() };
-    let (table, cut_off) = (csv(0..200), Index { tuning, ..Index::in_memory() });
+    let table = csv(0..200);
+    let cut_off = Index { tuning, ..Index::in_memory() };
     cut_off.nearly_build(&table);
     let objects: Vec<String> = cut_off.paths().into_iter().filter(|path| path.starts_with("objects")).collect();
     assert!(objects.len() >= 3, "there are rows, leaves and inner pages");

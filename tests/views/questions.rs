@@ -75,7 +75,8 @@ fn a_text_that_no_row_has_gives_an_empty_answer_and_its_near_spellings() {
 
 #[test]
 fn a_question_that_cannot_be_asked_is_refused_with_its_fault() {
-    let (sandbox, too_many) = (clinic(), "--where age>0 ".repeat(Query::MAX_CONDITIONS + 1));
+    let sandbox = clinic();
+    let too_many = "--where age>0 ".repeat(Query::MAX_CONDITIONS + 1);
     for (more, words) in [
         ("--where note=x", "--filters"),
         ("--by note", "--filters"),

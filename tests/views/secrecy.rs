@@ -14,7 +14,8 @@ const FLAGS: &str = "--columns creatinine,bilirubin,albumin --filters diagnosis 
 
 /// Rows whose indexed values have nine digits, and one range in every table.
 fn built(seed: u64, diagnosis: impl Fn(usize) -> String, flags: &str) -> Sandbox {
-    let (sandbox, mut random) = (Sandbox::new(), ChaCha8Rng::seed_from_u64(seed));
+    let sandbox = Sandbox::new();
+    let mut random = ChaCha8Rng::seed_from_u64(seed);
     let line = |row: usize| {
         let value = |_| {
             [100_000_000, 900_000_000]
@@ -78,17 +79,15 @@ fn a_leafs_place_tells_neither_its_view_nor_its_order_nor_that_of_another_build(
         let store = Store::open(sandbox.path("store").to_str().unwrap()).unwrap();
         let snapshot =
             Snapshot::open(&Key::load(&sandbox.path("key")).unwrap(), block_on(store.latest()).unwrap()).unwrap();
-        let (run, shelf) =
-            (snapshot.catalog.run(RunId::MAIN), &snapshot.manifest().runs[0].views.as_ref().unwrap().leaves);
+        let run = snapshot.catalog.run(RunId::MAIN);
+        let shelf = &snapshot.manifest().runs[0].views.as_ref().unwrap().leaves;
         let open = |(index, object)| {
             snapshot
                 .open_pages(RunId::MAIN, PageKind::Leaf, index, &block_on(store.read_object(object)).unwrap())
                 .unwrap()
         };
-        let (plain, codec): (Vec<u8>, _) = (
-            (0..).zip(&shelf.objects).flat_map(open).collect(),
-            Codec::new(&run.trees.as_ref().unwrap().shape, &run.columns),
-        );
+        let plain: Vec<u8> = (0..).zip(&shelf.objects).flat_map(open).collect();
+        let codec = Codec::new(&run.trees.as_ref().unwrap().shape, &run.columns);
         let leaves = plain.chunks(codec.page_len(PageKind::Leaf)).map(|page| codec.leaf(page).unwrap());
         leaves.map(|leaf| (leaf.keys(0).get(0), leaf.slot(0))).collect::<Vec<_>>()
     });

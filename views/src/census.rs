@@ -3,7 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Column, Key, Keys};
+use crate::{CodedColumn, Key, Keys};
 
 /// The most combinations that are counted. It bounds their share of a catalog to a few kilobytes.
 const MOST_COMBINATIONS: usize = 1024;
@@ -20,7 +20,7 @@ pub struct Census {
 
 impl Census {
     /// `keys` has those of each entry, for each of `columns`, of which the first `indexed` are no filters.
-    pub(crate) fn take(columns: &[Column], keys: &[Keys], indexed: usize) -> Self {
+    pub(crate) fn take(columns: &[CodedColumn], keys: &[Keys], indexed: usize) -> Self {
         let mut few: Vec<usize> =
             (indexed..columns.len()).filter(|&own| columns[own].highest < MOST_COMBINATIONS as Key).collect();
         few.sort_by_key(|&column| columns[column].highest);

@@ -6,7 +6,7 @@ use std::sync::{Mutex, PoisonError};
 
 use skyveil_index_format::{Malformed, PageKind, Slot};
 
-use crate::{Census, Codec, Column, Inner, Key, MISSING, Range, Trees};
+use crate::{Census, Codec, CodedColumn, Inner, Key, MISSING, Range, Trees};
 
 const OTHER_POINTS: Malformed = Malformed("a view does not hold the same points as the rows");
 const NOT_THERE: Malformed = Malformed("a page of a view points to one that is not there");
@@ -37,7 +37,7 @@ struct Parent {
 
 impl<'a, P: Fn(u32) -> Option<&'a [u8]>> Check<'a, P> {
     /// Walks the inner pages, whose plain bytes `inner` gives by their positions.
-    pub fn new(trees: &'a Trees, columns: &[Column], inner: P) -> Result<Self, Malformed> {
+    pub fn new(trees: &'a Trees, columns: &[CodedColumn], inner: P) -> Result<Self, Malformed> {
         let mut check = Self {
             trees,
             codec: Codec::new(&trees.shape, columns),
@@ -49,7 +49,7 @@ impl<'a, P: Fn(u32) -> Option<&'a [u8]>> Check<'a, P> {
             in_rows: 0.into(),
             census: (trees.census.clone(), 0).into(),
         };
-        let known = |key: Key, column: &Column| key == MISSING || (column.lowest..=column.highest).contains(&key);
+        let known = |key: Key, column: &CodedColumn| key == MISSING || (column.lowest..=column.highest).contains(&key);
         for (view, tops) in (0..).zip(&trees.tops) {
             let mut budget = trees.shape.leaves;
             for &top in tops {
@@ -73,7 +73,8 @@ impl<'a, P: Fn(u32) -> Option<&'a [u8]>> Check<'a, P> {
     /// The box of an inner page. Notes the leaves under it, and counts them off `budget`.
     fn descend(&mut self, view: u8, tier: u8, position: u32, budget: &mut u32) -> Result<Vec<Range>, Malformed> {
         for child in 0..self.page(position)?.count() as u8 {
-            let (below, parent) = (self.page(position)?.position(child.into()), Parent { view, child, position });
+            let below = self.page(position)?.position(child.into());
+            let parent = Parent { view, child, position };
             if tier > 1 {
                 let ranges = self.descend(view, tier - 1, below, budget)?;
                 self.holds(parent, &ranges)?;
@@ -89,7 +90,8 @@ impl<'a, P: Fn(u32) -> Option<&'a [u8]>> Check<'a, P> {
     }
 
     fn holds(&self, Parent { child, position, .. }: Parent, ranges: &[Range]) -> Result<(), Malformed> {
-        let (page, child) = (self.page(position)?, usize::from(child));
+        let page = self.page(position)?;
+        let child = usize::from(child);
         let held = |(column, own): (usize, &Range)| page.range(child, column).join(*own) == page.range(child, column);
         if ranges.iter().enumerate().all(held) {
             Ok(())
@@ -101,7 +103,9 @@ impl<'a, P: Fn(u32) -> Option<&'a [u8]>> Check<'a, P> {
     /// Takes the plain bytes at a position among the leaves. Each position must come once.
     pub fn leaf(&self, position: u32, bytes: &[u8]) -> Result<(), Malformed> {
         let Some(&Some(parent)) = self.parents.get(position as usize) else { return Ok(()) };
-        let (leaf, mut keys, mut sum) = (self.codec.leaf(bytes)?, Vec::new(), 0_u64);
+        let leaf = self.codec.leaf(bytes)?;
+        let mut keys = Vec::new();
+        let mut sum = 0_u64;
         for entry in 0..leaf.count() {
             keys.clear();
             keys.extend((0..self.codec.columns()).map(|column| leaf.keys(column).get(entry)));

@@ -5,25 +5,25 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use crate::{Census, Column, Key, Keys, Shape, Value};
+use crate::{Census, CodedColumn, Key, Keys, Shape, Value};
 
 /// The indexed columns of a table and then its filter columns, with each row's keys.
 #[derive(Debug)]
 pub struct Coded {
-    columns: Vec<Column>,
+    columns: Vec<CodedColumn>,
     keys: Vec<Keys>,
     indexed: usize,
 }
 
 impl Coded {
     /// The first `indexed` columns are the indexed ones. There is at least one, and all have the same rows.
-    pub fn new(columns: Vec<(Column, Keys)>, indexed: usize) -> Self {
+    pub fn new(columns: Vec<(CodedColumn, Keys)>, indexed: usize) -> Self {
         let (columns, keys) = columns.into_iter().unzip();
         Self { columns, keys, indexed }
     }
 
     /// The indexed columns, and then the filter columns.
-    pub fn columns(&self) -> &[Column] {
+    pub fn columns(&self) -> &[CodedColumn] {
         &self.columns
     }
 
@@ -101,8 +101,9 @@ impl Entries {
     /// From the rows of each point in turn.
     pub fn new<'a>(table: &Coded, rows_by_point: impl Iterator<Item = &'a [u32]>) -> Self {
         let by_filters = |a: &u32, b: &u32| table.compare(*a, *b, table.indexed..table.columns.len());
-        let (mut rows, mut points, mut own) =
-            (Vec::with_capacity(table.rows()), Vec::with_capacity(table.rows()), Vec::new());
+        let mut rows = Vec::with_capacity(table.rows());
+        let mut points = Vec::with_capacity(table.rows());
+        let mut own = Vec::new();
         for (point, members) in (0..).zip(rows_by_point) {
             members.clone_into(&mut own);
             own.sort_by(by_filters);
@@ -136,7 +137,8 @@ impl Entries {
 fn ranks<K: Ord + Copy + Send>(keys: impl Iterator<Item = K>) -> Vec<u32> {
     let mut order: Vec<(K, u32)> = keys.zip(0..).collect();
     order.par_sort_unstable_by_key(|&(key, _)| key);
-    let (mut ranks, mut below) = (vec![0; order.len()], 0);
+    let mut ranks = vec![0; order.len()];
+    let mut below = 0;
     for equal in order.chunk_by(|a, b| a.0 == b.0) {
         equal.iter().for_each(|&(_, entry)| ranks[entry as usize] = below);
         below += equal.len() as u32;

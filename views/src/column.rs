@@ -4,7 +4,7 @@ use std::fmt;
 
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
-use skyveil_table::{Decimal, Kind, MAX_SPAN, Scale};
+use skyveil_values::{Decimal, Kind, MAX_SPAN, Scale};
 
 use crate::{Key, Keys, MISSING};
 
@@ -73,7 +73,7 @@ pub enum Coding {
 
 /// One column of one run.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Column {
+pub struct CodedColumn {
     /// What its keys stand for.
     pub coding: Coding,
     /// No value has a smaller key.
@@ -84,7 +84,7 @@ pub struct Column {
     pub missing: bool,
 }
 
-impl Column {
+impl CodedColumn {
     /// An indexed column, and the key of each of its values.
     pub fn indexed(values: &[Option<Decimal>]) -> (Self, Keys) {
         Self::on_lattice(values)
@@ -142,7 +142,8 @@ impl Column {
         let keys: Vec<Key> =
             values.iter().map(|value| value.as_ref().map_or(Some(MISSING), wide_key)).collect::<Option<_>>()?;
         let present = || keys.iter().copied().filter(|&key| key != MISSING);
-        let (lowest, highest) = (present().min()?, present().max()?);
+        let lowest = present().min()?;
+        let highest = present().max()?;
         let column = Self { coding: Coding::Wide, lowest, highest, missing: keys.contains(&MISSING) };
         let keys = Keys::pack(column.width(), keys.into_iter());
         Some((column, keys))
@@ -193,7 +194,7 @@ impl Column {
         }
     }
 
-    /// As [`Column::value`], for a column of numbers.
+    /// As [`CodedColumn::value`], for a column of numbers.
     pub fn number(&self, key: Key) -> Option<Decimal> {
         self.value(key)?.number().cloned()
     }
@@ -224,7 +225,8 @@ impl Column {
 
     /// The first key whose value is not `before`, or one past the highest.
     pub(crate) fn first_key_not(&self, before: impl Fn(&Value) -> bool) -> Key {
-        let (mut low, mut high) = (self.lowest, self.highest + 1);
+        let mut low = self.lowest;
+        let mut high = self.highest + 1;
         while low < high {
             let middle = low.midpoint(high);
             if self.value(middle).is_some_and(|value| before(&value)) { low = middle + 1 } else { high = middle }

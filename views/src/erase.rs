@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use serde::{Deserialize, Serialize};
 use skyveil_index_format::{Malformed, Slot};
 
-use crate::{Codec, Coding, Column, Key, Range, Trees, Value};
+use crate::{Codec, CodedColumn, Coding, Key, Range, Trees, Value};
 
 /// The removal of some entries from all views of one run. Its leaves can be dealt with in any order, and by anyone.
 pub struct Erasure {
@@ -40,11 +40,12 @@ impl Erasure {
     /// Finds the leaves that may hold `entries`, which all differ. `inner` gives the plain inner page at a position.
     pub fn new<'a>(
         trees: &Trees,
-        columns: &[Column],
+        columns: &[CodedColumn],
         entries: Vec<(Slot, Vec<Key>)>,
         inner: impl Fn(u32) -> Option<&'a [u8]>,
     ) -> Result<Self, Malformed> {
-        let (codec, all) = (Codec::new(&trees.shape, columns), Vec::from_iter(0..entries.len() as u32));
+        let codec = Codec::new(&trees.shape, columns);
+        let all = Vec::from_iter(0..entries.len() as u32);
         let mut erasure =
             Self { codec, views: trees.shape.views(), entries, path: Vec::new(), leaves: BTreeMap::new() };
         for &top in trees.tops.iter().flatten() {
@@ -90,7 +91,8 @@ impl Erasure {
 
     /// Takes the entries out of one of those leaves, if it has any of them.
     pub fn shrink(&self, position: u32, page: &mut [u8]) -> Result<Option<Shrunk>, Malformed> {
-        let (leaf, sought) = (self.codec.leaf(page)?, self.leaves.get(&position).map_or(&[][..], Vec::as_slice));
+        let leaf = self.codec.leaf(page)?;
+        let sought = self.leaves.get(&position).map_or(&[][..], Vec::as_slice);
         let key = |entry: usize, column: usize| leaf.keys(column).get(entry);
         let goes = |entry: usize| {
             sought.iter().map(|&sought| &self.entries[sought as usize]).any(|(slot, keys)| {
@@ -110,15 +112,15 @@ impl Erasure {
     }
 
     /// The inner pages that change, by position, given all leaves that have shrunk.
-    pub fn mend(&self, shrunk: Vec<Shrunk>) -> Result<BTreeMap<u32, Vec<u8>>, Malformed> {
+    pub fn refit_boxes(&self, shrunk: Vec<Shrunk>) -> Result<BTreeMap<u32, Vec<u8>>, Malformed> {
         if shrunk.iter().map(|leaf| leaf.lost).sum::<usize>() != self.views * self.entries.len() {
             return Err(Malformed("a view does not hold the same points as the rows"));
         }
         let mut boxes: HashMap<_, _> = shrunk.into_iter().map(|leaf| ((0, leaf.position), leaf.ranges)).collect();
         let mut pages = BTreeMap::new();
         for Visited { tier, position, bytes: old } in &self.path {
-            let mended = |(child, ranges)| Some((child, boxes.remove(&(tier - 1, child)).unwrap_or(Some(ranges))?));
-            let children: Vec<_> = self.children(old)?.into_iter().filter_map(mended).collect();
+            let refitted = |(child, ranges)| Some((child, boxes.remove(&(tier - 1, child)).unwrap_or(Some(ranges))?));
+            let children: Vec<_> = self.children(old)?.into_iter().filter_map(refitted).collect();
             let mut bytes = Vec::with_capacity(old.len());
             self.codec.put_inner(&mut bytes, &children);
             if bytes != *old {
@@ -131,7 +133,7 @@ impl Erasure {
     }
 }
 
-impl Column {
+impl CodedColumn {
     /// Blots the values of these keys, which no row has any more, out of a list. Each becomes a copy of a neighbour that
     /// is in use, so the other keys keep their meaning and the list its order.
     pub fn forget(&mut self, keys: impl IntoIterator<Item = Key>) {

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use skyveil_index_format::{PageKind, Slot};
 use skyveil_stages::MAX_AXES;
 
-use crate::{Codec, Column, Entries, Keys, Range, Shape, Trees};
+use crate::{Codec, CodedColumn, Entries, Keys, Range, Shape, Trees};
 
 /// A subtree under a page of this tier is one worker's task. With full leaves it has 131,072 entries.
 const TASK_TIER: u8 = 2;
@@ -93,7 +93,7 @@ pub struct Forest {
 impl Forest {
     /// `slot_of` says where the rows of each point are.
     pub fn new(
-        columns: &[Column],
+        columns: &[CodedColumn],
         entries: Arc<Entries>,
         shape: Shape,
         placement: Placement,
@@ -120,9 +120,12 @@ impl Forest {
 
     /// Cuts a view into subtrees, and gives the pages above those.
     pub fn split(&self, view: usize, give: &mut dyn FnMut(Part<'_>)) {
-        let (keys, slots, leave) = (&self.entries.keys, &self.slots, Some(self.shape.tiers.min(TASK_TIER)));
+        let keys = &self.entries.keys;
+        let slots = &self.slots;
+        let leave = Some(self.shape.tiers.min(TASK_TIER));
         let mut builder = Builder { forest: self, view, keys, slots, leave, bytes: Vec::new(), give };
-        let (all, tiers) = (0..self.entries.count(), self.shape.tiers);
+        let all = 0..self.entries.count();
+        let tiers = self.shape.tiers;
         match self.entries.ranks.len() {
             ..=FEW_AXES => builder.siblings(tiers, 0, &mut self.ranked::<FEW_AXES>(all), &mut Vec::new()),
             _ => builder.siblings(tiers, 0, &mut self.ranked::<MAX_AXES>(all), &mut Vec::new()),
@@ -194,7 +197,8 @@ impl Builder<'_> {
             return self.view;
         }
         // Ranks are below 2^31, and signed lanes are the ones that every processor can compare.
-        let (mut least, mut greatest) = ([i32::MAX; AXES], [0; AXES]);
+        let mut least = [i32::MAX; AXES];
+        let mut greatest = [0; AXES];
         for own in entries {
             for axis in 0..AXES {
                 least[axis] = least[axis].min(own.ranks[axis] as i32);
@@ -206,7 +210,9 @@ impl Builder<'_> {
 
     /// Builds one page and all under it, and returns its box.
     fn page<const AXES: usize>(&mut self, tier: u8, index: u32, entries: &mut [Ranked<AXES>]) -> Vec<Range> {
-        let (Forest { shape, codec, placement, .. }, keys, slots) = (self.forest, self.keys, self.slots);
+        let Forest { shape, codec, placement, .. } = self.forest;
+        let keys = self.keys;
+        let slots = self.slots;
         let key = |own: &Ranked<AXES>, column: usize| keys[column].get(own.entry as usize);
         if self.leave == Some(tier) {
             let mut own: Vec<u32> = entries.iter().map(|own| own.entry).collect();

@@ -59,7 +59,8 @@ impl<B: AsRef<[u8]>> Keys<B> {
     /// Fills `lanes` with the low 32 bits of the keys, as far as there are any.
     #[inline]
     pub(crate) fn narrow(&self, lanes: &mut [i32]) {
-        let (bytes, lanes) = (self.bytes.as_ref(), lanes.iter_mut());
+        let bytes = self.bytes.as_ref();
+        let lanes = lanes.iter_mut();
         match self.width {
             1 => lanes.zip(bytes).for_each(|(lane, &key)| *lane = key.into()),
             2 => lanes.zip(bytes.as_chunks().0).for_each(|(lane, &key)| *lane = u16::from_le_bytes(key).into()),

@@ -8,10 +8,10 @@
 //! ```
 //! use std::sync::Arc;
 //!
-//! use skyveil_table::{Decimal, Target};
-//! use skyveil_views::{Coded, Column, InMemory, Question, Search};
+//! use skyveil_values::{Decimal, Target};
+//! use skyveil_views::{Coded, CodedColumn, InMemory, Question, Search};
 //!
-//! let column = |values: [i64; 4]| Column::indexed(&values.map(|value| Some(Decimal::from(value))));
+//! let column = |values: [i64; 4]| CodedColumn::indexed(&values.map(|value| Some(Decimal::from(value))));
 //! let table = Coded::new(vec![column([1, 2, 5, 6]), column([9, 4, 5, 1])], 2);
 //! let mut pages = [InMemory::build(Arc::new(table), 2)];
 //!
@@ -41,7 +41,7 @@ mod trees;
 pub use census::Census;
 pub use check::Check;
 pub use coded::{Coded, Entries};
-pub use column::{Coding, Column, MAX_LISTED, Value};
+pub use column::{CodedColumn, Coding, MAX_LISTED, Value};
 pub use erase::{Erasure, Shrunk};
 pub use forest::{Forest, Part, Placement, Subtree};
 pub use keys::{Key, Keys, MISSING};
@@ -49,7 +49,7 @@ pub use memory::InMemory;
 pub use page::{Codec, Inner, Leaf, Range};
 pub use question::{Comparison, Condition, Question};
 pub use reference::Reference;
-pub use search::{Appetite, Found, PageId, Pages, Place, Run, Search, Take, Watched};
+pub use search::{Found, PageId, Pages, ReadBound, Search, SearchedRun, Standing, Take, Watched};
 pub use trees::{MAX_LEAF_SIZE, Shape, Trees};
 
 /// The most filter columns that an index can have.

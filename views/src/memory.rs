@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use skyveil_index_format::{Malformed, PageKind, Slot};
 
-use crate::{Coded, Entries, Forest, PageId, Pages, Part, Placement, Run, Take, Trees};
+use crate::{Coded, Entries, Forest, PageId, Pages, Part, Placement, SearchedRun, Take, Trees};
 
 /// One run. A point's slot is its number in the order of the values.
 pub struct InMemory {
@@ -37,8 +37,8 @@ impl InMemory {
     }
 
     /// What a search takes.
-    pub fn run(&self) -> Run<'_> {
-        Run { columns: self.table.columns(), trees: Some(&self.trees) }
+    pub fn run(&self) -> SearchedRun<'_> {
+        SearchedRun { columns: self.table.columns(), trees: Some(&self.trees) }
     }
 
     /// The number of slots.

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use skyveil_index_format::{Malformed, PageKind, Slot};
 
 use crate::keys::put;
-use crate::{Column, Key, Keys, MISSING, Shape};
+use crate::{CodedColumn, Key, Keys, MISSING, Shape};
 
 /// The bytes of a key of a filter column. They are the same for all, so that no length tells what a filter holds.
 const FILTER_WIDTH: usize = 8;
@@ -57,9 +57,10 @@ pub struct Codec {
 
 impl Codec {
     /// For the indexed columns and then the filter columns.
-    pub fn new(shape: &Shape, columns: &[Column]) -> Self {
-        let (indexed, mut entry_len) = (usize::from(shape.indexed), 0);
-        let place = |(number, column): (usize, &Column)| {
+    pub fn new(shape: &Shape, columns: &[CodedColumn]) -> Self {
+        let indexed = usize::from(shape.indexed);
+        let mut entry_len = 0;
+        let place = |(number, column): (usize, &CodedColumn)| {
             let width = if number < indexed { column.width() } else { FILTER_WIDTH };
             entry_len += width;
             (width, entry_len - width)
@@ -216,7 +217,8 @@ impl<'a> Inner<'a> {
 
     /// What a child holds in a column.
     pub fn range(&self, child: usize, column: usize) -> Range {
-        let (codec, (least, greatest)) = (self.0.codec, self.ends(column));
+        let codec = self.0.codec;
+        let (least, greatest) = self.ends(column);
         let set = column.checked_sub(codec.indexed).map_or(u128::MAX, |filter| {
             self.0.row(POINTER_WIDTH + 2 * codec.entry_len + filter * SET_WIDTH, SET_WIDTH).get(child)
         });

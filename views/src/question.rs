@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use skyveil_table::Target;
+use skyveil_values::Target;
 
 use crate::Value;
 

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 use skyveil_stages::{Coord, plain_skyline, site, skyline};
-use skyveil_table::{Decimal, Kind, Scale, Target};
+use skyveil_values::{Decimal, Kind, Scale, Target};
 
 use crate::{Question, Value};
 
@@ -76,7 +76,8 @@ impl Reference {
             }
         }
 
-        let (mut answer, origin) = (Vec::new(), vec![0; axes.len()]);
+        let mut answer = Vec::new();
+        let origin = vec![0; axes.len()];
         let sorted_by = axes.iter().find(|(column, _)| question.sort == Some(*column));
         for mut rest in groups.into_values() {
             let mut own = Vec::new();
@@ -139,14 +140,12 @@ impl PlainColumn {
         let mut below = numbers.partition_point(|&number| number < at);
         let mut above = below;
         while below > 0 || above < count {
-            let (rank, order) = (
-                (above - below) as Coord,
-                match (below.checked_sub(1), numbers.get(above)) {
-                    (Some(lower), Some(upper)) => at.compare_distances(numbers[lower], upper),
-                    (Some(_), None) => Ordering::Less,
-                    (None, _) => Ordering::Greater,
-                },
-            );
+            let rank = (above - below) as Coord;
+            let order = match (below.checked_sub(1), numbers.get(above)) {
+                (Some(lower), Some(upper)) => at.compare_distances(numbers[lower], upper),
+                (Some(_), None) => Ordering::Less,
+                (None, _) => Ordering::Greater,
+            };
             if order.is_le() {
                 below -= 1;
                 distances[below] = rank;

@@ -8,10 +8,10 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use skyveil_index_format::{Malformed, PageKind, Slot};
-use skyveil_table::{Decimal, Target};
+use skyveil_values::{Decimal, Target};
 use skyveil_views::{
-    Check, Coded, Coding, Column, Comparison, Condition, InMemory, PageId, Pages, Question, Reference, Search, Take,
-    Value,
+    Check, Coded, CodedColumn, Coding, Comparison, Condition, InMemory, PageId, Pages, Question, Reference, Search,
+    Take, Value,
 };
 
 type Row = Vec<Option<Value>>;
@@ -98,7 +98,8 @@ impl Case {
 
     fn question(&self, random: &mut ChaCha8Rng) -> Question {
         use Comparison::*;
-        let (mut question, kept) = (Question::plain(self.at(random)), random.random_range(0..self.indexed));
+        let mut question = Question::plain(self.at(random));
+        let kept = random.random_range(0..self.indexed);
         for column in (0..self.indexed).filter(|&column| column != kept && random.random_bool(0.3)).collect::<Vec<_>>()
         {
             question.at[column] = None;
@@ -124,9 +125,9 @@ impl Case {
             let numbers = || Vec::from_iter(cells().map(|cell| cell.map(number).cloned()));
             let text = |value: &Value| value.text().unwrap().to_owned();
             match style {
-                _ if column < self.indexed => Column::indexed(&numbers()),
-                Style::Text => Column::of_texts(&Vec::from_iter(cells().map(|cell| cell.map(text)))),
-                _ => Column::of_numbers(&numbers()),
+                _ if column < self.indexed => CodedColumn::indexed(&numbers()),
+                Style::Text => CodedColumn::of_texts(&Vec::from_iter(cells().map(|cell| cell.map(text)))),
+                _ => CodedColumn::of_numbers(&numbers()),
             }
         };
         Coded::new(self.styles.iter().enumerate().map(column).collect(), self.indexed)
@@ -162,7 +163,8 @@ impl Case {
                 && question.axes().all(|(column, _)| compare(column, a, b).is_le())
                 && question.axes().any(|(column, _)| compare(column, a, b).is_lt())
         };
-        let (mut rest, mut answer) = (Vec::from_iter((0..self.rows.len()).filter(takes_part)), Vec::new());
+        let mut rest = Vec::from_iter((0..self.rows.len()).filter(takes_part));
+        let mut answer = Vec::new();
         for front in 1..=question.fronts {
             let (beaten, own): (Vec<usize>, Vec<usize>) =
                 rest.iter().partition(|&&b| rest.iter().any(|&a| dominates(a, b)));
@@ -217,12 +219,14 @@ fn check(seed: u64, case: &Case, questions: &[Question], random: &mut ChaCha8Rng
     let column = |column: usize| case.rows.iter().map(|row| row[column].clone()).collect();
     let reference = Reference::new((0..case.styles.len()).map(column), (1..=case.rows.len() as u64).collect());
 
-    let (mut client, mut total) = (Client { runs: &built, kept: HashMap::new(), rounds: 0 }, 0);
+    let mut client = Client { runs: &built, kept: HashMap::new(), rounds: 0 };
+    let mut total = 0;
     for question in questions {
         let mut search = Search::new(&runs, question);
         client.rounds = 0;
         search.read(&mut client).unwrap();
-        let (mut found, mut rows) = (search.finish(), Vec::new());
+        let mut found = search.finish();
+        let mut rows = Vec::new();
         for (run, slot) in found.slots().collect::<Vec<_>>() {
             for &row in built[run].rows(slot) {
                 let place = found.place(run, slot, |column| tables[run].key(row, column));
@@ -230,7 +234,8 @@ fn check(seed: u64, case: &Case, questions: &[Question], random: &mut ChaCha8Rng
             }
         }
         found.arrange(&mut rows);
-        let (got, right) = (Vec::from_iter(rows.iter().map(|row| (row.1, row.0.front))), case.by_definition(question));
+        let got = Vec::from_iter(rows.iter().map(|row| (row.1, row.0.front)));
+        let right = case.by_definition(question);
         assert_eq!(got, right, "seed {seed}: {:?}, runs at {cuts:?}, {question:?}", case.styles);
         assert_eq!(reference.answer(question), right, "seed {seed}: the reference, {question:?}");
         total += right.len();
@@ -265,9 +270,10 @@ fn columns_that_the_lattice_cannot_hold_are_exact() {
 fn every_combination_of_questions_is_the_definitions() {
     let mut rows = 0;
     for (seed, mut random) in seeds(120) {
-        let (styles, gaps) =
-            ([&NARROW, &NARROW, &ALL][seed as usize % 3], *[0.0, 0.1, 0.6].choose(&mut random).unwrap());
-        let (indexed, filters) = (*[1, 2, 2, 3, 3, 4, 5, 8].choose(&mut random).unwrap(), random.random_range(0..4));
+        let styles = [&NARROW, &NARROW, &ALL][seed as usize % 3];
+        let gaps = *[0.0, 0.1, 0.6].choose(&mut random).unwrap();
+        let indexed = *[1, 2, 2, 3, 3, 4, 5, 8].choose(&mut random).unwrap();
+        let filters = random.random_range(0..4);
         let case = Case::draw(&mut random, indexed, styles, filters, gaps);
         let questions: Vec<Question> = (0..6).map(|_| case.question(&mut random)).collect();
         rows += check(seed, &case, &questions, &mut random);
@@ -280,13 +286,13 @@ fn a_column_gets_the_first_coding_that_holds_it_exactly() {
     let long = format!("1.{}1", "0".repeat(40));
     for (texts, coding) in [(["1.5", "-2"], "Lattice"), (["1.5", "1e20"], "Wide"), (["1.5", &long], "Listed")] {
         let values = texts.map(|text| text.parse::<Decimal>().ok());
-        let (column, keys) = Column::indexed(&values);
+        let (column, keys) = CodedColumn::indexed(&values);
         assert!(format!("{:?}", column.coding).starts_with(coding) && column.is_sound());
         assert_eq!([0, 1].map(|row| column.number(keys.get(row))), values);
     }
     let many: Vec<Option<Decimal>> = (0..2000).map(|value| Some((value * 3).into())).collect();
-    assert!(matches!(Column::of_numbers(&many).0.coding, Coding::Lattice { .. }));
-    assert!(matches!(Column::of_numbers(&many[..9]).0.coding, Coding::Listed(_)));
+    assert!(matches!(CodedColumn::of_numbers(&many).0.coding, Coding::Lattice { .. }));
+    assert!(matches!(CodedColumn::of_numbers(&many[..9]).0.coding, Coding::Listed(_)));
 }
 
 #[test]
@@ -294,8 +300,8 @@ fn a_search_reads_a_small_part_of_a_large_table_whatever_is_asked() {
     const ROWS: usize = 30_000;
     let mut random = ChaCha8Rng::seed_from_u64(1);
     let mut column = |count: i64| Vec::from_iter((0..ROWS).map(|_| Some(random.random_range(0..count).into())));
-    let mut columns: Vec<_> = (0..3).map(|_| Column::indexed(&column(1_000_000))).collect();
-    columns.push(Column::of_numbers(&column(4)));
+    let mut columns: Vec<_> = (0..3).map(|_| CodedColumn::indexed(&column(1_000_000))).collect();
+    columns.push(CodedColumn::of_numbers(&column(4)));
     let built = [InMemory::build(Coded::new(columns, 3).into(), 32)];
 
     let plain = Question::plain([300_000, 500_000, 800_000].map(|at| Target::Value(at.into())));
@@ -322,11 +328,13 @@ fn a_search_does_not_read_on_for_groups_that_are_empty_fronts_past_a_limit_or_ti
         Vec::from_iter((0..ROWS).map(|row| value(row, random.random_range(1..1_000_000)).parse::<Decimal>().ok()))
     };
     let columns = vec![
-        Column::indexed(&column(&|_, any| any.to_string())),
-        Column::indexed(&column(&|row, any| if row % 2 == 0 { "0".into() } else { format!("{any}e{}", row % 30) })),
+        CodedColumn::indexed(&column(&|_, any| any.to_string())),
+        CodedColumn::indexed(&column(&|row, any| {
+            if row % 2 == 0 { "0".into() } else { format!("{any}e{}", row % 30) }
+        })),
         // The first of four sites has only one of the two sexes.
-        Column::of_numbers(&column(&|row, _| (row / 2 % 4).to_string())),
-        Column::of_numbers(&column(&|row, any| (any % 2 * i64::from(row / 2 % 4 > 0)).to_string())),
+        CodedColumn::of_numbers(&column(&|row, _| (row / 2 % 4).to_string())),
+        CodedColumn::of_numbers(&column(&|row, any| (any % 2 * i64::from(row / 2 % 4 > 0)).to_string())),
     ];
     let built = [InMemory::build(Coded::new(columns, 2).into(), 32)];
     let plain = Question::plain([Target::Value(400_000.into()), Target::Min]);
@@ -352,9 +360,10 @@ fn a_search_does_not_read_on_for_groups_that_are_empty_fronts_past_a_limit_or_ti
 #[test]
 fn a_check_of_the_trees_finds_a_box_or_an_entry_that_was_changed() {
     let values = |step: i64| Vec::from_iter((0..40).map(|row| Some((row * step % 41).into())));
-    let table = Arc::new(Coded::new(vec![Column::indexed(&values(1)), Column::indexed(&values(7))], 2));
+    let table = Arc::new(Coded::new(vec![CodedColumn::indexed(&values(1)), CodedColumn::indexed(&values(7))], 2));
     let built = InMemory::build(table.clone(), 2);
-    let (run, entries) = (built.run(), || (0..40).map(|row| (Slot(row), vec![table.key(row, 0), table.key(row, 1)])));
+    let run = built.run();
+    let entries = || (0..40).map(|row| (Slot(row), vec![table.key(row, 0), table.key(row, 1)]));
     let with = |changed: Option<(PageKind, usize)>| {
         let mut page = changed.map_or(Vec::new(), |(kind, _)| built.page(kind, 7).unwrap().to_vec());
         changed.into_iter().for_each(|(_, byte)| page[byte] += 1);

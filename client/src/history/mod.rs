@@ -50,7 +50,8 @@ impl History {
         key: &Key,
         current: &Snapshot,
     ) -> Result<Option<Snapshot>, Error> {
-        let (state, seen) = (self.state.as_deref().map(State::read).transpose()?, Mark::of(current));
+        let state = self.state.as_deref().map(State::read).transpose()?;
+        let seen = Mark::of(current);
         let envelope = newest(transport)?;
         let number = envelope.manifest.number;
         let snapshot = match open(key, envelope) {
@@ -62,7 +63,8 @@ impl History {
             snapshot => snapshot?,
         };
         let earlier = |number| transport.earlier(number);
-        let (new, who) = (Mark::of(&snapshot), "this client");
+        let new = Mark::of(&snapshot);
+        let who = "this client";
         let own_doubt = match seen.judge(&snapshot, earlier)? {
             // A node may lag behind the one that the client came from.
             Verdict::Same | Verdict::Refused(Breach::Older) => return Ok(None),

@@ -8,7 +8,8 @@ use std::path::{Path, PathBuf};
 
 use bytes::Bytes;
 use skyveil_catalog::{Mark, Snapshot, Verdict};
-use skyveil_table::printable;
+use skyveil_store::WholeFile;
+use skyveil_values::printable;
 
 use super::{doubt, refusal};
 use crate::{Error, ErrorKind};
@@ -144,18 +145,8 @@ impl State {
 }
 
 fn write_over(path: &Path, old: &File, new: &Mark) -> io::Result<()> {
-    // A link stays a link.
-    let path = path.canonicalize()?;
-    let draft = path.with_added_extension(format!("{:016x}.tmp", u64::from_le_bytes(skyveil_crypto::random())));
-    let mut file = File::create_new(&draft)?;
-    let written = (|| {
-        file.set_permissions(old.metadata()?.permissions())?;
-        file.write_all(new.to_string().as_bytes())?;
-        file.sync_all()?;
-        fs::rename(&draft, &path)
-    })();
-    written.inspect_err(|_| _ = fs::remove_file(&draft))?;
-    // Not every system can sync a folder.
-    _ = path.parent().map(|folder| File::open(folder).and_then(|folder| folder.sync_all()));
-    Ok(())
+    let mut whole = WholeFile::create(path, WholeFile::PRIVATE)?;
+    whole.file.set_permissions(old.metadata()?.permissions())?;
+    whole.file.write_all(new.to_string().as_bytes())?;
+    whole.finish()
 }

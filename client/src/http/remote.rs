@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use skyveil_index_format::wire::{MANIFEST_ROUTE, QUERY_ROUTE};
 use skyveil_query_node::protocol::{FAULT_DAMAGED, FAULT_HEADER, FAULT_NEWER, SNAPSHOTS_ROUTE};
-use skyveil_table::printable;
+use skyveil_values::printable;
 use ureq::http::header::{AUTHORIZATION, CONTENT_TYPE, RETRY_AFTER};
 use ureq::http::{HeaderValue, Response, StatusCode, Uri};
 use ureq::{Agent, Body, RequestBuilder};

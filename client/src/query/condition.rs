@@ -1,6 +1,6 @@
 //! Reading `COLUMN OP VALUE`.
 
-use skyveil_table::{ColumnNotation, ColumnType, Kind, Notation, Pairs, Target, composed, printable};
+use skyveil_values::{ColumnNotation, ColumnType, Kind, Notation, Pairs, Target, composed, printable};
 use skyveil_views::{Comparison, Condition, Value};
 
 use super::{Columns, Query};
@@ -23,8 +23,8 @@ pub(super) fn read(
 ) -> Result<Condition, String> {
     parse(text, columns, flags, room, see).map_err(|(rest, why)| {
         let at = text[..text.len() - rest.len()].chars().count() + 1;
-        let (shown, more): (String, _) =
-            (text.chars().take(QUOTED).collect(), text.chars().nth(QUOTED).map_or("", |_| "..."));
+        let shown: String = text.chars().take(QUOTED).collect();
+        let more = text.chars().nth(QUOTED).map_or("", |_| "...");
         format!("in the condition '{}{more}', at character {at}: {why}", printable(&shown))
     })
 }
@@ -59,8 +59,8 @@ fn parse<'a>(
             return Err((after, why.to_owned()));
         }
         let value = value.ok_or((start, "expected a value; a missing one fails every test".to_owned()))?;
-        let (notation, is_equality) =
-            (&columns.notations[column], matches!(comparison, Comparison::Equal | Comparison::NotEqual));
+        let notation = &columns.notations[column];
+        let is_equality = matches!(comparison, Comparison::Equal | Comparison::NotEqual);
         match (notation.holds != ColumnType::Text).then(|| notation.target(&value, flags)) {
             None if is_equality => values.extend(columns.spellings(column, &value).into_iter().map(Value::Text)),
             None => {

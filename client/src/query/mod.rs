@@ -6,7 +6,7 @@ pub(crate) mod notices;
 use std::borrow::Cow;
 
 use skyveil_catalog::{Catalog, RunCatalog};
-use skyveil_table::{ColumnNotation, ColumnType, Doubt, Notation, Target, composed, find_column, printable};
+use skyveil_values::{ColumnNotation, ColumnType, Doubt, Notation, Target, composed, find_column, printable};
 use skyveil_views::{Coding, Question, Value};
 
 use crate::{Answer, Error, ErrorKind};
@@ -131,18 +131,18 @@ impl Query {
         Self { notation: Some(notation), ..self }
     }
 
-    #[doc(hidden)]
-    pub fn pose(&self, catalog: &Catalog) -> Result<Question, Error> {
+    pub(crate) fn pose(&self, catalog: &Catalog) -> Result<Question, Error> {
         self.columns(catalog)
             .and_then(|columns| self.question(&columns))
             .map_err(|why| Error::new(ErrorKind::Query, why))
     }
 
     /// Adds notices of values that may not have been read as they were meant, or fails for one that surely was not.
-    #[doc(hidden)]
-    pub fn review(&self, catalog: &Catalog, answer: &mut Answer) -> Result<(), Error> {
+    pub(crate) fn review(&self, catalog: &Catalog, answer: &mut Answer) -> Result<(), Error> {
         let columns = self.columns(catalog).map_err(|why| Error::new(ErrorKind::Query, why))?;
-        let (flags, mut room, mut texts) = (self.notation.unwrap_or_default(), Self::MAX_VALUES, Vec::new());
+        let flags = self.notation.unwrap_or_default();
+        let mut room = Self::MAX_VALUES;
+        let mut texts = Vec::new();
         for (name, Given::Text(text) | Given::Read(_, text)) in &self.at {
             texts.extend(columns.indexed(name).ok().map(|column| (column, text.clone())));
         }
@@ -152,7 +152,8 @@ impl Query {
             });
         }
         for (column, text) in texts {
-            let (notation, name) = (&columns.notations[column], &columns.names[column]);
+            let notation = &columns.notations[column];
+            let name = &columns.names[column];
             let position = answer.names.iter().position(|own| own == name);
             let cells = answer.rows.iter().filter_map(|row| Some(row.values.get(position?)?.as_str()));
             // An empty answer has no cells to judge by.
@@ -192,10 +193,12 @@ impl Query {
         } else if self.limit == Some(0) {
             return Err("a limit must be at least 1".to_owned());
         } else if self.conditions.len() > Self::MAX_CONDITIONS {
-            let (most, count) = (Self::MAX_CONDITIONS, self.conditions.len());
+            let most = Self::MAX_CONDITIONS;
+            let count = self.conditions.len();
             return Err(format!("a query can have at most {most} conditions, and this has {count}"));
         }
-        let (at, mut room) = (self.targets(columns)?, Self::MAX_VALUES);
+        let at = self.targets(columns)?;
+        let mut room = Self::MAX_VALUES;
         let flags = self.notation.unwrap_or_default();
         let condition = |text: &String| condition::read(text, columns, &flags, &mut room, &mut |_, _| {});
         let conditions = self.conditions.iter().map(condition).collect::<Result<_, _>>()?;
@@ -311,7 +314,8 @@ impl<'a> Columns<'a> {
 
     fn testable(&self, name: &str) -> Result<usize, String> {
         find_column(&self.names, name).map_err(|_| {
-            let (name, all) = (printable(name), listed(&self.names));
+let name = printable(name);
+let all = listed(&self.names);
             format!("\"{name}\" is neither an indexed nor a filter column; those are {all}. `skyveil build --filters` names more")
         })
     }

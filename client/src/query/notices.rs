@@ -1,7 +1,7 @@
 //! What a user should know about an answer, which its rows do not show.
 
 use skyveil_catalog::Catalog;
-use skyveil_table::{ColumnType, is_missing_text, printable};
+use skyveil_values::{ColumnType, is_missing_text, printable};
 use skyveil_views::{Coding, Comparison, Question, Value};
 
 /// The texts of one query that get a notice, and the spellings that one offers.
@@ -23,7 +23,8 @@ pub(crate) fn notices(catalog: &Catalog, question: &Question) -> Vec<String> {
     });
     let texts = question.conditions.iter().flat_map(|own| own.values.iter().map(move |value| (own, value)));
     let of_texts = texts.filter_map(|(condition, value)| {
-        let (text, column) = (value.text()?, condition.column);
+        let text = value.text()?;
+        let column = condition.column;
         let name = name(catalog.filters.get(column.checked_sub(catalog.columns.len())?)?.position);
         match condition.comparison {
             Comparison::Equal | Comparison::NotEqual => {

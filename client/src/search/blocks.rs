@@ -7,10 +7,10 @@ use skyveil_index_format::wire::{Ask, Probe, Read};
 use skyveil_index_format::{Block, BlockId, Blocks, Located, Scheme};
 use skyveil_stages::Coord;
 
-use super::parts::Search;
+use super::parts::SnapshotSearch;
 use crate::Error;
 
-impl<'a> Search<'a> {
+impl<'a> SnapshotSearch<'a> {
     pub(super) fn blocks(&self) -> &'a Blocks {
         self.snapshot().precomputed().blocks()
     }
@@ -34,7 +34,8 @@ impl<'a> Search<'a> {
 
     /// The query once for each level. Under `sealed` it never leaves this process.
     pub(super) fn token(&self, block: BlockId, query: &[Coord], levels: u32) -> Vec<u8> {
-        let (order, shard) = (&self.blocks().order, self.block(block).shard);
+        let order = &self.blocks().order;
+        let shard = self.block(block).shard;
         let mut token = Vec::new();
         for level in 0..levels {
             for (axis, &at) in query.iter().enumerate() {

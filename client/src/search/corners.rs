@@ -4,11 +4,11 @@ use skyveil_catalog::{Context, Entries};
 use skyveil_index_format::BlockId;
 use skyveil_stages::Coord;
 
-use super::parts::Search;
+use super::parts::SnapshotSearch;
 use crate::Error;
 use crate::exchange::Awaited;
 
-pub(super) fn candidates(search: &mut Search<'_>, query: &[Coord]) -> Result<Entries, Error> {
+pub(super) fn candidates(search: &mut SnapshotSearch<'_>, query: &[Coord]) -> Result<Entries, Error> {
     let blocks: Vec<BlockId> = BlockId::all().take(search.blocks().iter().count()).collect();
     let probes = search.probes(&blocks, query, |_| 1)?;
     let mut entries = Entries::default();

@@ -10,11 +10,11 @@ mod tiles;
 mod views;
 
 pub(crate) use cached::{ByLength, CachedSnapshot, Pages};
-pub(crate) use parts::Search;
+pub(crate) use parts::SnapshotSearch;
 use skyveil_catalog::{Entries, PrecomputedCatalog, RecordHead, RunCatalog};
 use skyveil_index_format::{Format, RunId, Slot};
 use skyveil_stages::{Coord, site, skyline};
-use skyveil_table::Decimal;
+use skyveil_values::Decimal;
 use skyveil_views::{Question, Watched};
 
 use crate::{Error, ErrorKind, Row};
@@ -41,7 +41,7 @@ pub struct Seen {
     pub front: Option<u32>,
 }
 
-impl Search<'_> {
+impl SnapshotSearch<'_> {
     /// With `watch`, the way has the points that were seen.
     pub(crate) fn answer(&mut self, question: &Question, watch: bool) -> Result<(Vec<Row>, Way), Error> {
         let catalog = &self.snapshot().catalog;
@@ -55,7 +55,8 @@ impl Search<'_> {
         } else if catalog.views.is_none() {
             return Err(self.unsupported());
         }
-        let (mut search, mut way) = (skyveil_views::Search::new(&runs, question), Way::default());
+        let mut search = skyveil_views::Search::new(&runs, question);
+        let mut way = Way::default();
         if watch {
             search.watch();
         }
@@ -63,7 +64,7 @@ impl Search<'_> {
             search.expect_answer_among(catalog.run(RunId::MAIN).points);
         }
         if self.exchange.transport.is_private() {
-            self.set_up(precomputed, search.appetites())?;
+            self.set_up(precomputed, search.read_bounds())?;
         }
         if let Some(index) = precomputed {
             // The other runs do not wait for the tiles: their first round goes in the same request.
@@ -82,10 +83,12 @@ impl Search<'_> {
         self.idle()?;
         way.candidates += search.entries_read();
 
-        let (watched, mut found) = (search.take_watched(), search.finish());
+        let watched = search.take_watched();
+        let mut found = search.finish();
         way.slots = found.slots().map(|(run, slot)| (RunId(run as u32), slot)).collect();
-        let (indexed, names, mut rows) =
-            (catalog.columns.len(), catalog.names.len(), Vec::with_capacity(way.slots.len()));
+        let indexed = catalog.columns.len();
+        let names = catalog.names.len();
+        let mut rows = Vec::with_capacity(way.slots.len());
         self.records(&way.slots, |run, slot, record| {
             record.each_row(|row| {
                 if let Some(place) = found.place(run.index(), slot, |column| record.key(row, indexed, column)) {
@@ -119,10 +122,8 @@ impl Search<'_> {
     fn seen(&self, question: &Question, watched: Vec<Watched>, mut fronts: Vec<(usize, Slot, u32)>) -> Vec<Seen> {
         fronts.sort_unstable();
         let seen = |Watched { run, slot, keys }| {
-            let (columns, first) = (
-                &self.snapshot().catalog.runs[run].columns,
-                fronts.partition_point(|own| (own.0, own.1) < (run, slot)),
-            );
+            let columns = &self.snapshot().catalog.runs[run].columns;
+            let first = fronts.partition_point(|own| (own.0, own.1) < (run, slot));
             let values = question
                 .axes()
                 .zip(keys)

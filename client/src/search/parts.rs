@@ -7,26 +7,26 @@ use skyveil_index_format::Malformed;
 use skyveil_index_format::wire::Read;
 
 use super::cached::{CachedSnapshot, PageId, Pages};
-use super::private::Ladder;
+use super::private::Padding;
 use crate::Error;
 use crate::exchange::Exchange;
 
-pub(crate) struct Search<'a> {
+pub(crate) struct SnapshotSearch<'a> {
     pub(crate) cached: &'a CachedSnapshot,
     pub(crate) pages: &'a Pages,
     pub(crate) exchange: Exchange<'a>,
     /// Under private reads, once they are set up.
-    pub(crate) ladder: Option<Ladder>,
+    pub(crate) padding: Option<Padding>,
 }
 
-impl<'a> Search<'a> {
+impl<'a> SnapshotSearch<'a> {
     pub(super) fn snapshot(&self) -> &'a Snapshot {
         &self.cached.snapshot
     }
 
     /// An opened inner page, if it is at hand.
     pub(super) fn kept(&self, read: Read, id: PageId) -> Option<Arc<[u8]>> {
-        if self.ladder.is_some() { self.cached.inner.get(read) } else { self.pages.get(&id) }
+        if self.padding.is_some() { self.cached.inner.get(read) } else { self.pages.get(&id) }
     }
 
     pub(super) fn blame(&self, context: Context) -> impl FnOnce(Malformed) -> Error {

@@ -6,7 +6,7 @@ use skyveil_catalog::{ChunkCodec, Context, Record, RecordParts};
 use skyveil_index_format::wire::{Ask, Read};
 use skyveil_index_format::{Chunks, Malformed, PackId, Packs, Place, RunId, Slot};
 
-use super::parts::Search;
+use super::parts::SnapshotSearch;
 use super::private::Round;
 use crate::Error;
 use crate::exchange::Awaited;
@@ -20,7 +20,7 @@ struct Overflowing {
     overflow: Range<usize>,
 }
 
-impl<'a> Search<'a> {
+impl<'a> SnapshotSearch<'a> {
     /// Calls `visit` once with the record in each of the slots, which are in order.
     pub(super) fn records(
         &mut self,
@@ -56,9 +56,11 @@ impl<'a> Search<'a> {
             self.read_of(run, self.packs(run).pack_of(slot), chunk..chunk + 1)
         };
         let reads: Vec<Read> = homes.iter().map(read).collect::<Result<_, _>>()?;
-        let (mut overflowing, mut plain) = (Vec::new(), Vec::new());
+        let mut overflowing = Vec::new();
+        let mut plain = Vec::new();
         for ((own, read), part) in homes.into_iter().zip(&reads).zip(self.fetch(Round::Homes, reads.clone())?) {
-            let (run, chunks) = (own[0].0, self.chunks(own[0].0));
+            let run = own[0].0;
+            let chunks = self.chunks(own[0].0);
             let context = Context::Chunk { run, pack: self.packs(run).pack_of(own[0].1) };
             plain.clear();
             self.snapshot().open_onto(context, read.span.offset, &part.bytes, &mut plain).map_err(Error::of_store)?;
@@ -84,8 +86,10 @@ impl<'a> Search<'a> {
         take: &mut impl FnMut(RunId, Slot, &[u8]) -> Result<(), Error>,
     ) -> Result<(), Error> {
         let chunks_of = |&Overflowing { run, slot, ref overflow, .. }: &Overflowing| {
-            let (packs, chunks) = (self.packs(run), self.chunks(run));
-            let (pack, homes) = (packs.pack_of(slot), (packs.slots_per_pack / chunks.slots) as usize);
+            let packs = self.packs(run);
+            let chunks = self.chunks(run);
+            let pack = packs.pack_of(slot);
+            let homes = (packs.slots_per_pack / chunks.slots) as usize;
             let own = ChunkCodec::new(chunks).chunks_of(overflow);
             self.read_of(run, pack, homes + own.start..homes + own.end)?;
             Ok(own.map(move |chunk| (run, pack, homes + chunk)).collect())

@@ -7,12 +7,16 @@ use skyveil_index_format::{BlockId, Located, Malformed, Scheme};
 use skyveil_stages::Coord;
 
 use super::cached::PageId;
-use super::parts::Search;
+use super::parts::SnapshotSearch;
 use super::private::Round;
 use crate::Error;
 use crate::exchange::Awaited;
 
-pub(super) fn candidates(search: &mut Search<'_>, tiles: &TileCatalog, query: &[Coord]) -> Result<Entries, Error> {
+pub(super) fn candidates(
+    search: &mut SnapshotSearch<'_>,
+    tiles: &TileCatalog,
+    query: &[Coord],
+) -> Result<Entries, Error> {
     let mut blocks: Vec<BlockId> = tiles.design.partitions.iter().map(|partition| partition.block_at(query)).collect();
     // In stored order, a request does not say which block belongs to which partition.
     blocks.sort_unstable();
@@ -34,7 +38,7 @@ pub(super) fn candidates(search: &mut Search<'_>, tiles: &TileCatalog, query: &[
 /// A leaf opens only as a leaf of its own block, in an object that this snapshot names. A block's tiles do not overlap,
 /// so if this one holds the query it is the right one.
 fn add_leaf(
-    search: &Search<'_>,
+    search: &SnapshotSearch<'_>,
     block: BlockId,
     plain: &[u8],
     query: &[Coord],
@@ -56,11 +60,11 @@ struct Walk {
 }
 
 impl Walk {
-    fn page(&self, search: &Search<'_>) -> PageId {
+    fn page(&self, search: &SnapshotSearch<'_>) -> PageId {
         PageId { object: search.blocks().shards[self.read.object.index()].object.id, offset: self.read.span.offset }
     }
 
-    fn descend(&mut self, search: &Search<'_>, page: &[u8], token: &[u8]) -> Result<(), Error> {
+    fn descend(&mut self, search: &SnapshotSearch<'_>, page: &[u8], token: &[u8]) -> Result<(), Error> {
         self.tiers -= 1;
         let child = Page::new(&search.blocks().order, page).and_then(|page| page.descend(self.tiers, token));
         self.read.span = child.map_err(search.blame(Context::Page { block: self.block }))?;
@@ -69,7 +73,7 @@ impl Walk {
 }
 
 /// Walks all trees at once, with one request for each tier that is not at hand.
-fn walk_sealed(search: &mut Search<'_>, blocks: &[BlockId], query: &[Coord]) -> Result<Entries, Error> {
+fn walk_sealed(search: &mut SnapshotSearch<'_>, blocks: &[BlockId], query: &[Coord]) -> Result<Entries, Error> {
     let mut entries = Entries::default();
     let Some(token) = blocks.first().map(|&block| search.token(block, query, 1)) else { return Ok(entries) };
     let start = |&number: &BlockId| {
@@ -85,7 +89,8 @@ fn walk_sealed(search: &mut Search<'_>, blocks: &[BlockId], query: &[Coord]) -> 
         }
         let parts = search.fetch(Round::Tiles, walks.iter().map(|walk| walk.read).collect())?;
         for (mut walk, part) in std::mem::take(&mut walks).into_iter().zip(parts) {
-            let (block, offset) = (walk.block, walk.read.span.offset);
+            let block = walk.block;
+            let offset = walk.read.span.offset;
             if walk.tiers == 0 {
                 let plain = search.open(Context::Leaf { block }, offset, part.bytes.into())?;
                 add_leaf(search, block, &plain, query, &mut entries)?;

@@ -9,7 +9,7 @@ use skyveil_index_format::{Malformed, PageKind, Place, RunId};
 use skyveil_views::{self as views, Pages};
 
 use super::cached::PageId;
-use super::parts::Search;
+use super::parts::SnapshotSearch;
 use super::private::Round;
 use crate::Error;
 
@@ -20,9 +20,10 @@ pub(super) struct Asked {
     unsent: Option<Vec<Read>>,
 }
 
-impl Search<'_> {
+impl SnapshotSearch<'_> {
     fn locate(&self, views::PageId { run, kind, position }: views::PageId) -> Result<(Read, PageId), Error> {
-        let (snapshot, run) = (self.snapshot(), RunId(run as u32));
+        let snapshot = self.snapshot();
+        let run = RunId(run as u32);
         let shelves = snapshot.manifest().run(run).views.as_ref().expect("opening the snapshot checked its views");
         let (index, span) = shelves.of(kind).locate(position);
         let (number, object) = snapshot.object(Place::Pages { run, kind, index }).map_err(Error::of_store)?;
@@ -33,7 +34,7 @@ impl Search<'_> {
     pub(super) fn ask_for(&mut self, wanted: &[views::PageId]) -> Result<Asked, Error> {
         let located = wanted.iter().map(|&id| self.locate(id).map(|(read, stored)| (read, (id, stored))));
         let (reads, pages) = located.collect::<Result<_, _>>()?;
-        if self.ladder.is_some() {
+        if self.padding.is_some() {
             return Ok(Asked { pages, unsent: Some(reads) });
         }
         self.exchange.read_later(reads);
@@ -49,7 +50,7 @@ impl Search<'_> {
         let mut plain = Vec::new();
         let parts = match unsent {
             Some(reads) => self.fetch(Round::Leaves, reads)?,
-            None => self.exchange.riders()?,
+            None => self.exchange.deferred()?,
         };
         for ((id, stored), part) in pages.into_iter().zip(parts) {
             let context = Context::View { run: RunId(id.run as u32), kind: id.kind, position: id.position };
@@ -65,7 +66,7 @@ impl Search<'_> {
     }
 }
 
-impl Pages for Search<'_> {
+impl Pages for SnapshotSearch<'_> {
     type Error = Error;
 
     fn cached(&self, id: views::PageId) -> Option<Arc<[u8]>> {

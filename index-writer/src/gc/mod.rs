@@ -80,7 +80,8 @@ pub async fn collect(store: &Store, options: GcOptions) -> Result<Collected, Err
     let writers = clear_dead_writers(store, options).await?;
     let oldest_kept = writers.iter().map(|writer| writer.floor).fold(newest.first().copied().unwrap_or(0), u64::min);
     let (removed, kept): (Vec<u64>, Vec<u64>) = store.snapshots().await?.into_iter().partition(|&n| n < oldest_kept);
-    let (mut needed, mut released) = (HashSet::new(), HashSet::new());
+    let mut needed = HashSet::new();
+    let mut released = HashSet::new();
     for &number in &kept {
         needed.extend(named_by(&store.manifest(number).await?.manifest));
     }

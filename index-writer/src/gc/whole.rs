@@ -24,7 +24,8 @@ pub(super) async fn require_one(
     let lengths: HashMap<&str, u64> = listing.iter().map(|meta| (meta.location.as_ref(), meta.size)).collect();
     let is_listed = |object: &Object| lengths.get(object.id.to_string().as_str()) == Some(&object.len.into());
     let shared = shared_by_all(store, surplus).await?;
-    let (mut broken, mut found) = (Vec::new(), false);
+    let mut broken = Vec::new();
+    let mut found = false;
     for &number in kept.iter().rev() {
         let manifest = kept_manifest(store, number).await?;
         if found {
@@ -44,7 +45,8 @@ pub(super) async fn require_one(
     if found {
         return Ok(broken);
     }
-    let ((snapshot, source), mut keep) = (broken.swap_remove(0), None);
+    let (snapshot, source) = broken.swap_remove(0);
+    let mut keep = None;
     for (&number, count) in surplus.iter().rev().zip(kept.len() + 1..) {
         if readable(store, number).await?.is_some_and(|manifest| manifest.objects().all(is_listed)) {
             keep = Some(count);

@@ -5,11 +5,11 @@
 mod error;
 
 use std::collections::{HashMap, HashSet};
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 use std::{panic, thread};
 
 use bytes::Bytes;
-pub use error::{MirrorError, SourceError};
 use object_store::path::Path;
 use serde::Serialize;
 use skyveil_index_format::{Envelope, OBJECTS, Object, Place, frame, snapshot_name};
@@ -18,6 +18,8 @@ use skyveil_store::{self as store, Store, block_on};
 use crate::paths::named_by;
 use crate::publish::publish_sealed;
 use crate::{Lease, upload};
+
+pub use error::{MirrorError, SourceError};
 
 /// So many objects are on their way at once, or fewer if they would take more than these bytes.
 const AT_ONCE: usize = 8;
@@ -93,7 +95,8 @@ impl<'a> Mirror<'a> {
     /// Copies what `copy` lacks, and then the manifest. Objects that a manifest there names were checked when they came,
     /// so only `recheck` reads them again.
     pub fn copy_to(mut self, copy: &Store, recheck: bool) -> Result<Mirrored, MirrorError> {
-        let (lease, mut restarts) = (block_on(Lease::take(copy))?, 0..RESTARTS);
+        let lease = block_on(Lease::take(copy))?;
+        let mut restarts = 0..RESTARTS;
         loop {
             match self.attempt(copy, &lease, recheck) {
                 Err(error @ MirrorError::Source(_)) if restarts.next().is_some() => {
@@ -106,7 +109,8 @@ impl<'a> Mirror<'a> {
     }
 
     fn attempt(&self, copy: &Store, lease: &Lease, recheck: bool) -> Result<Mirrored, MirrorError> {
-        let (manifest, held) = (&self.snapshot.manifest, newest_in(copy)?);
+        let manifest = &self.snapshot.manifest;
+        let held = newest_in(copy)?;
         held.iter().try_for_each(|held| self.check_follows(held, copy))?;
         let checked: HashSet<Path> =
             held.iter().filter(|_| !recheck).flat_map(|held| named_by(&held.manifest)).collect();
@@ -125,7 +129,8 @@ impl<'a> Mirror<'a> {
         if let Some(object) = block_on(copy.lacks(manifest))? {
             return Err(MirrorError::Removed { object });
         }
-        let (snapshot, published) = (manifest.number, held.is_none_or(|held| held.manifest.number < manifest.number));
+        let snapshot = manifest.number;
+        let published = held.is_none_or(|held| held.manifest.number < manifest.number);
         if published {
             // Something else may have been published meanwhile.
             newest_in(copy)?.iter().try_for_each(|held| self.check_follows(held, copy))?;
@@ -133,13 +138,16 @@ impl<'a> Mirror<'a> {
                 return Err(MirrorError::Fork { store: copy.to_string(), snapshot });
             }
         }
-        let (objects, bytes_copied) = (manifest.objects().count(), copied.iter().sum());
+        let objects = manifest.objects().count();
+        let bytes_copied = copied.iter().sum();
         Ok(Mirrored { snapshot, objects, objects_copied: copied.len(), bytes_copied, published })
     }
 
     /// Fails unless the snapshot is the copy's newest, or can be a successor of it.
     fn check_follows(&self, held: &Envelope, copy: &Store) -> Result<(), MirrorError> {
-        let (new, old, store) = (&self.snapshot.manifest, &held.manifest, copy.to_string());
+        let new = &self.snapshot.manifest;
+        let old = &held.manifest;
+        let store = copy.to_string();
         let same_store = new.lineage.zip(old.lineage).map(|(new, old)| new.store == old.store);
         if same_store == Some(false) {
             return Err(MirrorError::OtherStore { store });
@@ -173,7 +181,8 @@ impl<'a> Mirror<'a> {
         let compare = |own: &Envelope, mut objects: Vec<Object>| {
             let named: HashMap<_, _> = own.manifest.objects().map(|object| (object.id, object)).collect();
             if let Some(other) = objects.iter().find(|object| named.get(&object.id).is_some_and(|own| own != object)) {
-                let (store, snapshot) = (copy.to_string(), own.manifest.number);
+                let store = copy.to_string();
+                let snapshot = own.manifest.number;
                 return Err(MirrorError::Contradicts { store, snapshot, object: other.id });
             }
             objects.retain(|object| !named.contains_key(&object.id));

@@ -5,17 +5,17 @@ use std::sync::Arc;
 use skyveil_catalog::CornerCatalog;
 use skyveil_index_format::{Blocks, ShardId};
 use skyveil_index_writer::{Sealed, ShardWriter};
+use skyveil_job::Stage;
 use skyveil_stages::{Borders, Corners};
 
-use crate::Stage;
 use crate::dataflow::flow::{Flow, Items};
 use crate::dataflow::operators::LEAD;
 use crate::lattice::placed::PlacedPoints;
 
-pub(crate) struct CornerWork {
+pub struct CornerWork {
     pub(crate) placed: Arc<PlacedPoints>,
-    pub(crate) catalog: CornerCatalog,
-    pub(crate) blocks: Blocks,
+    pub catalog: CornerCatalog,
+    pub blocks: Blocks,
     /// The shards to build.
     pub(crate) shards: Vec<ShardId>,
 }
@@ -33,7 +33,7 @@ impl<'scope> Flow<'scope, CornerWork> {
             shard,
             found: catalog.slots(shard).filter_map(|slot| placed.slots.point_in(slot)).collect(),
         };
-        let blocks: Vec<_> = self.seat().share(shards).map(points).collect();
+        let blocks: Vec<_> = self.id().share(shards).map(points).collect();
         self.expect(&[Stage::Borders, Stage::Regions, Stage::Write], blocks.len());
         self.source("blocks", LEAD, blocks)
     }

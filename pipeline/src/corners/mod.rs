@@ -2,5 +2,4 @@
 
 pub(crate) mod build;
 pub(crate) mod dataflow;
-pub(crate) mod plan;
 pub(crate) mod update;

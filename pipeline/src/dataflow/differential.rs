@@ -9,11 +9,11 @@ use differential_dataflow::VecCollection;
 use differential_dataflow::consolidation::consolidate;
 use differential_dataflow::input::InputSession;
 use skyveil_cluster::Halt;
+use skyveil_job::Error;
 use timely::dataflow::{ProbeHandle, Scope};
 use timely::worker::Worker;
 
 use super::operators::install;
-use crate::Error;
 
 /// A key and a value. The key decides on which worker a pair is kept.
 pub(crate) type Pair = (u64, u64);

@@ -5,18 +5,18 @@ use std::sync::Arc;
 
 use skyveil_cluster::Halt;
 use skyveil_index_writer::Sealed;
+use skyveil_job::{Error, Stage, WorkerId};
 use timely::dataflow::{ProbeHandle, Scope};
 
 use super::operators::{Item, Parcel, Stream, boxed, unbox};
 use super::output::Output;
-use crate::{Error, Seat, Stage};
 
 /// One worker's part of a chain of stages that is being put together.
 pub(crate) struct Flow<'scope, W> {
     scope: Scope<'scope, u64>,
     halt: Halt,
-    pub(crate) output: Arc<Output>,
-    pub(crate) work: Arc<W>,
+    pub output: Arc<Output>,
+    pub work: Arc<W>,
 }
 
 /// What a stage gives.
@@ -41,8 +41,8 @@ impl<'scope, W: 'static> Flow<'scope, W> {
         Self { scope, halt: halt.clone(), output: output.clone(), work: work.clone() }
     }
 
-    pub(crate) fn seat(&self) -> Seat {
-        Seat { index: self.scope.index(), of: self.scope.peers() }
+    pub(crate) fn id(&self) -> WorkerId {
+        WorkerId { index: self.scope.index(), peers: self.scope.peers() }
     }
 
     /// Announces that this worker will take `steps` steps in each of these stages.

@@ -4,12 +4,12 @@
 use std::ops::Range;
 
 use bytes::Bytes;
+use skyveil_job::{Error, Stage, WorkerId};
 use skyveil_spill::Bins;
 
 use super::flow::{Collector, Items};
 use super::operators::Parcel;
 use super::output::Output;
-use crate::{Error, Seat, Stage};
 
 impl Parcel {
     /// With a copy of just the size of the bytes.
@@ -26,22 +26,22 @@ impl Parcel {
 
 /// All parcels of one bin, which may be none. Those of different workers are in no order.
 pub(crate) struct Bin {
-    pub(crate) number: usize,
-    pub(crate) parcels: Vec<Bytes>,
+    pub number: usize,
+    pub parcels: Vec<Bytes>,
 }
 
 impl<'scope, W: 'static> Items<'scope, W, Parcel> {
     /// Gives each worker its [share](Seat::share) of so many bins, one after another.
     pub(crate) fn gather(self, bins: usize) -> Items<'scope, W, Bin> {
-        let seat = self.flow.seat();
-        let own = seat.share(0..bins).count();
-        let stage = Gather { seat, left: 0..own, bins: Bins::new(own, self.flow.output.meters.room_of_worker()) };
+        let worker = self.flow.id();
+        let own = worker.share(0..bins).count();
+        let stage = Gather { worker, left: 0..own, bins: Bins::new(own, self.flow.output.meters.room_of_worker()) };
         self.exchange().collect("gather", stage)
     }
 }
 
 struct Gather {
-    seat: Seat,
+    worker: WorkerId,
     /// This worker's bins, numbered among themselves.
     bins: Bins,
     left: Range<usize>,
@@ -51,13 +51,13 @@ impl<W> Collector<W, Parcel> for Gather {
     type Result = Bin;
 
     fn take(&mut self, output: &Output, _: &W, parcel: Parcel, _: &mut Vec<Bin>) -> Result<(), Error> {
-        Ok(output.progress().time(Stage::Partition, || self.bins.push(parcel.bin / self.seat.of, parcel.bytes))?)
+        Ok(output.progress().time(Stage::Partition, || self.bins.push(parcel.bin / self.worker.peers, parcel.bytes))?)
     }
 
     fn finish(&mut self, output: &Output, _: &W, results: &mut Vec<Bin>) -> Result<(), Error> {
         if let Some(own) = self.left.next() {
             let parcels = output.progress().time(Stage::Partition, || self.bins.take(own))?;
-            results.push(Bin { number: own * self.seat.of + self.seat.index, parcels });
+            results.push(Bin { number: own * self.worker.peers + self.worker.index, parcels });
         }
         Ok(())
     }

@@ -16,13 +16,12 @@ use std::time::Duration;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use skyveil_cluster::Halt;
+use skyveil_job::Error;
 use timely::dataflow::channels::pact::{Exchange, Pipeline};
 use timely::dataflow::operators::generic::operator::{Operator, source};
 use timely::dataflow::operators::{Inspect, Probe};
 use timely::dataflow::{InputHandleVec, ProbeHandle, Scope, StreamVec};
 use timely::worker::Worker;
-
-use crate::Error;
 
 /// How long a stage that is too far ahead waits before it looks again.
 const PAUSE: Duration = Duration::from_micros(200);
@@ -41,8 +40,8 @@ pub(crate) type Fold = Box<dyn FnMut(Option<Item>) -> Result<Vec<Item>, Error>>;
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Parcel {
     /// It goes to the worker with this index, modulo their number.
-    pub(crate) bin: usize,
-    pub(crate) bytes: Bytes,
+    pub bin: usize,
+    pub bytes: Bytes,
 }
 
 /// Holds back the stage that is making items.
@@ -67,8 +66,10 @@ pub(crate) struct Stream<'scope> {
     pace: Pace,
 }
 
+type Builder<'a> = dyn for<'scope> FnOnce(Scope<'scope, u64>) + 'a;
+
 /// Puts a dataflow together. All of them go through here, so that timely's builder is compiled once.
-pub(crate) fn install(worker: &mut Worker, build: Box<dyn for<'scope> FnOnce(Scope<'scope, u64>) + '_>) {
+pub(crate) fn install(worker: &mut Worker, build: Box<Builder<'_>>) {
     worker.dataflow(build);
 }
 
@@ -109,7 +110,7 @@ impl<'scope> Stream<'scope> {
                     for item in items.drain(..).take_while(|_| !halt.is_set()) {
                         match step(item) {
                             Ok(mut results) => next.session(&time).give_container(&mut results),
-                            Err(error) => halt.fail(error),
+                            Err(error) => _ = halt.raise(error.into()),
                         }
                     }
                 });
@@ -130,7 +131,7 @@ impl<'scope> Stream<'scope> {
                 let mut results = Vec::new();
                 let mut call = |item, results: &mut Vec<Item>| match stage(item) {
                     Ok(more) => results.extend(more),
-                    Err(error) => halt.fail(error),
+                    Err(error) => _ = halt.raise(error.into()),
                 };
                 input.for_each(|_, items| {
                     for item in items.drain(..).take_while(|_| !halt.is_set()) {

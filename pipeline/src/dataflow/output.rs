@@ -1,37 +1,43 @@
 //! Where the objects of one run of the dataflow go, and the limits that it keeps to.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use skyveil_index_writer::{Sealed, Uploader, Written};
-
-use crate::{Error, Limit, Owner, Progress, Stage};
+use skyveil_job::{Error, Limit, Owner, Progress, Stage};
 
 /// Objects are about this large where their parts are smaller. It is chosen so that an update rewrites little, and a
 /// bucket still takes few requests.
-pub(crate) const OBJECT_BYTES: u64 = 256_000;
+pub const OBJECT_BYTES: u64 = 256_000;
 
 /// The memory of a process for what could wait on disk, and the workers that share it.
 #[derive(Clone, Copy)]
-pub(crate) struct Spare {
-    pub(crate) bytes: u64,
-    pub(crate) threads: usize,
+pub struct MemoryBudget {
+    pub bytes: u64,
+    pub threads: usize,
+}
+
+impl MemoryBudget {
+    pub(crate) fn of_worker(self) -> u64 {
+        self.bytes / self.threads as u64
+    }
 }
 
 /// Shared by the workers of one process.
-pub(crate) struct Output {
-    pub(crate) owner: Owner,
-    pub(crate) uploader: Uploader,
-    pub(crate) meters: Meters,
+pub struct Output {
+    pub owner: Owner,
+    pub uploader: Uploader,
+    pub meters: Meters,
 }
 
 impl Output {
     /// `kept` bytes of the snapshot are in the store already.
-    pub(crate) fn new(owner: &Owner, uploader: Uploader, kept: u64, spare: Spare) -> Arc<Self> {
-        Arc::new(Self { owner: owner.clone(), uploader, meters: Meters::new(owner, kept, spare) })
+    pub fn new(owner: &Owner, uploader: Uploader, kept: u64, budget: MemoryBudget) -> Arc<Self> {
+        Arc::new(Self { owner: owner.clone(), uploader, meters: Meters::new(owner, kept, budget) })
     }
 
-    pub(crate) fn progress(&self) -> &Progress {
+    pub fn progress(&self) -> &Progress {
         &self.owner.progress
     }
 
@@ -42,7 +48,7 @@ impl Output {
 }
 
 /// The size of some objects.
-pub(crate) fn bytes_of(written: &[Written]) -> u64 {
+pub fn bytes_of(written: &[Written]) -> u64 {
     written.iter().map(|written| u64::from(written.object().len)).sum()
 }
 
@@ -58,22 +64,23 @@ pub(crate) fn put_at<T>(list: &mut Vec<T>, index: usize, item: T) {
 }
 
 /// What stops a job whose estimate was wrong before it fills the disk or the memory.
-pub(crate) struct Meters {
+pub struct Meters {
     size: Limit,
-    pub(crate) memory: Limit,
-    spare: Spare,
+    pub memory: Limit,
+    budget: MemoryBudget,
     written: AtomicU64,
     held: AtomicU64,
     tripped: AtomicBool,
 }
 
 impl Meters {
-    fn new(owner: &Owner, kept: u64, spare: Spare) -> Self {
-        let (size, memory) = (owner.limits.size(Some(&owner.store), kept), owner.limits.memory());
-        Self { size, memory, spare, written: kept.into(), held: 0.into(), tripped: false.into() }
+    fn new(owner: &Owner, kept: u64, budget: MemoryBudget) -> Self {
+        let size = owner.limits.size(Some(&owner.store), kept);
+        let memory = owner.limits.memory();
+        Self { size, memory, budget, written: kept.into(), held: 0.into(), tripped: false.into() }
     }
 
-    pub(crate) fn write(&self, bytes: u64) -> Result<(), Error> {
+    pub fn write(&self, bytes: u64) -> Result<(), Error> {
         if self.written.fetch_add(bytes, Relaxed) + bytes <= self.size.bytes {
             Ok(())
         } else {
@@ -93,12 +100,12 @@ impl Meters {
 
     /// The most that one worker could take of the memory that is not held.
     pub(crate) fn most_of_worker(&self) -> u64 {
-        self.memory.bytes.saturating_sub(self.held.load(Relaxed)) / self.spare.threads as u64
+        self.memory.bytes.saturating_sub(self.held.load(Relaxed)) / self.budget.threads as u64
     }
 
     /// The memory in which one worker's parcels wait.
     pub(crate) fn room_of_worker(&self) -> u64 {
-        self.spare.bytes / self.spare.threads as u64
+        self.budget.of_worker()
     }
 
     pub(crate) fn trip(&self, limit: impl std::fmt::Display) -> Error {
@@ -110,7 +117,7 @@ impl Meters {
     }
 
     /// Whether the job failed in a way that running it again would not mend.
-    pub(crate) fn tripped(&self) -> bool {
+    pub fn tripped(&self) -> bool {
         self.tripped.load(Relaxed)
     }
 }

@@ -2,12 +2,13 @@
 
 use skyveil_catalog::Snapshot;
 use skyveil_stages::{Coord, site};
-use skyveil_table::printable;
+use skyveil_values::printable;
 use skyveil_views::Value;
 
 /// Where a row with these values lies on a snapshot's lattice, or why it has no place there.
 pub(crate) fn site_of(snapshot: &Snapshot, values: &[Option<Value>]) -> Result<Vec<Coord>, String> {
-    let (catalog, lattice) = (&snapshot.catalog, snapshot.lattice());
+    let catalog = &snapshot.catalog;
+    let lattice = snapshot.lattice();
     let mut sites = vec![site(0); lattice.ends.len()];
     for (axis, (value, scale)) in values.iter().zip(&lattice.scales).enumerate() {
         let value = value.as_ref().and_then(Value::number);

@@ -1,6 +1,4 @@
 //! What tiles and corners share, and nothing else needs: a table's points on the lattice, and their border points.
 
 pub(crate) mod fit;
-pub(crate) mod geometry;
 pub(crate) mod placed;
-pub(crate) mod sample;

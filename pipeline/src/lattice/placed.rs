@@ -3,56 +3,59 @@
 use std::sync::Arc;
 
 use skyveil_catalog::RecordHead;
+use skyveil_dataset::Geometry;
 use skyveil_index_format::{ShardId, Slot};
 use skyveil_stages::{Coord, Points};
 
-use crate::Geometry;
 use crate::slots::Slots;
 
-pub(crate) struct PlacedPoints {
-    pub(crate) geometry: Arc<Geometry>,
-    pub(crate) slots: Arc<Slots>,
+pub struct PlacedPoints {
+    pub geometry: Arc<Geometry>,
+    pub slots: Arc<Slots>,
     /// By point.
     pub(crate) groups: Vec<u32>,
 }
 
 /// A point in its slot.
 #[derive(Clone, Copy)]
-pub(crate) struct Placed {
-    pub(crate) slot: Slot,
-    pub(crate) head: RecordHead,
+pub struct Placed {
+    pub slot: Slot,
+    pub head: RecordHead,
 }
 
 /// A shard that has to be built anew, and a slot whose part in it has changed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Changed {
-    pub(crate) shard: ShardId,
-    pub(crate) slot: Slot,
+    pub shard: ShardId,
+    pub slot: Slot,
 }
 
 impl PlacedPoints {
-    pub(crate) fn new(points: Points, slots: Vec<Slot>, groups: Vec<u32>) -> Self {
+    pub fn new(points: Points, slots: Vec<Slot>, groups: Vec<u32>) -> Self {
         Self { geometry: Arc::new(Geometry::new(points)), slots: Arc::new(Slots::new(slots)), groups }
     }
 
-    pub(crate) fn points(&self) -> &Points {
+    pub fn points(&self) -> &Points {
         &self.geometry.points
     }
 
-    pub(crate) fn all(&self) -> Vec<u32> {
+    pub fn all(&self) -> Vec<u32> {
         (0..self.points().len() as u32).collect()
     }
 
     /// The point at a site, if there is one.
-    pub(crate) fn at(&self, site: &[Coord]) -> Option<Placed> {
+    pub fn at(&self, site: &[Coord]) -> Option<Placed> {
         let point = self.points().find(site).ok()? as usize;
         Some(Placed { slot: self.slots.of_point[point], head: RecordHead::at(site, self.groups[point]) })
     }
 
     /// The state in which each of these points, given in the order of their sites, has come or gone.
     pub(crate) fn with(&self, moved: &[Placed]) -> Self {
-        let (old, axes) = (self.points(), self.points().axes());
-        let (mut sites, mut slots, mut groups) = (Vec::new(), Vec::new(), Vec::new());
+        let old = self.points();
+        let axes = self.points().axes();
+        let mut sites = Vec::new();
+        let mut slots = Vec::new();
+        let mut groups = Vec::new();
         let mut copied = 0;
         for change in moved.iter().map(Some).chain([None]) {
             let found = change.map_or(Err(old.len() as u32), |change| old.find(&change.head.site(axes)));

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use skyveil_catalog::PrecomputedCatalog;
+use skyveil_dataset::Geometry;
 use skyveil_index_format::{Blocks, CornerSection, Order, Precomputed, ShardId, TileSection};
 use skyveil_index_writer::{Written, WrittenShard};
 
@@ -11,10 +12,10 @@ use crate::dataflow::output::put_at;
 use crate::lattice::placed::PlacedPoints;
 use crate::slots::Slots;
 use crate::tiles::dataflow::TileWork;
-use crate::{Geometry, corners, tiles};
+use crate::{corners, tiles};
 
 /// The shards that one run of the dataflow is to make.
-pub(crate) enum IndexWork {
+pub enum IndexWork {
     Tiles(Arc<TileWork>),
     Corners(Arc<CornerWork>),
 }
@@ -22,7 +23,7 @@ pub(crate) enum IndexWork {
 impl IndexWork {
     /// `shards` are in order. `points` gives at least all those that reach into them, and is called only by a layout
     /// whose shards do not say which those are.
-    pub(super) fn new(
+    pub fn new(
         catalog: PrecomputedCatalog,
         blocks: Blocks,
         placed: Arc<PlacedPoints>,
@@ -41,14 +42,16 @@ impl IndexWork {
     }
 
     /// Every shard of a full build but those that an earlier attempt has `finished`.
-    pub(crate) fn of_build(
+    pub fn of_build(
         public: &Precomputed,
         catalog: &PrecomputedCatalog,
         geometry: &Arc<Geometry>,
         slots: &Arc<Slots>,
         finished: &[Written],
     ) -> Self {
-        let (blocks, points, mut catalog) = (public.blocks().clone(), geometry.points.len(), catalog.clone());
+        let blocks = public.blocks().clone();
+        let points = geometry.points.len();
+        let mut catalog = catalog.clone();
         let groups = (0..group_count(&catalog)).cycle().take(points).collect();
         let count = match &mut catalog {
             PrecomputedCatalog::Tiles(own) => {

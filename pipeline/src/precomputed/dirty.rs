@@ -8,13 +8,13 @@
 //! is a function of the table, so its retraction is computed from the table as it was.
 
 use skyveil_index_format::{ShardId, Slot};
+use skyveil_job::{Collective, Error};
 use skyveil_store::Store;
 
 use super::update::{IndexStep, Stale};
 use crate::dataflow::differential::Sum;
+use crate::dataflow::workers::AllWorkers;
 use crate::lattice::placed::Changed;
-use crate::team::AllWorkers;
-use crate::{Error, Team};
 
 /// One worker's end of the dataflow.
 pub(crate) struct Dirty {
@@ -34,7 +34,7 @@ impl Dirty {
         store: &Store,
         step: &IndexStep,
     ) -> Result<Stale, Error> {
-        for &(moved, gain) in workers.seat().share(&step.gains) {
+        for &(moved, gain) in workers.id().share(&step.gains) {
             // Every weight is 1, so that a point that comes and one that goes do not cancel.
             for slot in touched_by(step, moved, gain > 0) {
                 self.touched.add((slot.0.into(), 0), 1);

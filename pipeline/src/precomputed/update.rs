@@ -5,17 +5,18 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use skyveil_catalog::{Drift, PrecomputedCatalog, RecordHead, Snapshot};
+use skyveil_dataset::Change;
 use skyveil_index_format::{Blocks, ShardId, Slot};
 use skyveil_index_writer::Written;
+use skyveil_job::{Collective, Error};
 use skyveil_stages::{Coord, Points};
 use skyveil_store::Store;
 
 use super::build::IndexWork;
+use crate::edits::Edits;
 use crate::lattice::fit::site_of;
 use crate::lattice::placed::{Changed, Placed, PlacedPoints};
-use crate::update::changes::Change;
-use crate::update::edits::Edits;
-use crate::{Error, Team, corners, tiles};
+use crate::{corners, tiles};
 
 /// A batch with more new rows than this, and than the last full build had points, has outgrown that build's blocks.
 /// It is chosen so that a tiny table is not rebuilt for every batch.
@@ -53,7 +54,8 @@ impl Heads {
         }
         let spans: Vec<u64> = snapshot.lattice().scales.iter().map(|scale| scale.span).collect();
         let (points, point_of) = Points::merge(&all.offsets, &spans);
-        let (mut slots, mut groups) = (vec![Slot(0); points.len()], vec![0; points.len()]);
+        let mut slots = vec![Slot(0); points.len()];
+        let mut groups = vec![0; points.len()];
         for ((point, slot), group) in point_of.into_iter().zip(all.slots).zip(all.groups) {
             (slots[point as usize], groups[point as usize]) = (slot, group);
         }
@@ -91,7 +93,7 @@ pub(crate) fn place(
 }
 
 /// What to tell the user if a rebuild would be worth while.
-pub(crate) fn drift_notice(index: &PrecomputedCatalog) -> Option<String> {
+pub fn drift_notice(index: &PrecomputedCatalog) -> Option<String> {
     let Drift { built_points, changed_points } = index.drift();
     (changed_points as f64 > NOTABLE_DRIFT * f64::from(built_points)).then(|| {
         format!(
@@ -103,11 +105,11 @@ pub(crate) fn drift_notice(index: &PrecomputedCatalog) -> Option<String> {
 
 /// One batch, applied to the points.
 pub(crate) struct IndexStep {
-    pub(super) base: Arc<Snapshot>,
+    pub base: Arc<Snapshot>,
     /// The index's section in the next catalog, so far with the shards of `base`.
-    pub(crate) next: PrecomputedCatalog,
+    pub next: PrecomputedCatalog,
     pub(super) before: Arc<PlacedPoints>,
-    pub(crate) after: Arc<PlacedPoints>,
+    pub after: Arc<PlacedPoints>,
     /// The slots whose point has come, with 1, or gone, with -1.
     pub(super) gains: Vec<(Slot, isize)>,
 }
@@ -155,7 +157,12 @@ impl IndexStep {
     }
 
     /// All workers call this, with all that `changed`.
-    pub(super) fn stale(&self, workers: &mut impl Team, store: &Store, changed: &[Changed]) -> Result<Stale, Error> {
+    pub(super) fn stale(
+        &self,
+        workers: &mut impl Collective,
+        store: &Store,
+        changed: &[Changed],
+    ) -> Result<Stale, Error> {
         let shards = changed.iter().map(|changed| changed.shard).collect();
         let points = match &self.next {
             PrecomputedCatalog::Tiles(_) => {

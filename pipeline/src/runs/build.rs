@@ -4,22 +4,22 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use skyveil_catalog::{Catalog, RunCatalog, ViewRole, ViewSettings};
+use skyveil_dataset::Dataset;
 use skyveil_index_format::{Format, Run, RunId, Slot};
 
-use super::policy::Policy;
-use crate::dataflow::Work;
+use crate::chains::Work;
 use crate::dataflow::output::Output;
-use crate::dataflow::packs::{PackWork, Packing};
-use crate::plan::packs::PackPlan;
+use crate::packs::dataflow::{PackWork, Packing};
+use crate::packs::plan::PackPlan;
 use crate::shuffle::Shuffles;
 use crate::slots::Slots;
-use crate::{Dataset, views};
+use crate::views;
 
 /// What a snapshot says of a run that has no object yet, and the work that makes those.
 pub(crate) struct NewRun {
-    pub(crate) public: Run,
-    pub(crate) own: RunCatalog,
-    pub(crate) work: Work,
+    pub public: Run,
+    pub own: RunCatalog,
+    pub work: Work,
 }
 
 impl NewRun {
@@ -27,11 +27,12 @@ impl NewRun {
     pub(crate) fn new(
         (catalog, run): (&Catalog, RunId),
         dataset: Dataset,
-        Policy { leaf_size }: Policy,
+        leaf_size: u8,
         shuffles: &Shuffles,
         output: Arc<Output>,
     ) -> Self {
-        let (points, codec) = (dataset.rows.point_count(), dataset.record_codec(Format::Two));
+        let points = dataset.rows.point_count();
+        let codec = dataset.record_codec(Format::Two);
         let slots = Arc::new(Slots::new(shuffles.order("slots", points).into_iter().map(Slot).collect()));
         let settings = ViewSettings { role: ViewRole::Alone, leaf_size, pad: false };
         let shape = views::build::shape(&dataset, &settings);

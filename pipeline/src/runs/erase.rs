@@ -5,14 +5,14 @@ use std::ops::Range;
 
 use skyveil_catalog::Context;
 use skyveil_crypto::TAG_LEN;
+use skyveil_dataset::Stored;
 use skyveil_index_format::{Malformed, PageKind, Place, RunId, Shelf, Slot, snapshot_name};
 use skyveil_index_writer::seal_pages;
+use skyveil_job::{Collective, Error, Stage, WorkerId};
 use skyveil_views::{Erasure, Key, Shrunk};
 
 use crate::dataflow::output::Output;
-use crate::stored::Stored;
-use crate::team::AllWorkers;
-use crate::{Error, Seat, Stage, Team};
+use crate::dataflow::workers::AllWorkers;
 
 /// All workers call this, with the slot and the keys of each entry that is to go.
 pub(crate) fn erase(
@@ -22,7 +22,8 @@ pub(crate) fn erase(
     entries: Vec<(Slot, Vec<Key>)>,
     output: &Output,
 ) -> Result<(), Error> {
-    let (snapshot, seat) = (stored.snapshot, workers.seat());
+    let snapshot = stored.snapshot;
+    let worker = workers.id();
     let own = snapshot.catalog.run(run);
     let Some((trees, shelves)) = own.trees.as_ref().zip(snapshot.manifest().run(run).views.as_ref()) else {
         return Ok(());
@@ -37,14 +38,16 @@ pub(crate) fn erase(
         let erasure = Erasure::new(trees, &own.columns, entries, page).map_err(damaged)?;
         Ok((objects, erasure))
     })?;
-    let shrunk = workers.gather(leaves.shrink(seat, erasure))?.concat();
-    let mended = erasure.mend(shrunk).map_err(damaged)?;
+    let shrunk = workers.gather(leaves.shrink(worker, erasure))?.concat();
+    let refitted = erasure.refit_boxes(shrunk).map_err(damaged)?;
     let rewrite = |(index, positions): (u32, Vec<u32>)| {
         let mut pages = objects[index as usize].clone();
-        positions.into_iter().for_each(|position| pages[inner.bytes_of(position)].copy_from_slice(&mended[&position]));
+        positions
+            .into_iter()
+            .for_each(|position| pages[inner.bytes_of(position)].copy_from_slice(&refitted[&position]));
         inner.write(index, &pages)
     };
-    seat.share(inner.by_object(mended.keys().copied())).try_for_each(rewrite)
+    worker.share(inner.by_object(refitted.keys().copied())).try_for_each(rewrite)
 }
 
 /// One shelf of a run.
@@ -63,7 +66,8 @@ impl Pages<'_> {
 
     /// Where a page lies among the plain pages of its object.
     fn bytes_of(&self, position: u32) -> Range<usize> {
-        let (page, len) = ((position % self.shelf.per_object) as usize, self.shelf.page_len as usize - TAG_LEN);
+        let page = (position % self.shelf.per_object) as usize;
+        let len = self.shelf.page_len as usize - TAG_LEN;
         page * len..(page + 1) * len
     }
 
@@ -89,11 +93,12 @@ impl Pages<'_> {
     }
 
     /// Rewrites one worker's share of the objects of leaves.
-    fn shrink(&self, seat: Seat, erasure: &Erasure) -> Result<Vec<Shrunk>, Error> {
-        let (objects, positions): (Vec<u32>, Vec<_>) = seat.share(self.by_object(erasure.leaves())).unzip();
+    fn shrink(&self, worker: WorkerId, erasure: &Erasure) -> Result<Vec<Shrunk>, Error> {
+        let (objects, positions): (Vec<u32>, Vec<_>) = worker.share(self.by_object(erasure.leaves())).unzip();
         let mut shrunk = Vec::new();
         for ((&index, positions), pages) in objects.iter().zip(positions).zip(self.open(objects.clone())) {
-            let (mut pages, before) = (pages?, shrunk.len());
+            let mut pages = pages?;
+            let before = shrunk.len();
             for position in positions {
                 let page = pages.get_mut(self.bytes_of(position)).ok_or(Malformed("it lacks a leaf of its view"));
                 let context = Context::View { run: self.run, kind: self.kind, position };

@@ -5,20 +5,20 @@
 
 use std::collections::BTreeSet;
 
+use skyveil_dataset::Stored;
 use skyveil_index_format::RunId;
-use skyveil_views::{Coding, Column, Key, MISSING};
+use skyveil_job::{Collective, Error};
+use skyveil_views::{CodedColumn, Coding, Key, MISSING};
 
-use crate::stored::Stored;
-use crate::team::AllWorkers;
-use crate::update::edits::Edits;
-use crate::{Error, Team};
+use crate::dataflow::workers::AllWorkers;
+use crate::edits::Edits;
 
 /// Takes the values that went with `edits` out of `columns`, which are the run's in the next catalog. All workers call this.
 pub(crate) fn remove(
     workers: &mut AllWorkers<'_>,
     stored: Stored<'_>,
     (run, edits): (RunId, &Edits),
-    columns: &mut [Column],
+    columns: &mut [CodedColumn],
 ) -> Result<(), Error> {
     let indexed = stored.snapshot.catalog.columns.len();
     let is_named =
@@ -55,7 +55,7 @@ fn unused_in_share(
 ) -> Result<BTreeSet<(usize, Key)>, Error> {
     let indexed = stored.snapshot.catalog.columns.len();
     let columns: BTreeSet<usize> = keys.iter().map(|&(column, _)| column).collect();
-    for pack in stored.open(stored.share(workers.seat(), [run])) {
+    for pack in stored.open(stored.share(workers.id(), [run])) {
         stored.each_record(&pack?, |slot, record| match edits.contains_key(&slot) {
             true => Ok(()),
             false => record.each_row(|row| {

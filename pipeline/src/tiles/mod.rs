@@ -2,6 +2,5 @@
 
 pub(crate) mod build;
 pub(crate) mod dataflow;
-pub(crate) mod plan;
 mod route;
 pub(crate) mod update;

@@ -28,7 +28,8 @@ pub(super) fn route(
     // Neighbouring pieces mostly lie inside the same block.
     let mut recent: [Option<Recent>; REMEMBERED] = [None; REMEMBERED];
     let mut send = |(number, piece): (usize, &Piece)| {
-        let (partition, recent) = (&design.partitions[number], &mut recent[number % REMEMBERED]);
+        let partition = &design.partitions[number];
+        let recent = &mut recent[number % REMEMBERED];
         if !recent.as_ref().is_some_and(|recent| recent.partition == number && recent.bounds.holds(&piece.extent)) {
             let around = partition.grid.block_around(&piece.extent);
             *recent = around.map(|(cell, bounds)| Recent { partition: number, block: partition.blocks[cell], bounds });

@@ -3,15 +3,15 @@
 use std::collections::BTreeSet;
 
 use differential_dataflow::consolidation::consolidate;
-use skyveil_catalog::{Partition, Partitioning, Snapshot, TileCatalog, TileSettings};
+use skyveil_catalog::{Partition, Partitioning, Snapshot, TileCatalog};
 use skyveil_index_format::{BlockId, Blocks, ShardId, Slot};
 use skyveil_index_writer::Written;
+use skyveil_job::{Collective, Error};
 use skyveil_stages::{Grid, Piece};
 use skyveil_store::{Store, block_on};
 
 use super::route::route;
 use crate::lattice::placed::{Changed, PlacedPoints};
-use crate::{Error, Team, Tuning};
 
 /// Once one shard in so many has changed, their leaves list nearly every point, and reading them would be for nothing.
 /// The share is a choice, and so is the allowance by which a few shards are always read.
@@ -25,7 +25,8 @@ pub(crate) fn join_groups(catalog: &mut TileCatalog, placed: &PlacedPoints, coun
         Partitioning::Shapes => return vec![0; count],
     };
     let design = &mut catalog.design;
-    let (mut sizes, mut first_with_room) = (vec![0; design.partitions.len()], 0);
+    let mut sizes = vec![0; design.partitions.len()];
+    let mut first_with_room = 0;
     placed.groups.iter().for_each(|&group| sizes[group as usize] += 1);
     let join = |_| {
         first_with_room += sizes[first_with_room..].iter().take_while(|&&size| size >= l).count();
@@ -69,7 +70,7 @@ pub(crate) fn shards_changed_by(
 
 /// The points whose regions can reach into some shards: those in their old leaves, and those whose pieces changed.
 pub(crate) fn points_in(
-    workers: &mut impl Team,
+    workers: &mut impl Collective,
     store: &Store,
     base: &Snapshot,
     after: &PlacedPoints,
@@ -81,7 +82,7 @@ pub(crate) fn points_in(
         return Ok(after.all());
     }
     let mut slots = Vec::new();
-    for (number, shard) in workers.seat().share(shards).filter_map(|&number| Some((number, blocks.shard(number)?))) {
+    for (number, shard) in workers.id().share(shards).filter_map(|&number| Some((number, blocks.shard(number)?))) {
         let bytes = block_on(store.read_object(&shard.object))?;
         base.open_shard(number, &bytes, |_, _, entries| slots.extend_from_slice(&entries.slots))?;
     }
@@ -105,19 +106,4 @@ pub(crate) fn outgrown(catalog: &TileCatalog, blocks: &Blocks, written: &[Writte
         .flat_map(|grown| &partitions[grown as usize].blocks)
         .map(|&block| blocks.shard_of(block))
         .collect()
-}
-
-/// What a rebuild asks for: the settings of the first build, with what the planner chose left open again.
-pub(crate) fn as_asked(settings: &TileSettings) -> Tuning {
-    Tuning {
-        layout: Some(settings.partitioning.layout().into()),
-        scheme: Some(settings.scheme),
-        aggregation: Some(settings.aggregation),
-        group_size: settings.partitioning.group_size().and_then(|size| size.asked()),
-        max_false_hits: settings.max_false_hits.asked(),
-        block_width: settings.block_width,
-        slack: Some(settings.slack),
-        pad: Some(settings.pad),
-        ..Tuning::default()
-    }
 }

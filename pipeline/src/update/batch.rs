@@ -1,78 +1,44 @@
-//! A batch of changes as the user gives it.
+//! What an update is given.
 
-use serde::Deserialize;
-use serde_json::value::RawValue;
-use skyveil_catalog::Catalog;
-use skyveil_table::{ReadOptions, Table, printable};
+use std::sync::Arc;
 
-use crate::{Error, Limits};
+use skyveil_catalog::{BatchId, Snapshot};
+use skyveil_dataset::{Changes, Stored};
+use skyveil_index_format::Format;
+use skyveil_index_writer::{Seed, Uploader};
+use skyveil_job::Owner;
 
-/// Rows to delete and rows to insert after that, or else the whole table as it should be.
-#[derive(Default)]
-pub struct Batch {
-    /// Whole rows, or if the index has an id column, their ids.
-    pub delete: Vec<Table>,
-    /// Rows with the columns of the index's table.
-    pub insert: Vec<Table>,
-    /// All rows. Whatever differs from these is deleted and inserted, and the other two are not looked at.
-    pub sync: Option<Table>,
+use crate::dataflow::output::{MemoryBudget, Output};
+
+/// One batch, and the snapshot that it is applied to. It is alike in all workers.
+pub struct Update<'a> {
+    pub owner: &'a Owner,
+    pub base: &'a Arc<Snapshot>,
+    pub changes: &'a Changes,
+    pub batch: BatchId,
+    /// Of a new run's shuffles.
+    pub seed: Seed,
+    /// The flag that asks for a full build, if any does.
+    pub rebuild_flag: Option<&'static str>,
+    /// Whether `--in-place` is given.
+    pub in_place_flag: bool,
+    /// Gives somewhere for new objects to go.
+    pub new_uploader: &'a dyn Fn() -> Uploader,
 }
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Line<'a> {
-    #[serde(borrow)]
-    delete: Option<&'a RawValue>,
-    #[serde(borrow)]
-    insert: Option<&'a RawValue>,
-}
-
-impl Batch {
-    /// Reads the tables to delete, to insert and to sync with, in turn. `open` is given the columns that will be looked
-    /// for, and the memory for the text.
-    pub fn read<T, E>(
-        catalog: &Catalog,
-        limits: &Limits,
-        (delete, insert, sync): (Vec<T>, Vec<T>, Option<T>),
-        open: impl Fn(T, &[String], u64) -> Result<Table, E>,
-    ) -> Result<Self, E> {
-        let room = limits.text_room() / (delete.len() + insert.len()).max(2) as u64;
-        let indexed = catalog.column_names();
-        let id = catalog.id_column.map(|id| vec![catalog.names[id as usize].clone()]);
-        let open_all = |tables: Vec<T>, wanted| {
-            tables.into_iter().map(|table| open(table, wanted, room)).collect::<Result<_, E>>()
-        };
-        Ok(Self {
-            delete: open_all(delete, id.as_ref().unwrap_or(&indexed))?,
-            insert: open_all(insert, &indexed)?,
-            sync: sync.map(|table| open(table, &indexed, room)).transpose()?,
-        })
+impl<'a> Update<'a> {
+    /// The rows of the base.
+    pub fn stored(&self) -> Stored<'a> {
+        Stored { store: &self.owner.store, snapshot: self.base }
     }
 
-    /// Reads `{"insert": [{"a": 1, ...}], "delete": [...]}`. `name` says where the line came from.
-    pub fn from_json(line: &str, name: &str, options: &ReadOptions) -> Result<Self, Error> {
-        let wrong = |why: serde_json::Error| {
-            let why = printable(&why.to_string()).replace(" at line 1 column ", " at character ");
-            Error::Input(format!(
-                r#"{name}: {why}; a batch looks like {{"insert": [{{"a": 1, "b": 2}}], "delete": []}}"#
-            ))
-        };
-        let Line { delete, insert } = serde_json::from_str(line.trim_start_matches('\u{feff}')).map_err(wrong)?;
-        let table = |rows: Option<&RawValue>, key: &str| {
-            let rows: Vec<&RawValue> = match rows {
-                Some(rows) if rows.get().starts_with('[') => serde_json::from_str(rows.get()).map_err(wrong)?,
-                one_or_none => one_or_none.into_iter().collect(),
-            };
-            Ok::<_, Error>(
-                (!rows.is_empty())
-                    .then(|| Table::from_json_objects(&format!("{name}, \"{key}\""), &rows, options))
-                    .transpose()?,
-            )
-        };
-        Ok(Self {
-            delete: Vec::from_iter(table(delete, "delete")?),
-            insert: Vec::from_iter(table(insert, "insert")?),
-            sync: None,
-        })
+    /// Whether new rows go into the main run's tiles or corners, and not into a run. Beside a rounded column, an
+    /// exact run would part equal rows.
+    pub(super) fn inserts_in_place(&self) -> bool {
+        self.in_place_flag || self.base.manifest().format() == Format::One || self.base.catalog.is_rounded()
+    }
+
+    pub fn output(&self, budget: MemoryBudget) -> Arc<Output> {
+        Output::new(self.owner, (self.new_uploader)(), 0, budget)
     }
 }

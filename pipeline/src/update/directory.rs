@@ -13,15 +13,13 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 use differential_dataflow::consolidation::consolidate;
+use skyveil_dataset::{Address, Changes, Deletes, Identity, Pack, Stored};
 use skyveil_index_format::{ObjectId, PackId, RunId, Slot};
+use skyveil_job::{Collective, Error, WorkerId};
 use skyveil_views::{Coding, Key, MISSING, Value};
 
-use super::changes::{Changes, Deletes};
-use super::matching::Identity;
 use crate::dataflow::differential::Lookup;
-use crate::stored::{Address, Pack, Stored};
-use crate::team::AllWorkers;
-use crate::{Error, Seat, Team};
+use crate::dataflow::workers::AllWorkers;
 
 /// The hash of an [`Identity`]. Rows are compared in full afterwards, so a collision costs only a read.
 type Digest = u64;
@@ -74,26 +72,28 @@ impl Directory {
         let sieve = (known.is_none() || !may_keep).then(|| Sieve::new(stored, &sought));
         let directory =
             known.get_or_insert_with(|| Self { rows: Lookup::new(workers.worker), listed: BTreeMap::new() });
-        let caught_up = directory.catch_up(workers.seat(), stored, sieve.as_ref());
+        let caught_up = directory.catch_up(workers.id(), stored, sieve.as_ref());
         workers.all_succeed(caught_up)?;
-        let digests = workers.seat().share(sought).map(digest).collect();
+        let digests = workers.id().share(sought).map(digest).collect();
         let found = directory.rows.values(workers.worker, workers.halt, digests);
         let address = |number: u64| Address { run: RunId((number >> 32) as u32), slot: Slot(number as u32) };
         Ok(workers.gather(found)?.into_iter().flatten().map(address).collect())
     }
 
     /// Makes this worker's rows those of its share of the snapshot's packs.
-    fn catch_up(&mut self, seat: Seat, stored: Stored<'_>, sieve: Option<&Sieve>) -> Result<(), Error> {
+    fn catch_up(&mut self, worker: WorkerId, stored: Stored<'_>, sieve: Option<&Sieve>) -> Result<(), Error> {
         let object =
             |(run, pack): (RunId, PackId)| stored.snapshot.manifest().run(run).packs.get(pack).map(|own| own.id);
-        let (mut packs, mut old) = (stored.share(seat, stored.runs()), std::mem::take(&mut self.listed));
+        let mut packs = stored.share(worker, stored.runs());
+        let mut old = std::mem::take(&mut self.listed);
         self.listed.extend(
             old.extract_if(.., |place, listed| packs.binary_search(place).is_ok() && listed.whole == object(*place)),
         );
         packs.retain(|place| !self.listed.contains_key(place));
         for pack in stored.open(packs) {
             let pack = pack?;
-            let (place, rows) = ((pack.run, pack.id), list(stored, &pack, sieve)?);
+            let place = (pack.run, pack.id);
+            let rows = list(stored, &pack, sieve)?;
             self.replace(pack.run, &old.remove(&place).unwrap_or_default().rows, &rows);
             self.listed.insert(place, Listed { whole: object(place).filter(|_| sieve.is_none()), rows });
         }
@@ -136,7 +136,9 @@ impl Sieve {
 
 /// The rows of a pack, or those that pass the sieve.
 fn list(stored: Stored<'_>, pack: &Pack, sieve: Option<&Sieve>) -> Result<Vec<(Digest, Slot)>, Error> {
-    let (catalog, mut rows, mut values) = (&stored.snapshot.catalog, Vec::new(), Vec::new());
+    let catalog = &stored.snapshot.catalog;
+    let mut rows = Vec::new();
+    let mut values = Vec::new();
     let first_keys = sieve.and_then(|sieve| sieve.first_keys[pack.run.index()].as_ref());
     stored.each_record(pack, |slot, record| {
         if first_keys.is_some_and(|keys| keys.binary_search(&record.head.keys[0]).is_err()) {

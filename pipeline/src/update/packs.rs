@@ -3,34 +3,35 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use bytes::Bytes;
+use skyveil_dataset::{Address, Pack, Stored};
 use skyveil_index_format::{PackId, RunId, Slot};
 use skyveil_index_writer::seal_pack;
+use skyveil_job::{Error, Stage, WorkerId};
 
-use super::edits::Edits;
 use crate::dataflow::output::Output;
-use crate::stored::{Address, Pack, Stored};
-use crate::{Error, Seat, Stage};
+use crate::edits::Edits;
 
 /// One worker's share, as far as there is room for them, with the plain record in each slot.
 #[derive(Default)]
-pub(super) struct OpenPacks(BTreeMap<(RunId, PackId), Vec<Bytes>>);
+pub(crate) struct OpenPacks(BTreeMap<(RunId, PackId), Vec<Bytes>>);
 
 /// A record, and where it is.
 pub(super) type Fetched = (Address, Bytes);
 
 impl OpenPacks {
-    /// Also gives the records of one worker's share that are at `addresses` and in use. It keeps up to `room` bytes.
+    /// Gives the records of one worker's share that are at `addresses` and in use. It keeps up to `room` bytes.
     pub(super) fn fetch(
-        seat: Seat,
+        &mut self,
+        worker: WorkerId,
         stored: Stored<'_>,
         addresses: &BTreeSet<Address>,
         mut room: u64,
-    ) -> Result<(Self, Vec<Fetched>), Error> {
-        let (mut open, mut records) = (Self::default(), Vec::new());
+    ) -> Result<Vec<Fetched>, Error> {
+        let mut records = Vec::new();
         let packs = |run: RunId| &stored.snapshot.manifest().run(run).packs;
         let mut mine: Vec<_> = addresses.iter().map(|&address| stored.pack_at(address)).collect();
         mine.dedup();
-        mine.retain(|&(run, pack)| seat.has_pack((run, pack)) && packs(run).get(pack).is_some());
+        mine.retain(|&(run, pack)| worker.has_pack((run, pack)) && packs(run).get(pack).is_some());
         for pack in stored.open(mine) {
             let Pack { run, id, records: all } = pack?;
             let first = Address { run, slot: Slot(id.0 * packs(run).slots_per_pack) };
@@ -40,30 +41,31 @@ impl OpenPacks {
             }
             if let Some(left) = room.checked_sub(memory_of(&all)) {
                 room = left;
-                open.0.insert((run, id), all);
+                self.0.insert((run, id), all);
             }
         }
-        Ok((open, records))
+        Ok(records)
     }
 
     /// Forgets the packs for which there is no room.
-    pub(super) fn shrink_to(&mut self, mut room: u64) {
+    pub(crate) fn shrink_to(&mut self, mut room: u64) {
         self.0.retain(|_, records| room.checked_sub(memory_of(records)).map(|left| room = left).is_some());
     }
 
     /// Seals anew this worker's share of the packs with `edits`, whose addresses were all fetched.
     pub(super) fn rewrite(
         &mut self,
-        seat: Seat,
+        worker: WorkerId,
         stored: Stored<'_>,
         (run, edits): (RunId, &Edits),
         output: &Output,
     ) -> Result<(), Error> {
-        let (snapshot, edits) = (stored.snapshot, Vec::from_iter(edits));
+        let snapshot = stored.snapshot;
+        let edits = Vec::from_iter(edits);
         let packs = &snapshot.manifest().run(run).packs;
         for edits in edits.chunk_by(|a, b| packs.pack_of(*a.0) == packs.pack_of(*b.0)) {
             let place = (run, packs.pack_of(*edits[0].0));
-            if !seat.has_pack(place) {
+            if !worker.has_pack(place) {
                 continue;
             }
             let mut records = match self.0.remove(&place) {

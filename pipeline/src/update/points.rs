@@ -4,23 +4,22 @@
 use std::sync::Arc;
 
 use skyveil_catalog::Snapshot;
+use skyveil_dataset::Stored;
 use skyveil_index_format::{Object, RunId};
-use skyveil_index_writer::Written;
+use skyveil_index_writer::{Draft, Written};
+use skyveil_job::{Collective, Error};
 
-use super::edits::Edits;
-use super::session::Session;
-use crate::dataflow::output::Spare;
-use crate::dataflow::{self, Work};
-use crate::draft::Draft;
+use super::batch::Update;
+use crate::chains::{self, Work};
+use crate::dataflow::output::MemoryBudget;
+use crate::dataflow::workers::AllWorkers;
+use crate::edits::Edits;
 use crate::lattice::placed::PlacedPoints;
 use crate::precomputed::dirty::Dirty;
 use crate::precomputed::update::{Heads, IndexStep};
-use crate::stored::Stored;
-use crate::team::AllWorkers;
-use crate::{Error, Team};
 
 /// One worker's part.
-pub(super) struct Points {
+pub struct Points {
     pub(super) placed: Arc<PlacedPoints>,
     dirty: Dirty,
     /// The packs of the main run whose points these are.
@@ -33,7 +32,7 @@ fn main_packs(snapshot: &Snapshot) -> &[Object] {
 
 impl Points {
     /// Those of a snapshot, which are loaded unless they are `known`. All workers call this.
-    pub(super) fn load<'k>(
+    pub fn load<'k>(
         known: &'k mut Option<Self>,
         workers: &mut AllWorkers<'_>,
         stored: Stored<'_>,
@@ -43,11 +42,9 @@ impl Points {
             return Ok(known.insert(points));
         }
         let mut heads = Heads::new(snapshot);
-        let read = stored.open(stored.share(workers.seat(), [RunId::MAIN])).try_for_each(|pack| {
-            stored.each_record(&pack?, |slot, record| {
-                heads.push(slot, &record.head);
-                Ok(())
-            })
+        let read = stored.each_record_of(workers.id(), [RunId::MAIN], |address, record| {
+            heads.push(address.slot, &record.head);
+            Ok(())
         });
         let placed = workers.merged(read.map(|()| heads), |all| Ok(Heads::place(all, snapshot)))?;
         Ok(known.insert(Self { placed, dirty: Dirty::new(workers), packs: main_packs(snapshot).to_vec() }))
@@ -57,12 +54,13 @@ impl Points {
     pub(super) fn rewrite(
         known: &mut Option<Self>,
         workers: &mut AllWorkers<'_>,
-        (session, spare): (&Session<'_>, Spare),
-        base: &Arc<Snapshot>,
+        (update, budget): (&Update<'_>, MemoryBudget),
         edits: &Edits,
         draft: &mut Draft,
     ) -> Result<Vec<Written>, Error> {
-        let (store, moves) = (&session.owner.store, edits.values().any(|edit| edit.points_gained() != 0));
+        let base = update.base;
+        let store = &update.owner.store;
+        let moves = edits.values().any(|edit| edit.points_gained() != 0);
         known.take_if(|points| points.packs != main_packs(base));
         let Some(next) = draft.catalog.precomputed.as_mut().filter(|_| moves || known.is_some()) else {
             return Ok(Vec::new());
@@ -73,9 +71,9 @@ impl Points {
         let mut stale = points.dirty.apply(workers, store, &step)?;
         loop {
             let work =
-                || Ok(Work { output: session.output(spare), packs: None, index: Some(step.work(&stale)), views: None });
+                || Ok(Work { output: update.output(budget), packs: None, index: Some(step.work(&stale)), views: None });
             let work = workers.shared(work)?;
-            dataflow::run(workers.worker, workers.halt, &work)?;
+            chains::run(workers.worker, workers.halt, &work)?;
             let written = workers.once_per_process(|| Ok(work.output.uploader.finish()?))?.concat();
             if !step.widen(&mut stale, &written) {
                 return Ok(written);

@@ -1,15 +1,14 @@
 //! Tiles or corners without views round a column that has too many digits. Once the rows that made it so are deleted,
 //! it must be as exact as it was without them.
 
+use skyveil_dataset::{Changes, Stored};
 use skyveil_index_format::RunId;
-use skyveil_table::{Decimal, Scale, printable};
+use skyveil_job::{Collective, Error};
+use skyveil_values::{Decimal, Scale};
 use skyveil_views::Value;
 
-use super::changes::Changes;
-use super::edits::Edited;
-use crate::stored::Stored;
-use crate::team::AllWorkers;
-use crate::{Error, Team};
+use crate::dataflow::workers::AllWorkers;
+use crate::edits::Edited;
 
 /// The values that decide a column's scale: the least, the greatest, and one with the most decimals.
 #[derive(Clone, Default, serde::Serialize, serde::Deserialize)]
@@ -38,8 +37,8 @@ fn add_row(columns: &mut [Witnesses], values: impl Iterator<Item = Option<Value>
     }
 }
 
-/// Why a full build after the batch would round less than the index does, if it would. All workers call this.
-pub(super) fn needless(
+/// A column that a full build after the batch would round less than the index does. All workers call this.
+pub(super) fn needlessly_rounded(
     workers: &mut AllWorkers<'_>,
     stored: Stored<'_>,
     edited: &Edited,
@@ -51,14 +50,11 @@ pub(super) fn needless(
     }
     let mut columns = vec![Witnesses::default(); catalog.columns.len()];
     changes.inserts.iter().for_each(|row| add_row(&mut columns, row.values.iter().cloned()));
-    let read = stored.open(stored.share(workers.seat(), stored.runs())).try_for_each(|pack| {
-        let pack = pack?;
-        stored.each_record(&pack, |_, record| {
-            record.each_row(|row| {
-                if !edited.deleted.contains(&row.number) {
-                    add_row(&mut columns, stored.values(pack.run, &record, row));
-                }
-            })
+    let read = stored.each_record_of(workers.id(), stored.runs(), |address, record| {
+        record.each_row(|row| {
+            if !edited.deleted.contains(&row.number) {
+                add_row(&mut columns, stored.values(address.run, &record, row));
+            }
         })
     });
     let all = workers.gather(read.map(|()| columns))?;
@@ -69,7 +65,5 @@ pub(super) fn needless(
         let then = Scale::fit(own.kind, all.iter().filter_map(|columns| columns[axis].0.as_ref()).flatten());
         now.zip(then).is_some_and(|(now, (then, _))| !then.rounded || then.decimals > now.decimals)
     };
-    Ok((0..catalog.columns.len()).find(gains).map(|axis| {
-        format!("without the deleted rows, column \"{}\" needs less rounding", printable(&catalog.column_names()[axis]))
-    }))
+    Ok((0..catalog.columns.len()).find(gains).map(|axis| catalog.column_names().swap_remove(axis)))
 }

@@ -4,11 +4,11 @@ use std::collections::HashSet;
 
 use skyveil_catalog::ViewSettings;
 use skyveil_crypto::TAG_LEN;
+use skyveil_dataset::Dataset;
 use skyveil_index_format::{PageKind, Place, RunId, Shelf, Shelves};
 use skyveil_views::{Codec, Forest, Placement, Shape};
 
 use super::dataflow::ViewWork;
-use crate::Dataset;
 use crate::shuffle::Shuffles;
 use crate::slots::Slots;
 
@@ -16,14 +16,15 @@ use crate::slots::Slots;
 /// open, and removing a row still rewrites only a few megabytes.
 const SHELF_OBJECT_BYTES: u64 = 1_000_000;
 
-pub(crate) fn shape(dataset: &Dataset, settings: &ViewSettings) -> Shape {
+pub fn shape(dataset: &Dataset, settings: &ViewSettings) -> Shape {
     dataset.entries().shape(settings.leaf_size.into())
 }
 
-pub(crate) fn empty_shelves(dataset: &Dataset, shape: &Shape) -> Shelves {
+pub fn empty_shelves(dataset: &Dataset, shape: &Shape) -> Shelves {
     let codec = Codec::new(shape, dataset.rows.coded.columns());
     let shelf = |kind: PageKind| {
-        let (page_len, pages) = ((codec.page_len(kind) + TAG_LEN) as u64, shape.pages(kind));
+        let page_len = (codec.page_len(kind) + TAG_LEN) as u64;
+        let pages = shape.pages(kind);
         let per_object = pages.div_ceil((pages * page_len).div_ceil(SHELF_OBJECT_BYTES));
         Shelf { page_len: page_len as u32, per_object: per_object as u32, objects: Vec::new() }
     };
@@ -52,7 +53,8 @@ pub(crate) fn work(
             .map(move |index| (kind, index))
     };
     let wanted = PageKind::BOTH.into_iter().flat_map(objects).collect();
-    let (columns, entries) = (dataset.rows.coded.columns(), dataset.entries().clone());
+    let columns = dataset.rows.coded.columns();
+    let entries = dataset.entries().clone();
     let forest =
         Forest::new(columns, entries, shape, placement(&shape, shuffles), |point| slots.of_point[point as usize]);
     ViewWork { run, forest, shelves, wanted }

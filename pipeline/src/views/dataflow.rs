@@ -5,9 +5,9 @@ use serde::{Deserialize, Serialize};
 use skyveil_crypto::TAG_LEN;
 use skyveil_index_format::{PageKind, RunId, Shelves, packed};
 use skyveil_index_writer::{Sealed, seal_pages};
+use skyveil_job::Stage;
 use skyveil_views::{Forest, Part, Subtree};
 
-use crate::Stage;
 use crate::dataflow::flow::{Flow, Items};
 use crate::dataflow::gather::Bin;
 use crate::dataflow::operators::{LEAD, Parcel};
@@ -15,12 +15,12 @@ use crate::dataflow::operators::{LEAD, Parcel};
 /// In a parcel, each plain page follows its position.
 const POSITION_BYTES: usize = size_of::<u32>();
 
-pub(crate) struct ViewWork {
-    pub(super) run: RunId,
+pub struct ViewWork {
+    pub run: RunId,
     pub(super) forest: Forest,
-    pub(super) shelves: Shelves,
+    pub shelves: Shelves,
     /// The objects to make, each with its place on its shelf, in order.
-    pub(super) wanted: Vec<(PageKind, u32)>,
+    pub wanted: Vec<(PageKind, u32)>,
 }
 
 /// What splitting a view gives.
@@ -54,21 +54,25 @@ impl ViewWork {
 
 impl<'scope> Flow<'scope, ViewWork> {
     pub(crate) fn views(self) -> Items<'scope, ViewWork, usize> {
-        let (seat, all, subtrees) = (self.seat(), self.work.view_count(), self.work.forest.subtrees() as usize);
-        self.expect(&[Stage::Sort], seat.share(0..all).count() + seat.share(0..all * subtrees).count());
-        self.expect(&[Stage::Write], seat.share(&self.work.wanted).count());
-        self.source("views", LEAD, seat.share(0..all))
+        let worker = self.id();
+        let all = self.work.view_count();
+        let subtrees = self.work.forest.subtrees() as usize;
+        self.expect(&[Stage::Sort], worker.share(0..all).count() + worker.share(0..all * subtrees).count());
+        self.expect(&[Stage::Write], worker.share(&self.work.wanted).count());
+        self.source("views", LEAD, worker.share(0..all))
     }
 }
 
 impl<'scope> Items<'scope, ViewWork, usize> {
     /// Gives a bin for each subtree.
     pub(crate) fn split(self) -> Items<'scope, ViewWork, Bin> {
-        let (views, subtrees) = (self.flow.work.view_count(), self.flow.work.forest.subtrees() as usize);
+        let views = self.flow.work.view_count();
+        let subtrees = self.flow.work.forest.subtrees() as usize;
         let parcel = |bin, split: Split| Parcel::new(bin, &postcard::to_stdvec(&split).expect("a vector has room"));
         let parcels = self.flat_map("split", move |output, work, view| {
             output.progress().step(Stage::Sort, || {
-                let (forest, mut parcels) = (&work.forest, Vec::new());
+                let forest = &work.forest;
+                let mut parcels = Vec::new();
                 let send =
                     |own: Subtree| parcels.push(parcel(own.number(forest.shape()) as usize, Split::Subtree(own)));
                 let above = work.pages(|give| forest.split(view, give), send);
@@ -102,7 +106,8 @@ impl<'scope> Items<'scope, ViewWork, Bin> {
             output.progress().time(Stage::Encrypt, || {
                 let (kind, index) = work.wanted[number];
                 let shelf = work.shelves.of(kind);
-                let (len, first) = (shelf.page_len as usize - TAG_LEN, index * shelf.per_object);
+                let len = shelf.page_len as usize - TAG_LEN;
+                let first = index * shelf.per_object;
                 let count = (work.forest.shape().pages(kind) - u64::from(first)).min(shelf.per_object.into());
                 let mut pages = vec![0; count as usize * len];
                 for mut page in parcels.iter().flat_map(|parcel| parcel.chunks(POSITION_BYTES + len)) {

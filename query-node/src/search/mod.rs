@@ -4,14 +4,15 @@ mod corners;
 mod parts;
 mod tiles;
 
+pub(crate) use parts::NodeSearch;
 use parts::SEALED;
-pub(crate) use parts::{AT_ONCE, Search, each};
 use skyveil_index_format::Precomputed;
 use skyveil_index_format::wire::{Ask, Part};
 
 use crate::Error;
+use crate::reader::{AT_ONCE, each};
 
-impl Search {
+impl NodeSearch {
     pub(crate) async fn answer(self, ask: Ask) -> Result<Vec<Part>, Error> {
         match ask {
             Ask::Read(reads) => self.read(reads).await,

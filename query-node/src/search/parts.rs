@@ -1,36 +1,25 @@
 //! What every search does: finding the parts that a request names, and reading them within the reply's limit.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
-use futures::{StreamExt, TryStreamExt, stream};
 use skyveil_index_format::wire::{Part, Probe, Read};
 use skyveil_index_format::{Block, Blocks, Envelope, Format, Located, Object, RunId, Scheme, Slot, Span, pack};
 
 use crate::Error;
 use crate::reader::{Ranges, Reader};
 
-/// The items of one request that wait for the store at one time.
-pub(crate) const AT_ONCE: usize = 64;
-
 pub(super) const SEALED: Error = Error::BadRequest("only a key holder can search a sealed index");
 
-pub(crate) struct Search {
+pub(crate) struct NodeSearch {
     pub(crate) reader: Arc<Reader>,
     pub(crate) snapshot: Arc<Envelope>,
     pub(crate) max_reply: u64,
     pub(crate) spent: AtomicU64,
 }
 
-/// Runs `work` on the numbered items, a bounded number at a time, and keeps their order.
-pub(crate) async fn each<I, T, F>(items: Vec<I>, at_once: usize, work: impl Fn(u32, I) -> F) -> Result<Vec<T>, Error>
-where
-    F: Future<Output = Result<T, Error>>,
-{
-    stream::iter((0..).zip(items)).map(|(index, item)| work(index, item)).buffered(at_once).try_collect().await
-}
-
-impl Search {
+impl NodeSearch {
     pub(super) fn blocks(&self) -> &Blocks {
         self.snapshot.manifest.precomputed.as_ref().expect("only tiles and corners are searched").blocks()
     }
@@ -50,7 +39,8 @@ impl Search {
         let manifest = &self.snapshot.manifest;
         let shards = manifest.precomputed.as_ref().map_or(&[][..], |index| &index.blocks().shards);
         let of_object = |own: &[Read]| {
-            let (shard, spans) = (shards.get(own[0].object.index()), Vec::from_iter(own.iter().map(|read| read.span)));
+            let shard = shards.get(own[0].object.index());
+            let spans = Vec::from_iter(own.iter().map(|read| read.span));
             let readable = manifest.format() != Format::One || shard.is_some();
             let object = manifest
                 .object(own[0].object)

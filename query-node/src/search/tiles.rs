@@ -4,14 +4,15 @@ use skyveil_index_format::Located;
 use skyveil_index_format::tree::{self, Page};
 use skyveil_index_format::wire::{Part, Probe};
 
-use super::parts::{AT_ONCE, Search, each};
+use super::parts::NodeSearch;
 use crate::Error;
+use crate::reader::{AT_ONCE, each};
 
-pub(super) async fn search(search: &Search, probes: Vec<Probe>) -> Result<Vec<Part>, Error> {
+pub(super) async fn search(search: &NodeSearch, probes: Vec<Probe>) -> Result<Vec<Part>, Error> {
     each(probes, AT_ONCE, |item, probe| walk(search, item, probe)).await
 }
 
-async fn walk(search: &Search, item: u32, probe: Probe) -> Result<Part, Error> {
+async fn walk(search: &NodeSearch, item: u32, probe: Probe) -> Result<Part, Error> {
     let order = &search.blocks().order;
     let Located { object, block, .. } = search.probed(&probe, |block| tree::token_len(order, block.leaves))?;
     let mut span = block.root;

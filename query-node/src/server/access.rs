@@ -70,7 +70,8 @@ fn parse_file<T>(
 
 fn tokens(file: &[u8]) -> Result<Vec<Token>, String> {
     let lines = file.strip_prefix("\u{feff}".as_bytes()).unwrap_or(file).split(|&byte| byte == b'\n');
-    let (mut tokens, mut names) = (Vec::new(), HashMap::new());
+    let mut tokens = Vec::new();
+    let mut names = HashMap::new();
     for (number, line) in (1..).zip(lines.map(<[u8]>::trim_ascii)) {
         if line.is_empty() || line.starts_with(b"#") {
             continue;

@@ -11,16 +11,10 @@ use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::thread;
 use std::time::{Duration, SystemTime};
 
-use axum::Router;
-use axum::body::HttpBody;
-use axum::extract::{Request, State};
-use axum::middleware::{Next, from_fn_with_state};
-use hyper::header::AUTHORIZATION;
-use hyper::{Method, StatusCode};
+use hyper::StatusCode;
 use prometheus_client::metrics::counter::Counter;
 
 use super::ServeError;
-use super::routes::Service;
 
 /// The entries that may wait for the disk. They take about a megabyte.
 const QUEUE: usize = 16_384;
@@ -75,7 +69,8 @@ impl AccessLog {
 
     /// Waits until all entries so far are written. With `reopen`, later ones go to what the path then names.
     pub(super) async fn flush(&self, reopen: bool) {
-        let (queue, (done, wait)) = (self.queue.clone(), mpsc::channel());
+        let queue = self.queue.clone();
+        let (done, wait) = mpsc::channel();
         let flush = move || queue.send(Message::Flush { reopen, _done: done }).map(|()| _ = wait.recv());
         // Not a task of the runtime, which would wait for a dead disk as it shuts down.
         let (finished, finish) = tokio::sync::oneshot::channel();
@@ -84,20 +79,6 @@ impl AccessLog {
             tracing::error!("the access log takes no writes");
         }
     }
-}
-
-/// The same routes, each of which is logged if the node has an access log.
-pub(super) fn around(router: Router, service: &Arc<Service>) -> Router {
-    let logged = |State(service): State<Arc<Service>>, request: Request, next: Next| async move {
-        let name = service.access().name(request.headers().get(AUTHORIZATION));
-        let has_body = request.method() != Method::HEAD;
-        let response = next.run(request).await;
-        let route = response.extensions().get().map_or("other", |RouteName(route)| route);
-        let bytes = if has_body { response.body().size_hint().lower() } else { 0 };
-        service.access_log.iter().for_each(|log| log.record(name.clone(), route, response.status(), bytes));
-        response
-    };
-    if service.access_log.is_some() { router.layer(from_fn_with_state(service.clone(), logged)) } else { router }
 }
 
 /// For appending, so that a file which is cut short in place goes on from its new end.
@@ -119,7 +100,9 @@ struct Writer<W> {
 impl Writer<File> {
     fn run(mut self, messages: &Receiver<Message>) {
         // How many were lost when the operator was last told that all is well, and when this last looked.
-        let (mut lines, mut told, mut looked) = (Vec::new(), 0, 0);
+        let mut lines = Vec::new();
+        let mut told = 0;
+        let mut looked = 0;
         while let Ok(first) = messages.recv() {
             let mut flush = None;
             for message in [first].into_iter().chain(messages.try_iter().take(QUEUE)) {
@@ -129,7 +112,8 @@ impl Writer<File> {
                 };
                 entry.put(&mut lines);
             }
-            let (written, lost) = (self.write(&lines), self.lost.get());
+            let written = self.write(&lines);
+            let lost = self.lost.get();
             if lost > looked && looked == told {
                 let why = written.map_or_else(|error| error.to_string(), |()| "the disk is too slow".to_owned());
                 tracing::error!("the access log is losing lines, and the node serves on: {why}");
@@ -179,8 +163,8 @@ impl Entry {
     fn put(&self, lines: &mut Vec<u8>) {
         let Self { name, route, bytes, .. } = self;
         // The formatter takes no time before 1970.
-        let (time, status) =
-            (humantime::format_rfc3339_millis(self.time.max(SystemTime::UNIX_EPOCH)), self.status.as_u16());
+        let time = humantime::format_rfc3339_millis(self.time.max(SystemTime::UNIX_EPOCH));
+        let status = self.status.as_u16();
         let name = name.as_ref().map_or("null".to_owned(), |name| format!("\"{name}\""));
         _ = writeln!(lines, r#"{{"time":"{time}","name":{name},"route":"{route}","status":{status},"bytes":{bytes}}}"#);
     }

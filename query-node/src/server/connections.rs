@@ -15,9 +15,9 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{Semaphore, watch};
 use tokio::time::{sleep, timeout};
 
-use super::access_log;
 use super::deadline::WriteDeadline;
 use super::in_place::in_place;
+use super::logged;
 use super::refusal::{Refusal, TEXT};
 use super::routes::{Service, Surplus, router};
 
@@ -33,12 +33,13 @@ const AFTER_FAILED_ACCEPT: Duration = Duration::from_millis(100);
 /// Serves until `stop` is over, and then until the requests that have begun are answered.
 pub(super) async fn accept(listener: TcpListener, service: Arc<Service>, stop: impl Future) {
     let (stopping, _) = watch::channel(false);
-    let (wanted, handles) = (service.options.max_connections as usize, skyveil_store::spare_handles());
+    let wanted = service.options.max_connections as usize;
+    let handles = skyveil_store::spare_handles();
     if handles < wanted {
         tracing::warn!("the limit on open files (ulimit -n) allows only {handles} of the {wanted} --max-connections");
     }
     let [places, spare] = [wanted.min(handles), SURPLUS.min(handles / 4)].map(Semaphore::new).map(Arc::new);
-    let router = access_log::around(router(service.clone()), &service);
+    let router = logged::around(router(service.clone()), &service);
     tokio::pin!(stop);
     loop {
         let accepted = tokio::select! {
@@ -60,7 +61,9 @@ pub(super) async fn accept(listener: TcpListener, service: Arc<Service>, stop: i
         let place = places.clone().try_acquire_owned();
         let surplus = place.is_err();
         let Ok(place) = place.or_else(|_| spare.clone().try_acquire_owned()) else { continue };
-        let (service, router, stopping) = (service.clone(), router.clone(), stopping.subscribe());
+        let service = service.clone();
+        let router = router.clone();
+        let stopping = stopping.subscribe();
         tokio::spawn(async move {
             service.metrics.connections.inc();
             in_place(Connection { service: &service, router, surplus, stopping }.serve(stream)).await;
@@ -104,8 +107,9 @@ impl Connection<'_> {
     }
 
     async fn speak_http(mut self, stream: impl AsyncRead + AsyncWrite + Unpin) {
-        let (routes, surplus, patience) =
-            (TowerToHyperService::new(self.router.clone()), self.surplus, self.patience());
+        let routes = TowerToHyperService::new(self.router.clone());
+        let surplus = self.surplus;
+        let patience = self.patience();
         let respond = service_fn(|mut request: Request<Incoming>| {
             if surplus {
                 request.extensions_mut().insert(Surplus);

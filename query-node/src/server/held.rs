@@ -23,13 +23,13 @@ const IDLE: Duration = Duration::from_secs(60);
 pub(super) struct Held {
     limit: u64,
     /// The objects of the admitted snapshots. Their lengths add up to at most the limit.
-    places: Mutex<HashMap<ObjectId, Place>>,
+    places: Mutex<HashMap<ObjectId, HeldObject>>,
     /// A permit for each byte in memory. An object that has lost its place keeps its own while a pass still needs it.
     room: Arc<Semaphore>,
     loading: tokio::sync::Mutex<()>,
 }
 
-struct Place {
+struct HeldObject {
     len: u32,
     /// The newest admitted snapshot that names the object, and when any that does was last asked for.
     snapshot: u64,
@@ -54,13 +54,14 @@ impl Held {
         Self { limit, places: Mutex::default(), room, loading: ().into() }
     }
 
-    fn places(&self) -> MutexGuard<'_, HashMap<ObjectId, Place>> {
+    fn places(&self) -> MutexGuard<'_, HashMap<ObjectId, HeldObject>> {
         self.places.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Gives each object of a snapshot a place, unless newer snapshots leave too little room.
     pub(super) fn admit(&self, manifest: &Manifest) -> Result<(), Refusal> {
-        let (number, now) = (manifest.number, Instant::now());
+        let number = manifest.number;
+        let now = Instant::now();
         let own: HashSet<ObjectId> = manifest.objects().map(|object| object.id).collect();
         let mut places = self.places();
         places.retain(|id, place| own.contains(id) || now.duration_since(place.asked) < IDLE);
@@ -78,7 +79,7 @@ impl Held {
         }
         leaving.iter().for_each(|id| drop(places.remove(id)));
         for &Object { id, len, .. } in manifest.objects() {
-            let place = places.entry(id).or_insert(Place { len, snapshot: number, asked: now, bytes: None });
+            let place = places.entry(id).or_insert(HeldObject { len, snapshot: number, asked: now, bytes: None });
             (place.snapshot, place.asked) = (place.snapshot.max(number), now);
         }
         Ok(())

@@ -6,7 +6,8 @@
 use std::future::poll_fn;
 use std::pin::pin;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU8, Ordering::SeqCst};
+use std::sync::atomic::AtomicU8;
+use std::sync::atomic::Ordering::SeqCst;
 use std::task::{Context, Poll, Wake, Waker};
 
 use futures::task::AtomicWaker;
@@ -33,7 +34,8 @@ impl Wake for Alarm {
 }
 
 pub(super) async fn in_place<T>(future: impl Future<Output = T>) -> T {
-    let (mut future, alarm) = (pin!(future), Arc::new(Alarm::default()));
+    let mut future = pin!(future);
+    let alarm = Arc::new(Alarm::default());
     let waker = Waker::from(alarm.clone());
     poll_fn(|context| {
         alarm.task.register(context.waker());

@@ -8,6 +8,7 @@ mod deadline;
 mod error;
 mod held;
 mod in_place;
+mod logged;
 mod metrics;
 mod options;
 mod private;
@@ -27,11 +28,12 @@ use tokio::runtime::{Builder, Runtime};
 use tokio::sync::oneshot;
 
 use self::access::Access;
+use self::routes::Service;
+use crate::Error;
+
 pub use self::error::ServeError;
 pub use self::options::ServeOptions;
 pub use self::process::serve;
-use self::routes::Service;
-use crate::Error;
 
 /// The connections that may wait to be accepted. The usual 128 would make a burst of clients wait a second each.
 const BACKLOG: u32 = 1024;
@@ -45,7 +47,9 @@ pub struct Server {
 impl Server {
     /// Returns once the node listens and has looked at its store. `options.store` is not used.
     pub fn start(store: Store, options: &ServeOptions) -> Result<Self, ServeError> {
-        let (options, (started, start), (stop, stopped)) = (options.clone(), oneshot::channel(), oneshot::channel());
+        let options = options.clone();
+        let (started, start) = oneshot::channel();
+        let (stop, stopped) = oneshot::channel();
         // The runtime lives and ends on its own thread, so that the caller may be inside another.
         let run = move || {
             let bound = runtime().and_then(|runtime| Ok((runtime.block_on(Bound::new(store, &options))?, runtime)));
@@ -94,12 +98,14 @@ struct Bound {
 
 impl Bound {
     async fn new(store: Store, options: &ServeOptions) -> Result<Self, ServeError> {
-        let (addresses, access) = (options.addresses()?, Access::load(options)?);
+        let addresses = options.addresses()?;
+        let access = Access::load(options)?;
         let scheme = if access.tls.is_some() { "https" } else { "http" };
         let cannot_listen = |source| ServeError::Listen { address: options.listen.clone(), source };
         let listener = listen(&addresses).map_err(cannot_listen)?;
         let address = listener.local_addr().map_err(cannot_listen)?;
-        let (service, mut trouble) = (Arc::new(Service::new(store, options, access)?), None);
+        let service = Arc::new(Service::new(store, options, access)?);
+        let mut trouble = None;
         // A wrong bucket or wrong credentials will not mend by waiting. An empty store will.
         match service.node.refresh().await {
             Err(Error::Store(error)) if refusal::is_outage(&error) => return Err(error.into()),
@@ -114,7 +120,8 @@ impl Bound {
     }
 
     async fn run(self, stop: impl Future) {
-        let (service, mut trouble) = (self.service.clone(), self.trouble);
+        let service = self.service.clone();
+        let mut trouble = self.trouble;
         let following = tokio::spawn(async move {
             loop {
                 tokio::time::sleep(service.options.refresh).await;

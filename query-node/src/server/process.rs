@@ -16,10 +16,12 @@ use super::{Bound, ServeError, ServeOptions, runtime};
 /// Serves until SIGTERM or SIGINT, and then finishes the requests in flight. It logs to standard error.
 pub fn serve(options: ServeOptions) -> Result<(), ServeError> {
     start_log();
-    let (store, runtime) = (Store::open(&options.store)?, runtime()?);
+    let store = Store::open(&options.store)?;
+    let runtime = runtime()?;
     let served = runtime.block_on(async {
         let bound = Bound::new(store, &options).await?;
-        let (service, (stop, stopped)) = (bound.service.clone(), oneshot::channel::<()>());
+        let service = bound.service.clone();
+        let (stop, stopped) = oneshot::channel::<()>();
         let mut signals = Signals::new().map_err(ServeError::System)?;
         let obey = async {
             signals.until_stop(&service).await;

@@ -55,7 +55,8 @@ pub(super) fn router(service: Arc<Service>) -> Router {
         node.respond("manifest", async { Ok(data(turn?, (node.manifest().await?, None))) }).await
     };
     let snapshot = |State(node): Shared, request: Request| async move {
-        let (turn, number) = (node.admit(&request), request.uri().path().rsplit('/').next().map(str::parse));
+        let turn = node.admit(&request);
+        let number = request.uri().path().rsplit('/').next().map(str::parse);
         let reply = async { Ok(data(turn?, (node.snapshot(number.and_then(Result::ok)).await?, None))) };
         node.respond("snapshot", reply).await
     };
@@ -145,7 +146,9 @@ impl Service {
             }
             refusal.response()
         });
-        let (took, status, bytes) = (start.elapsed(), response.status(), response.body().len());
+        let took = start.elapsed();
+        let status = response.status();
+        let bytes = response.body().len();
         self.metrics.answered(name, status, bytes);
         if name == "query" {
             self.metrics.queried(took);
@@ -198,7 +201,8 @@ impl Service {
     }
 
     async fn snapshot(&self, number: Option<u64>) -> Result<Bytes, Refusal> {
-        let (number, patience) = (number.ok_or(Refusal::NoRoute)?, self.options.store_timeout);
+        let number = number.ok_or(Refusal::NoRoute)?;
+        let patience = self.options.store_timeout;
         let stored = timeout(patience, Box::pin(self.node.stored_manifest(number))).await;
         Ok(stored.map_err(|_| Refusal::SlowStore(patience))??)
     }

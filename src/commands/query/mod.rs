@@ -8,11 +8,10 @@ use std::path::PathBuf;
 
 use anyhow::ensure;
 use bytesize::ByteSize;
-pub(crate) use output::{Format, OwnColumns, Printer};
 use skyveil_catalog::Catalog;
 use skyveil_client::internal::{IN_FLIGHT, Internal, in_flight};
 use skyveil_client::{Client, Connection, Key, Query};
-use skyveil_pipeline::{Error, Limits, Points, Progress, open_table};
+use skyveil_owner::{Error, Limits, Points, Progress, TableSource};
 use skyveil_table::ReadOptions;
 
 use super::index::{Fresh, Seen};
@@ -20,6 +19,8 @@ use super::nodes::{NODES, NodeFlags, read_token};
 use super::plot;
 use crate::console::{alert, notice};
 use crate::key_source::{self, KeySource};
+
+pub(crate) use output::{Format, OwnColumns, Printer};
 
 const QUESTIONS: &str = "Further questions (they apply in this order)";
 
@@ -98,7 +99,12 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     let read = |input: &String| {
         Points::read(&client, &args.reading, |wanted, options| {
             let progress = Progress::new(notice);
-            open_table(input, wanted, options, Limits::default().spill(u64::MAX, 0, &progress), &progress)
+            TableSource::at(input.to_string()).read(
+                wanted,
+                options,
+                Limits::default().spill(u64::MAX, 0, &progress),
+                &progress,
+            )
         })
     };
     let points = args.points.as_ref().map(read).transpose()?;
@@ -113,11 +119,11 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     }
     let columns = OwnColumns { query: args.points.is_some(), front: args.fronts.is_some() };
     let mut printer = Printer::new(BufWriter::new(io::stdout()), args.format, columns, io::stdout().is_terminal());
-    let (mut plot, mut told) = (args.plot.as_ref(), HashSet::<String>::from_iter(leak));
+    let mut plot = args.plot.as_ref();
+    let mut told = HashSet::<String>::from_iter(leak);
     let ask = |number: usize| {
         let query = query(number);
-        let mut trace = client.trace(|catalog| query.pose(catalog), number == 0 && args.plot.is_some())?;
-        client.with_catalog(|catalog| query.review(catalog, &mut trace.answer)).map(|()| trace)
+        client.trace_query(&query, number == 0 && args.plot.is_some())
     };
     in_flight(count, args.in_flight.into(), ask, |trace| {
         let trace = trace?;

@@ -4,7 +4,8 @@ use std::io::{self, Write};
 
 use serde_json::{Map, Value, json};
 use skyveil_client::{Answer, Row};
-use skyveil_table::{CsvWriter, unused_name, write_aligned};
+use skyveil_table::{CsvWriter, write_aligned};
+use skyveil_values::unused_name;
 
 use crate::console::write_json;
 

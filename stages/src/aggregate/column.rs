@@ -11,13 +11,13 @@ use crate::{Coord, Extent, Piece};
 struct Span {
     lo: Coord,
     hi: Coord,
-    /// The point's place among those given to [`Column::cut`].
+    /// The point's place among those given to [`TileColumn::cut`].
     owner: u32,
 }
 
 /// Buffers that are reused from one column to the next.
 #[derive(Default)]
-pub(super) struct Column {
+pub(super) struct TileColumn {
     touches: Vec<Span>,
     covers: Vec<Span>,
     touching: Vec<Span>,
@@ -30,7 +30,7 @@ pub(super) struct Column {
     members: Vec<u32>,
 }
 
-impl Column {
+impl TileColumn {
     /// Cuts `column` along `axis`, or returns `None` if even a tile one cell tall would break the bound.
     /// Stops early once the tiling is larger than the rule allows.
     pub(super) fn cut<'a>(
@@ -47,9 +47,11 @@ impl Column {
         listed_in.resize(points.len(), 0);
 
         let mut tiling = Tiling::default();
-        let (mut touches, mut covers) = (&touches[..], Depth { starts: cover_starts, ends: cover_ends });
+        let mut touches = &touches[..];
+        let mut covers = Depth { starts: cover_starts, ends: cover_ends };
         let within_bound = |listed: usize, sure: usize| listed - sure <= rule.allowance(sure);
-        let (mut bottom, end) = (column.lo[axis], column.hi[axis]);
+        let mut bottom = column.lo[axis];
+        let end = column.hi[axis];
         while bottom < end && tiling.size() <= rule.max_size {
             advance(touching, &mut touches, bottom);
             let mut sure = covers.at(bottom);
@@ -107,12 +109,16 @@ impl Column {
 
     #[inline]
     fn project_region<const AXIS: usize>(&mut self, region: &[Piece], column: &Extent) {
-        let (owner, first_touch, first_cover) = (self.points.len() as u32, self.touches.len(), self.covers.len());
+        let owner = self.points.len() as u32;
+        let first_touch = self.touches.len();
+        let first_cover = self.covers.len();
         self.points.push(region[0].point);
-        let (start, end) = (column.lo[0], column.hi[0]);
+        let start = column.lo[0];
+        let end = column.hi[0];
         for piece in region {
             // A notch matters only to a column that begins or ends in it.
-            let (left, right) = (piece.extent.lo[0], piece.extent.hi[0]);
+            let left = piece.extent.lo[0];
+            let right = piece.extent.hi[0];
             if (left == start) | (left + 1 == end) | (right == end) | (right - 1 == start) {
                 piece.boxes().for_each(|part| self.add::<AXIS>(&part, column, owner));
             } else {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::column::Column;
+use super::column::TileColumn;
 use super::{Method, Rule, Tiling, TooLarge};
 use crate::{Coord, Extent, Piece};
 
@@ -13,7 +13,7 @@ const REST: usize = 4;
 
 pub(super) fn aggregate(pieces: &[Piece], block: Extent, axes: usize, rule: &Rule) -> Result<Tiling, TooLarge> {
     let regions = pieces.chunk_by(|a, b| a.point == b.point);
-    let mut greedy = Greedy { axes, rule, column: Column::default() };
+    let mut greedy = Greedy { axes, rule, column: TileColumn::default() };
     let tiling = greedy.cut(regions, &block, 0).expect("a slab in which no piece begins or ends has no false hits");
     if tiling.size() <= rule.max_size {
         return Ok(tiling);
@@ -50,7 +50,7 @@ struct Region<'a> {
 struct Greedy<'r> {
     axes: usize,
     rule: &'r Rule,
-    column: Column,
+    column: TileColumn,
 }
 
 /// A sweep along one axis, standing at the start of a slab.
@@ -182,7 +182,9 @@ impl Greedy<'_> {
 
     /// The widest slab that keeps the bound, strictly `between` two widths. One that breaks it does so when widened too.
     fn widest(&mut self, sweep: &Sweep<'_>, between: Range<usize>, guess: usize) -> Option<Slab> {
-        let (mut best, mut fits, mut too_wide) = (None, between.start, between.end);
+        let mut best = None;
+        let mut fits = between.start;
+        let mut too_wide = between.end;
         let mut width = guess.min(too_wide - 1).max(fits + 1);
         while fits + 1 < too_wide {
             match self.slab(sweep, width) {

@@ -10,7 +10,8 @@ pub(super) fn layers(ranks: &[i32], axes: usize, most: usize) -> (Vec<(u32, u32)
     let mut order: Vec<(u64, u32)> = z_codes(ranks, axes).zip(0..).collect();
     order.sort_unstable_by(|a, b| a.0.cmp(&b.0).then_with(|| point(a.1).cmp(point(b.1))));
 
-    let (mut fronts, mut kept) = (Vec::<Sieve>::new(), Vec::new());
+    let mut fronts = Vec::<Sieve>::new();
+    let mut kept = Vec::new();
     for equal in order.chunk_by(|a, b| a.0 == b.0 && point(a.1) == point(b.1)) {
         let own = point(equal[0].1);
         let front = fronts.partition_point(|front| front.beats(own));

@@ -117,12 +117,15 @@ impl<T: Copy> Front<T> {
         if self.ranked == self.items.len() {
             return;
         }
-        let (axes, ranks) = (self.axes, self.ranks(exact));
+        let axes = self.axes;
+        let ranks = self.ranks(exact);
         let (kept, last) = layers(&ranks, axes, self.depth);
         let of = |index: u32| index as usize * axes..(index as usize + 1) * axes;
         let are_marks = ranks.iter().zip(&self.bounds).all(|(&rank, bounds)| rank == bounds.far);
         self.last = last.filter(|_| are_marks).unwrap_or_else(|| {
-            let (mut last, mut before, mut far) = (Sieve::new(axes), &[][..], [0; MAX_AXES]);
+            let mut last = Sieve::new(axes);
+            let mut before = &[][..];
+            let mut far = [0; MAX_AXES];
             for &(index, _) in kept.iter().filter(|&&(_, front)| front as usize == self.depth) {
                 if std::mem::replace(&mut before, &ranks[of(index)]) != before {
                     far.iter_mut().zip(&self.bounds[of(index)]).for_each(|(far, bounds)| *far = bounds.far);
@@ -151,7 +154,8 @@ impl<T: Copy> Front<T> {
 
     /// For each item and axis, its mark if all there are exact, or else the number of items that are nearer.
     fn ranks(&self, exact: impl Fn(usize, &T, &T) -> Ordering) -> Vec<i32> {
-        let (mut ranks, mut order) = (Vec::from_iter(self.bounds.iter().map(|own| own.near)), Vec::new());
+        let mut ranks = Vec::from_iter(self.bounds.iter().map(|own| own.near));
+        let mut order = Vec::new();
         let index = |packed: u64| packed as u32 as usize;
         let is_open = |&axis: &usize| self.bounds.iter().skip(axis).step_by(self.axes).any(|own| own.near != own.far);
         for axis in (0..self.axes).filter(is_open) {
@@ -212,7 +216,8 @@ mod tests {
         distances.sort_unstable();
         for (index, &a) in distances.iter().enumerate() {
             for &b in distances[index..].iter().filter(|&&b| b > a) {
-                let (of_a, of_b) = (Bounds::of(a), Bounds::of(b));
+                let of_a = Bounds::of(a);
+                let of_b = Bounds::of(b);
                 assert!(0 <= of_a.near && of_a.near <= of_b.near && of_a.near < of_b.far, "{a} and {b}");
             }
         }

@@ -60,7 +60,8 @@ impl Sieve {
         let top = self.levels.len() - 1;
         let rows = |level: usize, block: usize| self.levels[level].as_chunks::<AXES>().0.get(block);
         let mut untried = [0; (u32::BITS / FAN.ilog2()) as usize];
-        let (mut level, mut block) = (top, 0);
+        let mut level = top;
+        let mut block = 0;
         untried[top] = kernel.at_most(rows(top, 0)?, probe);
         loop {
             if untried[level] == 0 {
@@ -117,7 +118,9 @@ impl<const N: usize> WithKernel for Sift<'_, N> {
     /// Each dominator that is found for one lane is tried on all of them.
     #[inline(always)]
     fn run<const AXES: usize>(self, kernel: impl Kernel) -> u64 {
-        let (sieve, lanes, mut unsure) = (self.sieve, &self.lanes[..AXES], self.mask);
+        let sieve = self.sieve;
+        let lanes = &self.lanes[..AXES];
+        let mut unsure = self.mask;
         for point in &sieve.recent {
             unsure &= !kernel.beaten(lanes, point);
             if unsure == 0 {

@@ -108,8 +108,8 @@ impl Grid {
     /// The one block that holds all of a box, if there is one, with its bounds on the first two axes.
     #[inline]
     pub fn block_around(&self, extent: &Extent) -> Option<(usize, Extent)> {
-        let (strip, everything) =
-            (self.verticals.partition_point(|&line| line <= extent.lo[0]), Extent::whole(&[Coord::MAX; 3]));
+        let strip = self.verticals.partition_point(|&line| line <= extent.lo[0]);
+        let everything = Extent::whole(&[Coord::MAX; 3]);
         let band = self.horizontals[strip].partition_point(|&line| line <= extent.lo[1]);
         let bounds = self.cell(strip, band, &everything);
         bounds.holds(extent).then_some((self.firsts[strip] + band, bounds))

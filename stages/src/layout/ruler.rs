@@ -65,7 +65,8 @@ impl Ruler {
             return None;
         }
         for next in 1..knots.len() {
-            let (own, Knot { at, below, .. }) = (knots[next - 1], knots[next]);
+            let own = knots[next - 1];
+            let Knot { at, below, .. } = knots[next];
             knots[next - 1].slope = (u128::from(below - own.below) << 64) / u128::from(at - own.at);
         }
         let shift = (Coord::BITS - knots[knots.len() - 1].at.leading_zeros()).saturating_sub(SIGNPOST_BITS);

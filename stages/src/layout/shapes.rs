@@ -37,12 +37,17 @@ impl Shapes {
 
     /// The partition of each slice, from the tallest class to the widest.
     pub fn classify(&self, points: &Points, rulers: &[Ruler], slices: &[Piece]) -> std::vec::IntoIter<usize> {
-        let (side, width) = (i32::from(self.classes_a_side), i32::from(self.class_width.max(1)));
+        let side = i32::from(self.classes_a_side);
+        let width = i32::from(self.class_width.max(1));
         // Multiplying by this divides exactly, since the factors have no more than 24 and 16 bits.
-        let (per_width, by_x, by_y) = ((1 << 40) / width as u64 + 1, &rulers[0], &rulers[1]);
+        let per_width = (1 << 40) / width as u64 + 1;
+        let by_x = &rulers[0];
+        let by_y = &rulers[1];
         let mut classes = vec![0; slices.len()];
         // A point's slices lie side by side, so its own place is measured once for them all.
-        let (mut owner, mut own_y, mut own_below) = (u32::MAX, 0, 0);
+        let mut owner = u32::MAX;
+        let mut own_y = 0;
+        let mut own_below = 0;
         for (class, Piece { point, extent: Extent { lo, hi }, .. }) in classes.iter_mut().zip(slices) {
             if owner != *point {
                 let y = points.site(*point)[1];

@@ -11,8 +11,10 @@ use crate::{Border, Coord, Extent, Points};
 type Offset = [Coord; 3];
 
 pub(super) fn cut(points: &Points, border: &Border<'_>, pieces: &mut Vec<Piece>) {
-    let (site, ends) = (points.site(border.point), points.ends());
-    let (mut apexes, mut steps) = (Vec::new(), Vec::new());
+    let site = points.site(border.point);
+    let ends = points.ends();
+    let mut apexes = Vec::new();
+    let mut steps = Vec::new();
     for orthant in 0..border.orthants() {
         let upper = |axis: usize| orthant >> axis & 1 == 1;
         let mut emit = |part: Extent| {

@@ -15,7 +15,8 @@ pub(super) fn cut(points: &Points, border: &Border<'_>, pieces: &mut Vec<Piece>)
 
 /// Appends the slices above or below the point, nearest first.
 fn half(points: &Points, border: &Border<'_>, up: bool, pieces: &mut Vec<Piece>) {
-    let (site, ends) = (points.site(border.point), points.ends());
+    let site = points.site(border.point);
+    let ends = points.ends();
     let mut stairs = [0, 1].map(|right| border.flat(right + 2 * usize::from(up)).as_chunks::<2>().0);
     // How far the region reaches to the left and right, and the first row that is past its end.
     let mut widths = [site[0], ends[0] - 1 - site[0]];
@@ -31,7 +32,8 @@ fn half(points: &Points, border: &Border<'_>, up: bool, pieces: &mut Vec<Piece>)
     }
 
     let next_row = |stair: &[[Coord; 2]]| stair.first().map_or(height, |step| step[1]);
-    let (mut row, mut notch) = (0, 0);
+    let mut row = 0;
+    let mut notch = 0;
     while row < height {
         let next = next_row(stairs[0]).min(next_row(stairs[1]));
         let (bottom, top) = if up { (site[1] + row, site[1] + next) } else { (site[1] + 1 - next, site[1] + 1 - row) };

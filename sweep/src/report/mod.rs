@@ -10,7 +10,7 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 use metric::{BUILD_TIME, FALSE_HITS, QUERY_TIME, SIZE, number};
 use plotters::style::RGBColor;
 use skyveil_report::canvas::{ACCENT, GREY, PALETTE};
-use skyveil_table::printable;
+use skyveil_values::printable;
 use trends::Trends;
 
 use crate::figures::Measured;

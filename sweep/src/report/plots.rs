@@ -2,7 +2,7 @@
 
 use plotters::prelude::*;
 use plotters::style::text_anchor::HPos;
-use skyveil_pipeline::Stage;
+use skyveil_owner::Stage;
 use skyveil_report::axis::Axis;
 use skyveil_report::canvas::{ACCENT, GREY, INK, MUTED, Mark, PALETTE, Size, font, frame, svg};
 use skyveil_report::text::CHARACTER_WIDTH;

@@ -52,7 +52,8 @@ impl<'a> Trends<'a> {
 
         let mut lines: Vec<Line> = Vec::new();
         for trial in measured() {
-            let (name, place) = (trial.label(&others), values.iter().position(|value| *value == trial.value(key))?);
+            let name = trial.label(&others);
+            let place = values.iter().position(|value| *value == trial.value(key))?;
             let dot = Dot { x: numbers.as_ref().map_or(place as f64, |numbers| numbers[place]), trial };
             match lines.iter_mut().find(|line| line.name == name) {
                 Some(line) => line.dots.push(dot),

@@ -8,7 +8,7 @@ use crate::Key;
 
 /// Where a row stands in an answer. Rows with equal places are in the order of their numbers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Place {
+pub struct Standing {
     /// Its group's place among the groups.
     pub group: u32,
     /// Its front, from 1.
@@ -22,7 +22,7 @@ pub(super) struct Hit {
     pub(super) run: usize,
     pub(super) slot: Slot,
     pub(super) group: usize,
-    pub(super) place: Place,
+    pub(super) place: Standing,
 }
 
 /// The points of an answer.
@@ -45,7 +45,7 @@ impl<'a> Found<'a> {
             // Only row numbers tell equal places apart, so all that tie with the last within the limit are fetched.
             hits.sort_unstable_by_key(|hit| hit.place);
             let groups = hits.chunk_by(|a, b| a.place.group == b.place.group);
-            let last: Vec<Place> = groups.map(|own| own[limit.clamp(1, own.len()) - 1].place).collect();
+            let last: Vec<Standing> = groups.map(|own| own[limit.clamp(1, own.len()) - 1].place).collect();
             hits.retain(|hit| hit.place <= last[last.partition_point(|last| last.group < hit.place.group)]);
         }
         hits.sort_unstable_by_key(|hit| (hit.run, hit.slot, hit.group));
@@ -58,16 +58,17 @@ impl<'a> Found<'a> {
     }
 
     /// The place of a row of such a record, given its key in each column, if it is in the answer.
-    pub fn place(&mut self, run: usize, slot: Slot, key: impl Fn(usize) -> Key) -> Option<Place> {
+    pub fn place(&mut self, run: usize, slot: Slot, key: impl Fn(usize) -> Key) -> Option<Standing> {
         let group = self.selections[run].passes(&key).then(|| self.numbering.of(run, &key))?;
         let found = self.hits.binary_search_by_key(&(run, slot, group), |hit| (hit.run, hit.slot, hit.group));
         Some(self.hits[found.ok()?].place)
     }
 
     /// Puts rows, each with its place and its number, in the answer's order, and cuts each group at the limit.
-    pub fn arrange<T>(&self, rows: &mut Vec<(Place, u64, T)>) {
+    pub fn arrange<T>(&self, rows: &mut Vec<(Standing, u64, T)>) {
         rows.sort_unstable_by_key(|&(place, number, _)| (place, number));
-        let (mut group, mut taken) = (0, 0);
+        let mut group = 0;
+        let mut taken = 0;
         rows.retain(|(place, ..)| {
             taken = if std::mem::replace(&mut group, place.group) == place.group { taken + 1 } else { 1 };
             taken <= self.limit

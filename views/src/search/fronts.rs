@@ -6,11 +6,11 @@ use foldhash::HashSet;
 use skyveil_index_format::Slot;
 use skyveil_stages::{Front, MAX_AXES, lanes_of};
 
-use super::found::{Found, Hit, Place};
+use super::found::{Found, Hit, Standing};
 use super::gauge::Gauge;
 use super::groups::{Group, Numbering, Seen};
 use super::selection::Selection;
-use super::{Run, Watched};
+use super::{SearchedRun, Watched};
 use crate::trees::MAX_FAN_OUT;
 use crate::{Inner, Key, Leaf, MAX_LEAF_SIZE, Question};
 
@@ -34,7 +34,7 @@ pub(super) struct Fronts<'a> {
 }
 
 impl<'a> Fronts<'a> {
-    pub(super) fn new(runs: &'a [Run<'a>], question: &'a Question) -> Self {
+    pub(super) fn new(runs: &'a [SearchedRun<'a>], question: &'a Question) -> Self {
         let gauge =
             |(column, target)| Gauge::new(column, runs.iter().map(|run| &run.columns[column]).collect(), target);
         Self {
@@ -58,7 +58,8 @@ impl<'a> Fronts<'a> {
         if self.watched.is_some() {
             lanes_of(rest).for_each(|entry| self.watch(run, leaf.slot(entry), key(entry)));
         }
-        let (grouped, mut groups) = (!self.question.by.is_empty(), [0; MAX_LEAF_SIZE]);
+        let grouped = !self.question.by.is_empty();
+        let mut groups = [0; MAX_LEAF_SIZE];
         if grouped {
             lanes_of(rest).for_each(|entry| groups[entry] = self.numbering.of(run, key(entry)));
         }
@@ -92,7 +93,8 @@ impl<'a> Fronts<'a> {
             let front = Front::new(self.gauges.len(), depth);
             self.groups.push(Group { front, added: HashSet::default() });
         }
-        let (Group { front, added }, start) = (&mut self.groups[group], self.keys.len());
+        let Group { front, added } = &mut self.groups[group];
+        let start = self.keys.len();
         if added.insert((run as u64) << u32::BITS | u64::from(slot.0)) {
             self.keys.extend(self.gauges.iter().map(|gauge| key(gauge.column)));
             let bounds = self.gauges.iter().zip(&self.keys[start..]).map(|(gauge, &key)| gauge.bounds(run, key, key));
@@ -117,7 +119,9 @@ impl<'a> Fronts<'a> {
         mut open: u64,
         corners: &mut Corners,
     ) -> u64 {
-        let (axes, mut far, mut below_floor) = (self.gauges.len(), [0; MAX_FAN_OUT], [0; MAX_FAN_OUT]);
+        let axes = self.gauges.len();
+        let mut far = [0; MAX_FAN_OUT];
+        let mut below_floor = [0; MAX_FAN_OUT];
         for ((gauge, near), &floor) in self.gauges.iter().zip(&mut *corners).zip(floors) {
             gauge.boxes(run, inner.ends(gauge.column), near, &mut far);
             for lane in 0..MAX_FAN_OUT {
@@ -145,7 +149,7 @@ impl<'a> Fronts<'a> {
                 run: point.item.run as usize,
                 slot: point.item.slot,
                 group,
-                place: Place {
+                place: Standing {
                     group: place,
                     front: point.front,
                     distance: sorted_by.map_or(0, |axis| point.ranks[axis]),

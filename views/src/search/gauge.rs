@@ -3,14 +3,14 @@
 use std::cmp::Ordering;
 
 use skyveil_stages::Bounds;
-use skyveil_table::{Decimal, Kind, MAX_SPAN, Scale, Target};
+use skyveil_values::{Decimal, Kind, MAX_SPAN, Scale, Target};
 
-use crate::{Coding, Column, Key, Keys, Value};
+use crate::{CodedColumn, Coding, Key, Keys, Value};
 
 /// Measures one indexed column. Its marks mean the same in every run.
 pub(super) struct Gauge<'a> {
     pub(super) column: usize,
-    runs: Vec<&'a Column>,
+    runs: Vec<&'a CodedColumn>,
     method: Method,
 }
 
@@ -37,7 +37,7 @@ impl Line {
 }
 
 impl<'a> Gauge<'a> {
-    pub(super) fn new(column: usize, runs: Vec<&'a Column>, target: &Target) -> Self {
+    pub(super) fn new(column: usize, runs: Vec<&'a CodedColumn>, target: &Target) -> Self {
         let method = whole(&runs, target).unwrap_or_else(|| float(&runs, target));
         Self { column, runs, method }
     }
@@ -47,17 +47,20 @@ impl<'a> Gauge<'a> {
     pub(super) fn bounds(&self, run: usize, least: Key, greatest: Key) -> Bounds {
         match &self.method {
             Method::Whole { lines, .. } => {
-                let (from, to) = (lines[run].at(least), lines[run].at(greatest).wrapping_neg());
-                let (near, far) = (from.max(to).max(0), from.min(to).saturating_neg().max(from.max(to)));
+                let from = lines[run].at(least);
+                let to = lines[run].at(greatest).wrapping_neg();
+                let near = from.max(to).max(0);
+                let far = from.min(to).saturating_neg().max(from.max(to));
                 Bounds { near: Bounds::of(near as u64).near, far: Bounds::of(far as u64).far }
             }
             Method::Float { keys, .. } if least == greatest && keys[run] == Some(least) => Bounds { near: 0, far: 0 },
             Method::Float { below, above, .. } => {
                 let lower = self.runs[run].float_bounds(least);
-                let (from, to) =
-                    (lower.0, if least == greatest { lower } else { self.runs[run].float_bounds(greatest) }.1);
+                let from = lower.0;
+                let to = if least == greatest { lower } else { self.runs[run].float_bounds(greatest) }.1;
                 let mark = |distance: f64| (distance.abs().to_bits() >> 32) as i32;
-                let (near, far) = ((from - above).max(below - to).clamp(0.0, f64::MAX), (to - below).max(above - from));
+                let near = (from - above).max(below - to).clamp(0.0, f64::MAX);
+                let far = (to - below).max(above - from);
                 Bounds { near: mark(near), far: mark(far) + 1 }
             }
         }
@@ -100,7 +103,8 @@ impl<'a> Gauge<'a> {
     #[inline]
     fn signed<const N: usize>(&self, run: usize, keys: Keys<&[u8]>) -> Option<[i32; N]> {
         let Method::Whole { lines, narrow: true } = &self.method else { return None };
-        let (Line { factor, origin }, mut lanes) = (lines[run], [0; N]);
+        let Line { factor, origin } = lines[run];
+        let mut lanes = [0; N];
         keys.narrow(&mut lanes);
         Some(match factor {
             4 => lanes.map(|key| (key << 2).wrapping_add(origin as i32)),
@@ -122,7 +126,7 @@ impl<'a> Gauge<'a> {
 }
 
 /// `None` unless one lattice holds the values of all runs.
-fn whole(runs: &[&Column], target: &Target) -> Option<Method> {
+fn whole(runs: &[&CodedColumn], target: &Target) -> Option<Method> {
     let mut lattices = Vec::new();
     for (run, column) in runs.iter().enumerate().filter(|(_, column)| column.lowest <= column.highest) {
         let Coding::Lattice { decimals, min } = column.coding else { return None };
@@ -144,13 +148,14 @@ fn whole(runs: &[&Column], target: &Target) -> Option<Method> {
     let query = Scale { kind: Kind::Number, decimals, min, span, rounded: false }.locate(target);
     let mut lines = vec![Line::default(); runs.len()];
     for (run, unit, own_min, _) in refined {
-        let (factor, first) = (unit.wrapping_mul(4) as i64, skyveil_stages::site((own_min - min) as u64) as i64);
+        let factor = unit.wrapping_mul(4) as i64;
+        let first = skyveil_stages::site((own_min - min) as u64) as i64;
         lines[run] = Line { factor, origin: (first - query as i64).wrapping_sub(factor) };
     }
     Some(Method::Whole { lines, narrow: skyveil_stages::axis_end(span) < Bounds::EXACT_BELOW })
 }
 
-fn float(runs: &[&Column], target: &Target) -> Method {
+fn float(runs: &[&CodedColumn], target: &Target) -> Method {
     let lowest = runs.iter().filter_map(|column| column.number(column.lowest)).min().unwrap_or_else(|| 0.into());
     let highest = runs.iter().filter_map(|column| column.number(column.highest)).max().unwrap_or_else(|| 0.into());
     // Moving a query in to the table's edge changes no comparison.

@@ -4,7 +4,7 @@ use foldhash::{HashMap, HashSet};
 use skyveil_index_format::Slot;
 use skyveil_stages::Front;
 
-use super::Run;
+use super::SearchedRun;
 use super::selection::Selection;
 use crate::{Inner, Key, MISSING, Value};
 
@@ -28,7 +28,7 @@ pub(super) struct Group {
 
 /// Numbers the groups. One value has other keys in other runs, so they are known by their values.
 pub(super) struct Numbering<'a> {
-    runs: &'a [Run<'a>],
+    runs: &'a [SearchedRun<'a>],
     by: &'a [usize],
     by_values: HashMap<Vec<Option<Value>>, usize>,
     /// For each run, the keys that have been looked up.
@@ -39,7 +39,7 @@ pub(super) struct Numbering<'a> {
 }
 
 impl<'a> Numbering<'a> {
-    pub(super) fn new(runs: &'a [Run<'a>], by: &'a [usize]) -> Self {
+    pub(super) fn new(runs: &'a [SearchedRun<'a>], by: &'a [usize]) -> Self {
         Self {
             runs,
             by,

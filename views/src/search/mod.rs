@@ -12,19 +12,19 @@ mod walk;
 
 use std::sync::Arc;
 
-pub use found::{Found, Place};
+pub use found::{Found, Standing};
 use fronts::Fronts;
 use walk::Walk;
 
 use skyveil_index_format::{Malformed, PageKind, Slot};
 
-use crate::{Column, Key, Question, Trees};
+use crate::{CodedColumn, Key, Question, Trees};
 
 /// One of the indexes that together hold a table.
 #[derive(Clone, Copy, Debug)]
-pub struct Run<'a> {
+pub struct SearchedRun<'a> {
     /// Its indexed columns, and then its filter columns.
-    pub columns: &'a [Column],
+    pub columns: &'a [CodedColumn],
     /// `None` if its candidates come from elsewhere, through [`Search::add`].
     pub trees: Option<&'a Trees>,
 }
@@ -68,7 +68,7 @@ pub struct Watched {
 
 /// How many leaves of one run a search can ask for at a time, if it has all inner pages at hand.
 #[derive(Clone, Copy, Debug)]
-pub struct Appetite {
+pub struct ReadBound {
     /// The run's place in the list of runs.
     pub run: usize,
     /// The most in the first round. Each further round can take twice as many as the one before.
@@ -86,9 +86,9 @@ pub struct Search<'a> {
 
 impl<'a> Search<'a> {
     /// Reads nothing yet.
-    pub fn new(runs: &'a [Run<'a>], question: &'a Question) -> Self {
+    pub fn new(runs: &'a [SearchedRun<'a>], question: &'a Question) -> Self {
         let fronts = Fronts::new(runs, question);
-        let walk = |(number, run): (usize, &Run<'a>)| Some(Walk::new(number, run.trees?, run.columns, &fronts));
+        let walk = |(number, run): (usize, &SearchedRun<'a>)| Some(Walk::new(number, run.trees?, run.columns, &fronts));
         Self { walks: runs.iter().enumerate().map(walk).collect(), fronts, entries_read: 0 }
     }
 
@@ -117,8 +117,8 @@ impl<'a> Search<'a> {
     }
 
     /// Before the first round, that of each run with trees. It is the same for every question.
-    pub fn appetites(&self) -> Vec<Appetite> {
-        self.walks.iter().flatten().map(Walk::appetite).collect()
+    pub fn read_bounds(&self) -> Vec<ReadBound> {
+        self.walks.iter().flatten().map(Walk::read_bound).collect()
     }
 
     /// Reads until the answer is complete.

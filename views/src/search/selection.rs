@@ -5,8 +5,8 @@ use std::ops::Range as Interval;
 use foldhash::HashSet;
 use skyveil_stages::{first_lanes, lanes_of};
 
-use super::Run;
-use crate::{Column, Comparison, Condition, Inner, Key, Leaf, MISSING, Question, Range, Value};
+use super::SearchedRun;
+use crate::{CodedColumn, Comparison, Condition, Inner, Key, Leaf, MISSING, Question, Range, Value};
 
 /// The keys of one column that pass.
 struct Passing {
@@ -33,8 +33,8 @@ pub(super) struct Selection {
 }
 
 impl Selection {
-    pub(super) fn new(Run { columns, trees }: &Run<'_>, question: &Question) -> Self {
-        let passing = |(number, column): (usize, &Column)| {
+    pub(super) fn new(SearchedRun { columns, trees }: &SearchedRun<'_>, question: &Question) -> Self {
+        let passing = |(number, column): (usize, &CodedColumn)| {
             let mut own = question.conditions.iter().filter(|condition| condition.column == number).peekable();
             let takes_part = question.at.get(number).is_some_and(Option::is_some);
             (own.peek().is_some() || (takes_part && column.missing)).then(|| {
@@ -104,12 +104,13 @@ impl Selection {
 }
 
 /// The keys that pass one condition, rising and apart. Some intervals may be empty.
-fn intervals(column: &Column, condition: &Condition) -> Vec<Interval<Key>> {
+fn intervals(column: &CodedColumn, condition: &Condition) -> Vec<Interval<Key>> {
     let of = |value: &Value| column.first_key_not(|own| own < value)..column.first_key_not(|own| own <= value);
     let mut equal: Vec<Interval<Key>> = condition.values.iter().map(of).collect();
     equal.sort_unstable_by_key(|interval| (interval.start, interval.end));
     equal.dedup();
-    let (starts, ends) = (equal.iter().map(|own| own.start), equal.iter().map(|own| own.end));
+    let starts = equal.iter().map(|own| own.start);
+    let ends = equal.iter().map(|own| own.end);
     let up_to = |end: Option<Key>| Vec::from_iter(end.map(|end| MISSING..end));
     let from = |start: Option<Key>| Vec::from_iter(start.map(|start| start..Key::MAX));
     match condition.comparison {

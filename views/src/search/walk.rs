@@ -14,9 +14,9 @@ use skyveil_index_format::{Malformed, PageKind};
 use skyveil_stages::{MAX_AXES, lanes_of};
 
 use super::fronts::{Corners, Floors, Fronts};
-use super::{Appetite, PageId};
+use super::{PageId, ReadBound};
 use crate::trees::MAX_FAN_OUT;
-use crate::{Codec, Column, Trees};
+use crate::{Codec, CodedColumn, Trees};
 
 /// The first step is this share of `leaves^(1 - 2/d)`, for `d` columns that take part. Fitted to uniform tables of 2
 /// to 5 columns: a larger share reads more than it saves later, and a smaller one adds a round.
@@ -86,8 +86,9 @@ fn first_step(leaves: f64, axes: f64) -> usize {
 }
 
 impl<'a> Walk<'a> {
-    pub(super) fn new(run: usize, trees: &'a Trees, columns: &[Column], fronts: &Fronts<'_>) -> Self {
-        let (leaves, axes) = (f64::from(trees.shape.leaves), fronts.gauges.len() as f64);
+    pub(super) fn new(run: usize, trees: &'a Trees, columns: &[CodedColumn], fronts: &Fronts<'_>) -> Self {
+        let leaves = f64::from(trees.shape.leaves);
+        let axes = fronts.gauges.len() as f64;
         let step = first_step(leaves, axes);
         Self {
             run,
@@ -120,7 +121,7 @@ impl<'a> Walk<'a> {
 
     /// Before the first round. It is worked out for all columns, so that it does not depend on which take part, and
     /// for the leaves that the shelves have room for, since how many of those are blank is a secret.
-    pub(super) fn appetite(&self) -> Appetite {
+    pub(super) fn read_bound(&self) -> ReadBound {
         let room = f64::from(self.trees.shape.room);
         let axes = f64::from(self.trees.shape.indexed);
         let most = FINISH_WITHIN * axes * self.step_beside(room).max(first_step(room, axes)) as f64;
@@ -133,7 +134,7 @@ impl<'a> Walk<'a> {
             (false, true) => most.max(small.min(room)),
             (false, false) => most,
         };
-        Appetite { run: self.run, first: first as usize, at_once }
+        ReadBound { run: self.run, first: first as usize, at_once }
     }
 
     pub(super) fn is_done(&self) -> bool {
@@ -151,7 +152,8 @@ impl<'a> Walk<'a> {
         if self.done {
             return;
         }
-        let (kd, before) = (self.trees.shape.views() - 1, wanted.len());
+        let kd = self.trees.shape.views() - 1;
+        let before = wanted.len();
         // Those of all views, so that this round does not depend on the question.
         for &top in self.trees.tops[if self.small { kd } else { 0 }..].iter().flatten() {
             if self.visit(top, cached).is_none() {
@@ -169,7 +171,8 @@ impl<'a> Walk<'a> {
         }
         let mut most =
             if self.small { usize::MAX } else { (FINISH_WITHIN * (sorted.len() * self.step) as f64) as usize };
-        let (mut surveys, mut last) = (Vec::new(), None);
+        let mut surveys = Vec::new();
+        let mut last = None;
         for axis in [None].into_iter().chain(sorted.map(Some)) {
             // This round's leaves and the next one's, unless there is to be none.
             let least = if last.is_some() { 0 } else { self.step.saturating_mul(3) };
@@ -235,11 +238,13 @@ impl<'a> Walk<'a> {
         least: usize,
         most: usize,
     ) -> Survey {
-        let (shape, axes) = (self.trees.shape, fronts.gauges.len());
+        let shape = self.trees.shape;
+        let axes = fronts.gauges.len();
         let tops = &self.trees.tops[axis.map_or(shape.views() - 1, |axis| fronts.gauges[axis].column)];
         let top = |&position: &u32| Reverse(Open { gap: 0, sum: 0, position, parent: 0, child: 0, tier: shape.tiers });
         let mut waiting: BinaryHeap<Reverse<Open>> = tops.iter().map(top).collect();
-        let (mut survey, mut counted) = (Survey::default(), 0_usize);
+        let mut survey = Survey::default();
+        let mut counted = 0_usize;
         let likely = |tier: u8| if axis.is_some() { shape.leaves_under(tier) / LEAST_OPEN_SHARE } else { 0 };
         let mut ahead = 0_u64;
         while counted <= most && (counted <= least || ahead <= (most - counted) as u64) {

@@ -12,7 +12,7 @@ use skyveil_index_format::wire::Read;
 use skyveil_index_format::{BlockId, ObjectNumber, PageKind, Place, RunId, ShardId, Span};
 
 use crate::Error;
-use crate::search::Search;
+use crate::search::SnapshotSearch;
 
 /// What was fetched of one object.
 #[derive(Default)]
@@ -49,10 +49,11 @@ impl InnerPages {
     }
 }
 
-impl Search<'_> {
+impl SnapshotSearch<'_> {
     /// Fetches the pages of the tiles' trees, and returns the longest leaf of each partition.
     pub(super) fn set_up_tiles(&mut self, tiles: &TileCatalog) -> Result<Vec<u32>, Error> {
-        let (inner, blocks) = (&self.cached.inner, self.blocks());
+        let inner = &self.cached.inner;
+        let blocks = self.blocks();
         let _turn = inner.fetching.lock().unwrap_or_else(PoisonError::into_inner);
         let lacking = ShardId::all().take(blocks.shards.len()).filter(|&shard| inner.of(shard.into()).is_none());
         let mut fetched: HashMap<ShardId, Fetched> = lacking.map(|shard| (shard, Fetched::default())).collect();
@@ -82,9 +83,12 @@ impl Search<'_> {
 
     /// Fetches the inner pages of the views of some runs.
     pub(super) fn set_up_views(&mut self, runs: impl Iterator<Item = RunId>) -> Result<(), Error> {
-        let (inner, snapshot, kind) = (&self.cached.inner, self.snapshot(), PageKind::Inner);
+        let inner = &self.cached.inner;
+        let snapshot = self.snapshot();
+        let kind = PageKind::Inner;
         let _turn = inner.fetching.lock().unwrap_or_else(PoisonError::into_inner);
-        let (mut lacking, mut reads) = (Vec::new(), Vec::new());
+        let mut lacking = Vec::new();
+        let mut reads = Vec::new();
         for run in runs {
             let shelf = &snapshot.manifest().run(run).views.as_ref().expect("it has trees").inner;
             for index in 0..shelf.objects.len() as u32 {

@@ -2,6 +2,7 @@
 
 use skyveil_catalog::{BlockPlace, TileCatalog};
 use skyveil_index_format::ShardId;
+use skyveil_job::{BYTES_PER_ENTRY_IN_MEMORY, Error, Stage};
 use skyveil_stages::{Piece, Tiling, aggregate};
 
 use super::parcel::Packing;
@@ -9,29 +10,28 @@ use super::work::TileWork;
 use crate::dataflow::flow::Items;
 use crate::dataflow::gather::Bin;
 use crate::dataflow::output::Output;
-use crate::lattice::sample::BYTES_PER_ENTRY_IN_MEMORY;
-use crate::{Error, Stage};
 
 /// More entries than this would not fit in one object.
 const MAX_SHARD_SIZE: u64 = 1 << 28;
 
 pub(crate) struct TiledShard {
-    pub(super) number: ShardId,
-    pub(super) blocks: Vec<TiledBlock>,
+    pub number: ShardId,
+    pub blocks: Vec<TiledBlock>,
 }
 
-pub(super) struct TiledBlock {
-    pub(super) partition: u32,
-    pub(super) tiling: Tiling,
+pub(crate) struct TiledBlock {
+    pub partition: u32,
+    pub tiling: Tiling,
     /// The points that each leaf is padded to.
-    pub(super) capacity: Option<u32>,
+    pub capacity: Option<u32>,
 }
 
 impl<'scope> Items<'scope, TileWork, Bin> {
     /// A shard that has no parcel is still built: its blocks have one empty tile each.
     pub(crate) fn aggregate(self) -> Items<'scope, TileWork, TiledShard> {
-        let (flow, work) = (&self.flow, &self.flow.work);
-        flow.expect(&[Stage::Aggregate, Stage::Write], flow.seat().share(&work.shards).count());
+        let flow = &self.flow;
+        let work = &self.flow.work;
+        flow.expect(&[Stage::Aggregate, Stage::Write], flow.id().share(&work.shards).count());
         let packing = Packing::new(work.placed.points().ends(), work.blocks.per_shard);
         let mut stage = Aggregate { packing, places: work.catalog.design.places(), pieces: Vec::new() };
         self.map("aggregate", move |output, work, bin| {
@@ -49,8 +49,9 @@ struct Aggregate {
 impl Aggregate {
     fn tile(&mut self, output: &Output, work: &TileWork, bin: Bin) -> Result<TiledShard, Error> {
         let number = work.shards[bin.number];
-        let (meters, points, TileCatalog { settings, design, .. }) =
-            (&output.meters, work.placed.points(), &work.catalog);
+        let meters = &output.meters;
+        let points = work.placed.points();
+        let TileCatalog { settings, design, .. } = &work.catalog;
         let places = self.places.chunks(work.blocks.per_shard as usize).nth(number.index()).unwrap_or_default();
         self.pieces.resize_with(places.len(), Vec::new);
         self.pieces.iter_mut().for_each(Vec::clear);

@@ -9,15 +9,17 @@ mod work;
 use std::sync::Arc;
 
 use aggregate::TiledShard;
-pub(super) use pad::memory_of_tiles;
-pub(super) use parcel::piece_bytes;
-pub(super) use partition::memory_of_partitioning;
 use skyveil_index_writer::{Capacity, Sealed, ShardWriter};
+use skyveil_job::Stage;
 use skyveil_stages::{Borders, Piece};
-pub(crate) use work::TileWork;
 
-use crate::Stage;
 use crate::dataflow::flow::{Flow, Items};
+
+pub use pad::memory_of_tiles;
+pub use parcel::piece_bytes;
+pub use partition::memory_of_partitioning;
+
+pub(crate) use work::TileWork;
 
 /// A stretch of points takes about a millisecond, and makes 100 kB of parcels.
 const STRETCHES_AHEAD: u64 = 64;
@@ -25,11 +27,13 @@ const STRETCHES_AHEAD: u64 = 64;
 impl<'scope> Flow<'scope, TileWork> {
     /// Runs of neighbouring points, whose scans for border points share most of their memory.
     pub(crate) fn points(self) -> Items<'scope, TileWork, Vec<u32>> {
-        let (seat, work, len) = (self.seat(), self.work.clone(), self.work.placed.geometry.stretch_len());
+        let worker = self.id();
+        let work = self.work.clone();
+        let len = self.work.placed.geometry.stretch_len();
         let starts = (0..work.points.len()).step_by(len);
-        self.expect(&[Stage::Borders, Stage::Regions], seat.share(starts.clone()).count());
+        self.expect(&[Stage::Borders, Stage::Regions], worker.share(starts.clone()).count());
         let stretch = move |start: usize| work.points[start..work.points.len().min(start + len)].to_vec();
-        self.source("points", STRETCHES_AHEAD, seat.share(starts).map(stretch))
+        self.source("points", STRETCHES_AHEAD, worker.share(starts).map(stretch))
     }
 }
 

@@ -5,10 +5,10 @@ use std::collections::VecDeque;
 use std::rc::Rc;
 
 use skyveil_index_writer::Capacity;
+use skyveil_job::Error;
 
 use super::aggregate::{TiledBlock, TiledShard};
 use super::work::TileWork;
-use crate::Error;
 use crate::dataflow::flow::{Collector, Items};
 use crate::dataflow::operators::Parcel;
 use crate::dataflow::output::Output;
@@ -23,7 +23,7 @@ impl Items<'_, TileWork, TiledShard> {
         let held = Rc::new(RefCell::new(VecDeque::new()));
         let capacities = catalog.design.partitions.iter().map(|partition| partition.capacity).collect();
         let stage = Pad { held: held.clone(), capacities };
-        let workers = self.flow.seat().of;
+        let workers = self.flow.id().peers;
         let sizes = self.flat_map("longest leaves", move |output, _, shard| {
             output.meters.hold(memory_of(&shard))?;
             let needed = |block: &TiledBlock| Capacity {
@@ -40,7 +40,7 @@ impl Items<'_, TileWork, TiledShard> {
 }
 
 /// What tiles take while they wait: a point's number, and a tile's box and end, in vectors that may be half empty.
-pub(in crate::tiles) fn memory_of_tiles(entries: f64, tiles: f64) -> f64 {
+pub fn memory_of_tiles(entries: f64, tiles: f64) -> f64 {
     8.0 * entries + 112.0 * tiles
 }
 

@@ -16,7 +16,7 @@ const MOST_BYTES: usize = 64;
 
 /// About what a piece takes with its share of a parcel's upkeep, if a coordinate takes so many bytes. It was fitted to
 /// uniform rows.
-pub(in crate::tiles) fn piece_bytes(coordinate: f64, axes: usize) -> f64 {
+pub fn piece_bytes(coordinate: f64, axes: usize) -> f64 {
     3.0 + 2.0 * coordinate * (axes - 1) as f64
 }
 
@@ -106,7 +106,8 @@ impl Packing {
             bytes[end % MOST_BYTES..][..8].copy_from_slice(&number.to_le_bytes());
             end += width;
         };
-        let (tag, last) = (u64::from(in_shard) << u32::BITS | u64::from(point), open.last);
+        let tag = u64::from(in_shard) << u32::BITS | u64::from(point);
+        let last = open.last;
         let mut flags = u64::from(notch.0) | if tag == last.tag { 0 } else { BEGINS };
         put(tag, if tag == last.tag { 0 } else { self.tag_width });
         let numbers = [fold(lo[0], last.left), fold(hi[0], last.right), fold(lo[1], last.top), hi[1] - lo[1]];
@@ -131,8 +132,9 @@ impl Packing {
             let tag = if flags & BEGINS == 0 { last.tag } else { tag };
             let length = |place: u32| flags >> (NOTCH_BITS + 1 + place * LENGTH_BITS) & ((1 << LENGTH_BITS) - 1);
             let mut number = |place: u32| packed::take(&mut bytes, bytes_of(length(place)));
-            let (left, right, bottom) =
-                (unfold(number(0), last.left), unfold(number(1), last.right), unfold(number(2), last.top));
+            let left = unfold(number(0), last.left);
+            let right = unfold(number(1), last.right);
+            let bottom = unfold(number(2), last.top);
             last = Last { tag, left, right, top: bottom + number(3) };
             let mut extent = Extent { lo: [left, bottom, 0], hi: [right, last.top, 1] };
             if self.third_width > 0 {
@@ -154,14 +156,17 @@ fn pieces_of_every_size_come_back_as_they_were() {
     let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
     for axes in [2, 3] {
         let ends = vec![(1 << 63) - 1; axes];
-        let (packing, mut open, mut sent) = (Packing::new(&ends, 300), Open::EMPTY, vec![Vec::new(); 300]);
+        let packing = Packing::new(&ends, 300);
+        let mut open = Open::EMPTY;
+        let mut sent = vec![Vec::new(); 300];
         for _ in 0..2000 {
             let mut extent = Extent::whole(&[]);
             for axis in 0..axes {
                 let [lo, size] = [(); 2].map(|()| random.random::<u64>() >> random.random_range(2..64));
                 extent = extent.with(axis, lo, lo + size);
             }
-            let (block, point) = (299 * random.random_range(0..2), u32::MAX * random.random_range(0..2));
+            let block = 299 * random.random_range(0..2);
+            let point = u32::MAX * random.random_range(0..2);
             let piece = Piece { point, extent, notch: Notch(random.random_range(0..8)) };
             packing.put(&mut open, block, &piece);
             sent[block as usize].push(piece);

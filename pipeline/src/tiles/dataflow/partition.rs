@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use skyveil_job::{Error, Stage};
 use skyveil_stages::Piece;
 
 use super::STRETCHES_AHEAD;
@@ -12,13 +13,12 @@ use crate::dataflow::gather::Bin;
 use crate::dataflow::operators::Parcel;
 use crate::dataflow::output::{OBJECT_BYTES, Output};
 use crate::tiles::route::route;
-use crate::{Error, Stage};
 
 /// Small enough that the open parcels of a thousand shards stay in the processor's cache.
 const PARCEL_BYTES: usize = 4096;
 
 /// One worker's open parcels, with their copies at the end, and those on their way, for an index and parcels of such sizes.
-pub(in crate::tiles) fn memory_of_partitioning(index_bytes: f64, parcel_bytes: f64) -> f64 {
+pub fn memory_of_partitioning(index_bytes: f64, parcel_bytes: f64) -> f64 {
     (index_bytes / OBJECT_BYTES as f64 * 2.0 * PARCEL_BYTES as f64 + STRETCHES_AHEAD as f64 * 1e5).min(parcel_bytes)
 }
 
@@ -31,7 +31,8 @@ impl<'scope> Items<'scope, TileWork, Arc<Vec<Piece>>> {
             let own = &mut places[blocks.first_in(shard).index()..][..blocks.per_shard as usize];
             (0..).zip(own).for_each(|(in_shard, place)| *place = Some((bin, in_shard)));
         }
-        let (packing, count) = (Packing::new(placed.points().ends(), blocks.per_shard), shards.len());
+        let packing = Packing::new(placed.points().ends(), blocks.per_shard);
+        let count = shards.len();
         self.collect("partition", Partition { packing, places, open: vec![Open::EMPTY; count] }).gather(count)
     }
 }

@@ -7,12 +7,12 @@ use skyveil_index_format::{Blocks, ShardId};
 
 use crate::lattice::placed::PlacedPoints;
 
-pub(crate) struct TileWork {
+pub struct TileWork {
     pub(crate) placed: Arc<PlacedPoints>,
-    pub(crate) catalog: TileCatalog,
-    pub(crate) blocks: Blocks,
+    pub catalog: TileCatalog,
+    pub blocks: Blocks,
     /// The shards to build, in order.
     pub(crate) shards: Vec<ShardId>,
     /// At least all the points whose regions reach into them, as [`crate::Geometry::arranged`] orders them.
-    pub(crate) points: Vec<u32>,
+    pub points: Vec<u32>,
 }

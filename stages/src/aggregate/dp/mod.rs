@@ -48,7 +48,8 @@ pub(super) fn aggregate(pieces: &[Piece], block: Extent, rule: &Rule) -> Result<
     let outline = Outline::new(pieces, block);
     let mut slabs = Slabs::new(&outline, rule);
     let cuts = cuts(&outline, &mut slabs, rule.max_size)?;
-    let (mut front, mut tiling) = (Front::new(&outline), Tiling::default());
+    let mut front = Front::new(&outline);
+    let mut tiling = Tiling::default();
     for &[end, start] in cuts.array_windows().rev() {
         slabs.tile(front.advance(start..end), start..end, &mut tiling);
     }
@@ -57,7 +58,8 @@ pub(super) fn aggregate(pieces: &[Piece], block: Extent, rule: &Rule) -> Result<
 
 /// The lines between the slabs of the best tiling, from right to left, with both sides of the block.
 fn cuts(outline: &Outline, slabs: &mut Slabs<'_>, max_size: usize) -> Result<Vec<u32>, TooLarge> {
-    let (mut front, mut starts) = (Front::new(outline), VecDeque::<Start>::new());
+    let mut front = Front::new(outline);
+    let mut starts = VecDeque::<Start>::new();
     // For each line, where the last slab of the best tiling to its left begins.
     let mut chosen = vec![0];
     let mut total = Cost::default();
@@ -109,7 +111,8 @@ pub fn dp_steps(pieces: &[Piece], block: &Extent, rule: &Rule) -> f64 {
     const STEPS_PER_PIECE: f64 = 500.0;
 
     let outline = Outline::new(pieces, *block);
-    let (columns, points) = (f64::from(outline.columns()), outline.points.len().max(1));
+    let columns = f64::from(outline.columns());
+    let points = outline.points.len().max(1);
     // The widest slab takes in the arms of about as many points as a tile may have false hits.
     let share = (rule.allowance(points.ilog2() as usize) as f64 / points as f64).min(1.0);
     let met = outline.edges.iter().map(|edge| (f64::from(edge.hi - edge.lo) + share * columns).min(columns));

@@ -44,7 +44,7 @@ struct Corner {
 
 /// An [`Edge`] whose ends are still coordinates.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct Run {
+struct OutlineSpan {
     lo: Coord,
     hi: Coord,
     y: Coord,
@@ -54,7 +54,8 @@ struct Run {
 
 impl Outline {
     pub(super) fn new(pieces: &[Piece], block: Extent) -> Self {
-        let (mut points, mut runs) = (Vec::new(), Vec::new());
+        let mut points = Vec::new();
+        let mut runs = Vec::new();
         let mut lines = vec![block.lo[0], block.hi[0]];
         let mut corners: Vec<Corner> = Vec::new();
         for (region, owner) in pieces.chunk_by(|a, b| a.point == b.point).zip(0..) {
@@ -70,11 +71,13 @@ impl Outline {
             }
             corners.sort_unstable();
             // The corners of each row add up to nothing, so no run goes on into the next.
-            let (mut from, mut sign) = (0, 0);
+            let mut from = 0;
+            let mut sign = 0;
             for same in corners.chunk_by(|a, b| (a.y, a.x) == (b.y, b.x)) {
-                let (Corner { y, x, .. }, change) = (same[0], same.iter().map(|corner| corner.sign).sum::<i32>());
+                let Corner { y, x, .. } = same[0];
+                let change = same.iter().map(|corner| corner.sign).sum::<i32>();
                 if change != 0 {
-                    runs.extend((sign != 0).then_some(Run { lo: from, hi: x, y, owner, sign }));
+                    runs.extend((sign != 0).then_some(OutlineSpan { lo: from, hi: x, y, owner, sign }));
                     lines.push(x);
                     (from, sign) = (x, sign + change);
                 }
@@ -84,7 +87,7 @@ impl Outline {
         lines.dedup();
         runs.sort_unstable();
         let column = |x: Coord| lines.partition_point(|&line| line < x) as u32;
-        let edge = |Run { lo, hi, y, owner, sign }| Edge { y, lo: column(lo), hi: column(hi), owner, sign };
+        let edge = |OutlineSpan { lo, hi, y, owner, sign }| Edge { y, lo: column(lo), hi: column(hi), owner, sign };
         let edges = runs.into_iter().map(edge).collect();
         Self { block, lines, points, edges }
     }
@@ -95,7 +98,8 @@ impl Outline {
 
     /// For each column, the number of points whose regions meet it.
     pub(super) fn points_by_column(&self) -> Vec<u32> {
-        let (mut counts, mut counted_to) = (vec![0i32; self.lines.len()], vec![0; self.points.len()]);
+        let mut counts = vec![0i32; self.lines.len()];
+        let mut counted_to = vec![0; self.points.len()];
         for edge in &self.edges {
             let counted_to = &mut counted_to[edge.owner as usize];
             if edge.hi > *counted_to {

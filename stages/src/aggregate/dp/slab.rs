@@ -65,7 +65,8 @@ impl<'a> Slabs<'a> {
     pub(super) fn new(outline: &'a Outline, rule: &Rule) -> Self {
         let points = outline.points.len();
         let limit = |smallest: usize| smallest.saturating_add(rule.allowance(smallest)).min(points) as i64;
-        let (limits, presence) = ((0..=points).map(limit).collect(), vec![Presence::default(); points]);
+        let limits = (0..=points).map(limit).collect();
+        let presence = vec![Presence::default(); points];
         Self { outline, limits, depth: Depth::default(), presence, bands: Vec::new() }
     }
 
@@ -89,8 +90,13 @@ impl<'a> Slabs<'a> {
             cost: band.below - band.gone * weight,
         };
         // The window is `first..seam`, summed up in each band, and then the rest, summed up in `recent`.
-        let (mut first, mut seam, mut recent) = (0, 0, Summary::EMPTY);
-        let (mut entered, mut gone, mut below, mut previous) = (0, 0, 0, 0);
+        let mut first = 0;
+        let mut seam = 0;
+        let mut recent = Summary::EMPTY;
+        let mut entered = 0;
+        let mut gone = 0;
+        let mut below = 0;
+        let mut previous = 0;
         let mut bottom = outline.block.lo[1];
 
         let top = Edge { y: outline.block.hi[1], lo: columns.start, hi: columns.end, owner: 0, sign: 0 };

@@ -60,14 +60,17 @@ impl Plane {
 
     #[inline(always)]
     fn find_with(&self, of: &[u32], wanted: Wanted, lists: &mut Lists, kernel: impl Kernel) {
-        let (mut tall, mut wide) = (Vec::new(), Vec::new());
+        let mut tall = Vec::new();
+        let mut wide = Vec::new();
         lists.reaches.reserve(of.len() * 8 * (1 + self.y_position.len().max(1).ilog2() as usize));
         for &point in of {
-            let (x_position, y_position) = (point as usize, self.y_position[point as usize] as usize);
+            let x_position = point as usize;
+            let y_position = self.y_position[point as usize] as usize;
             let site = self.by_x.sites[x_position];
             let reach = |step: [Coord; 2]| [0, 1].map(|axis| step[axis].abs_diff(site[axis]) / 2);
             for orthant in 0..4 {
-                let (right, up) = (orthant & 1 == 1, orthant & 2 == 2);
+                let right = orthant & 1 == 1;
+                let up = orthant & 2 == 2;
                 let (level, xs) = self.by_y.beyond(y_position, right);
                 let (plumb, mut ys) = self.by_x.beyond(x_position, up);
                 tall.clear();
@@ -83,7 +86,8 @@ impl Plane {
                     self.by_y.walk(way, &mut xs.clone(), kernel, &mut wide);
                 }
 
-                let (start, reaches) = (lists.reaches.len(), &mut lists.reaches);
+                let start = lists.reaches.len();
+                let reaches = &mut lists.reaches;
                 if let Some(x) = level {
                     reaches.extend(reach([x, site[1]]));
                 }
@@ -201,7 +205,8 @@ impl Lane {
     /// Adds the position of each step on the way: a point within `across`, which then narrows to what lies nearer than that point.
     #[inline(always)]
     fn walk(&self, way: Way<'_>, across: &mut Range<u32>, kernel: impl Kernel, steps: &mut Vec<u32>) {
-        let (Way { along, forwards, upwards, halfway }, count) = (way, self.sites.len());
+        let Way { along, forwards, upwards, halfway } = way;
+        let count = self.sites.len();
         let turn = |range: Range<usize>| if forwards { range } else { count - range.end..count - range.start };
         let scan = if forwards { &self.forwards } else { &self.backwards };
         let way = turn(self.first_with(along.start as usize)..self.first_with(along.end as usize));
@@ -209,7 +214,8 @@ impl Lane {
         while across.start < across.end {
             let end = if halfway { way.end.min(way.start + across.len()) } else { way.end };
             let Some(hit) = scan.first(at..end, across, kernel) else { return };
-            let (mut position, mut rank) = (turn(hit..hit + 1).start, scan.ranks[hit]);
+            let mut position = turn(hit..hit + 1).start;
+            let mut rank = scan.ranks[hit];
             at = hit + 1;
             if self.is_tied(position) {
                 // Points with one value are sorted across the lane, and only the nearest of them is a step.

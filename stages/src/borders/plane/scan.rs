@@ -42,7 +42,8 @@ impl Scan {
     pub(super) fn first(&self, positions: Range<usize>, window: &Range<u32>, kernel: impl Kernel) -> Option<usize> {
         let misses = |Bounds { min, max }| max < window.start || min >= window.end;
         // Most hits come soon, so nothing is skipped at first.
-        let (mut at, mut stop) = (positions.start, positions.end.min(positions.start + SHORT_SKIP));
+        let mut at = positions.start;
+        let mut stop = positions.end.min(positions.start + SHORT_SKIP);
         loop {
             while at < stop {
                 let hits = kernel(self.ranks[at..].first_chunk()?, window);
@@ -85,8 +86,10 @@ pub(super) fn plain(ranks: &[u32; AT_ONCE], window: &Range<u32>) -> u32 {
 pub(super) fn avx2(ranks: &[u32; AT_ONCE], window: &Range<u32>) -> u32 {
     use std::arch::x86_64::*;
     // With the window moved to the least of all signed numbers, one comparison tells.
-    let (shift, end) = (i32::MIN.wrapping_sub(window.start as i32), i32::MIN + (window.end - window.start) as i32);
-    let (shift, end) = (_mm256_set1_epi32(shift), _mm256_set1_epi32(end));
+    let shift = i32::MIN.wrapping_sub(window.start as i32);
+    let end = i32::MIN + (window.end - window.start) as i32;
+    let shift = _mm256_set1_epi32(shift);
+    let end = _mm256_set1_epi32(end);
     let [a, b, c, d] = std::array::from_fn(|part| {
         let [a, b, c, d, e, f, g, h] = ranks.as_chunks::<8>().0[part].map(|rank| rank as i32);
         _mm256_add_epi32(_mm256_setr_epi32(a, b, c, d, e, f, g, h), shift)
@@ -119,7 +122,8 @@ mod tests {
     /// Each stretch without the rank is skipped, from one side of the window or the other.
     #[test]
     fn a_lone_rank_is_found_on_either_side_of_every_kind_of_skip() {
-        let (count, window) = (3 * LONG_SKIP + 5, 10..13);
+        let count = 3 * LONG_SKIP + 5;
+        let window = 10..13;
         let seams = [AT_ONCE, SHORT_SKIP, LONG_SKIP, LONG_SKIP + SHORT_SKIP, 2 * LONG_SKIP, 3 * LONG_SKIP];
         let places: Vec<usize> = seams.into_iter().flat_map(|seam| [seam - 1, seam, seam + 1]).collect();
         for &place in &places {
@@ -139,17 +143,18 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(ProptestConfig { cases: 64, rng_seed: RngSeed::Fixed(3), failure_persistence: None, ..ProptestConfig::default() })]
+            #![proptest_config(ProptestConfig { cases: 64, rng_seed: RngSeed::Fixed(3), failure_persistence: None, ..ProptestConfig::default() })]
 
-        #[test]
-        fn both_kernels_find_the_first_rank_in_the_window(
-            noise in prop::collection::vec(0..500u32, 3000),
-            (from, to, low, width) in (0..3000usize, 0..=3000usize, 0..3500u32, 1..20u32),
-        ) {
-            let ranks: Vec<u32> = (0..).zip(noise).map(|(position, noise)| position + noise).collect();
-            let (window, scan) = (low..low + width, Scan::new(ranks.clone()));
-            let first = (from..to).find(|&position| window.contains(&ranks[position]));
-            prop_assert_eq!(by_both_kernels(&scan, from..to, &window), [first; 2]);
+            #[test]
+            fn both_kernels_find_the_first_rank_in_the_window(
+                noise in prop::collection::vec(0..500u32, 3000),
+                (from, to, low, width) in (0..3000usize, 0..=3000usize, 0..3500u32, 1..20u32),
+            ) {
+                let ranks: Vec<u32> = (0..).zip(noise).map(|(position, noise)| position + noise).collect();
+    let window = low..low + width;
+    let scan = Scan::new(ranks.clone());
+                let first = (from..to).find(|&position| window.contains(&ranks[position]));
+                prop_assert_eq!(by_both_kernels(&scan, from..to, &window), [first; 2]);
+            }
         }
-    }
 }

@@ -1,6 +1,6 @@
 //! The dominance test of the search in many columns: an AVX2 kernel, chosen at run time, and its plain twin.
 
-use super::search::{Block, LANES, Ranks, Search};
+use super::search::{Block, BorderSearch, LANES, Ranks};
 
 /// The form of the test that this processor runs.
 #[derive(Clone, Copy)]
@@ -18,7 +18,7 @@ impl Kernel {
         }
     }
 
-    pub(super) fn sift<const AXES: usize>(self, search: Search<'_, AXES>) {
+    pub(super) fn sift<const AXES: usize>(self, search: BorderSearch<'_, AXES>) {
         #[cfg(target_arch = "x86_64")]
         if self.avx2 {
             // SAFETY: the function needs nothing but AVX2, which `detect` found on this processor.
@@ -29,7 +29,7 @@ impl Kernel {
     }
 }
 
-fn plain<const AXES: usize>(search: Search<'_, AXES>) {
+fn plain<const AXES: usize>(search: BorderSearch<'_, AXES>) {
     let own = *search.own;
     let sight = |other: &Ranks| {
         let above = (0..AXES).fold(0, |set, axis| set | u32::from(other[axis] > own[axis]) << axis);
@@ -47,7 +47,7 @@ fn plain<const AXES: usize>(search: Search<'_, AXES>) {
 
 #[cfg(target_arch = "x86_64")]
 #[target_feature(enable = "avx2")]
-fn avx2<const AXES: usize>(search: Search<'_, AXES>) {
+fn avx2<const AXES: usize>(search: BorderSearch<'_, AXES>) {
     use std::arch::x86_64::*;
 
     // This compiles to one load, and needs no pointer.
@@ -85,9 +85,9 @@ mod tests {
         let pad = |row: &Ranks| std::array::from_fn(|axis| if axis < AXES { row[axis] } else { 0 });
         let ranks: Vec<Ranks> = rows.iter().map(pad).collect();
         let others: Vec<u32> = (0..ranks.len() as u32).filter(|&other| ranks[other as usize] != ranks[0]).collect();
-        let kept = |sift: &dyn Fn(Search<'_, AXES>)| {
+        let kept = |sift: &dyn Fn(BorderSearch<'_, AXES>)| {
             let mut windows = vec![Window::new(); 1 << AXES];
-            sift(Search { own: &ranks[0], ranks: &ranks, others: &others, wanted, windows: &mut windows });
+            sift(BorderSearch { own: &ranks[0], ranks: &ranks, others: &others, wanted, windows: &mut windows });
             windows.into_iter().map(|window| window.points).collect::<Vec<_>>()
         };
         assert_eq!(kept(&|search| Kernel::detect().sift(search)), kept(&plain));

@@ -7,7 +7,7 @@ mod kernel;
 mod search;
 
 use self::kernel::Kernel;
-use self::search::{Ranks, Search, Window};
+use self::search::{BorderSearch, Ranks, Window};
 use super::{Lists, Wanted};
 use crate::{Coord, Points};
 
@@ -45,15 +45,17 @@ impl Space {
     }
 
     fn find_in<const AXES: usize>(&self, points: &Points, of: &[u32], wanted: Wanted, lists: &mut Lists) {
-        let (ranks, sites) = (&self.ranks[..], points.sites().as_chunks::<AXES>().0);
+        let ranks = &self.ranks[..];
+        let sites = points.sites().as_chunks::<AXES>().0;
         let mut windows = vec![Window::<AXES>::new(); 1 << AXES];
         let mut order = Vec::with_capacity(ranks.len());
         for &point in of {
-            let (own, site) = (&ranks[point as usize], sites[point as usize]);
+            let own = &ranks[point as usize];
+            let site = sites[point as usize];
             order.clear();
             outwards(ranks, 0, 0, own, &mut order);
             // The walk begins with the point itself.
-            self.kernel.sift(Search { own, ranks, others: &order[1..], wanted, windows: &mut windows });
+            self.kernel.sift(BorderSearch { own, ranks, others: &order[1..], wanted, windows: &mut windows });
             for window in &mut windows {
                 for &other in &window.points {
                     let other = &sites[other as usize];

@@ -49,7 +49,8 @@ impl<const AXES: usize> Window<AXES> {
 
     #[inline(always)]
     fn push(&mut self, point: u32, reach: &Ranks) {
-        let (block, lane) = (self.points.len() / LANES, self.points.len() % LANES);
+        let block = self.points.len() / LANES;
+        let lane = self.points.len() % LANES;
         if lane == 0 {
             self.blocks.push(Block::EMPTY);
         }
@@ -77,7 +78,7 @@ impl<const AXES: usize> Window<AXES> {
     }
 }
 
-pub(super) struct Search<'a, const AXES: usize> {
+pub(super) struct BorderSearch<'a, const AXES: usize> {
     pub(super) own: &'a Ranks,
     pub(super) ranks: &'a [Ranks],
     /// The other points, each orthant's in lexicographic order of their reaches.
@@ -87,7 +88,7 @@ pub(super) struct Search<'a, const AXES: usize> {
     pub(super) windows: &'a mut [Window<AXES>],
 }
 
-impl<const AXES: usize> Search<'_, AXES> {
+impl<const AXES: usize> BorderSearch<'_, AXES> {
     /// Fills the windows. `sight` gives a point's reach and the axes on which it is above, and `inside` the lanes of a
     /// block that are in the closed box of a reach. This is inlined so that it takes on the instructions of its kernel.
     #[inline(always)]

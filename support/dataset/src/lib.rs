@@ -1,0 +1,41 @@
+//! A table in the index's own terms, whether it comes from a user or from a snapshot: its values as keys, its rows
+//! grouped by point, and the batches that change it. This crate is internal to skyveil.
+//!
+//! ```
+//! use skyveil_dataset::Dataset;
+//! use skyveil_job::{Job, Progress};
+//! use skyveil_table::Table;
+//!
+//! let table = Table::from_rows("fruit", vec!["price".into()], ["5", "5", "NA"].map(|cell| vec![cell.into()]))?;
+//! let job = Job { columns: Some("price".into()), ..Job::default() };
+//! let dataset = Dataset::from_table(table, &job, &Progress::new(|_| {}))?;
+//! assert_eq!((dataset.row_count(), dataset.rows.point_count()), (2, 1));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod batch;
+mod cells;
+mod changes;
+mod dataset;
+mod fingerprint;
+mod gathered;
+mod geometry;
+mod ids;
+mod input;
+pub mod matching;
+mod rows;
+mod stored;
+mod values;
+
+pub use batch::Batch;
+pub use cells::CellType;
+pub use changes::{Change, Changes, Deletes, FoundRow, NewRows, Tally, align, check_size, storable_values};
+pub use dataset::{Dataset, digest_of};
+pub use fingerprint::{Fingerprint, fingerprints_of_store, fingerprints_of_table};
+pub use gathered::Gathered;
+pub use geometry::Geometry;
+pub use ids::check_ids;
+pub use input::{TableSource, options_for};
+pub use matching::Identity;
+pub use matching::id_column;
+pub use stored::{Address, Pack, Stored};
