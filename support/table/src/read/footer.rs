@@ -216,7 +216,7 @@ impl Footer<'_> {
             let first = row.iter().position(|text| !text.is_empty());
             // What follows it looks like data, but a note may hold a number too.
             let is_inner = rows > closing + 1;
-            let Some(field) = row.iter().position(|text| is_word(&text) && names_totals(text)) else {
+            let Some(field) = row.iter().position(|text| names_totals(text) && is_word(&text)) else {
                 // With no label at all, where every other row has one.
                 let lacks_label = |own: &Records, record| own.cell(record, 0).text.trim().is_empty().then_some(());
                 let is_bare = self.by_hand

@@ -67,9 +67,10 @@ pub(super) struct Lines<'a> {
 impl<'a> Lines<'a> {
     pub(super) fn of(Text { window, ended, .. }: &'a Text) -> Self {
         // DOS programs end a file with Ctrl-Z. A `\r` at the window's end may be half of a line end.
+        let after_last = |end: char| window.strip_suffix('\r').unwrap_or(window).rfind(end).map_or(0, |last| last + 1);
         let end = match ended {
             true => window.trim_end_matches('\u{1a}').len(),
-            false => window.strip_suffix('\r').unwrap_or(window).rfind(['\r', '\n']).map_or(0, |last| last + 1),
+            false => after_last('\n').max(after_last('\r')),
         };
         Self { text: &window[..end], are_last: *ended }
     }

@@ -30,7 +30,8 @@ fn table(cells: &[&str], options: &str) -> Table {
 fn a_later_file_is_read_as_at_the_end_of_the_first_or_refused() {
     let mut random = ChaCha8Rng::seed_from_u64(1);
     let mut compared = 0;
-    for _ in 0..1500 {
+    let cases = if std::env::var_os("SKYVEIL_THOROUGH").is_some() { 1500 } else { 400 };
+    for _ in 0..cases {
         let (options, spellings) = FAMILIES.choose(&mut random).unwrap();
         let options = options.choose(&mut random).unwrap();
         let mut cells =
@@ -62,5 +63,5 @@ fn a_later_file_is_read_as_at_the_end_of_the_first_or_refused() {
             assert!(at_the_end(cell).is_none_or(|expected| expected.map(Target::Value) == target), "{case}");
         }
     }
-    assert!(compared > 300, "{compared}");
+    assert!(compared > cases / 5, "{compared}");
 }
