@@ -11,8 +11,8 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+from key_holder import Owner
 from numpy.typing import NDArray
-from owner import Owner
 from provider import CRC, Block, Part, Store
 from rig import parser, scratch
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from owner import Owner
+from key_holder import Owner
 from provider import HEADER, Part, Reader
 from rig import parser, scratch
 from scipy import sparse  # type: ignore[import-untyped]

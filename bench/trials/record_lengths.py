@@ -9,7 +9,7 @@ import json
 from collections import Counter, defaultdict
 from pathlib import Path
 
-from owner import Owner, Record
+from key_holder import Owner, Record
 from provider import TAG, Store
 from rig import parser, scratch
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-import maturin
+import maturin  # type: ignore[import-untyped]
 from maturin import build_editable, build_sdist, get_requires_for_build_sdist, get_requires_for_build_wheel
 
 __all__ = [
@@ -21,4 +21,4 @@ def build_wheel(
     flags = maturin.get_maturin_pep517_args(config_settings)
     # Under pip, maturin turns its audit off unless this flag is given. With no value, the audit picks the tag.
     audit = [] if "--compatibility" in flags else ["--compatibility"]
-    return maturin.build_wheel(wheel_directory, {"maturin.build-args": flags + audit}, metadata_directory)
+    return str(maturin.build_wheel(wheel_directory, {"maturin.build-args": flags + audit}, metadata_directory))

@@ -116,7 +116,9 @@ def gc(store: Path, **flags: object) -> Figures:
     return done
 
 
-def rekey(store: Path, *, key: _native.Key, new_key: _native.Key, progress: Progress = None, **flags: object) -> Figures:
+def rekey(
+    store: Path, *, key: _native.Key, new_key: _native.Key, progress: Progress = None, **flags: object
+) -> Figures:
     """Publishes the table again under a new key. The old key opens the older snapshots until `gc` removes them.
 
     flags: those of `skyveil rekey`, such as max_memory="2GB".

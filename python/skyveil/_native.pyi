@@ -4,7 +4,21 @@ from typing import TypeAlias, final
 from ._tables import ArrowStream
 from ._watch import Watch
 
-__all__ = ["VERSION", "Client", "Key", "Rows", "build", "export", "gc", "inspect", "mirror", "plan", "rekey", "update", "verify"]
+__all__ = [
+    "VERSION",
+    "Client",
+    "Key",
+    "Rows",
+    "build",
+    "export",
+    "gc",
+    "inspect",
+    "mirror",
+    "plan",
+    "rekey",
+    "update",
+    "verify",
+]
 
 _Source: TypeAlias = str | ArrowStream
 _Tables: TypeAlias = tuple[list[_Source], list[_Source], _Source | None]

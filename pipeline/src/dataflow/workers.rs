@@ -13,7 +13,7 @@ use timely::worker::Worker;
 
 use super::operators::AllGather;
 
-/// One worker of a [`Cluster::run`], beside the workers of all processes.
+/// One worker of a [run](skyveil_cluster::Cluster::run), beside the workers of all processes.
 pub struct AllWorkers<'w> {
     pub worker: &'w mut Worker,
     pub halt: &'w Halt,

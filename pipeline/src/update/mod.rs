@@ -1,5 +1,5 @@
-//! One batch on one snapshot: [locate](locate) the rows that it is about, [decide](decide) what becomes of the runs,
-//! and [apply](apply) that.
+//! One batch on one snapshot: `locate` the rows that it is about, `decide` what becomes of the runs,
+//! and `apply` that.
 //!
 //! ```text
 //! batch ─locate─► facts ─decide─► action ─apply─┬─► packs, views and tiles that held a deleted row

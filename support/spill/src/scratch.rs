@@ -22,7 +22,7 @@ pub enum Error {
         #[from]
         source: io::Error,
     },
-    /// See [`Spill::until`](crate::Spill::until).
+    /// See [`Spill::of_job`](crate::Spill::of_job).
     #[error("the job was stopped")]
     Stopped,
 }

@@ -79,7 +79,7 @@ impl Table {
     ) -> Result<Option<String>, Error> {
         let name = &self.names[column];
         let flags = self.about.options.notation();
-        let is_guessed = stored.is_none() && !self.is_asked(column);
+        let is_guessed = stored.is_none() && !self.is_asked(column) && !self.is_declared_text(column)?;
         let is_bound_to_comma = flags.decimal.is_none()
             && stored.is_some_and(|own| own.given.decimal.is_none() && own.seen.decimal == Some(DecimalMark::Comma));
         let guess = self.with_cells(column, |cells| {

@@ -129,7 +129,7 @@ impl Table {
         self.about.notes.insert(name.to_owned(), value);
     }
 
-    /// The index of a column, as [`find_column`](crate::find_column) finds it.
+    /// The index of a column, as [`find_column`](skyveil_values::find_column) finds it.
     pub fn find(&self, wanted: &str) -> Result<usize, Error> {
         find_in_file(Some(self.name()), &self.names, wanted).or_else(|error| {
             if let Some((_, own)) = self.about.repeated.iter().find(|(name, _)| fold(name) == fold(wanted)) {

@@ -164,7 +164,7 @@ impl fmt::Display for ColumnType {
     }
 }
 
-/// Which of the [`TRUTHS`] a word is from, and what it says.
+/// Which of the `TRUTHS` a word is from, and what it says.
 pub fn truth(text: &str) -> Option<(usize, bool)> {
     let find = |pair: &[&str; 2]| pair.iter().position(|word| text.eq_ignore_ascii_case(word));
     TRUTHS.iter().enumerate().find_map(|(index, pair)| Some((index, find(pair)? == 1)))

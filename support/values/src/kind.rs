@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::decimal::Decimal;
 use crate::{number, time};
 
-/// What an index holds for a column. Each [`ColumnType`] but text has one.
+/// What an index holds for a column. Each [`ColumnType`](crate::ColumnType) but text has one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Kind {

@@ -8,7 +8,7 @@ use std::str::FromStr;
 
 use clap::ValueEnum;
 
-/// Set by [`ReadOptions::using`] and [`ReadOptions::for_index`].
+/// Set by [`using`](crate::ReadOptions::using) and [`for_index`](crate::ReadOptions::for_index).
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Context {
     /// Names that will be looked up, though the header is not found by them.
