@@ -56,7 +56,7 @@ fn the_printed_flags_give_the_same_values_and_a_sync_with_the_export_changes_not
         sandbox.ok(&format!("build --input {out} --layout views --store second --key key {printed}"));
         // Each store holds the other's file, and so the same values.
         for (store, input) in [("first", *out), ("second", "table.csv")] {
-            let ran = sandbox.run(&format!("verify --store {store} --key key --input {input} --queries 2"));
+            let ran = sandbox.run(&format!("verify --store {store} --key key --input {input} --footer 0 --queries 2"));
             assert_eq!(ran.code, Some(0), "{table}{flags:?} {printed}: {}", ran.stderr);
         }
         let synced = sandbox.ok(&format!("update --store first --key key --sync {out} --footer 0 --json")).json();
