@@ -12,7 +12,8 @@
 //!
 //! let (price, _) = CodedColumn::indexed(&[Some(3.into()), Some(9.into())]);
 //! let codec = RecordCodec::new(Format::Two, &[price], 1, 2);
-//! let (head, mut bytes) = (RecordHead { keys: [1, 0, 0, 0, 0, 0, 0, 0], group: 0 }, Vec::new());
+//! let head = RecordHead { keys: [1, 0, 0, 0, 0, 0, 0, 0], group: 0 };
+//! let mut bytes = Vec::new();
 //! codec.begin(&mut bytes, &head, 1).row(17, ["plum", "3"].into_iter(), [].into_iter());
 //!
 //! let record = codec.decode(&bytes)?;

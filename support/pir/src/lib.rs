@@ -8,7 +8,8 @@
 //! use skyveil_pir::{Batch, Grid, Region, Request, Subject};
 //!
 //! let object = b"HEADER....one two six ten ";
-//! let (grid, subject) = (Grid { cells: 4, cell_len: 4 }, Subject { snapshot: 1, hash: [0; 16], region: Region::Rows });
+//! let grid = Grid { cells: 4, cell_len: 4 };
+//! let subject = Subject { snapshot: 1, hash: [0; 16], region: Region::Rows };
 //! let (batch, requests) = Batch::new(subject, grid, 2, &[1, 3], rand::random);
 //!
 //! let answer = |body: &[u8]| Request::decode(body)?.answer(grid, &[object], 1);
