@@ -7,7 +7,8 @@ use skyveil_catalog::{Aggregation, CornerCatalog, CornerSettings, Drift, LeafCod
 use skyveil_crypto::TAG_LEN;
 use skyveil_dataset::{Dataset, Geometry};
 use skyveil_index_format::{Layout, Order, Scheme};
-use skyveil_job::{BYTES_PER_ENTRY_IN_MEMORY, Error, Progress, Tuning};
+use skyveil_job::footprint::BYTES_PER_ENTRY_IN_MEMORY;
+use skyveil_job::{Error, Progress, Tuning};
 use skyveil_stages::{Corners, Ruler};
 
 use crate::estimate::{Estimate, IndexCost};

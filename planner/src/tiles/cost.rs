@@ -3,7 +3,8 @@
 use skyveil_catalog::{Design, LeafCodec, TileSettings};
 use skyveil_crypto::TAG_LEN;
 use skyveil_index_format::{Order, Scheme, tree};
-use skyveil_job::{BYTES_PER_ENTRY_IN_MEMORY, footprint};
+use skyveil_job::footprint;
+use skyveil_job::footprint::BYTES_PER_ENTRY_IN_MEMORY;
 use skyveil_pipeline::{memory_of_partitioning, memory_of_tiles, piece_bytes};
 use skyveil_stages::Points;
 

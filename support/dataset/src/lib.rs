@@ -36,6 +36,5 @@ pub use gathered::Gathered;
 pub use geometry::Geometry;
 pub use ids::check_ids;
 pub use input::{TableSource, options_for};
-pub use matching::Identity;
-pub use matching::id_column;
+pub use matching::{Identity, id_column};
 pub use stored::{Address, Pack, Stored};

@@ -4,7 +4,8 @@ use std::collections::HashMap;
 
 use rayon::prelude::*;
 use skyveil_catalog::Missing;
-use skyveil_job::{COLUMNS_AT_ONCE, Error, Progress, RowFault};
+use skyveil_job::footprint::COLUMNS_AT_ONCE;
+use skyveil_job::{Error, Progress, RowFault};
 use skyveil_table::{Row, Table};
 use skyveil_values::{ColumnNotation, ColumnType, Kind, composed, has_leading_zero, is_missing, printable};
 use skyveil_views::{Coded, CodedColumn, Keys, MAX_LISTED, MISSING, Value};

@@ -33,7 +33,7 @@ impl WorkerId {
         (run.index() + pack.index()) % self.peers == self.index
     }
 
-    /// This member's share of a list that all members have. Item `i` goes to member `i % of`.
+    /// This member's share of a list that all members have. Item `i` goes to member `i % peers`.
     pub fn share<I: IntoIterator>(self, items: I) -> impl Iterator<Item = I::Item> {
         items.into_iter().skip(self.index).step_by(self.peers)
     }

@@ -21,8 +21,6 @@ mod settings;
 
 pub use collective::{Collective, WorkerId, decode, encode, lock};
 pub use error::{Error, RowFault};
-pub use footprint::BYTES_PER_ENTRY_IN_MEMORY;
-pub use footprint::COLUMNS_AT_ONCE;
 pub use job_file::{parse_keys, read_toml};
 pub use machine::{Limit, Limits, WorkerCount, Workers};
 pub use owner::Owner;

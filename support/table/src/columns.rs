@@ -79,7 +79,10 @@ impl Table {
     ) -> Result<Option<String>, Error> {
         let name = &self.names[column];
         let flags = self.about.options.notation();
-        let is_guessed = stored.is_none() && !self.is_asked(column) && !self.is_declared_text(column)?;
+        let is_guessed_text = notation.holds == ColumnType::Text
+            && stored.is_none()
+            && !self.is_asked(column)
+            && !self.is_declared_text(column)?;
         let is_bound_to_comma = flags.decimal.is_none()
             && stored.is_some_and(|own| own.given.decimal.is_none() && own.seen.decimal == Some(DecimalMark::Comma));
         let guess = self.with_cells(column, |cells| {
@@ -91,7 +94,7 @@ impl Table {
                         format!("has two-digit years, such as {text}, which are read as 1970 to 2039; if they are earlier, pass the like of --years-from 1930")
                     })
                 }
-                ColumnType::Text if is_guessed && present.all(number::is_number) => first(number::is_number).map(|_| {
+                _ if is_guessed_text && present.all(number::is_number) => first(number::is_number).map(|_| {
                     format!("holds codes, so that 042 is not 42; if they are quantities, pass --type {name}=number")
                 }),
                 _ if is_bound_to_comma && notation.seen.decimal == Some(DecimalMark::Comma) => {

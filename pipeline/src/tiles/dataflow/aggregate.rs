@@ -2,7 +2,8 @@
 
 use skyveil_catalog::{BlockPlace, TileCatalog};
 use skyveil_index_format::ShardId;
-use skyveil_job::{BYTES_PER_ENTRY_IN_MEMORY, Error, Stage};
+use skyveil_job::footprint::BYTES_PER_ENTRY_IN_MEMORY;
+use skyveil_job::{Error, Stage};
 use skyveil_stages::{Piece, Tiling, aggregate};
 
 use super::parcel::Packing;

@@ -208,7 +208,7 @@ impl<'a> Fields<'a> {
         progress: &mut Progress,
     ) -> Result<Option<(usize, u64)>, Error> {
         let text = self.lines.text;
-        let bytes = self.lines.text.as_bytes();
+        let bytes = text.as_bytes();
         let mut breaks = 0;
         let &Dialect { gap, padded, guarded, quote, .. } = self.dialect;
         let delimiter = match gap {
@@ -248,7 +248,7 @@ impl<'a> Fields<'a> {
         progress: &mut Progress,
     ) -> Result<Option<(usize, u64)>, Error> {
         let text = self.lines.text;
-        let bytes = self.lines.text.as_bytes();
+        let bytes = text.as_bytes();
         let mut breaks = 0;
         let is_blank = |at: usize| matches!(bytes.get(at), None | Some(b' ' | b'\t' | b'\r' | b'\n'));
         loop {
