@@ -40,8 +40,9 @@ pub(crate) enum Command {
     Serve(skyveil_query_node::ServeOptions),
     /// Find the rows closest to a point
     #[command(after_help = "Examples:\n  \
-        skyveil query --store index --key patients.key --at age=61,creatinine=1.1\n  \
-        skyveil query --server https://node.example.org --key patients.key --points new.csv --format json")]
+        skyveil query --store index --key patients.key --at age=61,creatinine=1.1 --nearest 10\n  \
+        skyveil query --server https://node.example.org --key patients.key --points cases.csv \\\n    \
+        --nearest 4 --fronts all --same sex --other id --carry id --format csv")]
     Query(query::Args),
     /// Insert and delete rows, as a new snapshot that shares all else with the last
     #[command(after_help = "Examples:\n  \

@@ -7,7 +7,13 @@ const USUAL_FLAGS: [(&str, &[&str]); 8] = [
     ("plan", &["input", "columns", "filters", "missing", "max-memory", "json"]),
     ("build", &["input", "columns", "filters", "store", "key", "id", "missing", "max-memory", "json"]),
     ("serve", &["store", "listen", "token-file", "tls-cert", "tls-key", "cache", "access-log"]),
-    ("query", &["store", "server", "key", "at", "points", "where", "by", "fronts", "sort", "limit", "format"]),
+    (
+        "query",
+        &[
+            "store", "server", "key", "at", "points", "format", "where", "within", "same", "other", "fronts",
+            "nearest", "carry",
+        ],
+    ),
     ("update", &["store", "key", "insert", "delete", "sync", "purge", "json"]),
     ("verify", &["store", "key", "input", "queries"]),
     ("rekey", &["store", "key", "new-key", "json"]),

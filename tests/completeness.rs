@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 use crate::common::Sandbox;
 use bytes::Bytes;
 use skyveil_client::internal::{Internal, Local, Transport};
-use skyveil_client::{Client, Error, ErrorKind, Row};
+use skyveil_client::{Client, Error, ErrorKind, Query, Row};
 use skyveil_crypto::Key;
 use skyveil_index_format::Envelope;
 use skyveil_index_format::wire::{Ask, Part, Reply, Request};
@@ -47,12 +47,12 @@ impl Transport for Node {
     }
 }
 
-/// A client that has nothing cached, and the script of its node.
-struct Session(Client, Arc<Mutex<Script>>);
+/// A client that has nothing cached, the script of its node, and what it asks at each point.
+struct Session(Client, Arc<Mutex<Script>>, Query);
 
 impl Session {
     fn query(&self, [x, y]: [u32; 2]) -> Result<Vec<Row>, Error> {
-        Ok(self.0.query(&[("x", x.to_string()), ("y", y.to_string())])?.rows().to_vec())
+        Ok(self.0.ask(&self.2.clone().at("x", x.to_string()).at("y", y.to_string()))?.rows().to_vec())
     }
 
     fn with(self, change: impl FnOnce(&mut Script)) -> Self {
@@ -70,6 +70,7 @@ impl Session {
 struct Index {
     sandbox: Sandbox,
     old_manifest: Bytes,
+    question: Query,
 }
 
 impl Index {
@@ -90,14 +91,14 @@ impl Index {
         // Beside views the new row is a run. The paper's layouts are tried on their own.
         let in_place = if built["views"] == 0 { "--in-place" } else { "" };
         sandbox.ok(&format!("update --store store --key key --threads 1 --insert new.csv {in_place}"));
-        Self { sandbox, old_manifest }
+        Self { sandbox, old_manifest, question: Query::new() }
     }
 
     fn open(&self, script: Script) -> Result<Session, Error> {
         let store = Store::open(self.sandbox.path("store").to_str().unwrap()).unwrap();
         let script = Arc::new(Mutex::new(script));
         let key = Key::load(&self.sandbox.path("key")).unwrap();
-        Ok(Session(Client::over(Node(Local::new(store, 0), script.clone()), &key)?, script))
+        Ok(Session(Client::over(Node(Local::new(store, 0), script.clone()), &key)?, script, self.question.clone()))
     }
 
     fn connect(&self) -> Session {
@@ -211,6 +212,16 @@ fn under_views_a_page_or_chunk_that_is_dropped_swapped_or_replayed_is_an_error()
     let honest = index.connect().transcript(QUERY);
     assert!(honest.len() > 5, "the trees are deep");
     forge(&index, "sealed", honest.len());
+}
+
+#[test]
+fn a_search_for_the_nearest_rows_fails_on_any_forged_page_even_after_it_has_left_rows_out() {
+    let index = Index::with_notes("--layout views --leaf-size 2", |row| row % 3);
+    let question = Query::new().nearest(4).all_fronts().within("x", "300").at("note", "n").other("note");
+    let index = Index { question, ..index };
+    let answer = index.connect().query(QUERY).unwrap();
+    assert!(answer.len() == 4 && answer.iter().all(|row| row.values()[2] != "n"));
+    forge(&index, "sealed", index.connect().transcript(QUERY).len());
 }
 
 #[test]

@@ -4,5 +4,6 @@
 mod choices;
 mod exactness;
 mod jobs;
+mod matching;
 mod questions;
 mod secrecy;

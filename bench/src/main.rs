@@ -8,6 +8,7 @@ mod hard;
 mod load;
 mod memory;
 mod million;
+mod nearest;
 mod peers;
 mod private;
 mod python;
@@ -53,6 +54,8 @@ enum Benchmark {
     Views,
     /// What filters, fronts, groups and fewer columns read
     Questions,
+    /// The nearest rows in 3, 5 and 8 columns, beside a plain scan and cKDTree, and 10,000 queries over a network
+    Nearest,
     /// Two and three columns, read privately from two nodes, beside moocore
     Private,
     /// A warm query from Python, beside the same from Rust
@@ -87,6 +90,7 @@ fn main() -> anyhow::Result<()> {
             Benchmark::Distributions => million::distributions(&rig, args.rows),
             Benchmark::Views => views::run(&rig, args.rows),
             Benchmark::Questions => questions::run(&rig, args.rows),
+            Benchmark::Nearest => nearest::run(&rig, args.rows),
             Benchmark::Private => private::run(&rig, args.rows),
             Benchmark::Python => python::run(&rig, args.rows),
             Benchmark::Hard => hard::run(&rig, args.rows),

@@ -1,10 +1,9 @@
 //! A million rows of two columns, with default settings.
 
-use std::time::Duration;
-
 use anyhow::{Result, ensure};
 
 use crate::queries::{self, Costs, Counts};
+use crate::relay::DELAY;
 use crate::report::{at_least, at_most, figure, heading, median};
 use crate::rig::{Finished, Node, Rig, Table};
 use crate::{peers, relay};
@@ -12,7 +11,6 @@ use crate::{peers, relay};
 const REPEATS: usize = 3;
 const PEER_QUERIES: usize = 11;
 const LISTED_QUERIES: usize = 200;
-const DELAY: Duration = Duration::from_millis(20);
 pub(crate) const COUNTS: Counts = Counts { new_clients: 101, warm_up: 20_000, timed: 2000 };
 
 fn seconds(runs: &[Finished]) -> f64 {
@@ -79,7 +77,7 @@ pub(crate) fn planned(plan: &Finished, built: &Finished) {
 }
 
 fn in_flight(rig: &Rig, node: &Node, table: &Table) -> Result<()> {
-    let url = relay::start(node.address, DELAY)?;
+    let url = relay::start(node.address)?;
     rig.write_queries("points.csv", &table.queries(LISTED_QUERIES, 5))?;
     let run =
         |flags: &str| rig.run(&format!("query --server {url} --key key --points points.csv --format csv {flags}"));

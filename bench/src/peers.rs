@@ -1,4 +1,4 @@
-//! The other ways to an answer: moocore and our own scan on the plain table, and downloading the encrypted table.
+//! The other ways to an answer: moocore, cKDTree and our own scan on the plain table, and downloading the encrypted table.
 
 use std::io::{Read, Write};
 use std::net::{TcpListener, TcpStream};
@@ -13,8 +13,26 @@ use crate::scan::Columns;
 
 /// The median seconds of one moocore call. Its answers must be those of our scan, which checks the index's.
 pub(crate) fn moocore(rig: &Rig, table: &Table, queries: &[Vec<u64>]) -> Result<f64> {
+    in_python(rig, &[include_str!("../moocore_peer.py")], table, queries, |query| table.scan(query))
+}
+
+/// The median seconds in which cKDTree finds so many nearest rows. They must be those of our scan.
+pub(crate) fn kd_tree(rig: &Rig, table: &Table, queries: &[Vec<u64>], count: usize) -> Result<f64> {
+    let columns = Columns::of(table);
+    let script = [include_str!("../kdtree_peer.py"), &count.to_string()];
+    in_python(rig, &script, table, queries, |query| columns.nearest(query, count, true))
+}
+
+/// `script` is a peer's source, and the arguments that follow the table's file.
+fn in_python(
+    rig: &Rig,
+    script: &[&str],
+    table: &Table,
+    queries: &[Vec<u64>],
+    right: impl Fn(&[u64]) -> Vec<u64>,
+) -> Result<f64> {
     let mut command = Command::new(&rig.python);
-    command.arg("-c").arg(include_str!("../moocore_peer.py")).arg(rig.path(&table.file));
+    command.arg("-c").arg(script[0]).arg(rig.path(&table.file)).args(&script[1..]);
     let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().context("cannot start Python")?;
     let lines: String =
         queries.iter().map(|query| query.iter().map(|value| format!("{value} ")).collect::<String>() + "\n").collect();
@@ -25,11 +43,11 @@ pub(crate) fn moocore(rig: &Rig, table: &Table, queries: &[Vec<u64>]) -> Result<
         let mut words = line.split(' ');
         seconds.push(words.next().unwrap_or_default().parse()?);
         ensure!(
-            words.map(str::parse).collect::<Result<Vec<u64>, _>>()? == table.scan(query),
-            "moocore and the scan differ at {query:?}"
+            words.map(str::parse).collect::<Result<Vec<u64>, _>>()? == right(query),
+            "a peer and the scan differ at {query:?}"
         );
     }
-    ensure!(seconds.len() == queries.len(), "moocore did not answer every query");
+    ensure!(seconds.len() == queries.len(), "a peer did not answer every query");
     Ok(median(seconds))
 }
 

@@ -10,7 +10,7 @@ use anyhow::{Context, Result, ensure};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde_json::Value;
-use skyveil_client::{Answer, Client, Connection, Key};
+use skyveil_client::{Answer, Client, Connection, Key, Query};
 use skyveil_stages::{Coord, site, skyline};
 use tempfile::TempDir;
 use wait4::Wait4;
@@ -74,10 +74,12 @@ impl Table {
     }
 }
 
+pub(crate) fn near(values: &[u64]) -> Query {
+    (1..).zip(values).fold(Query::new(), |query, (column, value)| query.at(format!("c{column}"), value.to_string()))
+}
+
 pub(crate) fn ask(client: &Client, query: &[u64]) -> Result<Answer> {
-    Ok(client.query(
-        &(1..).zip(query).map(|(column, value)| (format!("c{column}"), value.to_string())).collect::<Vec<_>>(),
-    )?)
+    Ok(client.ask(&near(query))?)
 }
 
 pub(crate) fn numbers(answer: &Answer) -> Vec<u64> {

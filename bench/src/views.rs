@@ -1,15 +1,13 @@
 //! A million rows of three and of five columns, with default settings.
 
-use std::time::Duration;
-
 use anyhow::{Context, Result};
 
 use crate::queries::{self, Costs, Counts, Series};
+use crate::relay::DELAY;
 use crate::report::{at_least, at_most, figure, heading, median};
 use crate::rig::{Node, Rig, Table};
 use crate::{million, peers, relay};
 
-const DELAY: Duration = Duration::from_millis(20);
 /// Commands, and queries over the slow network.
 const FEW: usize = 11;
 
@@ -94,7 +92,7 @@ fn one_command(rig: &Rig, node: &Node, table: &Table) -> Result<f64> {
 }
 
 fn over_a_slow_network(rig: &Rig, node: &Node, table: &Table) -> Result<()> {
-    let url = relay::start(node.address, DELAY)?;
+    let url = relay::start(node.address)?;
     let first = Series::first(rig, &url, table, FEW as u64)?;
     let client = rig.connect(&url)?;
     Series::ask(&client, table, 50, 1000)?;

@@ -10,6 +10,8 @@ pub struct Answer {
     pub(crate) stats: Stats,
     pub(crate) snapshot: u64,
     pub(crate) notices: Vec<String>,
+    pub(crate) scales: Vec<(String, String)>,
+    pub(crate) carried: Vec<(String, String)>,
 }
 
 impl Answer {
@@ -18,7 +20,8 @@ impl Answer {
         &self.names
     }
 
-    /// The rows: by group, by front, by distance if the query sorts, and then by their numbers.
+    /// The rows: by group, by front, by distance if the query sorts, and then by their numbers. With
+    /// [`Query::nearest`](crate::Query::nearest), they are by group and by overall distance.
     pub fn rows(&self) -> &[Row] {
         &self.rows
     }
@@ -26,6 +29,17 @@ impl Answer {
     /// What the user should be told, such as that no row has a text that a condition names.
     pub fn notices(&self) -> &[String] {
         &self.notices
+    }
+
+    /// With [`Query::nearest`](crate::Query::nearest), each column that adds to the overall distance, and the amount that
+    /// counts as 1 in it. [`Query::scale`](crate::Query::scale) reads that back. One wild value stretches a default scale.
+    pub fn scales(&self) -> &[(String, String)] {
+        &self.scales
+    }
+
+    /// Each column that the query [carries](crate::Query::carry), with the query's own value in it.
+    pub fn carried(&self) -> &[(String, String)] {
+        &self.carried
     }
 
     /// What the query cost.
@@ -44,6 +58,8 @@ impl Answer {
 pub struct Row {
     pub(crate) number: u64,
     pub(crate) front: u32,
+    /// The bits of a float, so that rows are `Eq`.
+    pub(crate) distance: Option<u64>,
     pub(crate) values: Vec<String>,
 }
 
@@ -58,13 +74,20 @@ impl Row {
         self.front
     }
 
+    /// With [`Query::nearest`](crate::Query::nearest), its overall distance from the query, to twelve digits. The order of
+    /// the rows is exact.
+    pub fn distance(&self) -> Option<f64> {
+        self.distance.map(f64::from_bits)
+    }
+
     /// The original text of each column.
     pub fn values(&self) -> &[String] {
         &self.values
     }
 }
 
-/// The cost of one query.
+/// The cost of one query. Queries that [share their requests](crate::Client::ask_all) divide the bytes among them, and
+/// each has the round trips and the time of all.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Stats {

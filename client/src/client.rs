@@ -1,18 +1,22 @@
 //! The client: it reads a query's values, searches, filters, and follows the store to newer snapshots.
 
 use std::fmt;
+use std::ops::Range;
 use std::sync::{Arc, PoisonError, RwLock};
 use std::time::{Instant, SystemTime};
 
 use skyveil_catalog::Catalog;
 use skyveil_crypto::Key;
+use skyveil_values::Decimal;
 use skyveil_views::Question;
 
+use crate::batches::{IN_FLIGHT, in_batches};
 use crate::connection::DEFAULT_CACHE;
 use crate::exchange::Exchange;
 use crate::history::{self, History};
 use crate::query::notices::notices;
-use crate::search::{ByLength, CachedSnapshot, Pages, SnapshotSearch, Way};
+use crate::query::{Further, Posed};
+use crate::search::{ByLength, CachedSnapshot, Outcome, Pages, SnapshotSearch, Way};
 use crate::transport::Transport;
 use crate::{Answer, Error, ErrorKind, Query, Stats};
 
@@ -86,6 +90,18 @@ impl Client {
         Ok(self.trace_query(query, false)?.answer)
     }
 
+    /// The answers to many queries, in order. It fails with the first that does.
+    ///
+    /// Queries share their requests, which is far quicker than asking them one by one. Private reads stay apart, and
+    /// are only on their way at the same time.
+    pub fn ask_all(&self, queries: &[Query]) -> Result<Vec<Answer>, Error> {
+        let mut answers = Vec::with_capacity(queries.len());
+        self.trace_each(0..queries.len(), None, &|number| queries[number].clone(), |trace| {
+            trace.map(|trace| answers.push(trace.answer))
+        })?;
+        Ok(answers)
+    }
+
     fn current(&self) -> Arc<CachedSnapshot> {
         self.current.read().unwrap_or_else(PoisonError::into_inner).clone()
     }
@@ -126,34 +142,131 @@ impl Client {
     fn attempt(
         &self,
         cached: &CachedSnapshot,
-        question: Question,
+        batch: Vec<Posed>,
         watch: bool,
         stats: &mut Stats,
     ) -> Result<Attempt, Error> {
         let snapshot = cached.snapshot.manifest().number;
+        let catalog = &cached.snapshot.catalog;
         let before = stats.round_trips;
         let exchange = Exchange::new(&*self.transport, snapshot, stats);
         let mut search = SnapshotSearch { cached, pages: &self.pages, exchange, padding: None };
-        let (rows, way) = search.answer(&question, watch)?;
+        let outcomes = search.answer(&batch, watch)?;
         // The catalog and the cache alone can show that an answer is empty, but not that the snapshot is the newest.
         if search.exchange.stats.round_trips == before && cached.snapshot.manifest().objects().next().is_some() {
             search.exchange.ping()?;
         }
-        let latest = search.exchange.latest;
-        let mut notices = notices(&cached.snapshot.catalog, &question);
-        notices.extend(search.exchange.lag());
-        notices.extend(self.transport.warning().map(str::to_owned));
-        let stats = Stats { candidates: way.candidates, ..*stats };
-        let answer = Answer { names: cached.names.clone(), rows, stats, snapshot, notices };
-        Ok(Attempt { trace: Trace { answer, question, way }, latest })
+        let of_all =
+            Vec::from_iter(search.exchange.lag().into_iter().chain(self.transport.warning().map(str::to_owned)));
+        let trace = |(posed, Outcome { rows, way, scales }): (Posed, Outcome)| {
+            let Posed { question, carried, notices: own, .. } = posed;
+            let notices = [notices(catalog, &question), own, of_all.clone()].concat();
+            let scales = scales.iter().map(|(column, scale)| in_words(catalog, *column, scale)).collect();
+            let stats = Stats { candidates: way.candidates, ..Stats::default() };
+            let answer = Answer { names: cached.names.clone(), rows, stats, snapshot, notices, scales, carried };
+            Trace { answer, question, way }
+        };
+        Ok(Attempt { traces: batch.into_iter().zip(outcomes).map(trace).collect(), latest: search.exchange.latest })
+    }
+
+    /// Answers the questions that `pose` makes for a snapshot, with shared requests.
+    fn trace_batch(
+        &self,
+        pose: &dyn Fn(&Catalog) -> Result<Vec<Posed>, Error>,
+        watch: bool,
+    ) -> Result<Vec<Trace>, Error> {
+        let start = Instant::now();
+        let mut stats = Stats::default();
+        let mut restarts = 0;
+        let mut other_nodes = self.transport.nodes() - 1;
+        let mut spoilt = None;
+        loop {
+            let current = self.fresh()?;
+            let turn = self.transport.turn();
+            let outcome = self.attempt(&current, pose(&current.snapshot.catalog)?, watch, &mut stats);
+            // A node can learn a little from each private reply that it spoils, so another try must not cover that up.
+            if let Err(error) = &outcome
+                && error.kind() == ErrorKind::Integrity
+                && self.transport.is_private()
+            {
+                spoilt = Some(format!("the query was asked again, after a wrong reply to a private read: {error}"));
+            }
+            match outcome {
+                // A client that has been idle must not answer from last week. Once is enough: under a stream of updates
+                // there may always be a newer one.
+                Ok(Attempt { latest, .. })
+                    if latest > current.snapshot.manifest().number && restarts == 0 && self.move_on(&current)? =>
+                {
+                    restarts += 1
+                }
+                Ok(Attempt { mut traces, .. }) => {
+                    traces[0].answer.notices.extend(self.history.take_doubts().into_iter().chain(spoilt));
+                    stats.micros = start.elapsed().as_micros() as u64;
+                    share_out(stats, &mut traces);
+                    return Ok(traces);
+                }
+                Err(_) if restarts < RESTARTS && self.move_on(&current)? => restarts += 1,
+                Err(error) if error.kind() == ErrorKind::Integrity && other_nodes > 0 => {
+                    other_nodes -= 1;
+                    self.transport.fail_over(turn);
+                }
+                Err(error) => return Err(error),
+            }
+        }
+    }
+
+    /// The outcome of each query, up to the first failure.
+    fn trace_queries(&self, queries: &[Query], watch: bool) -> Vec<Result<Trace, Error>> {
+        let review = |(mut trace, query): (Trace, &Query)| {
+            self.with_catalog(|catalog| query.review(catalog, &mut trace.answer)).map(|()| trace)
+        };
+        match self.trace_batch(&|catalog| queries.iter().map(|query| query.pose(catalog)).collect(), watch) {
+            Ok(traces) => traces.into_iter().zip(queries).map(review).collect(),
+            // One of them is at fault, and those before it have answers.
+            Err(error) if queries.len() > 1 && matches!(error.kind(), ErrorKind::Query | ErrorKind::Unsupported) => {
+                let (first, second) = queries.split_at(queries.len() / 2);
+                let mut outcomes = self.trace_queries(first, watch);
+                if outcomes.iter().all(Result::is_ok) {
+                    outcomes.extend(self.trace_queries(second, watch));
+                }
+                outcomes
+            }
+            Err(error) => vec![Err(error)],
+        }
+    }
+
+    /// Private reads are padded for one query, and a node that compares values gets a request for each.
+    fn can_share_requests(&self) -> bool {
+        !self.transport.is_private() && self.with_catalog(|catalog| catalog.order_warning().is_none())
     }
 }
 
-/// A try that got an answer.
+/// A try that got its answers.
 struct Attempt {
-    trace: Trace,
+    traces: Vec<Trace>,
     /// The newest snapshot that the node spoke of.
     latest: u64,
+}
+
+/// An indexed column's name, and an amount in it.
+fn in_words(catalog: &Catalog, column: usize, amount: &Decimal) -> (String, String) {
+    let notation = catalog.notations().nth(column).expect("every column has one");
+    (catalog.names[catalog.columns[column].position as usize].clone(), notation.holds.format_amount(amount))
+}
+
+/// Divides the bytes of a batch among its answers, so that their sum is right.
+fn share_out(all: Stats, traces: &mut [Trace]) {
+    let count = traces.len() as u64;
+    for (number, trace) in (0..).zip(traces) {
+        let share = |bytes: u64| (bytes + number) / count;
+        let own = &mut trace.answer.stats;
+        *own = Stats {
+            candidates: own.candidates,
+            bytes_sent: share(all.bytes_sent),
+            bytes_received: share(all.bytes_received),
+            ..all
+        };
+    }
 }
 
 /// Turns to each of the other nodes for as long as `ask` fails in one of those ways.
@@ -198,11 +311,20 @@ pub trait Internal: Sized {
     fn trace(&self, pose: impl Fn(&Catalog) -> Result<Question, Error>, watch: bool) -> Result<Trace, Error>;
 
     /// The same for a query in the user's words, with the notices that those call for.
-    fn trace_query(&self, query: &Query, watch: bool) -> Result<Trace, Error> {
-        let mut trace = self.trace(|catalog| query.pose(catalog), watch)?;
-        self.with_catalog(|catalog| query.review(catalog, &mut trace.answer))?;
-        Ok(trace)
-    }
+    fn trace_query(&self, query: &Query, watch: bool) -> Result<Trace, Error>;
+
+    /// Asks the queries with these numbers, and gives `take` their outcomes in order. It must stop at a failure. With
+    /// `in_flight`, so many are on their way at a time, each on its own. Otherwise they share their requests.
+    fn trace_each<E>(
+        &self,
+        numbers: Range<usize>,
+        in_flight: Option<usize>,
+        query: &(dyn Fn(usize) -> Query + Sync),
+        take: impl FnMut(Result<Trace, Error>) -> Result<(), E>,
+    ) -> Result<(), E>;
+
+    /// The columns besides the indexed ones in which a query needs values of its own.
+    fn further_columns(&self, query: &Query) -> Result<Further, Error>;
 }
 
 impl Internal for Client {
@@ -219,42 +341,38 @@ impl Internal for Client {
     }
 
     fn trace(&self, pose: impl Fn(&Catalog) -> Result<Question, Error>, watch: bool) -> Result<Trace, Error> {
-        let start = Instant::now();
-        let mut stats = Stats::default();
-        let mut restarts = 0;
-        let mut other_nodes = self.transport.nodes() - 1;
-        let mut spoilt = None;
-        loop {
-            let current = self.fresh()?;
-            let turn = self.transport.turn();
-            let outcome = self.attempt(&current, pose(&current.snapshot.catalog)?, watch, &mut stats);
-            // A node can learn a little from each private reply that it spoils, so another try must not cover that up.
-            if let Err(error) = &outcome
-                && error.kind() == ErrorKind::Integrity
-                && self.transport.is_private()
-            {
-                spoilt = Some(format!("the query was asked again, after a wrong reply to a private read: {error}"));
-            }
-            match outcome {
-                // A client that has been idle must not answer from last week. Once is enough: under a stream of updates
-                // there may always be a newer one.
-                Ok(Attempt { trace, latest })
-                    if latest > trace.answer.snapshot && restarts == 0 && self.move_on(&current)? =>
-                {
-                    restarts += 1
-                }
-                Ok(Attempt { mut trace, .. }) => {
-                    trace.answer.notices.extend(self.history.take_doubts().into_iter().chain(spoilt));
-                    trace.answer.stats.micros = start.elapsed().as_micros() as u64;
-                    return Ok(trace);
-                }
-                Err(_) if restarts < RESTARTS && self.move_on(&current)? => restarts += 1,
-                Err(error) if error.kind() == ErrorKind::Integrity && other_nodes > 0 => {
-                    other_nodes -= 1;
-                    self.transport.fail_over(turn);
-                }
-                Err(error) => return Err(error),
-            }
-        }
+        Ok(self.trace_batch(&|catalog| Ok(vec![pose(catalog)?.into()]), watch)?.remove(0))
     }
+
+    fn trace_query(&self, query: &Query, watch: bool) -> Result<Trace, Error> {
+        self.trace_queries(std::slice::from_ref(query), watch).remove(0)
+    }
+
+    fn trace_each<E>(
+        &self,
+        numbers: Range<usize>,
+        in_flight: Option<usize>,
+        query: &(dyn Fn(usize) -> Query + Sync),
+        mut take: impl FnMut(Result<Trace, Error>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let shares = in_flight.is_none() && self.can_share_requests();
+        let ask = |batch: Range<usize>| {
+            let outcomes = self.trace_queries(&Vec::from_iter(batch.map(query)), false);
+            let bytes = outcomes.iter().flatten().map(|trace| weight(&trace.answer)).sum();
+            (outcomes, shares.then_some(bytes))
+        };
+        in_batches(numbers, in_flight.unwrap_or(IN_FLIGHT), &ask, |outcomes| {
+            outcomes.into_iter().try_for_each(&mut take)
+        })
+    }
+
+    fn further_columns(&self, query: &Query) -> Result<Further, Error> {
+        self.with_catalog(|catalog| query.further_columns(catalog)).map_err(|why| Error::new(ErrorKind::Query, why))
+    }
+}
+
+/// About the bytes that a query moves or holds. Where queries share most of their pages, the second is far more.
+fn weight(answer: &Answer) -> u64 {
+    let text: usize = answer.rows.iter().flat_map(|row| &row.values).map(|cell| size_of::<String>() + cell.len()).sum();
+    answer.stats.bytes_received.max(text as u64 + answer.stats.candidates * size_of::<u64>() as u64)
 }

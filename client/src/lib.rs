@@ -12,7 +12,8 @@
 //! # Ok::<(), skyveil_client::Error>(())
 //! ```
 //!
-//! A [`Query`] can also leave columns out, set conditions, and ask for groups and further fronts. With two providers,
+//! A [`Query`] can also ask for the [nearest](Query::nearest) rows first, leave columns out, set conditions, and ask for
+//! groups and further fronts. [`Client::ask_all`] asks for a whole cohort at once. With two providers,
 //! [`Connection::private_with`] hides what is read.
 //!
 //! A provider can serve last month's table, or another one under the same key. [`Connection::state`] and
@@ -36,6 +37,7 @@
 #![warn(missing_docs)]
 
 mod answer;
+mod batches;
 mod client;
 mod connection;
 mod error;
@@ -43,7 +45,6 @@ mod exchange;
 mod give_up;
 mod history;
 mod http;
-mod in_flight;
 mod query;
 mod search;
 mod transport;
@@ -62,7 +63,7 @@ pub mod internal {
     pub use crate::error::kind_of_store;
     pub use crate::give_up::giving_up;
     pub use crate::history::{State, check_age};
-    pub use crate::in_flight::{IN_FLIGHT, in_flight};
+    pub use crate::query::Further;
     pub use crate::search::{Seen, Way};
     pub use crate::transport::{Local, Transport};
 }

@@ -44,10 +44,10 @@ pub use history::{newest, parse_age};
 pub use inspect::{Inspection, PublicSummary, inspect};
 pub use key_file::key_warnings;
 pub use mirror::mirror;
-pub use points::Points;
+pub use points::{Points, Unanswered};
 pub use rekey::rekey;
 pub use skyveil_client::ErrorKind;
-pub use skyveil_dataset::{Batch, CellType, Dataset, TableSource, Tally, digest_of, options_for};
+pub use skyveil_dataset::{Batch, Dataset, TableSource, Tally, digest_of, note_types, options_for};
 pub use skyveil_index_writer::Mirrored;
 pub use skyveil_job::{
     Collective, Error, Job, Limit, Limits, Owner, Progress, Stage, Tuning, Workers, parse_keys, read_toml,

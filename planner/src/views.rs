@@ -92,7 +92,7 @@ pub(crate) fn cost_with_queries(dataset: &Dataset, settings: &ViewSettings) -> I
     let ask = |query: usize| {
         let question = Question::plain((0..axes).map(|axis| target(query, axis)));
         let runs = [built[0].run()];
-        let mut search = Search::new(&runs, &question);
+        let mut search = Search::new(&runs, &question, None);
         search.read(&mut &built[..]).expect("the pages were just made");
         [search.entries_read() as f64, search.finish().slots().count() as f64]
     };

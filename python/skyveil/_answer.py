@@ -40,6 +40,11 @@ class Tabular:
         return list(dict.fromkeys(self._rows.notices()))
 
     @property
+    def scales(self) -> dict[str, str]:
+        """With `nearest`, the amount that counts as 1 in each column. It can be given back as `scale`."""
+        return dict(self._rows.scales())
+
+    @property
     def stats(self) -> Figures:
         """The cost: `candidates`, `bytes_sent`, `bytes_received`, `round_trips` and `micros`."""
         return Figures(self._rows.stats())
@@ -64,9 +69,9 @@ class Tabular:
 
     def _caption(self) -> str:
         rows = len(self._rows)
-        return f"{rows:,} row{'s' * (rows != 1)}" + (
-            f", of which the first {SHOWN_ROWS} are shown" * (rows > SHOWN_ROWS)
-        )
+        cut = f", of which the first {SHOWN_ROWS} are shown" * (rows > SHOWN_ROWS)
+        scales = self._rows.shown_scales()
+        return f"{rows:,} row{'s' * (rows != 1)}{cut}" + f"; scales {scales}" * bool(scales)
 
     def __repr__(self) -> str:
         return f"{self._rows.aligned(SHOWN_ROWS)}({self._caption()})"
@@ -79,11 +84,15 @@ class Tabular:
         body = "".join(line("td", row) for row in rows)
         # Without these classes, a notebook would typeset what stands between two dollar signs.
         table = '<table class="tex2jax_ignore mathjax_ignore">'
-        return f"{table}<thead>{line('th', header)}</thead><tbody>{body}</tbody></table><p>{self._caption()}</p>"
+        caption = f'<p class="tex2jax_ignore mathjax_ignore">{html.escape(self._caption())}</p>'
+        return f"{table}<thead>{line('th', header)}</thead><tbody>{body}</tbody></table>{caption}"
 
 
 class Answer(Tabular):
-    """The rows that no other row dominates: by group, by front, by distance if sorted, and then by number."""
+    """The rows that no other row dominates: by group, by front, by distance if sorted, and then by number.
+
+    With `nearest`, they are by group and by overall distance.
+    """
 
     __slots__ = ()
 
@@ -96,6 +105,16 @@ class Answer(Tabular):
     def fronts(self) -> list[int]:
         """Each row's front, from 1."""
         return self._rows.fronts()
+
+    @property
+    def distances(self) -> list[float] | None:
+        """With `nearest`, each row's overall distance from the query."""
+        return self._rows.distances()
+
+    @property
+    def carried(self) -> dict[str, str]:
+        """The query's own text in each column that it carries."""
+        return dict(self._rows.carried())
 
     @property
     def rows(self) -> list[dict[str, str]]:

@@ -8,29 +8,12 @@ from typing import Any
 from . import _native
 from ._answer import Answer, Answers
 from ._errors import UsageError
+from ._question import Amounts, Columns, Conditions, Fronts, pairs, question
 from ._tables import Table, is_table, source
-from ._values import Condition, Path, Value, checked, conditions, count, keywords, length, text, texts
+from ._values import Path, Value, checked, keywords, length, texts
 from ._watch import Progress, Watch, warn
 
-Question = tuple[list[str], list[str], int | None, str | None, int | None]
-
 SILENT = Watch(False)
-
-
-def question(where: Any, by: Any, fronts: int | None, sort: str | None, limit: int | None) -> Question:
-    return (
-        [] if where is None else conditions(where),
-        [] if by is None else texts(by),
-        count("fronts", fronts),
-        sort,
-        count("limit", limit),
-    )
-
-
-def point(at: Mapping[str, Value]) -> list[tuple[str, str]]:
-    if not hasattr(at, "items"):
-        raise TypeError(f'a point is a dict like {{"age": 61, "weight": "min"}}, not {type(at).__name__}')
-    return [(str(column), text(value)) for column, value in at.items()]
 
 
 class Index:
@@ -64,22 +47,36 @@ class Index:
         self,
         at: Mapping[str, Value],
         *,
-        where: Condition | Iterable[Condition] | None = None,
-        by: str | Iterable[str] | None = None,
-        fronts: int | None = None,
+        where: Conditions = None,
+        within: Amounts = None,
+        same: Columns = None,
+        other: Columns = None,
+        by: Columns = None,
+        fronts: Fronts = None,
+        nearest: int | None = None,
+        scale: Amounts = None,
         sort: str | None = None,
         limit: int | None = None,
+        carry: Columns = None,
     ) -> Answer:
         """The rows closest to a point, with no other row closer in every column at once.
 
-        at: for each indexed column a value, "min", "max", or "any" to leave it out.
+        at: for each indexed column a value, "min", "max", or "any" to leave it out. It also has the
+            query's own value in each column that `same`, `other` or `carry` names.
         where: only rows that pass take part, such as "age>=50", "sex=F|M" or ("age", ">=", 50).
+        within: only rows at most so far from the query take part, such as {"age": 3, "seen": "30d"}.
+        same: only rows with the query's own value in these columns take part.
+        other: rows with the query's own value in one of these columns, such as an id, take no part.
         by: a separate answer for each value of these columns.
-        fronts: the answer, then the answer of what is left, so many times.
+        fronts: the answer, then the answer of what is left, so many times. With `nearest`, "all" lets every row compete.
+        nearest: so many rows of each group with the least overall distance, in that order.
+        scale: so much in a column counts as 1 of that distance. By default it is the column's range.
         sort: order each front by distance in this indexed column.
         limit: the first rows of each group.
+        carry: copy the query's own value in these columns to each row.
         """
-        rows = self._client.query(point(at), question(where, by, fronts, sort, limit), SILENT)
+        asked = question(where, within, same, other, by, fronts, nearest, scale, sort, limit, carry)
+        rows = self._client.query(pairs("a point", at), asked, SILENT)
         for notice in rows.notices():
             warn(notice)
         return Answer(rows)
@@ -88,25 +85,33 @@ class Index:
         self,
         points: Table | Iterable[Mapping[str, Value]],
         *,
-        where: Condition | Iterable[Condition] | None = None,
-        by: str | Iterable[str] | None = None,
-        fronts: int | None = None,
+        where: Conditions = None,
+        within: Amounts = None,
+        same: Columns = None,
+        other: Columns = None,
+        by: Columns = None,
+        fronts: Fronts = None,
+        nearest: int | None = None,
+        scale: Amounts = None,
         sort: str | None = None,
         limit: int | None = None,
+        carry: Columns = None,
         in_flight: int | None = None,
         progress: Progress = None,
         **flags: object,
     ) -> Answers:
         """`query` for each row of a table that has the indexed columns, or for each of some dicts.
 
-        in_flight: how many are on their way at a time.
+        Queries that have no row are counted in a warning.
+
+        in_flight: ask each on its own, so many at a time. By default they share their requests.
         flags: those of the command that say how a table is read.
         """
         if isinstance(points, Mapping):
             raise TypeError("query_many takes a table or a list of dicts; for one dict, call query")
         every: Any = points
-        every = source(every) if is_table(every) else [point(own) for own in every]
-        asked = question(where, by, fronts, sort, limit)
+        every = source(every) if is_table(every) else [pairs("a point", own) for own in every]
+        asked = question(where, within, same, other, by, fronts, nearest, scale, sort, limit, carry)
         with Watch(progress, {"read": "query"}) as watch:
             answers = Answers(self._client.query_many(every, asked, keywords(flags, in_flight=in_flight), watch))
         for notice in answers.notices:

@@ -4,15 +4,15 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use arrow_array::ffi_stream::FFI_ArrowArrayStream;
-use arrow_array::{ArrayRef, Int64Array, RecordBatch, RecordBatchIterator};
-use arrow_schema::{DataType, Field, Schema};
+use arrow_array::{ArrayRef, Float64Array, Int64Array, RecordBatch, RecordBatchIterator};
+use arrow_schema::{Field, Schema};
 use pyo3::exceptions::PyIndexError;
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
 use skyveil_client::{Answer, Row};
-use skyveil_owner::ErrorKind;
-use skyveil_table::write_aligned;
-use skyveil_values::{printable, unused_name};
+use skyveil_owner::{ErrorKind, Unanswered};
+use skyveil_table::{short_distances, write_aligned};
+use skyveil_values::{carried_names, printable, unused_name};
 
 use crate::columns::Hints;
 use crate::error::Failure;
@@ -21,22 +21,37 @@ use crate::source::STREAM;
 /// The most characters of a cell that are shown.
 const SHOWN_CHARACTERS: usize = 80;
 
+/// What is shown beside each row's number.
+#[derive(Clone, Copy)]
+pub(crate) struct OwnColumns {
+    pub(crate) query: bool,
+    pub(crate) front: bool,
+    pub(crate) distance: bool,
+}
+
+/// The cells of a column that is not the table's.
+enum Own<'a> {
+    Numbers(Vec<u64>),
+    Distances(Vec<f64>),
+    /// With the name that the queries have for it.
+    Carried(&'a str, Vec<&'a str>),
+}
+
 #[pyclass(frozen, module = "skyveil._native")]
 pub(crate) struct Rows {
     all: Arc<[Answer]>,
     own: Range<usize>,
     hints: Arc<Hints>,
-    with_queries: bool,
-    with_fronts: bool,
+    shown: OwnColumns,
 }
 
 impl Rows {
-    pub(crate) fn one(answer: Answer, hints: Arc<Hints>, with_fronts: bool) -> Self {
-        Self { all: Arc::new([answer]), own: 0..1, hints, with_queries: false, with_fronts }
+    pub(crate) fn one(answer: Answer, hints: Arc<Hints>, shown: OwnColumns) -> Self {
+        Self { all: Arc::new([answer]), own: 0..1, hints, shown }
     }
 
-    pub(crate) fn many(answers: Vec<Answer>, hints: Arc<Hints>, with_fronts: bool) -> Self {
-        Self { own: 0..answers.len(), all: answers.into(), hints, with_queries: true, with_fronts }
+    pub(crate) fn many(answers: Vec<Answer>, hints: Arc<Hints>, shown: OwnColumns) -> Self {
+        Self { own: 0..answers.len(), all: answers.into(), hints, shown: OwnColumns { query: true, ..shown } }
     }
 
     fn answers(&self) -> &[Answer] {
@@ -60,19 +75,40 @@ impl Rows {
     }
 
     /// Our own columns, under names that the table does not use.
-    fn own_columns(&self, names: &[String]) -> Vec<(String, Vec<u64>)> {
-        let column =
-            |name: &str, number: fn((u64, &Row)) -> u64| (unused_name(name, names), self.rows().map(number).collect());
-        let query = self.with_queries.then(|| column("query", |(query, _)| query));
-        let front = self.with_fronts.then(|| column("front", |(_, row)| row.front().into()));
-        query.into_iter().chain([column("row", |(_, row)| row.number())]).chain(front).collect()
+    fn own_columns(&self, names: &[String]) -> Vec<(String, Own<'_>)> {
+        let numbers = |name: &str, number: fn((u64, &Row)) -> u64| {
+            (unused_name(name, names), Own::Numbers(self.rows().map(number).collect()))
+        };
+        let mut own = Vec::from_iter(self.shown.query.then(|| numbers("query", |(query, _)| query)));
+        let beside = own.len();
+        own.push(numbers("row", |(_, row)| row.number()));
+        own.extend(self.shown.front.then(|| numbers("front", |(_, row)| row.front().into())));
+        own.extend(self.distances().map(|distances| (unused_name("distance", names), Own::Distances(distances))));
+
+        let taken = Vec::from_iter(own.iter().map(|(name, _)| name).chain(names).cloned());
+        let carried = || self.answers().iter().take(1).flat_map(Answer::carried).map(|(name, _)| &**name);
+        let cells = |(place, name)| {
+            let text = |(query, _): (u64, _)| &*self.answers()[query as usize - 1].carried()[place as usize].1;
+            Own::Carried(name, self.rows().map(text).collect())
+        };
+        own.splice(
+            beside..beside,
+            carried_names(carried(), &taken).into_iter().zip((0_u32..).zip(carried()).map(cells)),
+        );
+        own
     }
 
     fn batch(&self, as_text: bool) -> Result<RecordBatch, Failure> {
         let names = self.names()?;
-        let own = self.own_columns(names).into_iter().map(|(name, numbers)| {
-            let numbers: ArrayRef = Arc::new(Int64Array::from_iter_values(numbers.into_iter().map(u64::cast_signed)));
-            (Field::new(name, DataType::Int64, false), numbers)
+        let own = self.own_columns(names).into_iter().map(|(name, cells)| {
+            let is_carried = matches!(cells, Own::Carried(..));
+            let array: ArrayRef = match cells {
+                Own::Numbers(all) => Arc::new(Int64Array::from_iter_values(all.into_iter().map(u64::cast_signed))),
+                Own::Distances(all) => Arc::new(Float64Array::from(all)),
+                Own::Carried(_, cells) if as_text => crate::columns::texts(&cells, false),
+                Own::Carried(name, cells) => self.hints.array(name, &cells),
+            };
+            (Field::new(name, array.data_type().clone(), is_carried).with_dict_is_ordered(true), array)
         });
         let column = |(position, name): (usize, &String)| {
             let cells = Vec::from_iter(self.rows().map(|(_, row)| row.values()[position].as_str()));
@@ -97,13 +133,8 @@ impl Rows {
     /// The answer to one of its queries, from 0.
     fn part(&self, query: usize) -> PyResult<Self> {
         let first = self.own.clone().nth(query).ok_or_else(|| PyIndexError::new_err("there is no such query"))?;
-        Ok(Self {
-            all: self.all.clone(),
-            own: first..first + 1,
-            hints: self.hints.clone(),
-            with_queries: false,
-            ..*self
-        })
+        let shown = OwnColumns { query: false, ..self.shown };
+        Ok(Self { all: self.all.clone(), own: first..first + 1, hints: self.hints.clone(), shown })
     }
 
     fn columns(&self) -> PyResult<Vec<String>> {
@@ -118,12 +149,28 @@ impl Rows {
         self.rows().map(|(_, row)| row.front()).collect()
     }
 
+    fn distances(&self) -> Option<Vec<f64>> {
+        self.shown.distance.then(|| self.rows().filter_map(|(_, row)| row.distance()).collect())
+    }
+
+    /// Those of its first query.
+    fn scales(&self) -> Vec<(String, String)> {
+        self.answers().first().map_or(Vec::new(), |answer| answer.scales().to_vec())
+    }
+
+    /// What its first query carries.
+    fn carried(&self) -> Vec<(String, String)> {
+        self.answers().first().map_or(Vec::new(), |answer| answer.carried().to_vec())
+    }
+
     fn cells(&self) -> Vec<&[String]> {
         self.rows().map(|(_, row)| row.values()).collect()
     }
 
-    fn notices(&self) -> Vec<&String> {
-        self.answers().iter().flat_map(Answer::notices).collect()
+    fn notices(&self) -> Vec<String> {
+        let mut unanswered = Unanswered::default();
+        self.answers().iter().filter(|_| self.shown.query).for_each(|answer| unanswered.note(answer));
+        self.answers().iter().flat_map(Answer::notices).cloned().chain(unanswered.notice()).collect()
     }
 
     fn snapshots(&self) -> Vec<u64> {
@@ -145,20 +192,31 @@ impl Rows {
 
     /// The header and the first rows, with no character that could steer a terminal or reorder a page.
     fn shown(&self, most: usize) -> PyResult<(Vec<String>, Vec<Vec<String>>)> {
-        let show = |text: &String| match text.char_indices().nth(SHOWN_CHARACTERS) {
+        let show = |text: &str| match text.char_indices().nth(SHOWN_CHARACTERS) {
             Some((end, _)) => format!("{}…", printable(&text[..end])),
             None => printable(text).into_owned(),
         };
         let names = self.names()?;
         let own = self.own_columns(names);
+        let distance = short_distances(self.rows().take(most).filter_map(|(_, row)| row.distance()));
         let line = |(place, (_, row)): (usize, (u64, &Row))| {
-            own.iter().map(|(_, numbers)| numbers[place].to_string()).chain(row.values().iter().map(show)).collect()
+            let cell = |(_, cells): &(String, Own<'_>)| match cells {
+                Own::Numbers(all) => all[place].to_string(),
+                Own::Distances(all) => distance(all[place]),
+                Own::Carried(_, all) => show(all[place]),
+            };
+            own.iter().map(cell).chain(row.values().iter().map(|text| show(text))).collect()
         };
-        let header = own.iter().map(|(name, _)| name).chain(names).map(show).collect();
+        let header = own.iter().map(|(name, _)| name).chain(names).map(|name| show(name)).collect();
         Ok((header, self.rows().take(most).enumerate().map(line).collect()))
     }
 
-    /// The same, as the command prints it.
+    fn shown_scales(&self) -> String {
+        let scales = Vec::from_iter(self.scales().iter().map(|(name, amount)| format!("{name}={amount}")));
+        printable(&scales.join(", ")).into_owned()
+    }
+
+    /// The header and the first rows, as the command prints them.
     fn aligned(&self, most: usize) -> PyResult<String> {
         let (header, rows) = self.shown(most)?;
         let mut text = Vec::new();

@@ -12,8 +12,7 @@ use arrow_array::{
     DurationNanosecondArray, Float64Array, Int32Array, Int64Array, StringArray, Time64MicrosecondArray,
     Time64NanosecondArray, TimestampMicrosecondArray, TimestampNanosecondArray,
 };
-use skyveil_catalog::Catalog;
-use skyveil_owner::CellType;
+use skyveil_catalog::{Catalog, CellType};
 use skyveil_values::{ColumnNotation, ColumnType, Decimal, Pairs, is_missing};
 use skyveil_views::{Coding, Value};
 

@@ -8,12 +8,12 @@ use std::time::{Duration, Instant, UNIX_EPOCH};
 
 use bytesize::ByteSize;
 use pyo3::prelude::*;
-use skyveil_client::internal::{IN_FLIGHT, Internal, in_flight};
+use skyveil_client::internal::Internal;
 use skyveil_client::{Answer, Connection, Query};
 use skyveil_owner::{ErrorKind, Limits, Points, Progress, Stage, parse_age};
 use skyveil_table::ReadOptions;
 
-use crate::answer::Rows;
+use crate::answer::{OwnColumns, Rows};
 use crate::call::{Call, Ending, claim_threads, on_this_thread};
 use crate::columns::Hints;
 use crate::error::Failure;
@@ -40,26 +40,61 @@ struct OpenFlags {
 
 #[derive(clap::Args)]
 struct ManyFlags {
-    #[arg(long, default_value_t = IN_FLIGHT as u16, value_parser = clap::value_parser!(u16).range(1..=64))]
-    in_flight: u16,
+    #[arg(long, value_parser = clap::value_parser!(u16).range(1..=64))]
+    in_flight: Option<u16>,
     #[command(flatten)]
     reading: ReadOptions,
 }
 
-/// Each indexed column, with the text of its value.
+/// Some columns, each with the text of a value.
 type Point = Vec<(String, String)>;
 
-/// All of a query but its point: where, by, fronts, sort and limit.
+/// All of a query but its point.
 #[derive(FromPyObject)]
-struct Question(Vec<String>, Vec<String>, Option<u32>, Option<String>, Option<usize>);
+struct Question {
+    conditions: Vec<String>,
+    within: Point,
+    same: Vec<String>,
+    other: Vec<String>,
+    by: Vec<String>,
+    fronts: Option<u32>,
+    all_fronts: bool,
+    nearest: Option<usize>,
+    scale: Point,
+    sort: Option<String>,
+    limit: Option<usize>,
+    carry: Vec<String>,
+}
 
 impl Question {
+    fn own_columns(&self) -> OwnColumns {
+        OwnColumns { query: false, front: self.fronts.is_some() || self.all_fronts, distance: self.nearest.is_some() }
+    }
+
     fn query(self) -> Query {
-        let Self(conditions, by, fronts, sort, limit) = self;
-        let query = by.into_iter().fold(conditions.into_iter().fold(Query::new(), Query::filter), Query::by);
-        limit
-            .into_iter()
-            .fold(sort.into_iter().fold(fronts.into_iter().fold(query, Query::fronts), Query::sort), Query::limit)
+        let mut query = self.conditions.into_iter().fold(Query::new(), Query::filter);
+        query = self.within.into_iter().fold(query, |query, (column, amount)| query.within(column, amount));
+        query = self.scale.into_iter().fold(query, |query, (column, amount)| query.scale(column, amount));
+        query = self.same.into_iter().fold(query, Query::same);
+        query = self.other.into_iter().fold(query, Query::other);
+        query = self.by.into_iter().fold(query, Query::by);
+        query = self.carry.into_iter().fold(query, Query::carry);
+        if let Some(count) = self.fronts {
+            query = query.fronts(count);
+        }
+        if self.all_fronts {
+            query = query.all_fronts();
+        }
+        if let Some(rows) = self.nearest {
+            query = query.nearest(rows);
+        }
+        if let Some(column) = self.sort {
+            query = query.sort(column);
+        }
+        if let Some(rows) = self.limit {
+            query = query.limit(rows);
+        }
+        query
     }
 }
 
@@ -140,9 +175,9 @@ impl Client {
         self.prepare(&watch)?;
         let py = watch.py();
         let started = Instant::now();
-        let with_fronts = question.2.is_some();
+        let own = question.own_columns();
         // Groups and fronts can make a query far slower than the one before it.
-        let is_quick = self.quick.load(Relaxed) && question.1.is_empty() && !with_fronts && !self.is_private;
+        let is_quick = self.quick.load(Relaxed) && question.by.is_empty() && !own.front && !self.is_private;
         let query = at(question.query(), point);
         let answer = if is_quick {
             on_this_thread(py, || Ok(self.inner.ask(&query)?))
@@ -151,7 +186,7 @@ impl Client {
             Call::new(watch).run(Ending::Left, move |_| Ok(client.ask(&query)?))
         };
         self.quick.store(answer.is_ok() && started.elapsed() < QUICK, Relaxed);
-        Ok(Rows::one(answer?, self.hints(), with_fronts))
+        Ok(Rows::one(answer?, self.hints(), own))
     }
 
     /// `points` is a table, or a list of points.
@@ -164,7 +199,7 @@ impl Client {
     ) -> PyResult<Rows> {
         self.prepare(&watch)?;
         let ManyFlags { in_flight: at_once, reading } = flags(keywords)?;
-        let with_fronts = question.2.is_some();
+        let own = question.own_columns();
         let question = question.query();
         let client = self.inner.clone();
         let call = Call::new(watch);
@@ -185,11 +220,11 @@ impl Client {
                 let read = |wanted: &[String], options: &ReadOptions| {
                     source.read(wanted, options, Limits::default().spill(u64::MAX, 0, progress), progress)
                 };
-                let points = Points::read(&client, &reading, read)?;
+                let points = Points::read(&client, client.further_columns(&question)?, &reading, read)?;
                 ask_all(&client, points.count(), at_once, |number| points.query(number, question.clone()), progress)
             })
         };
-        Ok(Rows::many(answers?, self.hints(), with_fronts))
+        Ok(Rows::many(answers?, self.hints(), own))
     }
 }
 
@@ -220,15 +255,15 @@ impl Client {
 fn ask_all(
     client: &skyveil_client::Client,
     count: usize,
-    at_once: u16,
+    at_once: Option<u16>,
     query: impl Fn(usize) -> Query + Sync,
     progress: &Progress,
 ) -> Result<Vec<Answer>, Failure> {
     let mut answers = Vec::with_capacity(count);
     progress.expect(Stage::Read, count);
-    let ask = |number| progress.step(Stage::Read, || client.ask(&query(number)));
-    in_flight(count, at_once.into(), ask, |answer| {
-        answers.push(answer.map_err(|why| Failure::from(why).of_query(answers.len() + 1))?);
+    client.trace_each(0..count, at_once.map(usize::from), &query, |trace| {
+        let trace = trace.map_err(|why| Failure::from(why).of_query(answers.len() + 1))?;
+        progress.step(Stage::Read, || answers.push(trace.answer));
         progress.go_on().map_err(Failure::from)
     })?;
     Ok(answers)

@@ -5,7 +5,8 @@ use arrow_array::ffi_stream::{FFI_ArrowArrayStream, RecordBatchStreamReader};
 use arrow_schema::DataType;
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
-use skyveil_owner::{CellType, Error, TableSource};
+use skyveil_catalog::CellType;
+use skyveil_owner::{Error, TableSource, note_types};
 use skyveil_table::Table;
 
 pub(crate) const STREAM: &std::ffi::CStr = c"arrow_array_stream";
@@ -29,7 +30,7 @@ pub(crate) fn take(table: &Bound<'_, PyAny>, name: &'static str) -> PyResult<Tab
         let declared =
             |name: &String| schema.field_with_name(name).map_or(CellType::Text, |own| declared(own.data_type()));
         let types = Vec::from_iter(table.names().iter().map(declared));
-        CellType::note(&mut table, &types);
+        note_types(&mut table, &types);
         Ok(table)
     }))
 }

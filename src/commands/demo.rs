@@ -14,7 +14,7 @@ use skyveil_query_node::{ServeOptions, Server};
 use skyveil_store::Store;
 
 use super::build;
-use super::query::{Format, OwnColumns, Printer};
+use super::query::{Format, OwnColumns, Printer, scales_in_words};
 use crate::console::{count, facts, say, size};
 
 const ROWS: u64 = 20_000;
@@ -47,8 +47,10 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     say(&format!("\n2. The provider serves it at {}, with no key.", node.url()))?;
     let client = Connection::servers([node.url()]).open(&client_key)?;
     let like = Query::new().at("age", "61.5").at("cholesterol", "7.94");
-    say("\n3. A doctor asks for the smokers most like one of 61.5 years, cholesterol 7.94 and blood pressure 131:")?;
-    show(&client, &like.clone().at("systolic", "131").filter("smoker=yes").sort("age").limit(5))?;
+    say(
+        "\n3. A doctor asks for the five smokers most like one of 61.5 years, cholesterol 7.94 and blood pressure 131:",
+    )?;
+    show(&client, &like.clone().at("systolic", "131").filter("smoker=yes").nearest(5))?;
 
     say("\n4. For two columns, the owner can also work out every answer in advance, as the paper does.")?;
     let tiles = folder.join("tiles").display().to_string();
@@ -65,18 +67,20 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
         count(summary.tiles, "tile"),
         count(summary.partitions.into(), "partition"),
     ))?;
-    say("\n5. The patients closest to 61.5 years and cholesterol 7.94 are then one look-up in each partition:")?;
+    say(
+        "\n5. All whom nobody beats in closeness to 61.5 years and cholesterol 7.94 are then one look-up in each partition:",
+    )?;
     let node = Server::start(Store::open(&tiles)?, &ServeOptions::loopback())?;
     show(&Connection::servers([node.url()]).open(&client_key)?, &like)?;
 
     let program = std::env::args().next().unwrap_or_else(|| "skyveil".to_owned());
     Ok(say(&format!(
         "\nThe table, key, job file and indexes are in {}. Ask again:\n\n  \
-         {program} query --store {store} --key {} --at age=40,cholesterol=5.2,systolic=120\n\n\
+         {program} query --store {store} --key {} --at age=40,cholesterol=5.2,systolic=120 --nearest 5\n\n\
          With your own table:\n\n  \
          {program} keygen --out my.key\n  \
          {program} build --input my.csv --columns a,b --store my-index --key my.key\n  \
-         {program} query --store my-index --key my.key --at a=1.5,b=min\n  \
+         {program} query --store my-index --key my.key --at a=1.5,b=min --nearest 10\n  \
          {program} serve --store my-index --listen 127.0.0.1:7878",
         folder.display(),
         key.display(),
@@ -92,10 +96,14 @@ fn main_facts(summary: &Summary) -> Vec<(&'static str, String)> {
 fn show(client: &Client, query: &Query) -> anyhow::Result<()> {
     let answer = client.ask(query)?;
     say("")?;
-    Printer::new(io::stdout(), Format::Table, OwnColumns::default(), true).print(&answer)?;
+    let scales = scales_in_words(&answer);
+    let columns = OwnColumns { distance: scales.is_some(), ..OwnColumns::default() };
+    Printer::new(io::stdout(), Format::Table, columns, true).print(&answer)?;
+    say("")?;
+    scales.map_or(Ok(()), |scales| say(&format!("   {scales}")))?;
     let sent = size(answer.stats().bytes_received);
     let points = count(answer.stats().candidates, "point");
-    Ok(say(&format!("\n   The node sent {sent}; the client decrypted {points} and kept these rows."))?)
+    Ok(say(&format!("   The node sent {sent}; the client decrypted {points} and kept these rows."))?)
 }
 
 /// Writes the table and the job file, but never over files that are not the demo's own.

@@ -83,6 +83,32 @@ fn an_empty_answer_and_a_limit_look_like_any_other_question() {
 }
 
 #[test]
+fn nine_queries_in_ten_for_the_nearest_rows_or_for_controls_look_like_a_plain_one() {
+    let sandbox = Sandbox::new();
+    let mut random = ChaCha8Rng::seed_from_u64(4);
+    let rows = Vec::from_iter((0..5000).map(|_| [(); 3].map(|()| random.random_range(0..100_000_000))));
+    let lines = rows.iter().enumerate().map(|(id, [a, b, c])| format!("{a},{b},{c},{},{id}\n", id % 2));
+    sandbox.write("table.csv", format!("c1,c2,c3,sex,id\n{}", String::from_iter(lines)));
+    sandbox.build("--columns c1,c2,c3 --filters sex");
+    let nodes = two_nodes(&sandbox);
+    let spy = Spy::new(&sandbox, &nodes);
+    let plain = near(&[50_000_000; 3]);
+    let usual = spy.ask(&plain, None).1;
+    assert_eq!(Spy::new(&sandbox, &nodes).ask(&plain.nearest(10), None).1.plain, usual.plain);
+
+    let controls = |(id, row): (usize, &[u64; 3])| {
+        let own = near(row).at("id", id.to_string()).at("sex", (id % 2).to_string());
+        own.same("sex").other("id").within("c1", "9e6").all_fronts().nearest(4)
+    };
+    let nearest = Vec::from_iter(queries(3, 20).into_iter().map(|query| query.nearest(10)));
+    for queries in [nearest, rows[..20].iter().enumerate().map(controls).collect()] {
+        let traffic = Vec::from_iter(queries.iter().map(|query| spy.ask(query, None).1));
+        assert!(traffic.iter().all(|own| own.plain.is_empty()));
+        assert!(traffic.iter().filter(|own| shape(own) == shape(&usual)).count() >= 18);
+    }
+}
+
+#[test]
 fn an_answer_with_the_one_long_row_looks_like_any_other() {
     let sandbox = Sandbox::new();
     let line = |row| format!("{row},{}\n", "x".repeat(if row == 333 { 20_000 } else { 30 }));

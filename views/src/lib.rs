@@ -17,7 +17,7 @@
 //!
 //! let question = Question::plain([Target::Min, Target::Min]);
 //! let runs = [pages[0].run()];
-//! let mut search = Search::new(&runs, &question);
+//! let mut search = Search::new(&runs, &question, None);
 //! search.read(&mut &pages[..])?;
 //! assert_eq!(Vec::from_iter(search.finish().slots().map(|(_, slot)| slot.0)), [0, 1, 3]);
 //! # Ok::<(), skyveil_index_format::Malformed>(())
@@ -29,9 +29,12 @@ mod check;
 mod coded;
 mod column;
 mod erase;
+mod exact;
+mod extents;
 mod forest;
 mod keys;
 mod memory;
+mod metric;
 mod page;
 mod question;
 mod reference;
@@ -43,13 +46,14 @@ pub use check::Check;
 pub use coded::{Coded, Entries};
 pub use column::{CodedColumn, Coding, MAX_LISTED, Value};
 pub use erase::{Erasure, Shrunk};
+pub use extents::Extents;
 pub use forest::{Forest, Part, Placement, Subtree};
 pub use keys::{Key, Keys, MISSING};
 pub use memory::InMemory;
 pub use page::{Codec, Inner, Leaf, Range};
-pub use question::{Comparison, Condition, Question};
+pub use question::{Comparison, Condition, Order, Question, Tolerance};
 pub use reference::Reference;
-pub use search::{Found, PageId, Pages, ReadBound, Search, SearchedRun, Standing, Take, Watched};
+pub use search::{Found, PageId, Pages, ReadBound, Search, SearchedRun, Standing, Take, Watched, usual_answer};
 pub use trees::{MAX_LEAF_SIZE, Shape, Trees};
 
 /// The most filter columns that an index can have.

@@ -7,7 +7,9 @@ use rayon::prelude::*;
 use skyveil_stages::{Coord, plain_skyline, site, skyline};
 use skyveil_values::{Decimal, Kind, Scale, Target};
 
-use crate::{Question, Value};
+use crate::exact::Exact;
+use crate::metric::Metric;
+use crate::{Condition, Extents, Order, Question, Tolerance, Value};
 
 /// Up to this many rows, a front is found by the definition word for word; above it, by its tested fast twin.
 const PLAIN_ROWS: usize = 1000;
@@ -68,9 +70,20 @@ impl Reference {
             distances.get(self.columns[*column].of_row[row] as usize).copied()
         };
         let mut groups: BTreeMap<Vec<u32>, Vec<usize>> = BTreeMap::new();
+        let extents = Extents(self.columns[..question.at.len()].iter().map(PlainColumn::extent).collect());
         for row in 0..self.rows() {
-            let passes = |own: &crate::Condition| self.value(row, own.column).is_some_and(|value| own.holds(&value));
-            if axes.iter().all(|axis| distance(row, axis).is_some()) && question.conditions.iter().all(passes) {
+            let passes = |own: &Condition| own.holds(self.value(row, own.column).as_ref());
+            let is_tolerated = |(column, tolerance): &(usize, Tolerance)| {
+                let at = question.at[*column].as_ref().and_then(|at| Extents::value(Some(&extents), *column, at));
+                self.number(row, *column).zip(at).is_some_and(|(value, at)| match tolerance {
+                    Tolerance::Within(amount) => (&value).max(at).compare_difference((&value).min(at), amount).is_le(),
+                    Tolerance::Apart => value != *at,
+                })
+            };
+            if axes.iter().all(|axis| distance(row, axis).is_some())
+                && question.conditions.iter().all(passes)
+                && question.tolerances.iter().all(is_tolerated)
+            {
                 let group = question.by.iter().map(|&column| self.columns[column].of_row[row]).collect();
                 groups.entry(group).or_default().push(row);
             }
@@ -78,24 +91,38 @@ impl Reference {
 
         let mut answer = Vec::new();
         let origin = vec![0; axes.len()];
-        let sorted_by = axes.iter().find(|(column, _)| question.sort == Some(*column));
+        let sorted_by = axes.iter().find(|(column, _)| question.order == Order::Column(*column));
+        let metric = question.is_nearest().then(|| Metric::new(question, &extents));
         for mut rest in groups.into_values() {
             let mut own = Vec::new();
             for front in 1..=question.fronts {
+                if rest.is_empty() {
+                    break;
+                }
                 let sites: Vec<Coord> =
                     rest.iter().flat_map(|&row| axes.iter().filter_map(move |axis| distance(row, axis))).collect();
                 let kept =
                     if rest.len() <= PLAIN_ROWS { plain_skyline(&sites, &origin) } else { skyline(&sites, &origin) };
-                for index in kept.into_iter().rev() {
-                    let row = rest.swap_remove(index as usize);
-                    own.push((front, sorted_by.and_then(|axis| distance(row, axis)), self.row_numbers[row]));
-                }
+                own.extend(kept.into_iter().rev().map(|index| (rest.swap_remove(index as usize), front)));
             }
-            own.sort_unstable();
+            own.sort_unstable_by_key(|&(row, front)| {
+                (front, sorted_by.and_then(|axis| distance(row, axis)), self.row_numbers[row])
+            });
+            if let Some(metric) = &metric {
+                let values = |row: usize| question.axes().filter_map(move |(column, _)| self.number(row, column));
+                let mut measured: Vec<(Exact, (usize, u32))> =
+                    own.iter().map(|&own| (metric.exact(values(own.0)), own)).collect();
+                measured.sort_by(|a, b| a.0.compare(&b.0).then(self.row_numbers[a.1.0].cmp(&self.row_numbers[b.1.0])));
+                own = measured.into_iter().map(|(_, own)| own).collect();
+            }
             own.truncate(question.limit.unwrap_or(usize::MAX));
-            answer.extend(own.into_iter().map(|(front, _, number)| (number, front)));
+            answer.extend(own.into_iter().map(|(row, front)| (self.row_numbers[row], front)));
         }
         answer
+    }
+
+    fn number(&self, row: usize, column: usize) -> Option<Decimal> {
+        self.value(row, column)?.number().cloned()
     }
 }
 
@@ -117,6 +144,13 @@ impl PlainColumn {
         Self {
             values: lattice.map_or(Distinct::Other(values), |(scale, offsets)| Distinct::Lattice(scale, offsets)),
             of_row,
+        }
+    }
+
+    fn extent(&self) -> Option<[Decimal; 2]> {
+        match &self.values {
+            Distinct::Lattice(scale, offsets) => Some([scale.value(*offsets.first()?), scale.value(*offsets.last()?)]),
+            Distinct::Other(values) => Some([values.first()?.number()?.clone(), values.last()?.number()?.clone()]),
         }
     }
 

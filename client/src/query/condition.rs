@@ -3,7 +3,8 @@
 use skyveil_values::{ColumnNotation, ColumnType, Kind, Notation, Pairs, Target, composed, printable};
 use skyveil_views::{Comparison, Condition, Value};
 
-use super::{Columns, Query};
+use super::Query;
+use super::columns::Columns;
 
 /// The most characters of a condition that an error quotes.
 const QUOTED: usize = 80;
@@ -119,7 +120,7 @@ fn by_value(
     let test = Condition { column, comparison, values: vec![read(bound)?] };
     let mut passing = Vec::new();
     for text in columns.texts(column) {
-        passing.extend(test.holds(&read(text)?).then(|| Value::Text(text.to_owned())));
+        passing.extend(test.holds(Some(&read(text)?)).then(|| Value::Text(text.to_owned())));
     }
     Ok(Some(passing))
 }

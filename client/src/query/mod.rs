@@ -1,15 +1,14 @@
 //! A query in the user's words, and how those become a question about one snapshot's columns.
 
+mod columns;
 mod condition;
+mod matching;
 pub(crate) mod notices;
+mod pose;
 
-use std::borrow::Cow;
-
-use skyveil_catalog::{Catalog, RunCatalog};
-use skyveil_values::{ColumnNotation, ColumnType, Doubt, Notation, Target, composed, find_column, printable};
-use skyveil_views::{Coding, Question, Value};
-
-use crate::{Answer, Error, ErrorKind};
+pub use matching::Further;
+pub(crate) use pose::Posed;
+use skyveil_values::{ColumnType, Notation, Target};
 
 /// What to ask of an index: a point, and which rows to compare with it and return.
 ///
@@ -26,6 +25,18 @@ use crate::{Answer, Error, ErrorKind};
 ///     .fronts(2)
 ///     .sort("age")
 ///     .limit(5);
+///
+/// // Four controls for a case: the nearest other patients of her sex, within three years of her age.
+/// let controls = Query::new()
+///     .at("age", "61")
+///     .at("creatinine", "1.1")
+///     .at("sex", "F")
+///     .at("id", "P0417")
+///     .same("sex")
+///     .other("id")
+///     .within("age", "3")
+///     .all_fronts()
+///     .nearest(4);
 /// ```
 ///
 /// The parts apply in that order, however the calls are ordered. Nothing is checked until
@@ -35,8 +46,14 @@ use crate::{Answer, Error, ErrorKind};
 pub struct Query {
     at: Vec<(String, Given)>,
     conditions: Vec<String>,
+    within: Vec<(String, String)>,
+    same: Vec<String>,
+    other: Vec<String>,
     by: Vec<String>,
-    fronts: Option<u32>,
+    fronts: Option<Fronts>,
+    nearest: Option<usize>,
+    scales: Vec<(String, String)>,
+    carry: Vec<String>,
     sort: Option<String>,
     limit: Option<usize>,
     /// The flags of a command line. A program has none, and writes 1.234 with a point whatever the build's flags were.
@@ -44,11 +61,24 @@ pub struct Query {
     types: Vec<(String, ColumnType)>,
 }
 
+#[derive(Clone, Copy, Debug)]
+enum Fronts {
+    Count(u32),
+    All,
+}
+
 #[derive(Clone, Debug)]
 enum Given {
     Text(String),
     /// With the text that it was read from, if any.
     Read(Option<Target>, String),
+}
+
+impl Given {
+    fn text(&self) -> &str {
+        let (Self::Text(text) | Self::Read(_, text)) = self;
+        text
+    }
 }
 
 impl Query {
@@ -65,6 +95,9 @@ impl Query {
     }
 
     /// What to be close to in an indexed column: a value as the table would spell it, or `min`, `max` or `any`.
+    ///
+    /// It also gives the query's own value in a column that [`Query::same`], [`Query::other`] or [`Query::carry`] names.
+    /// There an empty text says that the query has none.
     pub fn at(mut self, column: impl Into<String>, value: impl Into<String>) -> Self {
         self.at.push((column.into(), Given::Text(value.into())));
         self
@@ -85,6 +118,27 @@ impl Query {
         self
     }
 
+    /// Lets only the rows take part that are at most so far from the query in an indexed column. For times the amount
+    /// is a duration, such as `30d`, and for ordered words a number of steps.
+    pub fn within(mut self, column: impl Into<String>, amount: impl Into<String>) -> Self {
+        self.within.push((column.into(), amount.into()));
+        self
+    }
+
+    /// Lets only the rows take part that have the query's own value in an indexed or filter column. If the query has
+    /// none, no row does.
+    pub fn same(mut self, column: impl Into<String>) -> Self {
+        self.same.push(column.into());
+        self
+    }
+
+    /// Lets the rows that have the query's own value in a column take no part, so that they dominate nothing. It may be
+    /// any column of the table, such as an id. One that is neither indexed nor a filter is compared by its text.
+    pub fn other(mut self, column: impl Into<String>) -> Self {
+        self.other.push(column.into());
+        self
+    }
+
     /// Gives a separate answer for each value of an indexed or filter column, or for each combination of several.
     /// The rows that lack a value are a group of their own, which comes last.
     ///
@@ -96,7 +150,34 @@ impl Query {
 
     /// Gives the answer, then the answer of the rows that are left, `count` times.
     pub fn fronts(self, count: u32) -> Self {
-        Self { fronts: Some(count), ..self }
+        Self { fronts: Some(Fronts::Count(count)), ..self }
+    }
+
+    /// Lets all rows compete to be [nearest](Query::nearest), which gives the plain nearest neighbours.
+    pub fn all_fronts(self) -> Self {
+        Self { fronts: Some(Fronts::All), ..self }
+    }
+
+    /// Keeps, of the fronts that are asked for, the `rows` rows of each group with the least overall distance, in that
+    /// order. It excludes [`Query::sort`] and [`Query::limit`].
+    ///
+    /// The overall distance is the sum of `|value - query| / scale` over the columns that take part. A column's
+    /// [scale](Query::scale) is by default its range in the table. Ties go by row number.
+    pub fn nearest(self, rows: usize) -> Self {
+        Self { nearest: Some(rows), ..self }
+    }
+
+    /// Counts so much in an indexed column as 1 of overall distance. The amount is spelled as for [`Query::within`].
+    pub fn scale(mut self, column: impl Into<String>, amount: impl Into<String>) -> Self {
+        self.scales.push((column.into(), amount.into()));
+        self
+    }
+
+    /// Copies the query's own value in a column to [`Answer::carried`](crate::Answer::carried). The table need not have
+    /// that column.
+    pub fn carry(mut self, column: impl Into<String>) -> Self {
+        self.carry.push(column.into());
+        self
     }
 
     /// Orders the rows of each front by their distance from the query in an indexed column.
@@ -130,197 +211,4 @@ impl Query {
     pub fn notation(self, notation: Notation) -> Self {
         Self { notation: Some(notation), ..self }
     }
-
-    pub(crate) fn pose(&self, catalog: &Catalog) -> Result<Question, Error> {
-        self.columns(catalog)
-            .and_then(|columns| self.question(&columns))
-            .map_err(|why| Error::new(ErrorKind::Query, why))
-    }
-
-    /// Adds notices of values that may not have been read as they were meant, or fails for one that surely was not.
-    pub(crate) fn review(&self, catalog: &Catalog, answer: &mut Answer) -> Result<(), Error> {
-        let columns = self.columns(catalog).map_err(|why| Error::new(ErrorKind::Query, why))?;
-        let flags = self.notation.unwrap_or_default();
-        let mut room = Self::MAX_VALUES;
-        let mut texts = Vec::new();
-        for (name, Given::Text(text) | Given::Read(_, text)) in &self.at {
-            texts.extend(columns.indexed(name).ok().map(|column| (column, text.clone())));
-        }
-        for text in &self.conditions {
-            _ = condition::read(text, &columns, &flags, &mut room, &mut |column, text| {
-                texts.push((column, text.to_owned()))
-            });
-        }
-        for (column, text) in texts {
-            let notation = &columns.notations[column];
-            let name = &columns.names[column];
-            let position = answer.names.iter().position(|own| own == name);
-            let cells = answer.rows.iter().filter_map(|row| Some(row.values.get(position?)?.as_str()));
-            // An empty answer has no cells to judge by.
-            let coded =
-                catalog.runs.iter().map(|run| &run.columns[column]).filter(|_| !notation.assumed && text.contains('%'));
-            let largest = coded.filter_map(|own| own.number(own.highest)).max().map(|value| value.to_string());
-            let about = |doubt| format!("column \"{}\": {doubt}", printable(name));
-            match notation.doubt(&text, &flags, cells.chain(largest.as_deref())) {
-                Some(Doubt::Refusal(doubt)) => return Err(Error::new(ErrorKind::Query, about(doubt))),
-                Some(Doubt::Warning(doubt)) if !answer.notices.contains(&about(doubt.clone())) => {
-                    answer.notices.push(about(doubt))
-                }
-                Some(Doubt::Warning(_)) | None => {}
-            }
-        }
-        Ok(())
-    }
-
-    fn columns<'a>(&self, catalog: &'a Catalog) -> Result<Columns<'a>, String> {
-        let mut columns = Columns::of(catalog);
-        for (name, holds) in &self.types {
-            let column = columns.testable(name)?;
-            columns.notations[column] = Cow::Owned(columns.notations[column].refined(name, holds)?);
-        }
-        // Someone else may write a query than wrote the table, so only what a flag has said counts.
-        for own in columns.notations.iter_mut().filter(|own| own.given.or(own.seen) != Notation::default()) {
-            let own = own.to_mut();
-            own.seen = if self.notation.is_some() { Notation::default() } else { std::mem::take(&mut own.given) };
-        }
-        Ok(columns)
-    }
-
-    fn question(&self, columns: &Columns<'_>) -> Result<Question, String> {
-        let fronts = self.fronts.unwrap_or(1);
-        if !(1..=Self::MAX_FRONTS).contains(&fronts) {
-            return Err(format!("a query can ask for 1 to {} fronts, not {fronts}", Self::MAX_FRONTS));
-        } else if self.limit == Some(0) {
-            return Err("a limit must be at least 1".to_owned());
-        } else if self.conditions.len() > Self::MAX_CONDITIONS {
-            let most = Self::MAX_CONDITIONS;
-            let count = self.conditions.len();
-            return Err(format!("a query can have at most {most} conditions, and this has {count}"));
-        }
-        let at = self.targets(columns)?;
-        let mut room = Self::MAX_VALUES;
-        let flags = self.notation.unwrap_or_default();
-        let condition = |text: &String| condition::read(text, columns, &flags, &mut room, &mut |_, _| {});
-        let conditions = self.conditions.iter().map(condition).collect::<Result<_, _>>()?;
-        let mut by = Vec::new();
-        for name in self.by.iter().flat_map(|names| columns.split(names)) {
-            let column = columns.testable(name)?;
-            by.extend((!by.contains(&column)).then_some(column));
-        }
-        let sort = self.sort.as_ref().map(|name| match columns.indexed(name) {
-            Ok(column) if at[column].is_none() => {
-                Err(format!("the answer cannot be sorted by \"{}\": with any, it has no distance", printable(name)))
-            }
-            found => found.map_err(|why| format!("the answer cannot be sorted: {why}")),
-        });
-        Ok(Question { sort: sort.transpose()?, at, conditions, by, fronts, limit: self.limit })
-    }
-
-    /// In the order of the indexed columns.
-    fn targets(&self, columns: &Columns<'_>) -> Result<Vec<Option<Target>>, String> {
-        let mut targets = vec![None; columns.indexed];
-        for (name, given) in &self.at {
-            let column = columns.indexed(name)?;
-            let target = match given {
-                Given::Text(text) if !Target::is_any(text) => {
-                    let target = columns.notations[column].target(text, &self.notation.unwrap_or_default());
-                    Some(target.map_err(|why| format!("column \"{}\": {why}", printable(name)))?)
-                }
-                Given::Text(_) => None,
-                Given::Read(target, _) => target.clone(),
-            };
-            if targets[column].replace(target).is_some() {
-                return Err(format!("the query gives column \"{}\" twice", printable(name)));
-            }
-        }
-        let lacking = |name: &str| {
-            format!(
-                "the query has no value for column \"{}\"; it needs {}",
-                printable(name),
-                listed(columns.indexed_names())
-            )
-        };
-        let targets = targets.into_iter().zip(&columns.names).map(|(target, name)| target.ok_or_else(|| lacking(name)));
-        let targets: Vec<Option<Target>> = targets.collect::<Result<_, _>>()?;
-        if targets.iter().all(Option::is_none) {
-            return Err("the query has any in every column; at least one needs a value, min or max".to_owned());
-        }
-        Ok(targets)
-    }
-}
-
-/// The indexed columns of a snapshot, and then its filter columns.
-struct Columns<'a> {
-    names: Vec<String>,
-    notations: Vec<Cow<'a, ColumnNotation>>,
-    /// For each column, the lists of its values in all runs.
-    lists: Vec<Vec<&'a [Value]>>,
-    indexed: usize,
-}
-
-impl<'a> Columns<'a> {
-    fn of(catalog: &'a Catalog) -> Self {
-        let lists = |column: usize| {
-            let list = |run: &'a RunCatalog| match &run.columns[column].coding {
-                Coding::Listed(list) => Some(&list[..]),
-                Coding::Lattice { .. } | Coding::Wide => None,
-            };
-            catalog.runs.iter().filter_map(list).collect()
-        };
-        let names = [catalog.column_names(), catalog.filter_names()].concat();
-        let lists = (0..names.len()).map(lists).collect();
-        Self { names, notations: catalog.notations().collect(), lists, indexed: catalog.columns.len() }
-    }
-
-    /// All that a column of text holds. A text that is in several runs comes several times.
-    fn texts(&self, column: usize) -> impl Iterator<Item = &'a str> + Clone {
-        self.lists[column].iter().copied().flatten().filter_map(Value::text)
-    }
-
-    /// The texts of a column that say the same as `text`: with its letters composed or not, and where there is nothing
-    /// but true and false, in each format's own spelling of those.
-    fn spellings(&self, column: usize, text: &str) -> Vec<String> {
-        let is_truth = |text: &str| text.eq_ignore_ascii_case("true") || text.eq_ignore_ascii_case("false");
-        let truth = |text: &str| ColumnNotation::from(ColumnType::Boolean).value(text).ok().flatten();
-        let wanted = composed(text.trim());
-        let spellings: Vec<&str> = if self.texts(column).all(is_truth) {
-            self.texts(column).filter(|own| truth(own) == truth(text)).collect()
-        } else if wanted.is_ascii() {
-            Vec::new()
-        } else {
-            self.texts(column).filter(|own| composed(own) == wanted).collect()
-        };
-        if spellings.is_empty() {
-            vec![wanted.into_owned()]
-        } else {
-            spellings.into_iter().map(str::to_owned).collect()
-        }
-    }
-
-    fn indexed_names(&self) -> &[String] {
-        &self.names[..self.indexed]
-    }
-
-    fn indexed(&self, name: &str) -> Result<usize, String> {
-        find_column(self.indexed_names(), name).map_err(|_| {
-            format!("\"{}\" is not an indexed column; those are {}", printable(name), listed(self.indexed_names()))
-        })
-    }
-
-    /// The names in a list with commas, unless it is one column's name.
-    fn split<'n>(&self, names: &'n str) -> Vec<&'n str> {
-        if self.testable(names).is_ok() { vec![names] } else { names.split(',').collect() }
-    }
-
-    fn testable(&self, name: &str) -> Result<usize, String> {
-        find_column(&self.names, name).map_err(|_| {
-let name = printable(name);
-let all = listed(&self.names);
-            format!("\"{name}\" is neither an indexed nor a filter column; those are {all}. `skyveil build --filters` names more")
-        })
-    }
-}
-
-fn listed(names: &[String]) -> String {
-    printable(&names.join(", ")).into_owned()
 }

@@ -33,6 +33,7 @@ pub(crate) fn notices(catalog: &Catalog, question: &Question) -> Vec<String> {
                     format!("no row has \"{}\" in column \"{name}\"{}", printable(text), advice(catalog, column, text))
                 })
             }
+            Comparison::Other => None,
             _ => ColumnType::is_value(text)
                 .then(|| format!("column \"{name}\" holds text, so it is compared letter by letter")),
         }

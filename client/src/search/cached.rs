@@ -7,6 +7,7 @@ use quick_cache::Weighter;
 use quick_cache::sync::Cache;
 use skyveil_catalog::{Mapping, Snapshot};
 use skyveil_index_format::{ObjectId, Span};
+use skyveil_views::Extents;
 
 use super::private::InnerPages;
 
@@ -37,6 +38,7 @@ pub(crate) struct CachedSnapshot {
     pub(super) mappings: Vec<OnceLock<Arc<Mapping>>>,
     /// Only private reads fill it.
     pub(super) inner: InnerPages,
+    pub(super) extents: OnceLock<Extents>,
 }
 
 impl CachedSnapshot {
@@ -47,7 +49,7 @@ impl CachedSnapshot {
         let mappings =
             mapping_keys(&snapshot).map(|key| known.get(&key).copied().cloned().unwrap_or_default()).collect();
         let inner = InnerPages::new(&snapshot, before.map(|before| (&before.snapshot, &before.inner)));
-        Self { names: snapshot.catalog.names.as_slice().into(), mappings, inner, snapshot }
+        Self { names: snapshot.catalog.names.as_slice().into(), mappings, inner, extents: OnceLock::new(), snapshot }
     }
 }
 

@@ -26,7 +26,7 @@ impl<'a> SnapshotSearch<'a> {
 
     /// An opened inner page, if it is at hand.
     pub(super) fn kept(&self, read: Read, id: PageId) -> Option<Arc<[u8]>> {
-        if self.padding.is_some() { self.cached.inner.get(read) } else { self.pages.get(&id) }
+        if self.exchange.transport.is_private() { self.cached.inner.get(read) } else { self.pages.get(&id) }
     }
 
     pub(super) fn blame(&self, context: Context) -> impl FnOnce(Malformed) -> Error {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use skyveil_catalog::{ChunkCodec, Context, Record, RecordParts};
+use skyveil_catalog::{ChunkCodec, Context, RecordParts};
 use skyveil_index_format::wire::{Ask, Read};
 use skyveil_index_format::{Chunks, Malformed, PackId, Packs, Place, RunId, Slot};
 
@@ -10,6 +10,8 @@ use super::parts::SnapshotSearch;
 use super::private::Round;
 use crate::Error;
 use crate::exchange::Awaited;
+
+type TakeRecord<'a> = &'a mut dyn FnMut(RunId, Slot, &[u8]) -> Result<(), Error>;
 
 /// A record that did not fit its home.
 struct Overflowing {
@@ -21,19 +23,11 @@ struct Overflowing {
 }
 
 impl<'a> SnapshotSearch<'a> {
-    /// Calls `visit` once with the record in each of the slots, which are in order.
-    pub(super) fn records(
-        &mut self,
-        slots: &[(RunId, Slot)],
-        mut visit: impl FnMut(RunId, Slot, Record<'_>) -> Result<(), Malformed>,
-    ) -> Result<(), Error> {
-        let snapshot = self.snapshot();
-        let mut take = |run: RunId, slot: Slot, plain: &[u8]| {
-            snapshot.read_record(run, slot, plain, |record| visit(run, slot, record)).map_err(Error::of_store)
-        };
+    /// Calls `take` once with the plain record in each of the slots, which are in order.
+    pub(super) fn records(&mut self, slots: &[(RunId, Slot)], take: TakeRecord<'_>) -> Result<(), Error> {
         if self.packs(RunId::MAIN).chunks.is_some() {
-            let overflowing = self.homes(slots, &mut take)?;
-            return self.overflows(overflowing, &mut take);
+            let overflowing = self.homes(slots, take)?;
+            return self.overflows(overflowing, take);
         }
         let mut records = Awaited::one_each(Ask::Rows(slots.iter().map(|&(_, slot)| slot).collect()));
         while let Some(part) = self.exchange.next(&mut records)? {
@@ -43,11 +37,7 @@ impl<'a> SnapshotSearch<'a> {
         Ok(())
     }
 
-    fn homes(
-        &mut self,
-        slots: &[(RunId, Slot)],
-        take: &mut impl FnMut(RunId, Slot, &[u8]) -> Result<(), Error>,
-    ) -> Result<Vec<Overflowing>, Error> {
+    fn homes(&mut self, slots: &[(RunId, Slot)], take: TakeRecord<'_>) -> Result<Vec<Overflowing>, Error> {
         let home = |&(run, slot): &(RunId, Slot)| (run, slot.0 / self.chunks(run).slots);
         let homes: Vec<&[(RunId, Slot)]> = slots.chunk_by(|a, b| home(a) == home(b)).collect();
         let read = |own: &&[(RunId, Slot)]| {
@@ -80,11 +70,7 @@ impl<'a> SnapshotSearch<'a> {
         Ok(overflowing)
     }
 
-    fn overflows(
-        &mut self,
-        records: Vec<Overflowing>,
-        take: &mut impl FnMut(RunId, Slot, &[u8]) -> Result<(), Error>,
-    ) -> Result<(), Error> {
+    fn overflows(&mut self, records: Vec<Overflowing>, take: TakeRecord<'_>) -> Result<(), Error> {
         let chunks_of = |&Overflowing { run, slot, ref overflow, .. }: &Overflowing| {
             let packs = self.packs(run);
             let chunks = self.chunks(run);

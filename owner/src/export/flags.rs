@@ -1,7 +1,8 @@
 //! The flags with which a build from an export gives the same answers as the index that it came from.
 
+use skyveil_catalog::CellType;
 use skyveil_catalog::{Catalog, Missing};
-use skyveil_dataset::{CellType, id_column};
+use skyveil_dataset::id_column;
 use skyveil_table::{Asked, ReadOptions, notation_flags};
 use skyveil_values::{ColumnType, as_list};
 

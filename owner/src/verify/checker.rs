@@ -8,7 +8,7 @@ use skyveil_client::internal::{Internal, Trace};
 use skyveil_dataset::Dataset;
 use skyveil_job::Error;
 use skyveil_values::{Decimal, Target};
-use skyveil_views::{Coded, Comparison, Condition, Question, Reference, Value};
+use skyveil_views::{Coded, Comparison, Condition, Order, Question, Reference, Value};
 
 /// Questions group only by a column with at most this many values, since each value adds a whole answer.
 const MOST_GROUPS: usize = 20;
@@ -97,7 +97,8 @@ impl Checker {
         let few: Vec<usize> = columns.filter(|&column| self.reference.distinct(column) <= MOST_GROUPS).collect();
         question.by.extend(few.choose(random).copied().filter(|_| random.random_bool(0.4)));
         question.fronts = [1, 1, 2, 3][random.random_range(0..4)];
-        question.sort = random.random_bool(0.3).then_some(kept);
+        question.order =
+            [Order::Front, Order::Column(kept), Order::Nearest(Vec::new())][random.random_range(0..3)].clone();
         question.limit = random.random_bool(0.3).then(|| random.random_range(1..20));
         question
     }

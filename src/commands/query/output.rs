@@ -4,8 +4,8 @@ use std::io::{self, Write};
 
 use serde_json::{Map, Value, json};
 use skyveil_client::{Answer, Row};
-use skyveil_table::{CsvWriter, write_aligned};
-use skyveil_values::unused_name;
+use skyveil_table::{CsvWriter, short_distances, write_aligned};
+use skyveil_values::{carried_names, printable, unused_name};
 
 use crate::console::write_json;
 
@@ -25,6 +25,7 @@ pub(crate) struct OwnColumns {
     /// Which query it answers, where there may be several.
     pub(crate) query: bool,
     pub(crate) front: bool,
+    pub(crate) distance: bool,
 }
 
 pub(crate) struct Printer<W> {
@@ -42,33 +43,44 @@ impl<W: Write> Printer<W> {
 
     pub(crate) fn print(&mut self, answer: &Answer) -> io::Result<()> {
         self.queries += 1;
-        let OwnColumns { query: numbered, front } = self.own;
-        let cells = |row: &Row| -> Vec<String> {
-            let own = [Some(row.number().to_string()), front.then(|| row.front().to_string())];
-            own.into_iter().flatten().chain(row.values().iter().cloned()).collect()
-        };
         match self.format {
-            Format::Json => write_json(&mut self.out, &as_json(answer, front)),
-            Format::Table => {
-                if numbered {
-                    writeln!(self.out, "{}query {}", if self.queries > 1 { "\n" } else { "" }, self.queries)?;
-                }
-                write_aligned(
-                    &mut self.out,
-                    &header(answer, false, front),
-                    &answer.rows().iter().map(cells).collect::<Vec<_>>(),
-                )
-            }
-            Format::Csv => {
-                let mut csv = CsvWriter::new(&mut self.out, self.terminal);
-                if self.queries == 1 {
-                    csv.write_row(header(answer, numbered, front))?;
-                }
-                let query = numbered.then(|| self.queries.to_string());
-                answer.rows().iter().try_for_each(|row| csv.write_row(query.iter().chain(&cells(row))))?;
-                csv.flush()
-            }
+            Format::Json => write_json(&mut self.out, &as_json(answer, self.own)),
+            Format::Table => self.print_table(answer),
+            Format::Csv => self.print_csv(answer),
         }
+    }
+
+    fn print_table(&mut self, answer: &Answer) -> io::Result<()> {
+        let number = self.own.query.then(|| format!("query {}", self.queries));
+        let carried = answer.carried().iter().map(|(name, text)| format!("{name} {text}"));
+        let title = Vec::from_iter(number.into_iter().chain(carried)).join(", ");
+        if !title.is_empty() {
+            writeln!(self.out, "{}{}", if self.queries > 1 { "\n" } else { "" }, printable(&title))?;
+        }
+        let distance = short_distances(answer.rows().iter().filter_map(Row::distance));
+        let rows = Vec::from_iter(answer.rows().iter().map(|row| self.own.cells(row, &distance)));
+        write_aligned(&mut self.out, &self.own.header(answer), &rows)
+    }
+
+    fn print_csv(&mut self, answer: &Answer) -> io::Result<()> {
+        let mut csv = CsvWriter::new(&mut self.out, self.terminal);
+        if self.queries == 1 {
+            let mut header = self.own.header(answer);
+            let query = self.own.query.then(|| unused_name("query", answer.columns()));
+            header.splice(..0, query);
+            let carried = carried_names(answer.carried().iter().map(|(name, _)| &**name), &header);
+            let beside = usize::from(self.own.query);
+            header.splice(beside..beside, carried);
+            csv.write_row(header)?;
+        }
+        let query = self.own.query.then(|| self.queries.to_string());
+        for row in answer.rows() {
+            let carried = answer.carried().iter().map(|(_, text)| text);
+            csv.write_row(
+                query.iter().chain(carried).chain(&self.own.cells(row, &|distance| format!("{distance:?}"))),
+            )?;
+        }
+        csv.flush()
     }
 
     pub(crate) fn finish(mut self) -> io::Result<()> {
@@ -76,24 +88,36 @@ impl<W: Write> Printer<W> {
     }
 }
 
-/// Our own columns, under names that the table does not use, and then the table's.
-fn header(answer: &Answer, query: bool, front: bool) -> Vec<String> {
-    let own = [query.then_some("query"), Some("row"), front.then_some("front")];
-    own.into_iter()
-        .flatten()
-        .map(|name| unused_name(name, answer.columns()))
-        .chain(answer.columns().iter().cloned())
-        .collect()
+impl OwnColumns {
+    /// Those of a row, under names that the table does not use, and then the table's.
+    fn header(self, answer: &Answer) -> Vec<String> {
+        let own = [Some("row"), self.front.then_some("front"), self.distance.then_some("distance")];
+        let own = own.into_iter().flatten().map(|name| unused_name(name, answer.columns()));
+        own.chain(answer.columns().iter().cloned()).collect()
+    }
+
+    fn cells(self, row: &Row, distance: &dyn Fn(f64) -> String) -> Vec<String> {
+        let front = self.front.then(|| row.front().to_string());
+        let own = [Some(row.number().to_string()), front, row.distance().map(distance)];
+        own.into_iter().flatten().chain(row.values().iter().cloned()).collect()
+    }
 }
 
-fn as_json(answer: &Answer, front: bool) -> Value {
+/// The scales that an answer's distances have, if any.
+pub(crate) fn scales_in_words(answer: &Answer) -> Option<String> {
+    let scales = Vec::from_iter(answer.scales().iter().map(|(name, amount)| format!("{name}={amount}")));
+    (!scales.is_empty()).then(|| format!("Distances have the scales {}.", scales.join(", ")))
+}
+
+fn as_json(answer: &Answer, own: OwnColumns) -> Value {
+    let object = |pairs: &[(String, String)]| Value::from_iter(pairs.iter().cloned());
     let row = |row: &Row| {
-        let values: Map<_, _> =
-            answer.columns().iter().cloned().zip(row.values().iter().map(|text| text.as_str().into())).collect();
-        match front {
-            true => json!({"row": row.number(), "front": row.front(), "values": values}),
-            false => json!({"row": row.number(), "values": values}),
-        }
+        let mut keys = Map::from_iter([("row".to_owned(), row.number().into())]);
+        keys.extend(own.front.then(|| ("front".to_owned(), row.front().into())));
+        keys.extend(row.distance().map(|distance| ("distance".to_owned(), distance.into())));
+        let values = answer.columns().iter().cloned().zip(row.values().iter().cloned());
+        keys.insert("values".to_owned(), values.collect());
+        keys
     };
     let stats = answer.stats();
     let mut line = json!({
@@ -107,6 +131,12 @@ fn as_json(answer: &Answer, front: bool) -> Value {
         },
         "snapshot": answer.snapshot(),
     });
+    if own.distance {
+        line["scales"] = object(answer.scales());
+    }
+    if !answer.carried().is_empty() {
+        line["carry"] = object(answer.carried());
+    }
     if !answer.notices().is_empty() {
         line["notices"] = answer.notices().into();
     }

@@ -106,6 +106,11 @@ impl<T: Copy> Front<T> {
         self.items.push(item);
     }
 
+    /// What was added with the points that it holds.
+    pub fn items(&self) -> &[T] {
+        &self.items
+    }
+
     /// Whether enough points wait for [`Front::rank`] to be worth its cost.
     pub fn is_due(&self) -> bool {
         self.items.len() - self.ranked >= self.ranked.max(LEAST_WAITING)

@@ -24,6 +24,7 @@
 #![warn(missing_docs)]
 
 mod catalog;
+mod cells;
 mod chunks;
 mod foreign;
 mod history;
@@ -37,6 +38,7 @@ pub mod v1;
 mod views;
 
 pub use catalog::{BatchId, Catalog, Filter, IndexedColumn, Missing, order_warning};
+pub use cells::CellType;
 pub use chunks::{ChunkCodec, RecordParts};
 pub use history::{Breach, Gap, MAX_LINKS, Mark, Verdict};
 pub use precomputed::PrecomputedCatalog;

@@ -14,7 +14,7 @@ use skyveil_table::Table;
 use skyveil_values::{Decimal, printable};
 use skyveil_views::{self as views, Coded, Coding, Entries, MAX_FILTERS, MAX_LISTED};
 
-use crate::cells::CellType;
+use crate::cells::survey_types;
 use crate::geometry::{Computed, Geometry};
 use crate::ids::check_ids;
 use crate::input::TableSource;
@@ -63,7 +63,7 @@ impl Dataset {
         let least = footprint::reading(table.len(), columns.len() + filters.len());
         table.shrink_to(job.limits.room_beside(least, "reading the table's values")? / 2)?;
         let values = Values::read(&table, &wanted(&columns), &wanted(&filters), missing, progress)?;
-        let types = CellType::survey(&mut table, &columns)?;
+        let types = survey_types(&mut table, &columns)?;
         id_column.map_or(Ok(()), |column| check_ids(&table, &values.rows, column, types[column]))?;
         let id_column = id_column.map(|column| column as u32);
         let last_row = table.len() as u64;

@@ -3,13 +3,12 @@
 use std::hash::{Hash, Hasher};
 use std::ops::Range;
 
-use skyveil_catalog::Catalog;
+use skyveil_catalog::{Catalog, CellType};
 use skyveil_job::{Error, WorkerId};
 use skyveil_table::Table;
 use skyveil_values::composed;
 use skyveil_views::Value;
 
-use crate::cells::CellType;
 use crate::changes::{FoundRow, NewRows};
 use crate::stored::Stored;
 

@@ -4,10 +4,9 @@ use std::collections::{HashMap, HashSet};
 use std::hash::BuildHasher;
 
 use rayon::prelude::*;
+use skyveil_catalog::CellType;
 use skyveil_job::{Error, RowFault};
 use skyveil_table::Table;
-
-use crate::cells::CellType;
 
 /// Fails unless each of the rows, which are in order, has an id of its own in `column`.
 pub fn check_ids(table: &Table, rows: &[u32], column: usize, cells: CellType) -> Result<(), Error> {

@@ -28,7 +28,7 @@ mod stored;
 mod values;
 
 pub use batch::Batch;
-pub use cells::CellType;
+pub use cells::note_types;
 pub use changes::{Change, Changes, Deletes, FoundRow, NewRows, Tally, align, check_size, storable_values};
 pub use dataset::{Dataset, digest_of};
 pub use fingerprint::{Fingerprint, fingerprints_of_store, fingerprints_of_table};

@@ -2,11 +2,10 @@
 
 use std::collections::{HashMap, HashSet, VecDeque};
 
-use skyveil_catalog::Catalog;
+use skyveil_catalog::{Catalog, CellType};
 use skyveil_job::{Error, RowFault};
 use skyveil_views::Value;
 
-use crate::cells::CellType;
 use crate::changes::{Change, Changes, Deletes};
 use crate::fingerprint::comparable;
 use crate::stored::PlainRow;

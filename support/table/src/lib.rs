@@ -34,5 +34,5 @@ pub use read::options::{
 pub use read::source::Input;
 pub use rows::{Row, Segment, TableBuilder};
 pub use table::Table;
-pub use write::{CsvWriter, write_aligned};
+pub use write::{CsvWriter, short_distances, write_aligned};
 pub use zones::zone_named;

@@ -54,6 +54,16 @@ pub(crate) fn keep_kind(error: csv::Error) -> io::Error {
     }
 }
 
+/// Writes distances for a reader: all with the same decimals, which give the largest of these three digits or more.
+pub fn short_distances(all: impl Iterator<Item = f64>) -> impl Fn(f64) -> String {
+    let largest = all.fold(0.0, f64::max);
+    let decimals = if largest > 0.0 { (2.0 - largest.log10().floor()).max(3.0) as usize } else { 3 };
+    move |distance| match decimals > 12 || largest > 1e12 {
+        true => format!("{distance:.3e}"),
+        false => format!("{distance:.decimals$}"),
+    }
+}
+
 struct Aligned {
     width: usize,
     numeric: bool,

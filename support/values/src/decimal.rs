@@ -182,7 +182,7 @@ impl Decimal {
         self.short() == Some(0)
     }
 
-    pub(crate) fn is_negative(&self) -> bool {
+    pub fn is_negative(&self) -> bool {
         self.negative
     }
 

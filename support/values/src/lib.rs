@@ -11,6 +11,7 @@
 //! # Ok::<(), skyveil_values::ValueError>(())
 //! ```
 
+mod amount;
 mod cells;
 mod choice;
 mod column_type;
@@ -40,7 +41,8 @@ pub use kind::{Kind, Target};
 pub use missing::{is_mark, is_missing, is_missing_text};
 pub use nameless::position;
 pub use names::{
-    NameError, as_list, composed, find_column, find_columns, find_in_file, fold, unique_names, unused_name,
+    NameError, as_list, carried_names, composed, find_column, find_columns, find_in_file, fold, unique_names,
+    unused_name,
 };
 pub use notation::ColumnNotation;
 pub use number::{has_leading_zero, is_infinity, is_number};

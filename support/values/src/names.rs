@@ -40,6 +40,16 @@ pub fn unused_name(name: &str, names: &[String]) -> String {
     name
 }
 
+/// The names under which the columns of a query stand beside the `taken` ones. One that is taken gets `query_` before it.
+pub fn carried_names<'a>(names: impl Iterator<Item = &'a str>, taken: &[String]) -> Vec<String> {
+    let mut all = taken.to_vec();
+    for name in names {
+        let is_free = unused_name(name, &all) == name;
+        all.push(if is_free { name.to_owned() } else { unused_name(&format!("query_{name}"), &all) });
+    }
+    all.split_off(taken.len())
+}
+
 pub fn find_in_file(file: Option<&str>, names: &[String], wanted: &str) -> Result<usize, NameError> {
     let exactly = |wanted: &str| names.iter().position(|name| name == wanted);
     if let Some(index) = exactly(wanted).or_else(|| exactly(wanted.trim())) {

@@ -6,6 +6,7 @@ use skyveil_stages::Front;
 
 use super::SearchedRun;
 use super::selection::Selection;
+use crate::metric::just_above;
 use crate::{Inner, Key, MISSING, Value};
 
 /// A box that may hold more groups than this is taken to be open, which costs less than finding out.
@@ -18,12 +19,53 @@ pub(super) struct Seen {
     pub(super) slot: Slot,
     /// Where its keys begin in the search's list of them.
     pub(super) keys: usize,
+    /// Its overall distance, if the question asks for that.
+    pub(super) distance: f64,
+}
+
+/// An entry that lies beyond its group's radius, and so has not been added.
+#[derive(Clone, Copy)]
+pub(super) struct Waiting {
+    /// At most its overall distance.
+    pub(super) distance: f64,
+    /// Its leaf's place among those that the search holds, and its own place in that.
+    pub(super) leaf: u32,
+    pub(super) entry: u8,
 }
 
 pub(super) struct Group {
     pub(super) front: Front<Seen>,
     /// The run and the slot of all that were added. An entry comes once from each view that it is read in.
     pub(super) added: HashSet<u64>,
+    /// As many entries of the fronts as the limit has rows lie within this overall distance. It is infinite while
+    /// there are fewer. It can grow again, since a nearer entry may push some off the fronts.
+    pub(super) radius: f64,
+    pub(super) waiting: Vec<Waiting>,
+}
+
+impl Group {
+    pub(super) fn new(axes: usize, depth: usize) -> Self {
+        Self { front: Front::new(axes, depth), added: HashSet::default(), radius: f64::INFINITY, waiting: Vec::new() }
+    }
+
+    /// Sets the radius, once the front has been ranked.
+    pub(super) fn measure(&mut self, limit: usize) {
+        let mut distances = Vec::from_iter(self.front.items().iter().map(|seen| seen.distance));
+        self.radius = match limit.checked_sub(1).filter(|&last| last < distances.len()) {
+            Some(last) => just_above(*distances.select_nth_unstable_by(last, f64::total_cmp).1),
+            None => f64::INFINITY,
+        };
+    }
+
+    /// Takes the nearest of the waiting entries that lie within the radius, up to so many.
+    pub(super) fn take_due(&mut self, most: usize) -> Vec<Waiting> {
+        let mut due = Vec::from_iter(self.waiting.extract_if(.., |own| own.distance <= self.radius));
+        if due.len() > most {
+            due.select_nth_unstable_by(most, |a, b| a.distance.total_cmp(&b.distance));
+            self.waiting.extend(due.drain(most..));
+        }
+        due
+    }
 }
 
 /// Numbers the groups. One value has other keys in other runs, so they are known by their values.

@@ -3,22 +3,30 @@
 //! It ends only when every run has a view with no open leaf. Every page is reached from its parent, so whoever can
 //! trust the pages has proved the answer complete.
 
+mod doubts;
 mod found;
 mod fronts;
 mod gauge;
 mod groups;
+mod held;
+mod overall;
+mod ruler;
 mod selection;
+mod steps;
+mod survey;
 mod walk;
 
 use std::sync::Arc;
 
 pub use found::{Found, Standing};
 use fronts::Fronts;
+use held::HeldLeaves;
+pub use steps::usual_answer;
 use walk::Walk;
 
 use skyveil_index_format::{Malformed, PageKind, Slot};
 
-use crate::{CodedColumn, Key, Question, Trees};
+use crate::{CodedColumn, Extents, Key, Question, Trees};
 
 /// One of the indexes that together hold a table.
 #[derive(Clone, Copy, Debug)]
@@ -81,15 +89,23 @@ pub struct ReadBound {
 pub struct Search<'a> {
     fronts: Fronts<'a>,
     walks: Vec<Option<Walk<'a>>>,
+    held: HeldLeaves,
     entries_read: u64,
 }
 
 impl<'a> Search<'a> {
-    /// Reads nothing yet.
-    pub fn new(runs: &'a [SearchedRun<'a>], question: &'a Question) -> Self {
-        let fronts = Fronts::new(runs, question);
+    /// Reads nothing yet. `extents` must be given if the question [needs them](Question::needs_extents).
+    pub fn new(runs: &'a [SearchedRun<'a>], question: &'a Question, extents: Option<&Extents>) -> Self {
+        let fronts = Fronts::new(runs, question, extents);
         let walk = |(number, run): (usize, &SearchedRun<'a>)| Some(Walk::new(number, run.trees?, run.columns, &fronts));
-        Self { walks: runs.iter().enumerate().map(walk).collect(), fronts, entries_read: 0 }
+        let walks = runs.iter().enumerate().map(walk).collect();
+        Self { walks, fronts, held: HeldLeaves::new(runs), entries_read: 0 }
+    }
+
+    /// Says, before the first round, that some rows may take no part for a reason that only their records show. The
+    /// answer then stands only if it [is final](Found::is_final). All runs must have trees.
+    pub fn expect_rows_left_out(&mut self) {
+        self.fronts.doubts.get_or_insert_default();
     }
 
     /// From now on, keeps all entries that pass the conditions, for a plot.
@@ -99,7 +115,7 @@ impl<'a> Search<'a> {
 
     /// Those entries, each once.
     pub fn take_watched(&mut self) -> Vec<Watched> {
-        let mut watched = self.fronts.watched.take().unwrap_or_default();
+        let mut watched = self.fronts.watched.as_mut().map(std::mem::take).unwrap_or_default();
         watched.sort_unstable();
         watched.dedup();
         watched
@@ -112,19 +128,21 @@ impl<'a> Search<'a> {
 
     /// Says, before the first round, that the answer among so many points is going to be [added](Search::add).
     pub fn expect_answer_among(&mut self, points: u32) {
-        let axes = self.fronts.gauges.len();
-        self.walks.iter_mut().flatten().for_each(|walk| walk.aim_beside(points, axes));
+        self.walks.iter_mut().flatten().for_each(|walk| walk.aim_beside(points));
     }
 
-    /// Before the first round, that of each run with trees. It is the same for every question.
-    pub fn read_bounds(&self) -> Vec<ReadBound> {
-        self.walks.iter().flatten().map(Walk::read_bound).collect()
+    /// Before the first round, has each run with trees keep to its bound. Those are the same for every question.
+    pub fn keep_to_bounds(&mut self) -> Vec<ReadBound> {
+        self.walks.iter_mut().flatten().map(Walk::keep_to_bound).collect()
     }
 
     /// Reads until the answer is complete.
     pub fn read<P: Pages>(&mut self, pages: &mut P) -> Result<(), P::Error> {
-        while self.walks.iter().flatten().any(|walk| !walk.is_done()) {
+        loop {
             let wanted = self.next_round(pages);
+            if wanted.is_empty() {
+                return Ok(());
+            }
             let mut taken = 0;
             pages.read(&wanted, &mut |id, bytes| {
                 assert_eq!(wanted.get(taken), Some(&id), "pages come in the order in which they were asked for");
@@ -133,13 +151,13 @@ impl<'a> Search<'a> {
             })?;
             assert_eq!(taken, wanted.len(), "a round that succeeds gives every page");
         }
-        Ok(())
     }
 
     /// The pages of one round, for a caller that fetches them itself. It must [take](Search::take) each before the next.
+    /// There are none once the answer is complete.
     pub fn next_round(&mut self, pages: &impl Pages) -> Vec<PageId> {
         let mut wanted = Vec::new();
-        self.fronts.rank();
+        self.fronts.rank(&self.held);
         for walk in self.walks.iter_mut().flatten() {
             walk.next_round(&mut self.fronts, &|id| pages.cached(id), &mut wanted);
         }
@@ -152,11 +170,23 @@ impl<'a> Search<'a> {
     pub fn take(&mut self, id: PageId, bytes: &[u8]) -> Result<(), Malformed> {
         let walk = self.walks[id.run].as_mut().expect("only a walk asks for pages");
         match id.kind {
-            PageKind::Inner => walk.take_inner(id.position, bytes),
-            PageKind::Leaf => walk.codec.leaf(bytes).map(|leaf| {
+            PageKind::Inner => walk.pages.take_inner(id.position, bytes),
+            PageKind::Leaf => walk.pages.codec.leaf(bytes).map(|leaf| {
                 self.entries_read += leaf.count() as u64;
-                self.fronts.take_leaf(id.run, &leaf);
+                self.fronts.take_leaf(id.run, &leaf, self.held.count());
+                if self.fronts.overall.is_some() || self.fronts.doubts.is_some() {
+                    self.held.push(id.run, bytes);
+                }
             }),
+        }
+    }
+
+    /// Opens all boxes again, and takes the leaves in anew.
+    fn start_over(&mut self) {
+        self.walks.iter_mut().flatten().for_each(Walk::start_over);
+        for place in 0..self.held.count() {
+            let (run, leaf) = self.held.get(place);
+            self.fronts.take_leaf(run, &leaf, place);
         }
     }
 
@@ -167,6 +197,6 @@ impl<'a> Search<'a> {
 
     /// The answer, once [`Search::read`] has succeeded.
     pub fn finish(self) -> Found<'a> {
-        self.fronts.finish()
+        Found::new(self)
     }
 }

@@ -4,9 +4,12 @@ use std::ops::Range as Interval;
 
 use foldhash::HashSet;
 use skyveil_stages::{first_lanes, lanes_of};
+use skyveil_values::Decimal;
 
 use super::SearchedRun;
-use crate::{CodedColumn, Comparison, Condition, Inner, Key, Leaf, MISSING, Question, Range, Value};
+use crate::{
+    CodedColumn, Comparison, Condition, Extents, Inner, Key, Leaf, MISSING, Question, Range, Tolerance, Value,
+};
 
 /// The keys of one column that pass.
 struct Passing {
@@ -33,13 +36,25 @@ pub(super) struct Selection {
 }
 
 impl Selection {
-    pub(super) fn new(SearchedRun { columns, trees }: &SearchedRun<'_>, question: &Question) -> Self {
+    pub(super) fn new(
+        SearchedRun { columns, trees }: &SearchedRun<'_>,
+        question: &Question,
+        extents: Option<&Extents>,
+    ) -> Self {
         let passing = |(number, column): (usize, &CodedColumn)| {
-            let mut own = question.conditions.iter().filter(|condition| condition.column == number).peekable();
-            let takes_part = question.at.get(number).is_some_and(Option::is_some);
-            (own.peek().is_some() || (takes_part && column.missing)).then(|| {
-                let all = Vec::from_iter(Some(column.lowest..column.highest + 1).filter(|all| !all.is_empty()));
-                let intervals = own.fold(all, |so_far, condition| common(&so_far, &intervals(column, condition)));
+            let target = question.at.get(number).and_then(Option::as_ref);
+            let conditions = question.conditions.iter().filter(|condition| condition.column == number);
+            let tolerances = question.tolerances.iter().filter(|(own, _)| *own == number);
+            let tolerated = |(_, tolerance): &(usize, Tolerance)| {
+                let at = target.and_then(|target| Extents::value(extents, number, target));
+                at.map_or_else(Vec::new, |at| tolerated(column, at, tolerance))
+            };
+            let mut tests = conditions.map(|own| intervals(column, own)).chain(tolerances.map(tolerated)).peekable();
+            (tests.peek().is_some() || (target.is_some() && column.missing)).then(|| {
+                let lacking = (column.missing && target.is_none()).then_some(MISSING..MISSING + 1);
+                let present = Some(column.lowest..column.highest + 1).filter(|all| !all.is_empty());
+                let all = lacking.into_iter().chain(present).collect();
+                let intervals = tests.fold(all, |so_far: Vec<_>, test| common(&so_far, &test));
                 let keys = intervals.iter().flat_map(|interval| interval.clone().take(u128::BITS as usize));
                 Passing { column: number, set: keys.fold(0, |set, key| set | Range::of(key).set), intervals }
             })
@@ -95,8 +110,9 @@ impl Selection {
     pub(super) fn children(&self, inner: &Inner<'_>) -> u64 {
         self.tests.iter().fold(first_lanes(inner.count()), |mask, passing| {
             let may_pass = |&child: &usize| {
-                let Range { least, greatest, set } = inner.range(child, passing.column);
-                greatest != MISSING && set & passing.set != 0 && passing.meets(least, greatest)
+                let range @ Range { least, greatest, set } = inner.range(child, passing.column);
+                let has_values = greatest != MISSING && set & passing.set != 0 && passing.meets(least, greatest);
+                has_values || (passing.meets(MISSING, MISSING) && range.may_hold(MISSING))
             };
             lanes_of(mask).filter(may_pass).map(|child| 1 << child).sum()
         })
@@ -111,17 +127,34 @@ fn intervals(column: &CodedColumn, condition: &Condition) -> Vec<Interval<Key>> 
     equal.dedup();
     let starts = equal.iter().map(|own| own.start);
     let ends = equal.iter().map(|own| own.end);
-    let up_to = |end: Option<Key>| Vec::from_iter(end.map(|end| MISSING..end));
+    let up_to = |end: Option<Key>| Vec::from_iter(end.map(|end| MISSING + 1..end));
     let from = |start: Option<Key>| Vec::from_iter(start.map(|start| start..Key::MAX));
     match condition.comparison {
-        Comparison::NotEqual => {
-            [MISSING].into_iter().chain(ends).zip(starts.chain([Key::MAX])).map(|(a, b)| a..b).collect()
+        Comparison::NotEqual | Comparison::Other => {
+            let first = if condition.comparison == Comparison::Other { MISSING } else { MISSING + 1 };
+            [first].into_iter().chain(ends).zip(starts.chain([Key::MAX])).map(|(a, b)| a..b).collect()
         }
         Comparison::Less => up_to(starts.max()),
         Comparison::AtMost => up_to(ends.max()),
         Comparison::Greater => from(ends.min()),
         Comparison::AtLeast => from(starts.min()),
         Comparison::Equal => equal,
+    }
+}
+
+/// The same for a tolerance around a value.
+fn tolerated(column: &CodedColumn, at: &Decimal, tolerance: &Tolerance) -> Vec<Interval<Key>> {
+    let first_key_not =
+        |before: &dyn Fn(&Decimal) -> bool| column.first_key_not(|own| own.number().is_some_and(before));
+    match tolerance {
+        Tolerance::Within(amount) => {
+            let start = first_key_not(&|own| at.compare_difference(own, amount).is_gt());
+            let end = first_key_not(&|own| own.compare_difference(at, amount).is_le());
+            Vec::from_iter(Some(start..end))
+        }
+        Tolerance::Apart => {
+            vec![MISSING + 1..first_key_not(&|own| own < at), first_key_not(&|own| own <= at)..Key::MAX]
+        }
     }
 }
 

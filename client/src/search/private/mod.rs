@@ -49,10 +49,13 @@ impl SnapshotSearch<'_> {
         Ok(())
     }
 
-    /// Under private reads, pads a finished search of views with rounds that read nothing.
+    /// Under private reads, pads a finished search of views with rounds that read nothing. If the search then goes on,
+    /// its rounds are those of a new query.
     pub(super) fn idle(&mut self) -> Result<(), Error> {
         let rounds = self.padding.as_ref().map_or(0, Padding::idle_rounds);
-        (0..rounds).try_for_each(|_| self.fetch(Round::Leaves, Vec::new()).map(drop))
+        (0..rounds).try_for_each(|_| self.fetch(Round::Leaves, Vec::new()).map(drop))?;
+        self.padding.iter_mut().for_each(Padding::start_over);
+        Ok(())
     }
 
     /// One part for each range, in order. Every range that depends on the query is read through this.

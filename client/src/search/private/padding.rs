@@ -5,7 +5,7 @@ use skyveil_catalog::Snapshot;
 use skyveil_index_format::RunId;
 use skyveil_index_format::frame::HEADER_LEN;
 use skyveil_pir::{Grid, Region};
-use skyveil_views::ReadBound;
+use skyveil_views::{ReadBound, usual_answer};
 
 /// The smallest size for rows has room for this many times the answer that is expected of independent columns.
 const ROOM_FOR_ANSWERS: f64 = 2.0;
@@ -65,6 +65,10 @@ impl Padding {
         room.min(grid.cells)
     }
 
+    pub(super) fn start_over(&mut self) {
+        self.rounds = 0;
+    }
+
     /// The most that the search can ask for in this round.
     fn leaves(&self, snapshot: &Snapshot, grid: Grid) -> usize {
         let of_run = |&ReadBound { run, first, .. }: &ReadBound| {
@@ -93,11 +97,10 @@ fn cells_across(len: u32, grid: Grid) -> usize {
     (len as usize).saturating_sub(1).div_ceil(grid.cell_len) + 1
 }
 
-/// Among `n` points in `d` independent columns, an answer has about `ln(n)^(d - 1) / (d - 1)!`.
 fn homes(snapshot: &Snapshot) -> usize {
     let catalog = &snapshot.catalog;
     let points: f64 = catalog.runs.iter().map(|run| f64::from(run.points)).sum();
-    let expected: f64 = (1..catalog.columns.len()).map(|column| (points.ln_1p() / column as f64).max(1.0)).product();
+    let expected = usual_answer(points, catalog.columns.len());
     ((ROOM_FOR_ANSWERS * expected) as usize).next_power_of_two().max(LEAST_ROWS)
 }
 

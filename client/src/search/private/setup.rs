@@ -82,7 +82,7 @@ impl SnapshotSearch<'_> {
     }
 
     /// Fetches the inner pages of the views of some runs.
-    pub(super) fn set_up_views(&mut self, runs: impl Iterator<Item = RunId>) -> Result<(), Error> {
+    pub(in crate::search) fn set_up_views(&mut self, runs: impl Iterator<Item = RunId>) -> Result<(), Error> {
         let inner = &self.cached.inner;
         let snapshot = self.snapshot();
         let kind = PageKind::Inner;

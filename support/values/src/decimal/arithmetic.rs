@@ -1,6 +1,6 @@
 //! Distances between decimals: compared exactly, or bounded in floating point.
 //!
-//! `1e900000000 - 1` has too many digits to write down, so no distance is ever computed.
+//! `1e900000000 - 1` has too many digits to write down, so no distance is ever computed exactly.
 
 use std::cmp::{Ordering, Reverse};
 use std::ops::RangeInclusive;
@@ -34,6 +34,35 @@ impl Decimal {
         }
     }
 
+    /// How `self - other` compares with `amount`.
+    pub fn compare_difference(&self, other: &Self, amount: &Self) -> Ordering {
+        sign_of_sum([self, &other.negated(), &amount.negated()])
+    }
+
+    /// The distance to another number. It is exact, unless one of the two is too small to change its first 37 digits.
+    pub fn gap(&self, other: &Self) -> Self {
+        let (larger, smaller) = if self.cmp_absolute(other).is_ge() { (self, other) } else { (other, self) };
+        let is_far = larger.magnitude().zip(smaller.magnitude()).is_some_and(|(a, b)| a - b > SHORT_DIGITS as i64);
+        let difference = if is_far { larger.clone() } else { larger.plus(&smaller.negated()) };
+        Self { negative: false, ..difference }
+    }
+
+    /// The size of this number divided by that of another, which is not 0. Between 10^-250 and 10^250 it is right to
+    /// 15 digits. Below that it may be 0, and above it `f64::MAX`.
+    pub fn ratio(&self, other: &Self) -> f64 {
+        let (own, own_exponent) = self.leading();
+        let (others, others_exponent) = other.leading();
+        let exponent = own_exponent - others_exponent;
+        let half = |exponent: i64| FLOAT_POWERS[(exponent.clamp(-200, 200) - EXPONENTS.start()) as usize];
+        let quotient = own.unsigned_abs() as f64 / others.unsigned_abs() as f64;
+        (quotient * half(exponent / 2) * half(exponent - exponent / 2)).min(f64::MAX)
+    }
+
+    /// The digits with their sign, and the power of ten that they count.
+    pub fn digits(&self) -> (String, i64) {
+        (format!("{}{}", if self.negative { "-" } else { "" }, self.digit_text()), self.exponent.into())
+    }
+
     /// The number halfway to another, unless that has more than about 37 digits.
     pub fn midpoint(&self, other: &Self) -> Option<Self> {
         let near = self.exponent.abs_diff(other.exponent) as usize <= SHORT_DIGITS;
@@ -43,16 +72,19 @@ impl Decimal {
 
     /// A float below this number, and one above it. They leave room for the rounding of one subtraction.
     pub fn float_bounds(&self) -> (f64, f64) {
-        let (units, exponent) = match self.to_units() {
-            Some((units, decimals)) => (units, -i64::from(decimals)),
-            None => {
-                let digits = self.digit_text();
-                let leading: i128 = digits[..SHORT_DIGITS].parse().unwrap_or(0);
-                let exponent = i64::from(self.exponent) + (digits.len() - SHORT_DIGITS) as i64;
-                (if self.negative { -leading } else { leading }, exponent)
-            }
-        };
+        let (units, exponent) = self.leading();
         Self::float_bounds_of(units, exponent)
+    }
+
+    /// The first 37 digits with their sign, and the power of ten that they count.
+    fn leading(&self) -> (i128, i64) {
+        if let Some((units, decimals)) = self.to_units() {
+            return (units, -i64::from(decimals));
+        }
+        let digits = self.digit_text();
+        let leading: i128 = digits[..SHORT_DIGITS].parse().unwrap_or(0);
+        let exponent = i64::from(self.exponent) + (digits.len() - SHORT_DIGITS) as i64;
+        (if self.negative { -leading } else { leading }, exponent)
     }
 
     /// [`Decimal::float_bounds`] of `units · 10^exponent`.

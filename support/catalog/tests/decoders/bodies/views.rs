@@ -84,7 +84,7 @@ pub(super) fn search_blank_pages(catalog: &Catalog, target: &Target) {
         let trees = runs[run].trees.expect("only views have pages");
         vec![0; Codec::new(&trees.shape, runs[run].columns).page_len(kind)]
     };
-    assert_eq!(Search::new(&runs, &question).read(&mut Given(blank)), Ok(()));
+    assert_eq!(Search::new(&runs, &question, None).read(&mut Given(blank)), Ok(()));
 }
 
 pub(super) fn chunks() -> Vec<Vec<u8>> {
@@ -115,7 +115,7 @@ pub(super) fn view_page(input: &[u8]) -> Option<()> {
     };
     for (fronts, by) in [(1, vec![]), (2, vec![2])] {
         let question = Question { fronts, by, ..Question::plain([Target::Value(5.into()), Target::Max]) };
-        let mut search = Search::new(&runs, &question);
+        let mut search = Search::new(&runs, &question, None);
         black_box(search.read(&mut Given(page)).map(|()| search.finish().slots().count()).is_ok());
     }
     let codec = Codec::new(&runs[0].trees?.shape, runs[0].columns);
