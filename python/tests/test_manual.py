@@ -32,6 +32,16 @@ def test_the_readmes_example_finds_the_rows_that_its_command_shows(capsys: pytes
     (example,) = re.findall(r"```python\n(.*?)```", readme, re.DOTALL)
     Path("example.py").write_text(example)
     runpy.run_path("example.py")
-    printed = [line.split()[1:] for line in capsys.readouterr().out.splitlines()[1:]]
-    shown = readme.split("---  ---  -----------\n")[1].split("```")[0]
-    assert len(printed) == 6 and printed == [line.split() for line in shown.splitlines()]
+    printed = [
+        [round(float(cell), 3) for cell in line.split()[1:]] for line in capsys.readouterr().out.splitlines()[1:]
+    ]
+    shown = readme.split("---  -----------\n")[1].split("```")[0]
+    assert len(printed) == 6 and printed == [[float(cell) for cell in line.split()] for line in shown.splitlines()]
+
+
+def test_the_worked_example_of_matching_prints_what_it_shows() -> None:
+    page = ROOT / "docs" / "matching.md"
+    examples = "\n".join(re.findall(r"```pycon\n(.*?)```", page.read_text(), re.DOTALL))
+    runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
+    runner.run(doctest.DocTestParser().get_doctest(examples, {}, page.name, None, 0))
+    assert runner.tries > 5 and runner.failures == 0

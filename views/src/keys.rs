@@ -56,26 +56,6 @@ impl<B: AsRef<[u8]>> Keys<B> {
         self.bytes.as_ref().len() / self.width
     }
 
-    /// Fills `lanes` with how far the keys lie above `origin`, as far as there are any. All are below 2^62.
-    #[inline]
-    pub(crate) fn above(&self, origin: i64, lanes: &mut [f64]) {
-        let bytes = self.bytes.as_ref();
-        let lanes = lanes.iter_mut();
-        let from = origin as f64;
-        match self.width {
-            1 => lanes.zip(bytes).for_each(|(lane, &key)| *lane = f64::from(key) - from),
-            2 => lanes
-                .zip(bytes.as_chunks().0)
-                .for_each(|(lane, &key)| *lane = f64::from(u16::from_le_bytes(key)) - from),
-            4 => lanes
-                .zip(bytes.as_chunks().0)
-                .for_each(|(lane, &key)| *lane = f64::from(u32::from_le_bytes(key)) - from),
-            _ => lanes
-                .zip(0..self.count())
-                .for_each(|(lane, at)| *lane = (self.get(at) as i64).wrapping_sub(origin) as f64),
-        }
-    }
-
     /// Fills `lanes` with the low 32 bits of the keys, as far as there are any.
     #[inline]
     pub(crate) fn narrow(&self, lanes: &mut [i32]) {

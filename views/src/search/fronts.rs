@@ -70,7 +70,7 @@ impl<'a> Fronts<'a> {
         if self.watched.is_some() {
             lanes_of(rest).for_each(|entry| self.watch(run, leaf.slot(entry), key(entry)));
         }
-        let distances: Option<[f64; MAX_LEAF_SIZE]> =
+        let distances: Option<[f32; MAX_LEAF_SIZE]> =
             self.overall.as_ref().map(|own| own.boxes(run, |column| (leaf.keys(column), leaf.keys(column))));
         // Under a finite radius, few entries are ever added, and those are tested then.
         let sifts = distances.is_none() || self.is_short();
@@ -195,11 +195,14 @@ impl<'a> Fronts<'a> {
         &mut self,
         run: usize,
         inner: &Inner<'_>,
-        distances: &[f64; MAX_FAN_OUT],
+        distances: &[f32; MAX_FAN_OUT],
         open: u64,
     ) -> u64 {
         if self.question.by.is_empty() {
-            let radius = self.groups.first().map_or(f64::INFINITY, |group| group.radius);
+            let radius = self.groups.first().map_or(f32::INFINITY, |group| group.radius);
+            if !distances.iter().fold(false, |any, &distance| any | (distance <= radius)) {
+                return 0;
+            }
             return open & (0..MAX_FAN_OUT).map(|lane| u64::from(distances[lane] <= radius) << lane).sum::<u64>();
         }
         let is_within = |&child: &usize| {

@@ -1,12 +1,14 @@
 //! The groups that `--by` makes, each with its own fronts. Without it there is one.
 
+use std::cmp::Reverse;
+
 use foldhash::{HashMap, HashSet};
 use skyveil_index_format::Slot;
 use skyveil_stages::Front;
 
 use super::SearchedRun;
+use super::ruler::single_above;
 use super::selection::Selection;
-use crate::metric::just_above;
 use crate::{Inner, Key, MISSING, Value};
 
 /// A box that may hold more groups than this is taken to be open, which costs less than finding out.
@@ -27,7 +29,7 @@ pub(super) struct Seen {
 #[derive(Clone, Copy)]
 pub(super) struct Waiting {
     /// At most its overall distance.
-    pub(super) distance: f64,
+    pub(super) distance: f32,
     /// Its leaf's place among those that the search holds, and its own place in that.
     pub(super) leaf: u32,
     pub(super) entry: u8,
@@ -39,32 +41,44 @@ pub(super) struct Group {
     pub(super) added: HashSet<u64>,
     /// As many entries of the fronts as the limit has rows lie within this overall distance. It is infinite while
     /// there are fewer. It can grow again, since a nearer entry may push some off the fronts.
-    pub(super) radius: f64,
+    pub(super) radius: f32,
     pub(super) waiting: Vec<Waiting>,
 }
 
 impl Group {
     pub(super) fn new(axes: usize, depth: usize) -> Self {
-        Self { front: Front::new(axes, depth), added: HashSet::default(), radius: f64::INFINITY, waiting: Vec::new() }
+        Self { front: Front::new(axes, depth), added: HashSet::default(), radius: f32::INFINITY, waiting: Vec::new() }
     }
 
     /// Sets the radius, once the front has been ranked.
     pub(super) fn measure(&mut self, limit: usize) {
         let mut distances = Vec::from_iter(self.front.items().iter().map(|seen| seen.distance));
         self.radius = match limit.checked_sub(1).filter(|&last| last < distances.len()) {
-            Some(last) => just_above(*distances.select_nth_unstable_by(last, f64::total_cmp).1),
-            None => f64::INFINITY,
+            Some(last) => single_above(*distances.select_nth_unstable_by(last, f64::total_cmp).1),
+            None => f32::INFINITY,
         };
     }
 
     /// Takes the nearest of the waiting entries that lie within the radius, up to so many.
     pub(super) fn take_due(&mut self, most: usize) -> Vec<Waiting> {
-        let mut due = Vec::from_iter(self.waiting.extract_if(.., |own| own.distance <= self.radius));
-        if due.len() > most {
-            due.select_nth_unstable_by(most, |a, b| a.distance.total_cmp(&b.distance));
-            self.waiting.extend(due.drain(most..));
+        let Self { waiting, radius, .. } = self;
+        // Those that are due go to the end. The bits of floats that are not negative rise with them.
+        let mut first = waiting.len();
+        if radius.is_finite() {
+            for at in (0..waiting.len()).rev() {
+                if waiting[at].distance <= *radius {
+                    first -= 1;
+                    waiting.swap(at, first);
+                }
+            }
+        } else {
+            first = 0;
         }
-        due
+        if let Some(beyond) = (waiting.len() - first).checked_sub(most).filter(|&beyond| beyond > 0) {
+            waiting[first..].select_nth_unstable_by_key(beyond, |own| Reverse(own.distance.to_bits()));
+            first += beyond;
+        }
+        waiting.split_off(first)
     }
 }
 

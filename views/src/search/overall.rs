@@ -25,13 +25,13 @@ impl<'a> Overall<'a> {
         Self { rulers: runs.iter().map(of_run).collect(), metric }
     }
 
-    /// At most the distance of each of some boxes, given their least and greatest keys in a column.
+    /// At most about the distance of each of some boxes, given their least and greatest keys in a column.
     #[inline]
     pub(super) fn boxes<'k, const N: usize>(
         &self,
         run: usize,
         ends: impl Fn(usize) -> (Keys<&'k [u8]>, Keys<&'k [u8]>),
-    ) -> [f64; N] {
+    ) -> [f32; N] {
         let mut sums = [0.0; N];
         for (number, column, ruler) in &self.rulers[run] {
             ruler.add_boxes(column, ends(*number), &mut sums);

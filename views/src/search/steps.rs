@@ -16,7 +16,7 @@ const REACH_BESIDE: f64 = 1.5;
 /// million uniform rows of 3 and 5 columns, so that nine queries in ten need no second one.
 const NEAREST_MARGIN: f64 = 2.0;
 /// Beyond this many leaves a guess wastes more than a second round costs, which knows the radius.
-const MOST_GUESSED: f64 = 80.0;
+const MOST_GUESSED: f64 = 64.0;
 /// Within a radius, a view is read to its end once that takes at most this many steps.
 const FINISH_WITHIN_RADIUS: usize = 4;
 

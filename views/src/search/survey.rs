@@ -45,14 +45,14 @@ struct Visit {
     /// The leaves among them that have been asked for.
     read: u64,
     /// At most the overall distance of each.
-    distances: Option<Box<[f64; MAX_FAN_OUT]>>,
+    distances: Option<Box<[f32; MAX_FAN_OUT]>>,
 }
 
 /// An open page. The nearest comes first: in a sorted view on its own column, and among equals on all.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Open {
-    gap: i32,
-    sum: u32,
+    /// The gap, above the sum.
+    order: u64,
     position: u32,
     parent: u32,
     child: u8,
@@ -140,7 +140,7 @@ impl<'a> KnownPages<'a> {
             Course::Kd | Course::Nearest => None,
         };
         let tops = &self.trees.tops[axis.map_or(shape.views() - 1, |axis| fronts.gauges[axis].column)];
-        let top = |&position: &u32| Reverse(Open { gap: 0, sum: 0, position, parent: 0, child: 0, tier: shape.tiers });
+        let top = |&position: &u32| Reverse(Open { order: 0, position, parent: 0, child: 0, tier: shape.tiers });
         let mut waiting: BinaryHeap<Reverse<Open>> = tops.iter().map(top).collect();
         let mut survey = Survey::default();
         let mut children = Vec::new();
@@ -164,7 +164,7 @@ impl<'a> KnownPages<'a> {
                 continue;
             }
             if counted == 0 {
-                survey.gap = page.gap;
+                survey.gap = (page.order >> u32::BITS) as i32;
             }
             if page.tier == 0 {
                 survey.leaves.push(page);
@@ -213,16 +213,17 @@ impl<'a> KnownPages<'a> {
         }
         let corners = &self.corners[..fronts.gauges.len()];
         let child = |child: usize| {
-            let (gap, sum) = match (course, &visit.distances) {
+            let (gap, sum): (i32, u32) = match (course, &visit.distances) {
                 (Course::Sorted(axis) | Course::Floor(axis), _) => {
                     (corners[axis][child], corners.iter().map(|near| near[child] as u32 / MAX_AXES as u32).sum())
                 }
                 // The bits of floats that are not negative rise with them.
-                (Course::Nearest, Some(distances)) => ((distances[child].to_bits() >> u32::BITS) as i32, 0),
+                (Course::Nearest, Some(distances)) => (distances[child].to_bits() as i32, 0),
                 _ => (0, 0),
             };
             let position = inner.position(child);
-            Open { gap, sum, position, parent: page.position, child: child as u8, tier: page.tier - 1 }
+            let order = (gap as u64) << u32::BITS | u64::from(sum);
+            Open { order, position, parent: page.position, child: child as u8, tier: page.tier - 1 }
         };
         children.extend(lanes_of(due).map(child));
         true
