@@ -120,7 +120,7 @@ fn a_peer_with_another_input_settings_command_or_store_is_refused() {
     let Site { sandbox, index } = Site::new();
     sandbox.write("other.csv", csv(0..Site::NEW).replace("patient-9.", "visitor-9."));
     for (other, words) in [
-        (BUILD.replace("table.csv", "other.csv"), "disagrees on"),
+        (BUILD.replace("table.csv", "other.csv"), "has another input than process 0"),
         (BUILD.replace("a,b", "b,a"), "disagrees on"),
         (BUILD.replace("-k 1", "-k 2"), "disagrees on settings"),
         (format!("{UPDATE} --rebuild"), "disagrees on command"),

@@ -43,7 +43,7 @@ fn damage_125_times(layout: Layout, scheme: Scheme, format_version: u16) -> [usi
     // An older snapshot is at hand, whose answers would be wrong ones.
     index.build(&csv(0..3)).unwrap();
     index.build(&table).unwrap();
-    let checker = Checker::new(&dataset(&table));
+    let checker = Checker::new(&dataset(&table)).unwrap();
     let manifest = block_on(index.store.latest()).unwrap().manifest;
     let objects = |of_rows: bool| {
         let own =

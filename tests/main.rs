@@ -5,6 +5,7 @@ mod commands;
 mod common;
 mod completeness;
 mod damage;
+mod divided;
 mod faults;
 mod fixtures;
 mod gc;

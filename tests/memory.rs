@@ -78,7 +78,8 @@ fn what_cannot_wait_on_disk_is_refused_with_its_size() {
     refused("build --input table.csv --columns a,b --max-memory 10MB", "reading the table's values needs about");
     sandbox.build("--columns a,b --layout views");
     let before = sandbox.files("store");
-    refused("verify --input table.csv --max-memory 10MB", "checking the rows");
+    refused("verify --input table.csv --max-memory 10MB", "checking the objects");
+    refused("verify --input table.csv --max-memory 30MB", "checking the rows");
     refused(&format!("update --insert table.csv {TIGHT}"), "several smaller ones");
     assert!(sandbox.files("store") == before);
 }
@@ -89,9 +90,6 @@ fn what_cannot_fit_is_refused_while_it_is_read() {
     let build = "build --columns c1 --store store --key key --max-memory 31MB --input";
     sandbox.write("line.csv", format!("c1\n{}", "7".repeat(12_000_000)));
     sandbox.fails(&format!("{build} line.csv"), 1, &["has a row of over", "--max-memory"]);
-    // The fault at its end is never reached.
-    sandbox.write("rows.csv", format!("c1\n{}\"", "7\n".repeat(900_000)));
-    sandbox.fails(&format!("{build} rows.csv"), 1, &["rows or more", "--max-memory"]);
 }
 
 #[cfg(target_os = "linux")]

@@ -9,45 +9,13 @@ skyveil=$(realpath "${1:-$(dirname "$0")/../target/release/skyveil}")
 rows=${ROWS:-500000}
 # A peer counts as lost after 15 seconds of silence.
 deadline=30
-prefix=skyveil-$$
 workers=(0 1 2)
 pids=()
-made=()
 
-fail() {
-    echo "FAILED: $*" >&2
-    exit 1
-}
-
-[[ $EUID -eq 0 ]] || fail "network namespaces need root"
-[[ -x $skyveil ]] || fail "$skyveil is not a program; run cargo build --release"
-
-folder=$(mktemp -d)
-clean_up() {
-    for pid in $(jobs -pr); do kill -KILL "$pid" 2>/dev/null || true; done
-    wait
-    for namespace in "${made[@]}"; do ip netns delete "$namespace"; done
-    rm -rf "$folder"
-}
-trap clean_up EXIT
-trap 'exit 130' INT TERM
-cd "$folder"
-
-add_namespace() {
-    ip netns add "$1"
-    made+=("$1")
-}
-
-# The bridge has a namespace too, so the machine's own network is not touched.
-add_namespace "$prefix-switch"
-switch() { ip -n "$prefix-switch" link "$@"; }
-switch add name hub up type bridge
+# shellcheck source=tests/namespaces.sh
+source "$(dirname "$0")/namespaces.sh"
 for i in "${workers[@]}"; do
-    add_namespace "$prefix-$i"
-    switch add name "port$i" type veth peer name eth0 netns "$prefix-$i"
-    switch set "port$i" master hub up
-    ip -n "$prefix-$i" address add "192.0.2.$((i + 1))/24" dev eth0
-    ip -n "$prefix-$i" link set eth0 up
+    add_host "$i"
     echo "192.0.2.$((i + 1)):2101" >>hosts
 done
 

@@ -31,19 +31,28 @@ fn an_insert_without_ids_reads_no_object_but_the_packs_of_the_runs_that_it_joins
     }
 }
 
-#[test]
-fn once_a_stream_knows_where_each_row_is_it_reads_no_pack_that_has_not_changed() {
-    let index = Index::of_views();
+/// How often each of four deletes in a stream reads a pack that has none of their rows.
+fn reads_of_an_unchanged_pack(index: &Index) -> Vec<usize> {
     index.build(&csv(0..50)).unwrap();
     index.update(&Vec::from_iter(50..60), &[]).unwrap();
-    let pack = newest(&index).manifest().runs[0].packs.objects[0].id.to_string();
+    let pack = newest(index).manifest().runs[0].packs.objects[0].id.to_string();
     let (watched, calls) = index.watched();
     let reads = Mutex::new(Vec::new());
     watched.delete_one_by_one(&[50, 51, 52, 53], &|_| {
         reads.lock().unwrap().push(calls.lock().unwrap().drain(..).filter(|call| call.is("get", &pack)).count());
     });
-    assert_eq!(reads.into_inner().unwrap(), [1, 1, 0, 0]);
     index.assert_holds(&csv((0..50).chain(54..60)), "afterwards");
+    reads.into_inner().unwrap()
+}
+
+#[test]
+fn once_a_stream_knows_where_each_row_is_it_reads_no_pack_that_has_not_changed() {
+    assert_eq!(reads_of_an_unchanged_pack(&Index::in_memory()), [1, 1, 0, 0]);
+}
+
+#[test]
+fn a_delete_by_values_finds_its_row_through_the_views() {
+    assert_eq!(reads_of_an_unchanged_pack(&Index::of_views()), [0; 4]);
 }
 
 #[test]

@@ -18,6 +18,7 @@ mod relay;
 mod report;
 mod rig;
 mod runs;
+mod scale;
 mod scan;
 mod sizes;
 mod slow_store;
@@ -39,7 +40,7 @@ struct Args {
     /// The rows of the large tables
     #[arg(long, default_value_t = 1_000_000)]
     rows: usize,
-    /// The binary of another release, for the benchmark `beside`
+    /// The binary of another release, for the benchmarks `beside` and `divided`
     #[arg(long, value_name = "FILE")]
     release: Option<PathBuf>,
 }
@@ -78,6 +79,12 @@ enum Benchmark {
     Tenfold,
     /// Rows with 1 kB of text within 1 GB, and the memory of two processes
     LongRows,
+    /// A build beside the binary of --release, and ten times the rows in four processes
+    Divided,
+    /// 30 times the rows within 1 GB: every job of the owner's
+    Thirtyfold,
+    /// 100 times the rows within 4 GB, and queries on them; needs 35 GB of disk
+    Hundredfold,
 }
 
 fn main() -> anyhow::Result<()> {
@@ -106,6 +113,9 @@ fn main() -> anyhow::Result<()> {
             },
             Benchmark::Tenfold => memory::tenfold(&rig, args.rows),
             Benchmark::LongRows => memory::long_rows(&rig, args.rows),
+            Benchmark::Divided => scale::divided(&rig, args.release.as_deref(), args.rows),
+            Benchmark::Thirtyfold => scale::thirtyfold(&rig, args.rows),
+            Benchmark::Hundredfold => scale::hundredfold(&rig, args.rows),
         }?;
     }
     Ok(())

@@ -17,7 +17,7 @@ const LIMIT: &str = "--max-memory 4GB";
 const LIMIT_GB: f64 = 4.0;
 const TEXT_BYTES: usize = 1000;
 
-fn within(what: &str, run: &Finished, limit_gb: f64) {
+pub(crate) fn within(what: &str, run: &Finished, limit_gb: f64) {
     figure(what, run.seconds, "s");
     at_most("  its peak memory", run.peak_bytes / 1e9, "GB", limit_gb);
 }

@@ -109,6 +109,8 @@ impl Rig {
     }
 
     pub(crate) fn run(&self, words: &str) -> Result<Finished> {
+        // A child begins with the peak memory of its parent, so that is reset.
+        std::fs::write("/proc/self/clear_refs", "5")?;
         let start = Instant::now();
         let mut printed = String::new();
         let mut child = self.command(words).stdout(Stdio::piped()).spawn()?;
@@ -120,10 +122,18 @@ impl Rig {
     }
 
     pub(crate) fn generate(&self, rows: usize, columns: usize, distribution: &str) -> Result<Table> {
+        self.load(self.generate_file(rows, columns, distribution)?, columns)
+    }
+
+    pub(crate) fn generate_file(&self, rows: usize, columns: usize, distribution: &str) -> Result<String> {
         let file = format!("{distribution}-{rows}-{columns}.csv");
         self.run(&format!(
             "generate --rows {rows} --columns {columns} --distribution {distribution} --seed 1 --out {file}"
         ))?;
+        Ok(file)
+    }
+
+    pub(crate) fn load(&self, file: String, columns: usize) -> Result<Table> {
         let text = std::fs::read_to_string(self.path(&file))?;
         let sites = text.lines().skip(1).flat_map(|line| line.split(',')).map(|value| value.parse().map(site));
         Ok(Table { file, columns, sites: sites.collect::<Result<_, _>>()? })

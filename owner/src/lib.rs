@@ -37,7 +37,7 @@ mod summary;
 mod update;
 mod verify;
 
-pub use build::{Build, build, build_on, plan};
+pub use build::{Build, build, build_from_input, build_on, plan};
 pub use export::{ExportOptions, Exported, export};
 pub use gc::{GcFlags, gc};
 pub use history::{newest, parse_age};

@@ -110,7 +110,7 @@ impl Model {
     }
 
     fn check(&self, owners: &[&Owner], questions: usize) {
-        let checker = Checker::new(&self.dataset());
+        let checker = Checker::new(&self.dataset()).unwrap();
         for owner in owners {
             let client = Client::over(Local::new(owner.store.clone(), 1 << 20), &owner.key).unwrap();
             for question in checker.questions(questions, self.rows.len() as u64, true) {

@@ -1,61 +1,60 @@
-//! The chains of stages that turn points into encrypted objects. A build runs them on everything, an update on what changed.
+//! The chains of stages that turn rows into encrypted objects. A build runs them on everything, and an update on what
+//! has changed. All workers call each function, and it returns once all have handed their objects to their uploaders.
 
 use std::sync::Arc;
 
-use skyveil_cluster::{Error, Halt};
-use skyveil_index_writer::Sealed;
-use timely::dataflow::{ProbeHandle, Scope};
-use timely::worker::Worker;
+use skyveil_catalog::RunCatalog;
+use skyveil_index_format::Run;
+use skyveil_job::{Collective, Error};
 
-use crate::dataflow::flow::{Flow, Items};
-use crate::dataflow::operators;
+use crate::dataflow::gather::Stash;
 use crate::dataflow::output::Output;
-use crate::packs::dataflow::PackWork;
+use crate::dataflow::workers::AllWorkers;
+use crate::packs::deal::RowWork;
 use crate::precomputed::build::IndexWork;
-use crate::views::dataflow::ViewWork;
+use crate::runs::build::{NewRun, SettledRun};
 
-/// What one run of the dataflow is to do. It is shared by the workers of one process, and alike in all processes.
-pub struct Work {
-    pub output: Arc<Output>,
-    pub packs: Option<Arc<PackWork>>,
-    pub index: Option<IndexWork>,
-    pub views: Option<Arc<ViewWork>>,
-}
+/// Makes the packs and the views of a run. Returns what a snapshot says of it, with no object yet.
+pub(crate) fn write_run(
+    workers: &mut AllWorkers<'_>,
+    output: &Arc<Output>,
+    run: &NewRun,
+) -> Result<(Run, RunCatalog), Error> {
+    // One stash fills while the one before it empties.
+    let worker = workers.id();
+    let stash = |bins: usize| Stash::new(worker, bins, output.meters.room_of_worker() / 2);
 
-/// Runs this worker's share of `work`, until all workers have handed their objects to their uploaders.
-pub(crate) fn run(worker: &mut Worker, halt: &Halt, Work { output, packs, index, views }: &Work) -> Result<(), Error> {
-    let mut chains = Chains { worker, halt, output };
-    if let Some(packs) = packs {
-        chains.run(packs, |flow| flow.segments().rows().seal_rows())?;
+    let work =
+        Arc::new(RowWork::new((&run.dataset, run.shuffles.of_points()), run.leaf_size, run.groups.is_none(), workers));
+    let rows = stash(work.bins);
+    workers.run(output, &work, |flow| flow.blocks().deal_rows().keep_in(&rows))?;
+
+    let counted = work.count(output, &rows);
+    let SettledRun { packs, own } = &*workers.merged(counted, |all| Ok(run.settle(all, worker)))?;
+    let entries = stash(packs.next_bins());
+    workers.run(output, packs, |flow| flow.bins(&rows, 0..work.bins).seal_rows().keep_in(&entries))?;
+    workers.run(output, packs, |flow| flow.bins(&entries, 0..work.bins).seal_cut_packs())?;
+    drop(rows);
+
+    if let Some(views) = &packs.views {
+        let before = views.pages_before(workers, &entries)?;
+        let pages = stash(views.object_bins().end);
+        workers
+            .run(output, views, |flow| flow.bins(&entries, views.entry_bins()).finish_bins(before).keep_in(&pages))?;
+        workers.run(output, views, |flow| flow.bins(&pages, views.crown_bins()).crown().keep_in(&pages))?;
+        workers.run(output, views, |flow| flow.bins(&pages, views.object_bins()).seal_pages())?;
     }
-    match index {
-        Some(IndexWork::Tiles(tiles)) => {
-            chains.run(tiles, |flow| flow.points().border_points().regions().partition().aggregate().pad().encrypt())?
-        }
-        Some(IndexWork::Corners(corners)) => {
-            chains.run(corners, |flow| flow.blocks_of_points().border_points().corners().encrypt())?
-        }
-        None => {}
-    }
-    views.iter().try_for_each(|views| chains.run(views, |flow| flow.views().split().finish_subtrees().seal_pages()))
+    Ok((packs.public(), own.clone()))
 }
 
-/// Chains of stages run one after another, so that each has all the memory.
-struct Chains<'a> {
-    worker: &'a mut Worker,
-    halt: &'a Halt,
-    output: &'a Arc<Output>,
-}
-
-impl Chains<'_> {
-    fn run<W: 'static>(
-        &mut self,
-        work: &Arc<W>,
-        chain: impl for<'scope> FnOnce(Flow<'scope, W>) -> Items<'scope, W, Sealed>,
-    ) -> Result<(), Error> {
-        let probe = ProbeHandle::new();
-        let build = |scope: Scope<'_, u64>| chain(Flow::new(scope, self.halt, self.output, work)).write(&probe);
-        operators::install(self.worker, Box::new(build));
-        self.halt.drive(self.worker, || probe.done())
+/// Makes the shards of tiles or corners.
+pub(crate) fn write_shards(workers: &mut AllWorkers<'_>, output: &Arc<Output>, work: &IndexWork) -> Result<(), Error> {
+    match work {
+        IndexWork::Tiles(tiles) => workers.run(output, tiles, |flow| {
+            flow.points().border_points().regions().partition().aggregate().pad().encrypt().write()
+        }),
+        IndexWork::Corners(corners) => {
+            workers.run(output, corners, |flow| flow.blocks_of_points().border_points().corners().encrypt().write())
+        }
     }
 }

@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 
 use skyveil_catalog::{Catalog, PrecomputedCatalog, ViewSettings};
 use skyveil_dataset::Dataset;
-use skyveil_index_format::{Format, Lineage, Manifest, Place, Run};
+use skyveil_index_format::{Format, Lineage, Manifest, Place};
 use skyveil_index_writer::{Draft, Written};
 
 use crate::dataflow::output::put_at;
-use crate::packs::plan::PackPlan;
+use crate::packs::plan::record_unit;
+use crate::precomputed;
 use crate::shuffle::Shuffles;
-use crate::{precomputed, views};
 
 /// What the planner has settled.
 pub struct IndexDesign {
@@ -23,51 +23,46 @@ pub struct IndexDesign {
     pub expected_bytes: u64,
 }
 
-/// The snapshot of a full build, with no object yet.
+/// The snapshot of a full build, with no run and no object yet.
 pub fn empty_draft(dataset: &Dataset, design: IndexDesign, number: u64) -> Draft {
     let IndexDesign { format, pad, views, precomputed, expected_bytes } = design;
-    let rows = &dataset.rows;
-    let PackPlan { packs, record_unit, .. } = PackPlan::new(dataset, format, pad);
+    let origin = &dataset.origin;
     let section = |index| precomputed::build::empty_section(index, dataset.geometry(), expected_bytes);
-    let shelves = |settings| views::build::empty_shelves(dataset, &views::build::shape(dataset, &settings));
     let manifest = Manifest {
         number,
         salt: [0; 16],
         // Filled in at the end, so that the journal's name does not depend on it.
         lineage: (format != Format::One).then(Lineage::default),
         precomputed: precomputed.as_ref().map(section),
-        runs: vec![Run { packs, views: views.map(shelves) }],
+        runs: Vec::new(),
     };
     let catalog = Catalog {
-        names: rows.table().names().to_vec(),
+        names: dataset.rows.table.names().to_vec(),
         columns: dataset.columns.clone(),
         filters: dataset.filters.clone(),
-        id_column: rows.origin.id_column,
-        missing: rows.origin.missing,
-        last_row: rows.origin.last_row,
-        record_unit,
-        updates: rows.origin.updates,
+        id_column: origin.id_column,
+        missing: origin.missing,
+        last_row: origin.last_row,
+        record_unit: record_unit(dataset, format, pad),
+        updates: origin.updates,
         recent_batches: Vec::new(),
         precomputed,
         views,
-        runs: vec![dataset.run_catalog()],
-        reading: rows.origin.reading.clone(),
+        runs: Vec::new(),
+        reading: origin.reading.clone(),
     };
     Draft { manifest, catalog }
 }
 
-/// Gives the blocks and the pages of an empty draft their secret places.
-pub fn shuffle_draft(draft: &mut Draft, dataset: &Dataset, shuffles: &Shuffles<'_>) {
-    let Catalog { precomputed, views: settings, runs, .. } = &mut draft.catalog;
-    if let Some(index) = precomputed {
+/// Gives the blocks of an empty draft their secret places.
+pub fn shuffle_draft(draft: &mut Draft, shuffles: &Shuffles) {
+    if let Some(index) = &mut draft.catalog.precomputed {
         precomputed::build::shuffle_blocks(index, |count| shuffles.order("blocks", count));
     }
-    let shape = settings.map(|settings| views::build::shape(dataset, &settings));
-    runs[0].trees = shape.map(|shape| views::build::placement(&shape, shuffles).trees(shape, dataset.entries()));
 }
 
 /// Puts each object in its place: over the one that was there, or after the last.
-pub fn fill(Draft { manifest, catalog }: &mut Draft, written: impl IntoIterator<Item = Written>) {
+pub(crate) fn fill(Draft { manifest, catalog }: &mut Draft, written: impl IntoIterator<Item = Written>) {
     let by_place: BTreeMap<_, _> = written.into_iter().map(|written| (written.place(), written)).collect();
     let mut shards = Vec::new();
     for written in by_place.into_values() {

@@ -5,8 +5,8 @@
 //!          each point         is in the answer    together          k false hits         for each partition
 //! points ─► border points ───► regions ──────────► partition ──────► aggregate ─► pad ──► encrypt ─► store
 //!
-//! views ──► split ─► finish subtrees ─► seal pages ─► store
-//! rows ───► seal rows ─► store
+//! rows ──► deal by point ─► count ─► seal rows ─► store
+//!                                     └─► deal entries ─► finish bins ─► crown ─► seal pages ─► store
 //! ```
 //!
 //! `chains.rs` has those lines as code. Each stage is a timely operator on every worker, and hands its work to a plain
@@ -21,9 +21,8 @@
 //! | `lattice`, `edits` | Points in their slots, and what a batch does to records |
 //! | `packs`, `tiles`, `corners`, `views` | The stages of each chain |
 //! | `precomputed` | Tiles or corners, whichever the index has |
-//! | `chains`, `draft` | Running the chains, and noting their objects in the next snapshot |
-//! | `build`, `runs` | The work of a full build, and of a run of inserted rows |
-//! | `update` | Locate, decide, apply |
+//! | `runs`, `chains`, `draft` | What a run is made from, running the chains, and noting their objects in the next snapshot |
+//! | `build`, `update` | A full build; and locate, decide, apply |
 
 mod build;
 mod chains;
@@ -41,12 +40,13 @@ mod tiles;
 mod update;
 mod views;
 
-pub use build::{work_of_build, write_objects};
+pub use build::write_objects;
+pub use dataflow::gather::bin_bytes;
 pub use dataflow::output::{MemoryBudget, OBJECT_BYTES, Output, bytes_of};
 pub use dataflow::workers::{AllWorkers, Mailboxes};
-pub use draft::{IndexDesign, empty_draft, fill, shuffle_draft};
-pub use packs::dataflow::bin_bytes;
-pub use packs::plan::PackPlan;
+pub use draft::{IndexDesign, empty_draft, shuffle_draft};
+pub use packs::deal::{dealt_entry_bytes, dealt_row_bytes};
+pub use packs::plan::{PackPlan, record_unit};
 pub use precomputed::update::drift_notice;
 pub use shuffle::Shuffles;
 pub use tiles::dataflow::{memory_of_partitioning, memory_of_tiles, piece_bytes};
@@ -55,4 +55,4 @@ pub use update::batch::Update;
 pub use update::decide::Reason;
 pub use update::locate::Known;
 pub use update::sync::difference;
-pub use views::build::{empty_shelves, shape};
+pub use views::build::{empty_shelves, expected_shape};

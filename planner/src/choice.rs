@@ -20,7 +20,7 @@ pub(crate) fn choose(dataset: &Dataset, tuning: &Tuning, format: Format) -> Resu
     let needs_views = [
         (named == Some(Layout::Views), "--layout views"),
         (!dataset.filters.is_empty(), "--filters"),
-        (dataset.rows.origin.missing == Missing::Keep, "--missing keep"),
+        (dataset.origin.missing == Missing::Keep, "--missing keep"),
         (tuning.leaf_size.is_some(), "--leaf-size"),
     ];
     let needs_views = needs_views.into_iter().find_map(|(asked, flag)| asked.then_some(flag));

@@ -177,6 +177,8 @@ impl<'a> Sample<'a> {
             shared_memory: skyveil_job::footprint::geometry(points.len(), axes),
             divided_memory: 0.0,
             parcel_bytes: 0.0,
+            entry_bytes: 0.0,
+            cuts_crowded_points: false,
             worker_memory: values_in_block * BYTES_PER_ENTRY_IN_MEMORY,
             seconds: self.seconds * self.scale(),
         }

@@ -2,18 +2,18 @@
 
 use serde::Serialize;
 use skyveil_catalog::Snapshot;
-use skyveil_dataset::Dataset;
+use skyveil_dataset::{Dataset, MOST_SLOT_BYTES};
 use skyveil_index_format::Format;
-use skyveil_job::{Limit, WorkerCount, footprint};
-use skyveil_pipeline::{OBJECT_BYTES, PackPlan, bin_bytes};
+use skyveil_job::{Limit, WorkerCount};
+use skyveil_pipeline::{OBJECT_BYTES, PackPlan, bin_bytes, dealt_row_bytes, record_unit};
 
 /// Reading, sorting, encrypting and writing, on one core. It is a round figure from builds of a million uniform rows.
 const SECONDS_PER_BYTE: f64 = 25e-9;
 /// Downloading the table is the better choice if the set-up and so many queries cost more. It is a choice.
 const QUERIES_TO_BREAK_EVEN: f64 = 10.0;
 
-/// The rows that a worker is sealing are there as parcels, as records and as packs.
-const COPIES_OF_ROWS: f64 = 4.0;
+/// A bin of rows is there as parcels, as a sorted list, as the entries that it gives, and as those on their way.
+const COPIES_OF_A_BIN: f64 = 4.0;
 
 // These count the bytes of the format, roughly.
 /// A manifest without its lists: the smallest padded catalog, which grows with a small table's quantiles up to a limit.
@@ -49,6 +49,10 @@ pub struct IndexCost {
     pub(crate) worker_memory: f64,
     /// What the processes divide among them, and can have wait on disk.
     pub(crate) parcel_bytes: f64,
+    /// The entries on their way to the views.
+    pub(crate) entry_bytes: f64,
+    /// Whether a point with very many rows gets several slots.
+    pub(crate) cuts_crowded_points: bool,
     /// For geometry, on one core.
     pub seconds: f64,
 }
@@ -61,6 +65,7 @@ impl IndexCost {
             objects: self.objects + views.objects,
             shared_memory: self.shared_memory + views.shared_memory,
             parcel_bytes: self.parcel_bytes.max(views.parcel_bytes),
+            entry_bytes: views.entry_bytes,
             worker_memory: self.worker_memory.max(views.worker_memory),
             seconds: self.seconds + views.seconds,
             ..*self
@@ -115,14 +120,14 @@ impl Estimate {
         workers: WorkerCount,
         memory: Limit,
     ) -> Self {
-        let points = dataset.rows.point_count();
+        let points = dataset.point_count();
         let rows = dataset.row_count();
         let blocks = index.blocks as f64;
-        let packs = PackPlan::new(dataset, format, pad);
+        let packs = PackPlan::new(dataset, points, format, record_unit(dataset, format, pad));
         let row_bytes = packs.bytes;
         let objects = blocks.min(SPARE_SHARDS + index.bytes / OBJECT_BYTES as f64)
             + index.objects
-            + row_bytes / OBJECT_BYTES as f64;
+            + points.div_ceil(packs.packs.slots_per_pack as usize) as f64;
         let manifest = USUAL_MANIFEST_BYTES.min(LEAST_MANIFEST_BYTES + MANIFEST_BYTES_PER_POINT * points as f64)
             + MANIFEST_BYTES_PER_OBJECT * objects
             + MANIFEST_BYTES_PER_BLOCK * blocks
@@ -131,14 +136,19 @@ impl Estimate {
         let per_query = index.search_bytes + (index.answer_points * packs.bytes_per_read).min(row_bytes);
         let setup = manifest + index.mapping_bytes;
         let WorkerCount { processes, threads } = workers;
-        // Only one worker seals the point that has the most rows.
-        let sealing = bin_bytes(row_bytes) * threads as f64 + row_bytes * dataset.rows.most_rows() as f64 / rows as f64;
-        let of_workers = (index.worker_memory * threads as f64).max(COPIES_OF_ROWS * sealing.min(row_bytes));
+        // Under tiles or corners, one worker seals all rows of a point.
+        let crowded =
+            dataset.survey.crowded_bytes().min(if index.cuts_crowded_points { MOST_SLOT_BYTES } else { u64::MAX });
+        let dealt = dealt_row_bytes(dataset) + index.entry_bytes;
+        let sealing = (bin_bytes(dealt) * threads as f64 + crowded as f64).min(dealt);
+        let of_workers = (index.worker_memory * threads as f64).max(COPIES_OF_A_BIN * sealing);
         let at_work = index.divided_memory / processes as f64 + of_workers;
         let least = dataset.footprint() + index.shared_memory + at_work;
-        let waiting = dataset.rows.table().held_bytes() as f64 + index.parcel_bytes.max(row_bytes) / processes as f64;
-        let scratch = (waiting - memory.room_beside(least) as f64).max(0.0);
-        let reading = footprint::reading(rows, dataset.rows.coded.columns().len());
+        // The table may fill half of the room. One set of bins fills while another empties, so each has half of the rest.
+        let room = memory.room_beside(least) as f64;
+        let table = dataset.rows.bytes() as f64 / if dataset.is_divided { 1.0 } else { processes as f64 };
+        let parcels = index.parcel_bytes.max(index.entry_bytes).max(dealt_row_bytes(dataset)) / processes as f64;
+        let held = table.min(room / 2.0) + parcels.min((room - table.min(room / 2.0)) / 2.0);
         let seconds = index.seconds + bytes * SECONDS_PER_BYTE;
         Self {
             rows,
@@ -152,17 +162,17 @@ impl Estimate {
             answer_rows: (index.answer_points * rows as f64 / points as f64).round() as u64,
             bytes_per_query: per_query as u64,
             build_seconds: seconds / ((processes * threads) as f64).min(blocks),
-            memory_bytes: reading.max(least + waiting - scratch) as u64,
-            least_memory_bytes: reading.max(least) as u64,
-            scratch_bytes: scratch as u64,
-            table_bytes: dataset.table_bytes(),
-            download_is_better: setup + QUERIES_TO_BREAK_EVEN * per_query >= dataset.table_bytes() as f64,
+            memory_bytes: (least + held) as u64,
+            least_memory_bytes: least as u64,
+            scratch_bytes: (table + parcels - held) as u64,
+            table_bytes: dataset.origin.table_bytes,
+            download_is_better: setup + QUERIES_TO_BREAK_EVEN * per_query >= dataset.origin.table_bytes as f64,
         }
     }
 }
 
 /// The values that the catalog lists, with their share of its padding to a power of two.
 pub(crate) fn listed_bytes(dataset: &Dataset) -> f64 {
-    let bytes = skyveil_index_format::wire::encoded_len(&dataset.rows.coded.columns());
+    let bytes = skyveil_index_format::wire::encoded_len(&dataset.rows.columns);
     (Snapshot::padded_len(bytes, !dataset.filters.is_empty()) - Snapshot::padded_len(0, false)) as f64
 }

@@ -6,6 +6,7 @@
 mod choice;
 mod corners;
 mod estimate;
+mod needs;
 mod plan;
 mod precomputed;
 mod room;
@@ -14,6 +15,7 @@ mod tiles;
 mod views;
 mod ways;
 
+pub use needs::Needs;
 pub use plan::Plan;
 pub use precomputed::settings_as_asked;
 pub use ways::Ways;

@@ -4,22 +4,20 @@ use bytesize::ByteSize;
 use skyveil_catalog::{PrecomputedCatalog, Settings, ViewRole, ViewSettings};
 use skyveil_dataset::Dataset;
 use skyveil_index_format::{Format, Layout, Scheme};
-use skyveil_job::{Error, Limits, Progress, Stage, Tuning, WorkerCount, footprint};
+use skyveil_job::{Error, Limits, Progress, Stage, Tuning, WorkerCount};
 use skyveil_pipeline::IndexDesign;
-use skyveil_stages::axes_for;
 use skyveil_values::{Decimal, printable};
 
 use crate::choice::{Choice, choose};
-use crate::estimate::{self, Estimate};
+use crate::estimate::Estimate;
+use crate::needs::{Needs, memory_with_points};
 use crate::room::{self, Alternative, Proposal, Room};
 use crate::{precomputed, tiles, views};
+use skyveil_spill::Peers;
 
 /// A `mope` mapping is worth a warning if it is larger than the table and than this, which is chosen so that tiny
 /// tables get none.
 const NOTABLE_SETUP_BYTES: u64 = 1 << 14;
-
-/// The most bytes of the values that a catalog lists. Every client downloads them, and takes 256 MB by default.
-const MOST_LISTED_BYTES: f64 = 70e6;
 
 /// Settings with nothing left open, and what they are expected to cost.
 #[derive(Clone, Debug)]
@@ -47,11 +45,14 @@ impl Plan {
         workers: WorkerCount,
         progress: &Progress,
     ) -> Result<Self, Error> {
-        let mut plan = Self::of_build(dataset, tuning, None, limits, workers, progress)?;
+        let needs = Needs::of(dataset, tuning, None, limits)?;
+        progress.time(Stage::Plan, || needs.meet(dataset, limits, &Peers::default()))?;
+        let mut plan = Self::of_build(dataset, tuning, needs.format, limits, workers, progress)?;
         progress.go_on()?;
         if let Settings::Views(settings) = &plan.settings {
             // Only a user wants to know this, and finding out takes as long as a small build.
-            let cost = progress.time(Stage::Plan, || views::cost_with_queries(dataset, settings));
+            let room = limits.memory().room_beside(dataset.footprint()) / 2;
+            let cost = progress.time(Stage::Plan, || views::cost_with_queries(dataset, settings, room))?;
             plan.estimate = Room::new(limits, workers, plan.format).estimate(dataset, settings.pad, &cost);
         }
         Ok(plan)
@@ -63,34 +64,19 @@ impl Plan {
         IndexDesign { format, pad: settings.flat().pad, views, precomputed, expected_bytes: estimate.bytes }
     }
 
-    /// For a store that has the format `stored`, if any. Under views alone, the cost of a query is left at 0.
+    /// For a table that meets its [`Needs`]. Under views alone, the cost of a query is left at 0.
     pub fn of_build(
         dataset: &Dataset,
         tuning: &Tuning,
-        stored: Option<Format>,
+        format: Format,
         limits: &Limits,
         workers: WorkerCount,
         progress: &Progress,
     ) -> Result<Self, Error> {
-        let format = tuning.format_version.and_then(Format::of).or(stored).unwrap_or(Format::NEWEST);
         let room = Room::new(limits, workers, format);
-        if estimate::listed_bytes(dataset) > MOST_LISTED_BYTES {
-            let why = "the distinct values of the filter columns, and of indexed columns with over 33 digits, take more \
-                       than the 64 MiB that a catalog holds; leave out a column that is nearly unique, such as an id";
-            return Err(Error::TooLarge(why.to_owned()));
-        }
         progress.go_on()?;
         let planner = Planner { dataset, tuning, room, progress };
         let choice = choose(dataset, tuning, format)?;
-        // Planning makes what the layouts are built from, so that must be known to fit beforehand.
-        let (has_geometry, has_views) = match choice {
-            Choice::Precomputed(_) => (true, false),
-            Choice::Both(_, role) => {
-                (role != ViewRole::Fallback || planner.least(true, true) <= room.memory.bytes as f64, true)
-            }
-            Choice::Views => (false, true),
-        };
-        dataset.rows.table().shrink_to(limits.room_beside(planner.least(has_geometry, has_views), "the build")? / 2)?;
         progress.whole(Stage::Plan, || match choice {
             Choice::Precomputed(layout) => planner.precomputed(layout),
             Choice::Both(layout, role) => planner.both(layout, role),
@@ -110,19 +96,10 @@ struct Planner<'a> {
 }
 
 impl Planner<'_> {
-    /// The memory of the table, and of what tiles or corners, and views, are made from.
-    fn least(&self, has_geometry: bool, has_views: bool) -> f64 {
-        let rows = &self.dataset.rows;
-        let indexed = self.dataset.columns.len();
-        let geometry = if has_geometry { footprint::geometry(rows.point_count(), axes_for(indexed)) } else { 0.0 };
-        let views = if has_views { footprint::entries(rows.point_count(), rows.coded.columns(), indexed) } else { 0.0 };
-        self.dataset.footprint() + geometry + views
-    }
-
     fn precomputed(&self, layout: Layout) -> Result<Plan, Error> {
         let dataset = self.dataset.rounded().map_or(self.dataset, |rounded| rounded);
         for (axis, column) in dataset.columns.iter().enumerate().filter(|(_, column)| column.rounded) {
-            let scale = dataset.rows.coded.columns()[axis].scale(column.kind, true);
+            let scale = dataset.rows.columns[axis].scale(column.kind, true);
             self.progress.notice(format!(
                 "warning: column \"{}\" has more digits than the layout {layout} holds, so it is rounded to steps of {} \
                  and answers may be wrong; --layout views is exact",
@@ -141,7 +118,7 @@ impl Planner<'_> {
         let why = match dataset.misfits() {
             (Some(axis), _) => format!("column \"{}\" has missing values, which tiles cannot hold", name(axis)),
             (_, Some(axis)) => format!("column \"{}\" has more digits than tiles can hold exactly", name(axis)),
-            (None, None) if self.least(true, true) > self.room.memory.bytes as f64 => {
+            (None, None) if !dataset.has_points() || memory_with_points(dataset) > self.room.memory.bytes as f64 => {
                 format!("tiles would need more memory than {}", self.room.memory)
             }
             (None, None) => {
@@ -191,12 +168,12 @@ impl Planner<'_> {
         });
         if refusal.is_none()
             && index.scheme() == Scheme::Mope
-            && estimate.setup_bytes > dataset.table_bytes().max(NOTABLE_SETUP_BYTES)
+            && estimate.setup_bytes > dataset.origin.table_bytes.max(NOTABLE_SETUP_BYTES)
         {
             self.progress.notice(format!(
                 "warning: a user's mope mapping (about {}) will be larger than the table ({}); pore needs none",
                 ByteSize(estimate.setup_bytes).display().si(),
-                ByteSize(dataset.table_bytes()).display().si(),
+                ByteSize(dataset.origin.table_bytes).display().si(),
             ));
         }
         Plan { settings: index.settings(), estimate, refusal, format: room.format, views, precomputed: Some(index) }

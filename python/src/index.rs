@@ -218,7 +218,7 @@ impl Client {
             }
             call.run(Ending::Left, move |progress| {
                 let read = |wanted: &[String], options: &ReadOptions| {
-                    source.read(wanted, options, Limits::default().spill(u64::MAX, 0, progress), progress)
+                    source.read(wanted, options, Limits::default().spill(u64::MAX, progress), progress)
                 };
                 let points = Points::read(&client, client.further_columns(&question)?, &reading, read)?;
                 ask_all(&client, points.count(), at_once, |number| points.query(number, question.clone()), progress)

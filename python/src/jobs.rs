@@ -198,7 +198,7 @@ pub(crate) fn update(
             let wanted = wanted.to_vec();
             let reading = options_for(&catalog, &reading);
             call.job(&workers, Ending::Left, move |progress| {
-                let spill = limits.spill(room, 0, progress);
+                let spill = limits.spill(room, progress);
                 Ok(progress.whole(Stage::Read, || source.read(&wanted, &reading, spill, progress))?)
             })
         },

@@ -1,13 +1,12 @@
 //! `skyveil build`.
 
 use std::path::PathBuf;
-use std::sync::Arc;
 use std::time::Instant;
 
 use clap::ArgMatches;
 use skyveil_catalog::Settings;
 use skyveil_index_format::Layout;
-use skyveil_owner::{Dataset, Error, Job, Summary, build, leakage};
+use skyveil_owner::{Error, Job, Summary, build_from_input, leakage};
 
 use crate::console::{count, facts, notice, say_json, size, with_progress};
 use crate::key_source::KeyCommand;
@@ -48,19 +47,13 @@ pub(crate) fn execute(job: &Job, key: &KeyCommand) -> anyhow::Result<Summary> {
     let started = Instant::now();
     if input == "-" && job.workers.processes.is_some_and(|count| count > 1) {
         return Err(Error::Usage(
-            "with --processes every process reads the input, so it cannot be standard input".into(),
+            "with --processes every process opens the input, so it cannot be standard input".into(),
         )
         .into());
     }
     let (_others, workers) = LocalCluster::start(&job.workers, &[&key])?;
     workers.limit_threads();
-    with_progress(|progress| {
-        let dataset = Arc::new(Dataset::read(job, progress)?);
-        let built = build(job, &workers, key, &dataset, progress, started);
-        // The process is about to end, which frees a large table faster than dropping it does.
-        std::mem::forget(dataset);
-        Ok(built?)
-    })
+    with_progress(|progress| Ok(build_from_input(job, &workers, key, progress, started)?))
 }
 
 /// What `build` and `update` say of the snapshot that they have published.

@@ -63,7 +63,7 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
             (0, false) => {
                 let inputs = (args.delete.clone(), args.insert.clone(), args.sync.clone());
                 let batch = Batch::read(&catalog, &limits, inputs, |input, wanted, room| {
-                    TableSource::at(input).read(wanted, &reading, limits.spill(room, 0, progress), progress)
+                    TableSource::at(input).read(wanted, &reading, limits.spill(room, progress), progress)
                 })?;
                 let _ = { sender }.send(Ok(batch));
             }

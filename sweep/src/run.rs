@@ -105,8 +105,10 @@ impl SweepRun<'_> {
             let limits = setting.job.limits;
             let owner = Owner { store, key, limits, state: None, progress: self.progress.clone() };
             let built = if skipped { None } else { Some(self.build(&owner, &dataset, setting, read_seconds)?) };
-            let measure =
-                |built: Built| built.measure(checker.get_or_insert_with(|| Checker::new(&dataset)), setting.queries);
+            let measure = |built: Built| {
+                let known = checker.take().map_or_else(|| Checker::new(&dataset), Ok)?;
+                built.measure(checker.insert(known), setting.queries)
+            };
             let measured = finished.map(Ok).or(built.filter(|_| self.folder.is_some()).map(|it| it.and_then(measure)));
             match measured {
                 Some(Ok(measured)) => {

@@ -1,9 +1,10 @@
 //! Which combinations of filter values a run has. A box knows only each column's values on their own, so without this
 //! a search for a combination that no row has would end only after reading everything.
 
+use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
-use crate::{CodedColumn, Key, Keys};
+use crate::{CodedColumn, Key, MAX_FILTERS};
 
 /// The most combinations that are counted. It bounds their share of a catalog to a few kilobytes.
 const MOST_COMBINATIONS: usize = 1024;
@@ -18,35 +19,68 @@ pub struct Census {
     pub(crate) counts: Vec<(Vec<Key>, u32)>,
 }
 
-impl Census {
-    /// `keys` has those of each entry, for each of `columns`, of which the first `indexed` are no filters.
-    pub(crate) fn take(columns: &[CodedColumn], keys: &[Keys], indexed: usize) -> Self {
-        let mut few: Vec<usize> =
-            (indexed..columns.len()).filter(|&own| columns[own].highest < MOST_COMBINATIONS as Key).collect();
+/// A census that is being taken. Those of several workers can be joined, in any order, to the same result.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct CensusTaker {
+    /// The last is dropped whenever there are too many combinations.
+    columns: Vec<u8>,
+    counts: HashMap<Vec<u16>, u32>,
+}
+
+impl CensusTaker {
+    /// For a run's columns, of which the first `indexed` are no filters.
+    pub fn new(columns: &[CodedColumn], indexed: usize) -> Self {
+        let mut few =
+            Vec::from_iter((indexed..columns.len()).filter(|&own| columns[own].highest < MOST_COMBINATIONS as Key));
         few.sort_by_key(|&column| columns[column].highest);
-        let mut census = Self { columns: Vec::new(), counts: vec![(Vec::new(), 0)] };
-        let mut of_entry = vec![0; if few.len() > 1 { keys[0].count() } else { 0 }];
-        for column in few {
-            let values = columns[column].highest as usize + 1;
-            let cell = |entry: usize, combination: usize| combination * values + keys[column].get(entry) as usize;
-            let mut cells = vec![0_u32; census.counts.len() * values];
-            of_entry.iter().enumerate().for_each(|(entry, &own)| cells[cell(entry, own)] += 1);
-            let used: Vec<usize> = (0..cells.len()).filter(|&cell| cells[cell] > 0).collect();
-            if !(1..=MOST_COMBINATIONS).contains(&used.len()) {
-                continue;
-            }
-            let longer = |&cell: &usize| {
-                ([&census.counts[cell / values].0[..], &[(cell % values) as Key]].concat(), cells[cell])
-            };
-            census.counts = used.iter().map(longer).collect();
-            census.columns.push(column as u8);
-            for (entry, own) in of_entry.iter_mut().enumerate() {
-                *own = used.partition_point(|&used| used < cell(entry, *own));
-            }
-        }
-        if census.columns.len() > 1 { census } else { Self::default() }
+        Self { columns: few.into_iter().map(|column| column as u8).collect(), counts: HashMap::default() }
     }
 
+    /// Counts an entry, given its key in each column.
+    #[inline]
+    pub fn add(&mut self, key: impl Fn(usize) -> Key) {
+        if self.columns.len() > 1 {
+            let mut keys = [0; MAX_FILTERS];
+            keys.iter_mut().zip(&self.columns).for_each(|(own, &column)| *own = key(column.into()) as u16);
+            self.count(&keys, 1);
+        }
+    }
+
+    /// Adds the entries that another has counted.
+    pub fn join(&mut self, other: Self) {
+        self.shorten_to(other.columns.len());
+        other.counts.into_iter().for_each(|(keys, count)| self.count(&keys, count));
+    }
+
+    fn count(&mut self, keys: &[u16], count: u32) {
+        let keys = &keys[..self.columns.len()];
+        match self.counts.get_mut(keys) {
+            Some(known) => *known += count,
+            None => _ = self.counts.insert(keys.to_vec(), count),
+        }
+        while self.counts.len() > MOST_COMBINATIONS {
+            self.shorten_to(self.columns.len() - 1);
+        }
+    }
+
+    fn shorten_to(&mut self, columns: usize) {
+        self.columns.truncate(columns);
+        for (mut keys, count) in std::mem::take(&mut self.counts) {
+            keys.truncate(columns);
+            *self.counts.entry(keys).or_default() += count;
+        }
+    }
+
+    /// Once it has all entries.
+    pub fn finish(self) -> Census {
+        let wide = |(keys, count): (Vec<u16>, u32)| (Vec::from_iter(keys.into_iter().map(Key::from)), count);
+        let mut counts = Vec::from_iter(self.counts.into_iter().map(wide));
+        counts.sort_unstable();
+        if self.columns.len() > 1 { Census { columns: self.columns, counts } } else { Census::default() }
+    }
+}
+
+impl Census {
     /// Counts off an entry that is gone, given its key in each of the run's columns.
     pub fn remove(&mut self, keys: &[Key]) {
         let own: Vec<Key> = self.columns.iter().map(|&column| keys[usize::from(column)]).collect();

@@ -11,7 +11,7 @@ use crate::{Key, Keys, MISSING};
 /// The most distinct values of a filter column that holds text, or numbers too wide for the lattice.
 pub const MAX_LISTED: usize = 1_000_000;
 /// A filter column with this few numbers is listed, so that a box can tell which of them it holds.
-const FEW_NUMBERS: usize = 1024;
+pub const FEW_NUMBERS: usize = 1024;
 
 /// A wide key is `WIDE_ZERO ± (magnitude + WIDE_BIAS) · 2^WIDE_SHIFT ± digits`, with exactly `WIDE_DIGITS` digits.
 const WIDE_ZERO: Key = 1 << 127;
@@ -119,14 +119,6 @@ impl CodedColumn {
     pub fn scale(&self, kind: Kind, rounded: bool) -> Option<Scale> {
         let Coding::Lattice { decimals, min } = self.coding else { return None };
         Some(Scale { kind, decimals, min, span: (self.highest - 1) as u64, rounded })
-    }
-
-    /// A column with a value in every row, on the finest lattice that spans it. Also says whether that rounds it.
-    pub fn rounded(values: &[Decimal]) -> Option<((Self, Keys), bool)> {
-        let (scale, offsets) = Scale::fit(Kind::Number, values.iter())?;
-        let column = Self::of_scale(&scale);
-        let keys = Keys::pack(column.width(), offsets.into_iter().map(|offset| Key::from(offset) + 1));
-        Some(((column, keys), scale.rounded))
     }
 
     fn on_lattice(values: &[Option<Decimal>]) -> Option<(Self, Keys)> {
@@ -242,7 +234,7 @@ fn distinct<T: Ord + Sync>(values: &[Option<T>]) -> Vec<&T> {
     list
 }
 
-fn wide_key(value: &Decimal) -> Option<Key> {
+pub(crate) fn wide_key(value: &Decimal) -> Option<Key> {
     let (units, decimals) = value.to_units()?;
     let Some(digits) = units.unsigned_abs().checked_ilog10().map(|log| log + 1) else { return Some(WIDE_ZERO) };
     let biased =

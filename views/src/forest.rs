@@ -1,18 +1,18 @@
-//! Building the views: entries are halved at their median until they fill a leaf, and become pages from the leaves up.
+//! Building the views. [`Splits`] deal each view's entries into bins that fit in memory. A bin is halved at its medians
+//! until the halves fill a leaf, and becomes leaves and the tier of pages above them. The few pages above all bins come
+//! last.
 
-use std::sync::Arc;
+use std::cmp::Ordering;
 
-use serde::{Deserialize, Serialize};
 use skyveil_index_format::{PageKind, Slot};
 use skyveil_stages::MAX_AXES;
 
-use crate::{Codec, CodedColumn, Entries, Keys, Range, Shape, Trees};
-
-/// A subtree under a page of this tier is one worker's task. With full leaves it has 131,072 entries.
-const TASK_TIER: u8 = 2;
+use crate::{Census, Codec, CodedColumn, MAX_LEAF_SIZE, Range, Shape, Splits, Trees};
 
 /// With up to this many columns, an entry that is being sorted takes 16 bytes and not 36.
 const FEW_AXES: usize = 3;
+/// An entry on its way is its slot, and then its [keys](crate::RowKeys).
+pub const SLOT_BYTES: usize = size_of::<u32>();
 
 /// The secret order of the pages: for each kind, a permutation of as many numbers as [`Shape::pages`] says.
 #[derive(Clone, Debug)]
@@ -23,171 +23,143 @@ pub struct Placement {
     pub inner: Vec<u32>,
 }
 
-impl Placement {
-    /// What a client needs to find its way in.
-    pub fn trees(&self, shape: Shape, entries: &Entries) -> Trees {
-        let top = |view: usize, index: u32| self.position(&shape, view, shape.tiers, index);
-        let tops = |view: usize| (0..shape.pages_in(shape.tiers)).map(|index| top(view, index)).collect();
-        Trees {
-            shape,
-            entries: entries.count(),
-            tops: (0..shape.views()).map(tops).collect(),
-            census: entries.census.clone(),
-        }
-    }
+/// A page, as its parent knows it: its position, and its range in each column.
+pub type Child = (u32, Vec<Range>);
 
-    fn position(&self, shape: &Shape, view: usize, tier: u8, index: u32) -> u32 {
-        (if tier == 0 { &self.leaves } else { &self.inner })[shape.number(view, tier, index)]
-    }
-}
+/// Takes a finished page: its kind, its place among those of its kind, and its plain bytes.
+pub type Give<'a> = &'a mut dyn FnMut(PageKind, u32, &[u8]);
 
-/// The entries under one page, which are yet to be put in order.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Subtree {
-    view: u8,
-    tier: u8,
-    index: u32,
-    /// Rising.
-    entries: Vec<u32>,
-}
+/// The pages that the bins before one have in its view: leaves, and those of the first tier.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct PagesBefore([u32; 2]);
 
-impl Subtree {
-    /// Counts through the subtrees of all views, so that they can be dealt out evenly.
-    pub fn number(&self, shape: &Shape) -> u64 {
-        u64::from(self.view) * u64::from(shape.pages_in(self.tier)) + u64::from(self.index)
-    }
-}
-
-/// What building gives.
-#[derive(Debug)]
-pub enum Part<'a> {
-    /// A finished page.
-    Page {
-        /// Its kind.
-        kind: PageKind,
-        /// Its place among those of its kind.
-        position: u32,
-        /// Its plain bytes.
-        bytes: &'a [u8],
-    },
-    /// Work for [`Forest::finish`].
-    Subtree(Subtree),
-}
-
-/// An entry with its ranks beside it, so that splitting reads memory in order.
+/// An entry's place in its bin with its ranks beside it, so that splitting reads memory in order.
 #[derive(Clone, Copy)]
 struct Ranked<const AXES: usize> {
-    ranks: [u32; AXES],
+    ranks: [i32; AXES],
     entry: u32,
 }
 
-/// All views of one run. The same input gives each page the same entries, whoever builds which.
+/// All views of one run. The same entries give each page the same entries, whoever builds it and in whatever order they
+/// come.
 pub struct Forest {
-    entries: Arc<Entries>,
-    shape: Shape,
+    /// Of every view.
+    pub shape: Shape,
+    /// Which bin an entry has in each view.
+    pub splits: Splits,
     codec: Codec,
     placement: Placement,
-    slots: Vec<Slot>,
 }
 
 impl Forest {
-    /// `slot_of` says where the rows of each point are.
-    pub fn new(
-        columns: &[CodedColumn],
-        entries: Arc<Entries>,
-        shape: Shape,
-        placement: Placement,
-        slot_of: impl Fn(u32) -> Slot,
-    ) -> Self {
-        let slots = entries.points.iter().copied().map(slot_of).collect();
-        Self { entries, shape, codec: Codec::new(&shape, columns), placement, slots }
+    /// Builds nothing yet.
+    pub fn new(columns: &[CodedColumn], shape: Shape, splits: Splits, placement: Placement) -> Self {
+        Self { codec: Codec::new(&shape, columns), shape, splits, placement }
     }
 
-    /// The memory that each entry takes while a view of so many columns is split.
+    /// The memory that each entry takes while a bin of so many columns is halved.
     pub fn bytes_to_split(indexed: usize) -> usize {
         if indexed <= FEW_AXES { size_of::<Ranked<FEW_AXES>>() } else { size_of::<Ranked<MAX_AXES>>() }
     }
 
-    /// Of every view.
-    pub fn shape(&self) -> &Shape {
-        &self.shape
+    /// The bytes of an entry on its way.
+    pub fn entry_len(&self) -> usize {
+        SLOT_BYTES + self.splits.layout.row_len()
     }
 
-    /// The subtrees that [`Forest::split`] gives for one view.
-    pub fn subtrees(&self) -> u32 {
-        self.shape.pages_in(self.shape.tiers.min(TASK_TIER))
+    /// What a client needs to find its way in.
+    pub fn trees(&self, entries: u32, census: Census) -> Trees {
+        let shape = self.shape;
+        let tops =
+            |view: usize| (0..shape.pages_in(shape.tiers)).map(move |index| self.position(view, shape.tiers, index));
+        Trees { shape, entries, tops: (0..shape.views()).map(|view| tops(view).collect()).collect(), census }
     }
 
-    /// Cuts a view into subtrees, and gives the pages above those.
-    pub fn split(&self, view: usize, give: &mut dyn FnMut(Part<'_>)) {
-        let keys = &self.entries.keys;
-        let slots = &self.slots;
-        let leave = Some(self.shape.tiers.min(TASK_TIER));
-        let mut builder = Builder { forest: self, view, keys, slots, leave, bytes: Vec::new(), give };
-        let all = 0..self.entries.count();
-        let tiers = self.shape.tiers;
-        match self.entries.ranks.len() {
-            ..=FEW_AXES => builder.siblings(tiers, 0, &mut self.ranked::<FEW_AXES>(all), &mut Vec::new()),
-            _ => builder.siblings(tiers, 0, &mut self.ranked::<MAX_AXES>(all), &mut Vec::new()),
+    fn position(&self, view: usize, tier: u8, index: u32) -> u32 {
+        (if tier == 0 { &self.placement.leaves } else { &self.placement.inner })[self.shape.number(view, tier, index)]
+    }
+
+    /// For each bin of a view, given the entries of each.
+    pub fn pages_before(&self, entries: impl Iterator<Item = u32>) -> Vec<PagesBefore> {
+        let mut before = PagesBefore::default();
+        let next = |entries: u32| {
+            let leaves = entries.div_ceil(self.shape.leaf_size.into());
+            let after = PagesBefore([before.0[0] + leaves, before.0[1] + leaves.div_ceil(self.shape.fan_out.into())]);
+            std::mem::replace(&mut before, after)
+        };
+        entries.map(next).collect()
+    }
+
+    /// Gives the pages of one bin, whose entries are end to end. Returns those of the first tier, in order.
+    pub fn finish_bin(&self, view: usize, before: PagesBefore, entries: &[u8], give: Give<'_>) -> Vec<Child> {
+        let mut builder = Builder { forest: self, view, entries, next: before.0, bytes: Vec::new(), give };
+        let mut built = Vec::new();
+        match self.splits.layout.indexed() {
+            _ if entries.is_empty() => {}
+            ..=FEW_AXES => builder.siblings(1, &mut self.ranked::<FEW_AXES>(entries), &mut built),
+            _ => builder.siblings(1, &mut self.ranked::<MAX_AXES>(entries), &mut built),
+        }
+        built
+    }
+
+    /// Gives the pages above the first tier, from those of all bins of a view, in order.
+    pub fn crown(&self, view: usize, mut children: Vec<Child>, give: Give<'_>) {
+        let mut builder = Builder { forest: self, view, entries: &[], next: [0; 2], bytes: Vec::new(), give };
+        for tier in 2..=self.shape.tiers {
+            let groups = (0..).zip(children.chunks(self.shape.fan_out.into()));
+            children = groups.map(|(index, own)| builder.inner(tier, index, own)).collect();
         }
     }
 
-    /// Gives the pages of a subtree.
-    pub fn finish(&self, Subtree { view, tier, index, entries }: Subtree, give: &mut dyn FnMut(Part<'_>)) {
-        // Leaves take their entries from all over the subtree, which as a copy fits the processor's cache.
-        let keys: &Vec<Keys> = &self.entries.keys.iter().map(|keys| keys.pick(&entries)).collect();
-        let slots: &Vec<Slot> = &entries.iter().map(|&entry| self.slots[entry as usize]).collect();
-        let mut builder =
-            Builder { forest: self, view: view.into(), keys, slots, leave: None, bytes: Vec::new(), give };
-        match self.entries.ranks.len() {
-            ..=FEW_AXES => builder.page(tier, index, &mut self.ranked::<FEW_AXES>(entries.into_iter())),
-            _ => builder.page(tier, index, &mut self.ranked::<MAX_AXES>(entries.into_iter())),
+    fn ranked<const AXES: usize>(&self, entries: &[u8]) -> Vec<Ranked<AXES>> {
+        let Splits { layout, .. } = &self.splits;
+        let rank = |entry: &[u8], axis: usize| {
+            if axis < layout.indexed() { self.splits.rank(axis, layout.get(&entry[SLOT_BYTES..], axis)) } else { 0 }
         };
-    }
-
-    /// Numbers the entries from 0, in the order in which they come.
-    fn ranked<const AXES: usize>(&self, entries: impl Iterator<Item = u32>) -> Vec<Ranked<AXES>> {
-        let rank = |entry: u32, axis: usize| self.entries.ranks.get(axis).map_or(0, |ranks| ranks[entry as usize]);
-        entries
-            .zip(0..)
-            .map(|(own, entry)| Ranked { ranks: std::array::from_fn(|axis| rank(own, axis)), entry })
-            .collect()
+        let numbered = entries.chunks_exact(self.entry_len()).zip(0..);
+        numbered.map(|(own, entry)| Ranked { ranks: std::array::from_fn(|axis| rank(own, axis)), entry }).collect()
     }
 }
 
 struct Builder<'a> {
     forest: &'a Forest,
     view: usize,
-    /// By [`Ranked::entry`].
-    keys: &'a [Keys],
-    slots: &'a [Slot],
-    /// The tier whose pages are left to others.
-    leave: Option<u8>,
+    entries: &'a [u8],
+    /// The index of the next page in each of the first two tiers.
+    next: [u32; 2],
     bytes: Vec<u8>,
-    give: &'a mut dyn FnMut(Part<'_>),
+    give: Give<'a>,
 }
 
-impl Builder<'_> {
-    /// Builds as many neighbouring pages of a tier as `entries` fill, and adds the position and the box of each.
-    fn siblings<const AXES: usize>(
-        &mut self,
-        tier: u8,
-        first: u32,
-        entries: &mut [Ranked<AXES>],
-        built: &mut Vec<(u32, Vec<Range>)>,
-    ) {
-        let Forest { shape, placement, .. } = self.forest;
+impl<'a> Builder<'a> {
+    #[inline]
+    fn entry<const AXES: usize>(&self, own: &Ranked<AXES>) -> &'a [u8] {
+        let len = self.forest.entry_len();
+        &self.entries[own.entry as usize * len..][..len]
+    }
+
+    /// Builds as many neighbouring pages of a tier as `entries` fill. All but the last are full.
+    fn siblings<const AXES: usize>(&mut self, tier: u8, entries: &mut [Ranked<AXES>], built: &mut Vec<Child>) {
+        let shape = &self.forest.shape;
         let each = shape.leaves_under(tier) as usize * usize::from(shape.leaf_size);
         let left = entries.len().div_ceil(each) / 2;
         if left == 0 {
-            return built.push((placement.position(shape, self.view, tier, first), self.page(tier, first, entries)));
+            return built.push(self.page(tier, entries));
         }
         let axis = self.axis(entries);
         // No two entries tie, so the halves do not depend on the order in which the entries came.
-        entries.select_nth_unstable_by_key(left * each, |own| u64::from(own.ranks[axis]) << 32 | u64::from(own.entry));
+        entries.select_nth_unstable_by(left * each, |a, b| {
+            if a.ranks[axis] == b.ranks[axis] { self.break_tie(a, b) } else { a.ranks[axis].cmp(&b.ranks[axis]) }
+        });
         let (lower, upper) = entries.split_at_mut(left * each);
-        self.siblings(tier, first, lower, built);
-        self.siblings(tier, first + left as u32, upper, built);
+        self.siblings(tier, lower, built);
+        self.siblings(tier, upper, built);
+    }
+
+    /// Out of line, so that the loop over entries that differ has no branch to miss.
+    #[inline(never)]
+    fn break_tie<const AXES: usize>(&self, a: &Ranked<AXES>, b: &Ranked<AXES>) -> Ordering {
+        a.ranks.cmp(&b.ranks).then_with(|| self.entry(a).cmp(self.entry(b)))
     }
 
     /// The view's own column, unless it has none or the entries are all tied on it; then the widest in ranks.
@@ -196,50 +168,44 @@ impl Builder<'_> {
         if self.view < indexed && entries.iter().any(|own| own.ranks[self.view] != entries[0].ranks[self.view]) {
             return self.view;
         }
-        // Ranks are below 2^31, and signed lanes are the ones that every processor can compare.
         let mut least = [i32::MAX; AXES];
         let mut greatest = [0; AXES];
         for own in entries {
             for axis in 0..AXES {
-                least[axis] = least[axis].min(own.ranks[axis] as i32);
-                greatest[axis] = greatest[axis].max(own.ranks[axis] as i32);
+                least[axis] = least[axis].min(own.ranks[axis]);
+                greatest[axis] = greatest[axis].max(own.ranks[axis]);
             }
         }
-        (0..indexed).rev().max_by_key(|&axis| greatest[axis] - least[axis]).unwrap_or(0)
+        self.forest.splits.widest(&least, &greatest)
     }
 
-    /// Builds one page and all under it, and returns its box.
-    fn page<const AXES: usize>(&mut self, tier: u8, index: u32, entries: &mut [Ranked<AXES>]) -> Vec<Range> {
-        let Forest { shape, codec, placement, .. } = self.forest;
-        let keys = self.keys;
-        let slots = self.slots;
-        let key = |own: &Ranked<AXES>, column: usize| keys[column].get(own.entry as usize);
-        if self.leave == Some(tier) {
-            let mut own: Vec<u32> = entries.iter().map(|own| own.entry).collect();
-            own.sort_unstable();
-            (self.give)(Part::Subtree(Subtree { view: self.view as u8, tier, index, entries: own }));
-            let range =
-                |column| entries.iter().map(|own| Range::of(key(own, column))).fold(Range::default(), Range::join);
-            // A top page has no parent that would hold its box.
-            return if tier == shape.tiers { Vec::new() } else { (0..codec.columns()).map(range).collect() };
-        }
-        let (kind, ranges) = if tier == 0 {
-            self.bytes.clear();
-            let slot = |entry: usize| slots[entries[entry].entry as usize];
-            codec.put_leaf(&mut self.bytes, entries.len(), slot, |entry, column| key(&entries[entry], column));
-            (PageKind::Leaf, codec.leaf(&self.bytes).map(|leaf| leaf.ranges()))
-        } else {
+    /// Builds one page of the first two tiers, and all under it.
+    fn page<const AXES: usize>(&mut self, tier: u8, entries: &mut [Ranked<AXES>]) -> Child {
+        let index = self.next[usize::from(tier)];
+        self.next[usize::from(tier)] += 1;
+        if tier > 0 {
             let mut children = Vec::new();
-            self.siblings(tier - 1, index * u32::from(shape.fan_out), entries, &mut children);
-            self.bytes.clear();
-            codec.put_inner(&mut self.bytes, &children);
-            (PageKind::Inner, codec.inner(&self.bytes).map(|inner| inner.ranges()))
-        };
-        (self.give)(Part::Page {
-            kind,
-            position: placement.position(shape, self.view, tier, index),
-            bytes: &self.bytes,
-        });
-        ranges.expect("the page was just written")
+            self.siblings(0, entries, &mut children);
+            return self.inner(tier, index, &children);
+        }
+        let Forest { codec, splits, .. } = self.forest;
+        let mut own = [&[][..]; MAX_LEAF_SIZE];
+        own.iter_mut().zip(&*entries).for_each(|(own, ranked)| *own = self.entry(ranked));
+        let slot = |entry: usize| Slot(u32::from_le_bytes(own[entry].as_chunks().0[0]));
+        let key = |entry: usize, column: usize| splits.layout.get(&own[entry][SLOT_BYTES..], column);
+        self.bytes.clear();
+        codec.put_leaf(&mut self.bytes, entries.len(), slot, key);
+        let position = self.forest.position(self.view, 0, index);
+        (self.give)(PageKind::Leaf, position, &self.bytes);
+        (position, codec.leaf(&self.bytes).expect("it was just written").ranges())
+    }
+
+    fn inner(&mut self, tier: u8, index: u32, children: &[Child]) -> Child {
+        let codec = &self.forest.codec;
+        self.bytes.clear();
+        codec.put_inner(&mut self.bytes, children);
+        let position = self.forest.position(self.view, tier, index);
+        (self.give)(PageKind::Inner, position, &self.bytes);
+        (position, codec.inner(&self.bytes).expect("it was just written").ranges())
     }
 }

@@ -1,5 +1,9 @@
 //! Keys: whole numbers that stand for a column's values, in the values' order.
 
+use serde::{Deserialize, Serialize};
+
+use crate::CodedColumn;
+
 /// Stands for one value of one column in one run.
 pub type Key = u128;
 
@@ -7,9 +11,11 @@ pub type Key = u128;
 pub const MISSING: Key = 0;
 
 /// Keys side by side, each little-endian in 1, 2, 4, 8 or 16 bytes.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(bound(serialize = "B: serde_bytes::Serialize", deserialize = "B: serde_bytes::Deserialize<'de>"))]
 pub struct Keys<B = Vec<u8>> {
     pub(crate) width: usize,
+    #[serde(with = "serde_bytes")]
     pub(crate) bytes: B,
 }
 
@@ -67,6 +73,57 @@ impl<B: AsRef<[u8]>> Keys<B> {
             4 => lanes.zip(bytes.as_chunks().0).for_each(|(lane, &key)| *lane = i32::from_le_bytes(key)),
             _ => lanes.zip(0..self.count()).for_each(|(lane, index)| *lane = self.get(index) as i32),
         }
+    }
+}
+
+/// The keys of one row end to end, each as wide as its column needs: first its point's, and then its filters'.
+#[derive(Clone, Debug)]
+pub struct RowKeys {
+    /// Where each column's begins, and then where the last one's ends.
+    starts: Vec<usize>,
+    indexed: usize,
+}
+
+impl RowKeys {
+    /// The first `indexed` columns are the indexed ones.
+    pub fn new(columns: &[CodedColumn], indexed: usize) -> Self {
+        let mut starts = vec![0];
+        columns.iter().for_each(|column| starts.push(starts[starts.len() - 1] + column.width()));
+        Self { starts, indexed }
+    }
+
+    /// The number of indexed columns.
+    pub fn indexed(&self) -> usize {
+        self.indexed
+    }
+
+    /// The number of all columns.
+    pub fn columns(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    /// The bytes of a row's keys.
+    #[inline]
+    pub fn row_len(&self) -> usize {
+        self.starts[self.columns()]
+    }
+
+    /// The bytes of its point's.
+    #[inline]
+    pub fn point_len(&self) -> usize {
+        self.starts[self.indexed]
+    }
+
+    /// One key of a row.
+    #[inline(always)]
+    pub fn get(&self, row: &[u8], column: usize) -> Key {
+        let start = self.starts[column];
+        Keys { width: self.starts[column + 1] - start, bytes: &row[start..] }.get(0)
+    }
+
+    /// Appends the keys of a row, or of its point alone.
+    pub fn put(&self, bytes: &mut Vec<u8>, keys: impl Iterator<Item = Key>) {
+        keys.zip(self.starts.windows(2)).for_each(|(key, ends)| put(bytes, key, ends[1] - ends[0]));
     }
 }
 

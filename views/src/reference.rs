@@ -1,7 +1,7 @@
 //! Answers from the plain table, with no keys, boxes or pages: what `verify` holds an index against.
 
 use std::cmp::Ordering;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use rayon::prelude::*;
 use skyveil_stages::{Coord, plain_skyline, site, skyline};
@@ -43,6 +43,25 @@ impl Reference {
     /// The number of rows.
     pub fn rows(&self) -> usize {
         self.row_numbers.len()
+    }
+
+    /// The numbers of its rows.
+    pub fn row_numbers(&self) -> &[u64] {
+        &self.row_numbers
+    }
+
+    /// The numbers of the rows that a larger table needs from this one, if that is to have its answers to these
+    /// questions: their fronts, and a row at each end of each indexed column.
+    pub fn needed_for(&self, questions: &[Question]) -> BTreeSet<u64> {
+        let unordered = |question: &Question| Question { order: Order::Front, limit: None, ..question.clone() };
+        let fronts = questions.par_iter().flat_map_iter(|own| self.answer(&unordered(own)));
+        let mut needed: BTreeSet<u64> = fronts.map(|(number, _)| number).collect();
+        for column in 0..questions.first().map_or(0, |question| question.at.len()) {
+            let ends = [0, self.distinct(column).saturating_sub(1) as u32];
+            let rows = ends.map(|end| self.columns[column].of_row.iter().position(|&own| own == end));
+            needed.extend(rows.into_iter().flatten().map(|row| self.row_numbers[row]));
+        }
+        needed
     }
 
     /// The number of distinct values in a column.

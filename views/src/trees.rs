@@ -10,7 +10,12 @@ pub const MAX_LEAF_SIZE: usize = 32;
 /// The most children of an inner page.
 pub(crate) const MAX_FAN_OUT: usize = 2 * MAX_LEAF_SIZE;
 
-/// How many pages a view has in each tier. Tier 0 is the leaves. Every page but the last of a tier was built full.
+/// A view is built in *bins*, which fill about this many pages of the first tier above the leaves: 262,144 entries with
+/// full leaves. With smaller leaves, a table has only so many bins before they grow to that size too.
+const PAGES_IN_A_BIN: u32 = 128;
+const MOST_SMALL_BINS: u32 = 64;
+
+/// How many pages a view has in each tier. Tier 0 is the leaves. Some may be blank, and some not full.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Shape {
     /// The indexed columns. View `c` is sorted on column `c`, and the view after those is the kd view.
@@ -21,7 +26,7 @@ pub struct Shape {
     pub fan_out: u8,
     /// The tiers of inner pages. The last has several pages, which saves a cold client a round.
     pub tiers: u8,
-    /// The leaves of one view.
+    /// The most leaves that one view has.
     pub leaves: u32,
     /// The leaves of one view that the shelves have room for. Blank pages fill the rest, so that the store's size does
     /// not tell how many rows share their filter values.
@@ -29,15 +34,27 @@ pub struct Shape {
 }
 
 impl Shape {
-    /// For 1 to `room` entries. All that the provider sees follows from `room`.
-    pub(crate) fn new(indexed: usize, entries: u32, room: u32, leaf_size: usize) -> Self {
-        let [leaves, room] = [entries, room].map(|entries| entries.div_ceil(leaf_size as u32));
+    /// For 1 to `room` entries, and leaves of 2 to [`MAX_LEAF_SIZE`]. All that the provider sees follows from `room`.
+    pub fn new(indexed: usize, entries: u32, room: u32, leaf_size: usize) -> Self {
+        // The last leaf of a bin may be short, and so may the page above it. How often that happens is not shown.
+        let bins = Self::bins(room, leaf_size) as u32;
+        let spare = if bins > 1 { bins * (2 * leaf_size as u32 + 1) } else { 0 };
+        let [leaves, room] = [entries, room].map(|entries| entries.div_ceil(leaf_size as u32) + spare);
         let fan_out = room.clamp(2, 2 * leaf_size as u32) as u8;
         let mut shape = Self { indexed: indexed as u8, leaf_size: leaf_size as u8, fan_out, tiers: 1, leaves, room };
         while shape.room_in(shape.tiers) > leaf_size as u64 / 2 {
             shape.tiers += 1;
         }
         shape
+    }
+
+    /// The bins of each view, with room for so many entries.
+    pub fn bins(room: u32, leaf_size: usize) -> usize {
+        let leaves = room.div_ceil(leaf_size as u32);
+        let in_a_bin = |leaf_size: usize| PAGES_IN_A_BIN * 2 * leaf_size as u32;
+        let small = (leaves + in_a_bin(leaf_size) / 2) / in_a_bin(leaf_size);
+        let full = leaves / (in_a_bin(MAX_LEAF_SIZE) * (MAX_LEAF_SIZE / leaf_size) as u32);
+        small.min(MOST_SMALL_BINS.max(full + 1)).max(1) as usize
     }
 
     /// The number of views.

@@ -12,9 +12,9 @@ use skyveil_crypto::Key;
 use skyveil_dataset::Dataset;
 use skyveil_index_format::Envelope;
 use skyveil_index_writer::{Journal, Lease, Uploader, Written};
-use skyveil_job::{Collective, Error, Job, Owner, Progress, Tuning, WorkerCount, Workers};
-use skyveil_pipeline::{MemoryBudget, Output, bytes_of, fill, work_of_build, write_objects};
-use skyveil_planner::Plan;
+use skyveil_job::{Collective, Error, Job, Owner, Progress, Stage, Tuning, WorkerCount, Workers, with_peers};
+use skyveil_pipeline::{MemoryBudget, Output, bytes_of, write_objects};
+use skyveil_planner::{Needs, Plan};
 use skyveil_store::Store;
 
 use crate::history::note_published;
@@ -49,7 +49,21 @@ pub(crate) enum Built {
     },
 }
 
-/// Joins the other `workers`, builds an index in the job's store, which is made if need be, and publishes it.
+/// Joins the other `workers`, builds an index in the job's store, which is made if need be, and publishes it. Each
+/// process reads its share of the job's input.
+pub fn build_from_input(
+    job: &Job,
+    workers: &Workers,
+    key: Key,
+    progress: &Arc<Progress>,
+    started: Instant,
+) -> Result<Summary, Error> {
+    let mut cluster = join(job, workers, &key, ("reading", job.reading_fingerprint()?))?;
+    let dataset = with_peers(&mut cluster, |peers| Dataset::read_among(peers, job, progress))?;
+    build_in_store(&mut cluster, job, key, &dataset.into(), progress, started)
+}
+
+/// The same for a table that each process has read whole.
 pub fn build(
     job: &Job,
     workers: &Workers,
@@ -58,14 +72,28 @@ pub fn build(
     progress: &Arc<Progress>,
     started: Instant,
 ) -> Result<Summary, Error> {
+    let mut cluster = join(job, workers, &key, ("input", dataset.fingerprint(&key)))?;
+    build_in_store(&mut cluster, job, key, dataset, progress, started)
+}
+
+fn join(job: &Job, workers: &Workers, key: &Key, table: (&str, String)) -> Result<Cluster, Error> {
+    Job::need(job.store.as_ref(), "store")?;
+    workers.join(key, &[("command", "build".to_owned()), table, ("settings", job.tuning.fingerprint())])
+}
+
+fn build_in_store(
+    cluster: &mut Cluster,
+    job: &Job,
+    key: Key,
+    dataset: &Arc<Dataset>,
+    progress: &Arc<Progress>,
+    started: Instant,
+) -> Result<Summary, Error> {
     let location = Job::need(job.store.as_ref(), "store")?;
-    let terms =
-        [("command", "build".to_owned()), ("input", dataset.fingerprint(&key)), ("settings", job.tuning.fingerprint())];
-    let mut cluster = workers.join(&key, &terms)?;
     let existed = Store::is_url(location) || std::fs::exists(location).unwrap_or(true);
     let store = Store::create(location)?;
     let owner = Owner { store, key, limits: job.limits, state: job.state.clone(), progress: progress.clone() };
-    let built = build_on(&mut cluster, &Build { owner: &owner, dataset, tuning: &job.tuning, started });
+    let built = build_on(cluster, &Build { owner: &owner, dataset, tuning: &job.tuning, started });
     if built.is_err() && !existed {
         // This succeeds only if nothing was written, as when the job is refused.
         let _ = std::fs::remove_dir(location);
@@ -93,24 +121,30 @@ impl Build<'_> {
         let workers = WorkerCount { processes: cluster.processes(), threads: cluster.threads() };
         let mut lease = None;
         let base = follows.as_ref().map(|follows| follows.base);
-        let start = cluster.on_first(|| start::start(owner, dataset, tuning, workers, base, &mut lease))?;
+        let (stored, needs) = cluster.on_first(|| {
+            let stored = start::stored_format(owner, base)?;
+            Ok((stored, Needs::of(dataset, tuning, stored, &owner.limits)?))
+        })?;
+        with_peers(cluster, |peers| owner.progress.time(Stage::Plan, || needs.meet(dataset, &owner.limits, peers)))?;
+        let start = || start::start(owner, (dataset, tuning), (stored, needs.format), workers, base, &mut lease);
+        let start = cluster.on_first(start)?;
         owner.check_same_store(cluster, &start.lease)?;
 
         let make_room = || {
             let room = owner.limits.room_beside(start.least_memory as f64, "the build")?;
-            let table = dataset.rows.table();
-            table.shrink_to(room / 2)?;
-            Ok(MemoryBudget { bytes: room.saturating_sub(table.held_bytes()), threads: workers.threads })
+            dataset.rows.shrink_to(room / 2)?;
+            Ok(MemoryBudget { bytes: room.saturating_sub(dataset.rows.held_bytes()), threads: workers.threads })
         };
         let budget = cluster.all_succeed(make_room())?;
 
         let journal = Journal::new(&owner.store, &owner.key, &start.job, start.seed);
         let uploader = Uploader::new(&owner.store, Some(journal.clone()));
         let output = Output::new(owner, uploader, bytes_of(&start.finished), budget);
-        let work = work_of_build(dataset, &start.draft, start.seed, &start.finished, output);
-        let number = start.draft.manifest.number;
-        let abandon = || work.output.uploader.abandon(&start.lease, number);
-        let written = write_objects(cluster, &work).map_err(|error| match work.output.meters.tripped() {
+        let mut draft = start.draft;
+        let number = draft.manifest.number;
+        let abandon = || output.uploader.abandon(&start.lease, number);
+        let written = write_objects(cluster, dataset, &mut draft, (start.seed, &start.finished), &output);
+        let written = written.map_err(|error| match output.meters.tripped() {
             // A build that is too large would be so again, so what it wrote is of no use to anybody.
             true => {
                 abandon();
@@ -120,8 +154,6 @@ impl Build<'_> {
         })?;
 
         let published = cluster.on_first(|| {
-            let mut draft = start.draft.clone();
-            fill(&mut draft, start.finished.iter().chain(&written).cloned());
             // Only here, so that the journal's name does not depend on which run of a job this is.
             if let Some(Follows { base, batch }) = &follows {
                 draft.catalog.recent_batches = base.catalog.recent_batches_after(*batch);

@@ -28,24 +28,27 @@ pub(super) struct Start {
     pub(super) least_memory: u64,
 }
 
+/// The format of the snapshot that a build follows, if there is one.
+pub(super) fn stored_format(owner: &Owner, base: Option<&Snapshot>) -> Result<Option<Format>, Error> {
+    let Newest { envelope, damage } = parent(owner, base)?;
+    if let Some(damage) = damage {
+        owner.progress.notice(format!("warning: {damage}; the new snapshot will take its place"));
+    }
+    Ok(envelope.map(|envelope| envelope.manifest.format()))
+}
+
 /// With a `base`, the snapshot gets the number after that one.
 pub(super) fn start(
     owner: &Owner,
-    dataset: &Dataset,
-    tuning: &Tuning,
+    (dataset, tuning): (&Dataset, &Tuning),
+    (stored, format): (Option<Format>, Format),
     workers: WorkerCount,
     base: Option<&Snapshot>,
     lease: &mut Option<Lease>,
 ) -> Result<Start, Error> {
     let Owner { store, key, limits, progress, .. } = owner;
-    let newest = parent(owner, base)?;
-    newest
-        .damage
-        .iter()
-        .for_each(|damage| progress.notice(format!("warning: {damage}; the new snapshot will take its place")));
-    let stored = newest.envelope.map(|envelope| envelope.manifest.format());
     // The disk's room is checked only below: an attempt that was cut off may hold much of it.
-    let mut plan = Plan::of_build(dataset, tuning, stored, limits, workers, progress)?;
+    let mut plan = Plan::of_build(dataset, tuning, format, limits, workers, progress)?;
     if let Some(refusal) = plan.refusal.take() {
         return Err(Error::TooLarge(refusal));
     }
@@ -65,7 +68,7 @@ pub(super) fn start(
     let mut draft = empty_draft(dataset, plan.into_design(), number);
     let job = digest_of(&(env!("CARGO_PKG_VERSION"), dataset.digest, &draft));
     let Resumed { seed, finished } = block_on(Journal::resume(store, key, &job))?;
-    shuffle_draft(&mut draft, dataset, &Shuffles { key, seed });
+    shuffle_draft(&mut draft, &Shuffles { key: key.clone(), seed });
 
     let room = limits.size(Some(store), bytes_of(&finished));
     if expected > room.bytes {

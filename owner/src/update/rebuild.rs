@@ -7,12 +7,15 @@ use skyveil_catalog::{BatchId, Catalog, Settings, Snapshot, ViewRole};
 use skyveil_cluster::Cluster;
 use skyveil_dataset::{Changes, Dataset, Deletes, Gathered, Identity, Stored, matching};
 use skyveil_index_format::{Format, Scheme};
-use skyveil_job::{Collective, Error, Owner, Stage, Tuning, footprint};
+use skyveil_job::{Error, Owner, Stage, Tuning, footprint};
 use skyveil_pipeline::Reason;
 use skyveil_planner::settings_as_asked;
 
 use super::session::{Report, Session};
 use crate::build::{Build, Built, Follows};
+use skyveil_dataset::Address;
+use skyveil_job::{WorkerId, with_peers};
+use skyveil_spill::Peers;
 
 /// A batch that needs a full build.
 pub(super) struct Rebuild {
@@ -29,8 +32,8 @@ impl Rebuild {
         let owner = session.owner;
         let stored = Stored { store: &owner.store, snapshot: &base };
         let catalog = &base.catalog;
-        let dataset = owner.progress.whole(Stage::Read, || changed_table(stored, &changes, owner));
-        let dataset = cluster.all_succeed(dataset)?.into();
+        let read = || with_peers(cluster, |peers| changed_table(stored, &changes, owner, peers));
+        let dataset = owner.progress.whole(Stage::Read, read)?.into();
         let tally = changes.tally();
         drop(changes);
         session.give_up_lease();
@@ -56,16 +59,16 @@ impl Rebuild {
     }
 }
 
-/// The stored rows after a batch.
+/// This process's share of the stored rows after a batch. All `peers` call this.
 fn changed_table(
     stored: Stored<'_>,
     changes: &Changes,
     Owner { limits, progress, .. }: &Owner,
+    peers: &Peers,
 ) -> Result<Dataset, Error> {
     let catalog = &stored.snapshot.catalog;
     let count = catalog.rows() as usize + changes.inserts.len();
-    let columns = catalog.columns.len() + catalog.filters.len();
-    let room = limits.room_beside(footprint::reading(count, columns) + changes.footprint(catalog), "a full build")?;
+    let room = limits.room_beside(footprint::program(count) + changes.footprint(catalog), "a full build")?;
     let mut rows = Gathered::new(catalog, room);
     let mut values = Vec::new();
     let mut in_question = Vec::new();
@@ -74,7 +77,8 @@ fn changed_table(
         Deletes::Found(rows) => rows.iter().map(|row| row.number).collect(),
         Deletes::Given(_) => HashSet::new(),
     };
-    stored.each_row(stored.runs(), |run, record, row| {
+    let process = WorkerId { index: peers.index(), peers: peers.count() };
+    stored.each_row_of(process, stored.runs(), |Address { run, .. }, record, row| {
         progress.go_on()?;
         values.clear();
         values.extend(stored.values(run, record, row));
@@ -87,12 +91,15 @@ fn changed_table(
             rows.push(row.number, &row.cells[..catalog.names.len()], values.drain(..))
         }
     })?;
+    let mut in_question = Vec::from_iter(peers.gather(in_question)?.into_iter().flatten());
     in_question.sort_unstable_by_key(|row| row.number);
     let deleted = matching::deleted(catalog, &in_question, changes)?;
     in_question.retain(|row| !deleted.contains(&row.number));
-    in_question.into_iter().try_for_each(|row| rows.push(row.number, &row.cells, row.values))?;
-    changes.insert_into(&mut rows, catalog)?;
-    rows.finish(changes.numbers_used, changes.reading.clone())
+    if process.is_first() {
+        in_question.into_iter().try_for_each(|row| rows.push(row.number, &row.cells, row.values))?;
+        changes.insert_into(&mut rows, catalog)?;
+    }
+    rows.finish(changes.numbers_used, changes.reading.clone(), peers)
 }
 
 /// The settings of the last build, with what the planner chose left open again. An `upgrade` asks for the newest

@@ -1,14 +1,16 @@
 //! Holding a client's answers against the definition, on the exact values of the plain table.
 
+use super::plain::PlainRows;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
+use skyveil_catalog::Catalog;
 use skyveil_client::Client;
 use skyveil_client::internal::{Internal, Trace};
 use skyveil_dataset::Dataset;
 use skyveil_job::Error;
 use skyveil_values::{Decimal, Target};
-use skyveil_views::{Coded, Comparison, Condition, Order, Question, Reference, Value};
+use skyveil_views::{Comparison, Condition, Order, Question, Reference, Value};
 
 /// Questions group only by a column with at most this many values, since each value adds a whole answer.
 const MOST_GROUPS: usize = 20;
@@ -24,21 +26,24 @@ pub struct Checker {
 }
 
 impl Checker {
-    /// For an index that was built from `dataset`.
-    pub fn new(dataset: &Dataset) -> Self {
-        let rows = &dataset.rows;
-        let coded = &dataset.rows.coded;
-        let names = (0..coded.columns().len()).map(|column| dataset.name_of(column).to_owned()).collect();
-        Self::of_rows(names, coded, (0..coded.rows() as u32).map(|member| rows.number(member)).collect(), None)
+    /// For an index that was built from `dataset`. It holds all values in memory.
+    pub fn new(dataset: &Dataset) -> Result<Self, Error> {
+        let names = (0..dataset.rows.columns.len()).map(|column| dataset.name_of(column).to_owned()).collect();
+        let reference = PlainRows::all(&dataset.rows.values)?.into_reference();
+        Ok(Self { names, indexed: dataset.columns.len(), reference, rounded: None })
     }
 
-    pub(super) fn of_rows(names: Vec<String>, coded: &Coded, numbers: Vec<u64>, rounded: Option<usize>) -> Self {
-        let column = |column: usize| (0..coded.rows() as u32).map(|row| coded.value(row, column)).collect();
-        let reference = Reference::new((0..names.len()).map(column), numbers);
-        Self { names, indexed: coded.indexed(), reference, rounded }
+    /// For the index of that catalog.
+    pub(super) fn of_rows(catalog: &Catalog, rows: PlainRows) -> Self {
+        Self {
+            names: [catalog.column_names(), catalog.filter_names()].concat(),
+            indexed: catalog.columns.len(),
+            reference: rows.into_reference(),
+            rounded: catalog.columns.iter().position(|column| column.rounded),
+        }
     }
 
-    pub(super) fn rows(&self) -> usize {
+    fn rows(&self) -> usize {
         self.reference.rows()
     }
 

@@ -1,55 +1,52 @@
-//! Comparing the stored rows with a table.
+//! Comparing the stored rows with a table, one bin of fingerprints at a time.
 
-use rayon::prelude::*;
-use skyveil_dataset::{NewRows, Stored, align, fingerprints_of_store, fingerprints_of_table, storable_values};
-use skyveil_job::{Error, Limits, WorkerId, footprint};
+use skyveil_dataset::{NewRows, Stored, StoredPrints, TablePrints, bins_for};
+use skyveil_job::{Error, WorkerId};
 use skyveil_table::Table;
 
-use super::checker::Checker;
-
-/// Of the node that answers the queries. They are few and scattered, so more would hardly be used.
-pub(super) const CACHE_BYTES: u64 = 16_000_000;
-
-/// Matches each row of the table with a stored row of the same values and text. An updated index numbers its rows in its own way.
-pub(super) fn compare_rows(stored: Stored<'_>, table: &Table, limits: &Limits) -> Result<Checker, Error> {
+/// Matches each row of the table with a stored row of the same values and text, in about `room` bytes of memory.
+///
+/// An updated index numbers its rows in its own way. So `numbers`, which are those of some of the table's rows and
+/// rise, are replaced by the index's.
+pub(super) fn compare_rows(
+    stored: Stored<'_>,
+    (table, rows): (&Table, &NewRows),
+    numbers: &mut [u64],
+    room: u64,
+) -> Result<(), Error> {
     let catalog = &stored.snapshot.catalog;
-    let positions = align(table, catalog)?;
-    let least = footprint::comparing(table.len(), catalog).max(footprint::reference(table.len(), catalog));
-    table.shrink_to(limits.room_beside(least + CACHE_BYTES as f64, "checking the rows and answers")? / 2)?;
-    let rows = NewRows { values: storable_values(table, &positions, catalog)?, positions };
-    let values = &rows.values;
+    let bins = bins_for(catalog.rows().max(table.len() as u64));
     let (held, given) = rayon::join(
-        || fingerprints_of_store(stored, WorkerId::ALONE).map(sorted),
-        || fingerprints_of_table(catalog, table, &rows, 0..values.rows.len()).map(sorted),
+        || StoredPrints::new(stored, WorkerId::ALONE, (bins, room / 2)),
+        || TablePrints::new(catalog, table, rows, WorkerId::ALONE, (bins, room / 2)),
     );
+    let mut held = held?;
+    let mut given = given?;
 
-    let mut numbers = vec![0; values.rows.len()];
-    let mut held = held?.into_iter().map(|(fingerprint, row)| (fingerprint, row.number)).peekable();
-    let mut lacking = Vec::new();
-    let mut extra = Vec::new();
-    for (fingerprint, member) in given? {
-        let member = member as usize;
-        let row = values.rows[member];
-        extra.extend(std::iter::from_fn(|| held.next_if(|own| own.0 < fingerprint)).map(|(_, number)| number).min());
-        match held.next_if(|own| own.0 == fingerprint) {
-            Some((_, number)) if catalog.updates > 0 || number == u64::from(row) + 1 => numbers[member] = number,
-            _ => lacking.push(row as usize),
+    let in_table = numbers.to_vec();
+    // The first row of the table that is not stored, and the first stored row that is not in the table.
+    let mut lacking = None;
+    let mut extra = None;
+    for bin in 0..bins {
+        let mut held = held.take(bin)?.into_iter().map(|(fingerprint, row)| (fingerprint, row.number)).peekable();
+        for (fingerprint, row) in given.take(bin)? {
+            let passed = std::iter::from_fn(|| held.next_if(|own| own.0 < fingerprint));
+            extra = passed.map(|(_, number)| number).chain(extra).min();
+            let own = u64::from(row) + 1;
+            match held.next_if(|own| own.0 == fingerprint) {
+                Some((_, number)) if number == own => {}
+                Some((_, number)) if catalog.updates > 0 => {
+                    in_table.binary_search(&own).into_iter().for_each(|place| numbers[place] = number);
+                }
+                _ => lacking = lacking.into_iter().chain([row as usize]).min(),
+            }
         }
+        extra = held.map(|(_, number)| number).chain(extra).min();
     }
-    let lacking = lacking
-        .into_iter()
-        .min()
-        .map(|row| format!("it lacks the row at {}, or has it under another number", table.place(row)));
-    let extra = extra.into_iter().chain(held.map(|(_, number)| number)).min();
-    if let Some(difference) = lacking.or(extra.map(|number| format!("its row {number} is not in that table"))) {
-        return Err(Error::OtherRows { table: table.name().to_owned(), difference });
+    let lacking =
+        lacking.map(|row| format!("it lacks the row at {}, or has it under another number", table.place(row)));
+    match lacking.or(extra.map(|number| format!("its row {number} is not in that table"))) {
+        Some(difference) => Err(Error::OtherRows { table: table.name().to_owned(), difference }),
+        None => Ok(()),
     }
-
-    let names = [catalog.column_names(), catalog.filter_names()].concat();
-    Ok(Checker::of_rows(names, &values.coded, numbers, catalog.columns.iter().position(|column| column.rounded)))
-}
-
-fn sorted<T: Ord + Send>(mut items: Vec<T>) -> Vec<T> {
-    items.par_sort_unstable();
-    items
 }

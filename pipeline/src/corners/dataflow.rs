@@ -12,7 +12,7 @@ use crate::dataflow::flow::{Flow, Items};
 use crate::dataflow::operators::LEAD;
 use crate::lattice::placed::PlacedPoints;
 
-pub struct CornerWork {
+pub(crate) struct CornerWork {
     pub(crate) placed: Arc<PlacedPoints>,
     pub catalog: CornerCatalog,
     pub blocks: Blocks,

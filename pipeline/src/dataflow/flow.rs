@@ -8,8 +8,9 @@ use skyveil_index_writer::Sealed;
 use skyveil_job::{Error, Stage, WorkerId};
 use timely::dataflow::{ProbeHandle, Scope};
 
-use super::operators::{Item, Parcel, Stream, boxed, unbox};
+use super::operators::{Item, Parcel, Stream, boxed, install, unbox};
 use super::output::Output;
+use super::workers::AllWorkers;
 
 /// One worker's part of a chain of stages that is being put together.
 pub(crate) struct Flow<'scope, W> {
@@ -37,7 +38,7 @@ pub(crate) trait Collector<W, D>: 'static {
 }
 
 impl<'scope, W: 'static> Flow<'scope, W> {
-    pub(crate) fn new(scope: Scope<'scope, u64>, halt: &Halt, output: &Arc<Output>, work: &Arc<W>) -> Self {
+    fn new(scope: Scope<'scope, u64>, halt: &Halt, output: &Arc<Output>, work: &Arc<W>) -> Self {
         Self { scope, halt: halt.clone(), output: output.clone(), work: work.clone() }
     }
 
@@ -112,9 +113,26 @@ impl<W> Items<'_, W, Parcel> {
     }
 }
 
-impl<W: 'static> Items<'_, W, Sealed> {
-    /// The last stage of every chain. It takes one step of [`Stage::Write`] for each object.
-    pub(crate) fn write(self, probe: &ProbeHandle<u64>) {
-        self.map("write", |output, _, sealed| output.put(sealed)).stream.probe_with(probe);
+impl<'scope, W: 'static> Items<'scope, W, Sealed> {
+    /// Ends a chain. It takes one step of [`Stage::Write`] for each object.
+    pub(crate) fn write(self) -> Items<'scope, W, ()> {
+        self.map("write", |output, _, sealed| output.put(sealed))
+    }
+}
+
+impl AllWorkers<'_> {
+    /// Runs a chain of stages until all workers are at its end. Chains run one after another, so that each has all the
+    /// memory.
+    pub(crate) fn run<W: 'static>(
+        &mut self,
+        output: &Arc<Output>,
+        work: &Arc<W>,
+        chain: impl for<'scope> FnOnce(Flow<'scope, W>) -> Items<'scope, W, ()>,
+    ) -> Result<(), Error> {
+        let probe = ProbeHandle::new();
+        let halt = self.halt;
+        let build = |scope: Scope<'_, u64>| chain(Flow::new(scope, halt, output, work)).stream.probe_with(&probe);
+        install(self.worker, Box::new(build));
+        Ok(halt.drive(self.worker, || probe.done())?)
     }
 }

@@ -9,7 +9,7 @@ use skyveil_stages::{Coord, Points};
 
 use crate::slots::Slots;
 
-pub struct PlacedPoints {
+pub(crate) struct PlacedPoints {
     pub geometry: Arc<Geometry>,
     pub slots: Arc<Slots>,
     /// By point.
@@ -18,7 +18,7 @@ pub struct PlacedPoints {
 
 /// A point in its slot.
 #[derive(Clone, Copy)]
-pub struct Placed {
+pub(crate) struct Placed {
     pub slot: Slot,
     pub head: RecordHead,
 }
@@ -31,20 +31,20 @@ pub(crate) struct Changed {
 }
 
 impl PlacedPoints {
-    pub fn new(points: Points, slots: Vec<Slot>, groups: Vec<u32>) -> Self {
+    pub(crate) fn new(points: Points, slots: Vec<Slot>, groups: Vec<u32>) -> Self {
         Self { geometry: Arc::new(Geometry::new(points)), slots: Arc::new(Slots::new(slots)), groups }
     }
 
-    pub fn points(&self) -> &Points {
+    pub(crate) fn points(&self) -> &Points {
         &self.geometry.points
     }
 
-    pub fn all(&self) -> Vec<u32> {
+    pub(crate) fn all(&self) -> Vec<u32> {
         (0..self.points().len() as u32).collect()
     }
 
     /// The point at a site, if there is one.
-    pub fn at(&self, site: &[Coord]) -> Option<Placed> {
+    pub(crate) fn at(&self, site: &[Coord]) -> Option<Placed> {
         let point = self.points().find(site).ok()? as usize;
         Some(Placed { slot: self.slots.of_point[point], head: RecordHead::at(site, self.groups[point]) })
     }

@@ -15,7 +15,7 @@ use crate::tiles::dataflow::TileWork;
 use crate::{corners, tiles};
 
 /// The shards that one run of the dataflow is to make.
-pub enum IndexWork {
+pub(crate) enum IndexWork {
     Tiles(Arc<TileWork>),
     Corners(Arc<CornerWork>),
 }
@@ -23,7 +23,7 @@ pub enum IndexWork {
 impl IndexWork {
     /// `shards` are in order. `points` gives at least all those that reach into them, and is called only by a layout
     /// whose shards do not say which those are.
-    pub fn new(
+    pub(crate) fn new(
         catalog: PrecomputedCatalog,
         blocks: Blocks,
         placed: Arc<PlacedPoints>,
@@ -42,7 +42,7 @@ impl IndexWork {
     }
 
     /// Every shard of a full build but those that an earlier attempt has `finished`.
-    pub fn of_build(
+    pub(crate) fn of_build(
         public: &Precomputed,
         catalog: &PrecomputedCatalog,
         geometry: &Arc<Geometry>,

@@ -1,50 +1,82 @@
-//! A new run: its rows in packs and its views, made by the same stages as those of a full build.
+//! A run that is being made: the main run of a full build, or one of inserted rows.
 
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use skyveil_catalog::{Catalog, RunCatalog, ViewRole, ViewSettings};
+use skyveil_catalog::RunCatalog;
 use skyveil_dataset::Dataset;
-use skyveil_index_format::{Format, Run, RunId, Slot};
+use skyveil_index_format::{Format, Place, RunId};
+use skyveil_job::WorkerId;
+use skyveil_views::{CensusTaker, Forest, Splits};
 
-use crate::chains::Work;
-use crate::dataflow::output::Output;
-use crate::packs::dataflow::{PackWork, Packing};
+use crate::packs::deal::Counted;
 use crate::packs::plan::PackPlan;
+use crate::packs::seal::PackWork;
 use crate::shuffle::Shuffles;
 use crate::slots::Slots;
-use crate::views;
+use crate::views::build::{empty_shelves, placement, shape};
+use crate::views::dataflow::ViewWork;
 
-/// What a snapshot says of a run that has no object yet, and the work that makes those.
+/// What is known before its rows are dealt out. Its objects depend on nothing else, and so not on the workers.
 pub(crate) struct NewRun {
-    pub public: Run,
+    pub id: RunId,
+    pub dataset: Arc<Dataset>,
+    pub format: Format,
+    pub record_unit: u32,
+    /// Of its views, if it is to have any.
+    pub leaf_size: Option<u8>,
+    /// Under tiles or corners: their points, and the number of groups that those are dealt out to in turn.
+    pub groups: Option<(Arc<Slots>, u32)>,
+    pub shuffles: Shuffles,
+    /// What an earlier attempt has finished.
+    pub done: Arc<HashSet<Place>>,
+}
+
+/// What is known once they are counted.
+pub(crate) struct SettledRun {
+    pub packs: Arc<PackWork>,
     pub own: RunCatalog,
-    pub work: Work,
 }
 
 impl NewRun {
-    /// The rows of `dataset` as a run of the table in `catalog`.
-    pub(crate) fn new(
-        (catalog, run): (&Catalog, RunId),
-        dataset: Dataset,
-        leaf_size: u8,
-        shuffles: &Shuffles,
-        output: Arc<Output>,
-    ) -> Self {
-        let points = dataset.rows.point_count();
-        let codec = dataset.record_codec(Format::Two);
-        let slots = Arc::new(Slots::new(shuffles.order("slots", points).into_iter().map(Slot).collect()));
-        let settings = ViewSettings { role: ViewRole::Alone, leaf_size, pad: false };
-        let shape = views::build::shape(&dataset, &settings);
-        let trees = views::build::placement(&shape, shuffles).trees(shape, dataset.entries());
-        let views = views::build::work(&dataset, run, shape, shuffles, &slots, &HashSet::new());
+    /// `counted` has what each worker has found.
+    pub(crate) fn settle(&self, counted: Vec<Counted>, worker: WorkerId) -> SettledRun {
+        let Self { id: run, dataset, format, record_unit, .. } = self;
+        let rows = &dataset.rows;
+        let bins: usize = counted.iter().map(|own| own.slots.len()).sum();
+        let mut first_slots = vec![0];
+        for bin in 0..bins {
+            first_slots.push(first_slots[bin] + counted[bin % worker.peers].slots[bin / worker.peers]);
+        }
+        let slots = first_slots[bins];
 
-        // The table's own unit: padding a few rows to their longest would hide nothing.
-        let PackPlan { packs, record_unit, .. } = PackPlan::with_unit(&dataset, Format::Two, catalog.record_unit);
-        let public = Run { packs: packs.clone(), views: Some(views::build::empty_shelves(&dataset, &shape)) };
-        let own = RunCatalog { trees: Some(trees), ..dataset.run_catalog() };
-        let packs =
-            PackWork::new(Packing { run, packs, record_unit, codec, groups: 1 }, &dataset.into(), &slots, |_| true);
-        Self { public, own, work: Work { output, packs: Some(packs.into()), index: None, views: Some(views.into()) } }
+        let entries = counted.iter().map(|own| own.entries).sum();
+        let mut census = CensusTaker::new(&rows.columns, dataset.columns.len());
+        let mut sample = Vec::new();
+        for own in counted {
+            census.join(own.census);
+            sample.extend(own.sample);
+        }
+        let views = self.leaf_size.map(|leaf_size| {
+            let (shape, bins_of_view) = shape(dataset, entries, leaf_size);
+            let splits = Splits::new(rows.layout.clone(), &sample, bins_of_view);
+            let forest = Forest::new(&rows.columns, shape, splits, placement(&shape, &self.shuffles));
+            Arc::new(ViewWork::new((*run, &self.done), forest, empty_shelves(dataset, &shape), bins, worker))
+        });
+
+        let trees = views.as_ref().map(|views| views.forest.trees(entries, census.finish()));
+        let packs = PackWork {
+            run: *run,
+            dataset: dataset.clone(),
+            packs: PackPlan::new(dataset, slots as usize, *format, *record_unit).packs,
+            record_unit: *record_unit,
+            codec: dataset.record_codec(*format),
+            groups: self.groups.clone(),
+            first_slots,
+            done: self.done.clone(),
+            views,
+        };
+        let own = RunCatalog { columns: rows.columns.clone(), trees, rows: dataset.survey.rows, points: slots };
+        SettledRun { packs: packs.into(), own }
     }
 }

@@ -13,7 +13,7 @@ use super::decide::leaf_size_of;
 use super::locate::{Known, Located};
 use super::memory::Memory;
 use super::points::Points;
-use crate::chains;
+use crate::chains::write_run;
 use crate::dataflow::output::Output;
 use crate::dataflow::workers::AllWorkers;
 use crate::draft::fill;
@@ -22,6 +22,9 @@ use crate::runs::build::NewRun;
 use crate::runs::erase::erase;
 use crate::runs::traces;
 use crate::shuffle::Shuffles;
+use skyveil_dataset::Dataset;
+use skyveil_index_format::Format;
+use skyveil_spill::Peers;
 
 /// The first `kept_runs` stay, less their deleted rows. The others become one run, with the inserted rows.
 pub(super) fn apply(
@@ -117,15 +120,24 @@ fn append_run(
         if !update.inserts_in_place() {
             update.changes.insert_into(&mut rows, catalog)?;
         }
-        let dataset = (!rows.is_empty()).then(|| rows.finish(update.changes.numbers_used, None)).transpose()?;
-        let leaf_size = leaf_size_of(catalog);
-        let shuffles = Shuffles { key: &owner.key, seed: update.seed };
-        Ok(dataset.map(|dataset| NewRun::new((catalog, run), dataset, leaf_size, &shuffles, output.clone())))
+        let new_run = |dataset: Dataset| NewRun {
+            id: run,
+            dataset: dataset.into(),
+            format: Format::Two,
+            // The table's own unit: padding a few rows to their longest would hide nothing.
+            record_unit: catalog.record_unit,
+            leaf_size: Some(leaf_size_of(catalog)),
+            groups: None,
+            shuffles: Shuffles { key: owner.key.clone(), seed: update.seed },
+            done: Arc::default(),
+        };
+        let finish = |rows: Gathered<'_>| rows.finish(update.changes.numbers_used, None, &Peers::default());
+        (!rows.is_empty()).then(|| finish(rows).map(new_run)).transpose()
     })?;
-    if let Some(NewRun { public, own, work }) = &*new {
-        chains::run(workers.worker, workers.halt, work)?;
-        draft.manifest.runs.push(public.clone());
-        draft.catalog.runs.push(own.clone());
+    if let Some(new) = &*new {
+        let (public, own) = write_run(workers, output, new)?;
+        draft.manifest.runs.push(public);
+        draft.catalog.runs.push(own);
     }
     Ok(())
 }

@@ -8,6 +8,8 @@
 //!
 //! The collection is a function of a snapshot's packs. Objects never change, so it moves from any snapshot to any other
 //! by retracting the packs that have gone and adding those that have come: after a merge as after a rival's update.
+//!
+//! A few rows that are given by their values need none of that, since the kd view leads to them.
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
@@ -20,6 +22,10 @@ use skyveil_views::{Coding, Key, MISSING, Value};
 
 use crate::dataflow::differential::Lookup;
 use crate::dataflow::workers::AllWorkers;
+
+/// A walk down a view costs about as much as scanning this many packs. A few walks are cheap in any table.
+const PACKS_PER_WALK: usize = 8;
+const FEW_POINTS: usize = 4;
 
 /// The hash of an [`Identity`]. Rows are compared in full afterwards, so a collision costs only a read.
 type Digest = u64;
@@ -51,6 +57,14 @@ fn digest(identity: Identity<'_>) -> Digest {
     BuildHasherDefault::<DefaultHasher>::new().hash_one(identity)
 }
 
+/// The points that are sought, if the views find them with less reading than a scan of the packs does.
+fn few_points<'a>(stored: Stored<'_>, sought: &[Identity<'a>]) -> Option<Vec<&'a [Option<Value>]>> {
+    let runs = &stored.snapshot.manifest().runs;
+    let packs: usize = runs.iter().map(|run| run.packs.objects.len()).sum();
+    let pays = runs.iter().all(|run| run.views.is_some()) && sought.len() <= FEW_POINTS.max(packs / PACKS_PER_WALK);
+    pays.then(|| sought.iter().map(|identity| identity.values()).collect()).flatten()
+}
+
 impl Directory {
     /// The addresses of at least all rows that `changes` may delete or clash with. All workers call this, and get all.
     /// Unless it `may_keep` all rows in memory, every batch scans them.
@@ -67,6 +81,12 @@ impl Directory {
         let sought: Vec<Identity<'_>> = Identity::sought(&stored.snapshot.catalog, changes).collect();
         if sought.is_empty() {
             return Ok(BTreeSet::new());
+        }
+        if let Some(points) = few_points(stored, &sought) {
+            let in_run =
+                |run| Ok(Vec::from_iter(stored.slots_at(run, &points)?.into_iter().map(|slot| Address { run, slot })));
+            let found: Vec<Vec<Address>> = workers.on_first(|| stored.runs().map(in_run).collect())?;
+            return Ok(found.into_iter().flatten().collect());
         }
         // Most commands have one batch. Only a second one shows that it pays to arrange all rows.
         let sieve = (known.is_none() || !may_keep).then(|| Sieve::new(stored, &sought));

@@ -10,8 +10,9 @@ use crate::dataflow::workers::AllWorkers;
 
 /// A record that changes is there as it came, as rows, as plain rows and as it is written.
 const COPIES_OF_RECORDS: f64 = 8.0;
-/// A run that is merged anew has at most this part of the rows, and takes this much for each while it is built.
+/// A run that is merged anew has at most this part of the rows, and takes this much for each that a worker has at hand.
 const MERGED_PART: u64 = 8;
+const ROWS_AT_HAND: u64 = 300_000;
 const MERGED_BYTES_PER_COLUMN: u64 = 64;
 
 #[derive(Clone, Copy)]
@@ -51,7 +52,8 @@ impl Memory {
         let merged = (rows - catalog.run(RunId::MAIN).rows + changes.inserts.len() as u64).min(rows / MERGED_PART);
         let mut least = footprint::program(rows as usize)
             + changes.footprint(catalog)
-            + (merged * columns * MERGED_BYTES_PER_COLUMN) as f64;
+            + footprint::inner_pages(base.manifest())
+            + (merged.min(ROWS_AT_HAND * threads as u64) * columns * MERGED_BYTES_PER_COLUMN) as f64;
         if has_points && catalog.precomputed.is_some() {
             least += footprint::moving_points(catalog.run(RunId::MAIN), axes_for(catalog.columns.len()));
         }

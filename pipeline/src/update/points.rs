@@ -10,7 +10,7 @@ use skyveil_index_writer::{Draft, Written};
 use skyveil_job::{Collective, Error};
 
 use super::batch::Update;
-use crate::chains::{self, Work};
+use crate::chains::write_shards;
 use crate::dataflow::output::MemoryBudget;
 use crate::dataflow::workers::AllWorkers;
 use crate::edits::Edits;
@@ -70,15 +70,13 @@ impl Points {
         (*next, points.placed) = (step.next.clone(), step.after.clone());
         let mut stale = points.dirty.apply(workers, store, &step)?;
         loop {
-            let work =
-                || Ok(Work { output: update.output(budget), packs: None, index: Some(step.work(&stale)), views: None });
-            let work = workers.shared(work)?;
-            chains::run(workers.worker, workers.halt, &work)?;
-            let written = workers.once_per_process(|| Ok(work.output.uploader.finish()?))?.concat();
+            let (output, work) = &*workers.shared(|| Ok((update.output(budget), step.work(&stale))))?;
+            write_shards(workers, output, work)?;
+            let written = workers.once_per_process(|| Ok(output.uploader.finish()?))?.concat();
             if !step.widen(&mut stale, &written) {
                 return Ok(written);
             }
-            workers.in_each_process(|| work.output.uploader.discard())?;
+            workers.in_each_process(|| output.uploader.discard())?;
         }
     }
 

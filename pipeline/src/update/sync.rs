@@ -6,7 +6,8 @@
 //! file ───────► (fingerprint, −1) ─┘
 //! ```
 //!
-//! Only fingerprints travel, and those of unchanged rows cancel where they meet. Of equal rows, the stored ones with
+//! Only fingerprints travel, and those of unchanged rows cancel where they meet, one bin at a time.
+//! Of equal rows, the stored ones with
 //! the highest numbers are the surplus, or else the last ones in the file.
 
 use std::collections::HashMap;
@@ -14,18 +15,14 @@ use std::sync::Arc;
 
 use skyveil_catalog::{Catalog, Missing};
 use skyveil_dataset::{
-    Changes, Fingerprint, NewRows, Stored, check_ids, check_size, fingerprints_of_store, fingerprints_of_table,
-    id_column,
+    Changes, Fingerprint, NewRows, Stored, StoredPrints, TablePrints, bins_for, check_ids, check_size, id_column,
 };
-use skyveil_job::{Collective, Error, Limits, Owner, Stage, footprint};
+use skyveil_job::{Collective, Error, Owner, Stage, WorkerId, footprint};
 use skyveil_table::Table;
 use skyveil_values::printable;
 
 use crate::dataflow::differential::Sum;
 use crate::dataflow::workers::AllWorkers;
-
-/// Fingerprints meet in rounds of about this many for each worker, so that few wait at a time.
-const PRINTS_PER_ROUND: u64 = 1 << 17;
 
 /// All workers call this, and get all of it. Only the first process has the `table`. Unless `force`d, it may not lack more
 /// than half of the stored rows.
@@ -39,38 +36,61 @@ pub fn difference(
 ) -> Result<Arc<Changes>, Error> {
     let catalog = &stored.snapshot.catalog;
     let progress = &owner.progress;
+    let limits = &owner.limits;
+    let threads = workers.threads();
+    let least = footprint::comparing(table.map_or(0, Table::len), catalog, threads);
+    let room = workers.all_succeed(limits.room_beside(least, "--sync"))?;
     let read = |table: &Table| {
-        table.shrink_to(owner.limits.room_beside(footprint::comparing(table.len(), catalog), "--sync")? / 2)?;
-        let rows = NewRows::read(table, catalog, missing, progress)?;
+        table.shrink_to(room / 4)?;
+        let rows = NewRows::read(table, catalog, missing, limits.spill(room / 8, progress), progress)?;
         if let Some((column, cells)) = id_column(catalog) {
-            check_ids(table, &rows.values.rows, rows.positions[column], cells)?;
+            check_ids(table, &rows.values, (rows.positions[column], cells), room / 4)?;
         }
         Ok(rows)
     };
     let rows = workers.shared(|| progress.time(Stage::Read, || table.map(read).transpose()))?;
     let file = table.zip(rows.as_ref().as_ref());
 
-    let given = file.map_or(Ok(Vec::new()), |(table, rows)| {
-        let index = workers.id().index;
-        let [start, end] = [index, index + 1].map(|before| rows.values.rows.len() * before / workers.threads());
-        fingerprints_of_table(catalog, table, rows, start..end)
-    });
-    let held = progress.time(Stage::Read, || fingerprints_of_store(stored, workers.id()));
+    let in_file = workers.gather(Ok(table.map_or(0, Table::len)))?[0];
+    let bins = bins_for(catalog.rows().max(in_file as u64) / threads as u64);
+    let sorting = (bins, room / 8 / threads as u64);
+    let worker = workers.id();
+    let reader = WorkerId { peers: threads, ..worker };
+    let given = file.map(|(table, rows)| TablePrints::new(catalog, table, rows, reader, sorting)).transpose();
+    let held = progress.time(Stage::Read, || StoredPrints::new(stored, worker, sorting));
     let (mut given, mut held) = workers.all_succeed(given.and_then(|given| Ok((given, held?))))?;
-    given.sort_unstable_by_key(|(fingerprint, _)| fingerprint[0]);
-    held.sort_unstable_by_key(|(fingerprint, _)| fingerprint[0]);
-    let in_file: usize = workers.gather(Ok(given.len()))?.iter().sum();
-    let rounds = catalog.rows().max(in_file as u64) / workers.id().peers as u64 / PRINTS_PER_ROUND + 1;
-    let round = |number: u64| in_round(&held, number, rounds, 1).chain(in_round(&given, number, rounds, -1));
-    let mut surplus = surplus(workers, (0..rounds).map(round), &owner.limits, footprint::comparing(in_file, catalog))?;
-    let deletes = last_ones(workers, held, &mut surplus, 1)?;
-    let members = last_ones(workers, given, &mut surplus, -1)?;
+
+    let mut sum = Sum::new(workers.worker);
+    let mut deletes = Vec::new();
+    let mut inserts = Vec::new();
+    for bin in 0..bins {
+        let taken = given.as_mut().map_or(Ok(Vec::new()), |given| given.take(bin));
+        let (given, held) = workers.all_succeed(taken.and_then(|given| Ok((given, held.take(bin)?))))?;
+        held.iter().for_each(|&(fingerprint, _)| sum.add(fingerprint.into(), 1));
+        given.iter().for_each(|&(fingerprint, _)| sum.add(fingerprint.into(), -1));
+        let uncancelled = sum.round(workers.worker, workers.halt);
+        let mut surplus = HashMap::from_iter(
+            workers.gather(uncancelled)?.into_iter().flatten().map(|(pair, weight)| (pair.into(), weight)),
+        );
+        if surplus.is_empty() {
+            continue;
+        }
+        let differing =
+            deletes.len() + inserts.len() + surplus.values().map(|weight: &isize| weight.unsigned_abs()).sum::<usize>();
+        let least = least + footprint::differing(differing, threads);
+        workers.all_succeed(limits.room_beside(least, "so large a difference, unlike `skyveil build`,"))?;
+        deletes.extend(last_ones(workers, held, &mut surplus, 1)?);
+        inserts.extend(last_ones(workers, given, &mut surplus, -1)?);
+    }
+    deletes.sort_unstable();
+    inserts.sort_unstable();
 
     workers.shared_by_first(|| {
         let (table, rows) = file.expect("the first process has the file");
         check_loss(catalog, table, deletes.len() as u64, force)?;
-        check_size(&[(table, members.len())], catalog, &owner.limits)?;
-        Ok(Changes::found(deletes, rows.pick(table, &members)?, rows.learnt(catalog.reading.clone())))
+        check_size(&[(table, inserts.len())], catalog, limits)?;
+        let inserts = rows.pick(table, |row| inserts.binary_search(&(row as u32)).is_ok())?;
+        Ok(Changes::found(deletes, inserts, rows.learnt(catalog.reading.clone())))
     })
 }
 
@@ -87,40 +107,7 @@ fn check_loss(catalog: &Catalog, table: &Table, deleted: u64, force: bool) -> Re
     )))
 }
 
-/// The fingerprints, which are in order, that meet in one of so many rounds, with their weight.
-fn in_round<T>(
-    fingerprints: &[(Fingerprint, T)],
-    round: u64,
-    rounds: u64,
-    weight: isize,
-) -> impl Iterator<Item = (Fingerprint, isize)> {
-    let before =
-        |round: u64| fingerprints.partition_point(|(fingerprint, _)| ((fingerprint[0] >> 32) * rounds) >> 32 < round);
-    fingerprints[before(round)..before(round + 1)].iter().map(move |&(fingerprint, _)| (fingerprint, weight))
-}
-
-/// Sums the weights of all workers' fingerprints, and gives every worker those that do not cancel, if they fit in
-/// memory beside what is `held`.
-fn surplus(
-    workers: &mut AllWorkers<'_>,
-    rounds: impl Iterator<Item = impl Iterator<Item = (Fingerprint, isize)>>,
-    limits: &Limits,
-    held: f64,
-) -> Result<HashMap<Fingerprint, isize>, Error> {
-    let mut sum = Sum::new(workers.worker);
-    let mut left: Vec<(Fingerprint, isize)> = Vec::new();
-    for round in rounds {
-        round.for_each(|(fingerprint, weight)| sum.add(fingerprint.into(), weight));
-        let uncancelled = sum.round(workers.worker, workers.halt)?;
-        left.extend(uncancelled.into_iter().map(|(pair, weight)| (Fingerprint::from(pair), weight)));
-        let differing = workers.gather(Ok(left.iter().map(|(_, weight)| weight.unsigned_abs()).sum::<usize>()))?;
-        let least = held + footprint::differing(differing.iter().sum(), workers.threads());
-        workers.all_succeed(limits.room_beside(least, "so large a difference, unlike `skyveil build`,"))?;
-    }
-    Ok(workers.gather(Ok(left))?.into_iter().flatten().collect())
-}
-
-/// Of all workers' rows on the side with that `sign`, the last of each fingerprint, as many as its surplus. In order.
+/// Of all workers' rows on the side with that `sign`, the last of each fingerprint, as many as its surplus.
 fn last_ones<T: Ord + serde::Serialize + serde::de::DeserializeOwned>(
     workers: &mut AllWorkers<'_>,
     mut mine: Vec<(Fingerprint, T)>,
@@ -133,5 +120,5 @@ fn last_ones<T: Ord + serde::Serialize + serde::de::DeserializeOwned>(
     all.retain(|(fingerprint, _)| {
         surplus.get_mut(fingerprint).filter(|left| **left != 0).map(|left| *left -= sign).is_some()
     });
-    Ok(all.into_iter().rev().map(|(_, row)| row).collect())
+    Ok(all.into_iter().map(|(_, row)| row).collect())
 }

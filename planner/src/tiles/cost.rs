@@ -56,6 +56,8 @@ pub(super) fn cost(
         shared_memory: footprint::geometry(points.len(), points.axes()),
         divided_memory: held,
         parcel_bytes,
+        entry_bytes: 0.0,
+        cuts_crowded_points: false,
         worker_memory: (sketch.largest_block * BYTES_PER_ENTRY_IN_MEMORY)
             .max(memory_of_partitioning(bytes, parcel_bytes)),
         seconds: sketch.seconds + sketch.routed * SECONDS_PER_PIECE,

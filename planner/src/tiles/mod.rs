@@ -100,8 +100,7 @@ impl<'a> Planner<'a> {
         room: &'a Room,
         progress: &Progress,
     ) -> Result<(Self, TileSettings), Error> {
-        let settings =
-            settings::settle(layout, tuning, dataset.columns.len(), dataset.rows.point_count() as u32, progress)?;
+        let settings = settings::settle(layout, tuning, dataset.columns.len(), dataset.point_count() as u32, progress)?;
         let points = &dataset.geometry().points;
         Ok((Self { dataset, room, rulers: Ruler::of(points), answer_points: answer_points(points) }, settings))
     }

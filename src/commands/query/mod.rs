@@ -130,7 +130,7 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
 
 fn read_points(client: &Client, question: &Query, input: &str, flags: &ReadOptions) -> anyhow::Result<Points> {
     let progress = Progress::new(notice);
-    let spill = Limits::default().spill(u64::MAX, 0, &progress);
+    let spill = Limits::default().spill(u64::MAX, &progress);
     Ok(Points::read(client, client.further_columns(question)?, flags, |wanted, options| {
         TableSource::at(input.to_owned()).read(wanted, options, spill, &progress)
     })?)

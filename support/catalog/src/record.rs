@@ -149,7 +149,12 @@ fn take<'a, T: Deserialize<'a>>(bytes: &mut &'a [u8]) -> Result<T, Malformed> {
 /// Appends the rows of a record to a buffer.
 pub struct RecordWriter<'a>(&'a mut Vec<u8>);
 
-impl RecordWriter<'_> {
+impl<'a> RecordWriter<'a> {
+    /// For rows whose head is written apart from them.
+    pub fn onto(bytes: &'a mut Vec<u8>) -> Self {
+        Self(bytes)
+    }
+
     /// Where the next row would begin in the buffer.
     pub fn end(&self) -> usize {
         self.0.len()

@@ -83,14 +83,20 @@ impl Cluster {
 
     /// Gives `mine` to every process and returns everybody's bytes in process order. Waits as long as the peers live.
     pub fn all_gather(&mut self, mine: &[u8]) -> Result<Vec<Vec<u8>>, Error> {
+        self.all_to_all(&|_| mine)
+    }
+
+    /// The same, but each process gets the bytes that `mine` has for its index.
+    pub fn all_to_all<'a>(&mut self, mine: &dyn Fn(usize) -> &'a [u8]) -> Result<Vec<Vec<u8>>, Error> {
         let gathered = self.links.halt().check().and_then(|()| {
             // Each process starts with its successor, so that they do not all send to the same one at once.
             let links: Vec<_> = self.links.in_order().collect();
-            let (before, after) = links.split_at(self.process);
-            after.iter().chain(before).flatten().for_each(|link| link.send_contribution(mine));
+            for process in (self.process..links.len()).chain(0..self.process) {
+                links[process].inspect(|link| link.send_contribution(mine(process)));
+            }
             links
                 .iter()
-                .map(|link| link.map_or_else(|| Ok(mine.to_vec()), |link| link.receive_contribution()))
+                .map(|link| link.map_or_else(|| Ok(mine(self.process).to_vec()), |link| link.receive_contribution()))
                 .collect()
         });
         gathered.map_err(|error| self.links.fail(error))

@@ -14,13 +14,20 @@ pub(crate) fn survey_types(table: &mut Table, indexed: &[usize]) -> Result<Vec<C
     let declared = table.notes().get(CellType::NOTE);
     let mut types = Vec::from_iter(CellType::of_letters(declared, table.names().len()));
     let mut open = Vec::from_iter((0..types.len()).filter(|column| declared.is_none() && !indexed.contains(column)));
-    table.find_row(|row: Row<'_>| {
-        open.retain(|&column| {
-            types[column] = types[column].with(row.cell(column));
-            types[column] < CellType::Text
-        });
-        open.is_empty().then_some(())
-    })?;
+    let mut start = 0;
+    // From one row that widens a type to the next. No type widens more than a few times.
+    while !open.is_empty()
+        && let Some((row, wider)) = table.find_row(start, |row: Row<'_>| {
+            let wider = |&column: &usize| types[column].with(row.cell(column));
+            open.iter()
+                .any(|column| wider(column) != types[*column])
+                .then(|| (row.index, Vec::from_iter(open.iter().map(wider))))
+        })?
+    {
+        open.iter().zip(wider).for_each(|(&column, wider)| types[column] = wider);
+        open.retain(|&column| types[column] < CellType::Text);
+        start = row + 1;
+    }
     for column in (0..types.len()).filter(|column| !indexed.contains(column)) {
         if table.is_asked(column) && table.is_declared_text(column)? {
             types[column] = CellType::Code;

@@ -11,8 +11,10 @@ use skyveil_views::Value;
 
 use crate::batch::Batch;
 use crate::gathered::Gathered;
+use crate::settle::Wanted;
 use crate::stored::Address;
-use crate::values::{Values, Wanted};
+use crate::values::Values;
+use skyveil_spill::Spill;
 
 /// What one batch of an update did.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
@@ -80,6 +82,11 @@ pub struct Change {
 }
 
 impl Change {
+    fn of(row: Row<'_>, positions: &[usize], values: Vec<Option<Value>>) -> Self {
+        let cells = positions.iter().map(|&at| row.cell(at).to_owned()).collect();
+        Self { place: row.place().to_string(), position: row.index as u64, cells, values }
+    }
+
     /// The number that it gets when it is inserted into the table of that catalog.
     pub fn number(&self, catalog: &Catalog) -> u64 {
         catalog.last_row + self.position + 1
@@ -106,8 +113,8 @@ impl Changes {
         let mut inserts = Vec::new();
         let mut numbers_used = 0;
         for table in batch.insert.iter().filter(|table| !table.is_empty()) {
-            let rows = NewRows::read(table, &catalog, missing, progress)?;
-            for row in whole_rows(table, &rows.positions, &rows.values, 0..rows.values.rows.len())? {
+            let rows = NewRows::read(table, &catalog, missing, Spill::default(), progress)?;
+            for row in rows.pick(table, |_| true)? {
                 inserts.push(Change { position: numbers_used + row.position, ..row });
             }
             numbers_used += table.len() as u64;
@@ -173,6 +180,7 @@ impl NewRows {
         table: &Table,
         catalog: &Catalog,
         missing: Option<Missing>,
+        spill: Spill,
         progress: &Progress,
     ) -> Result<Self, Error> {
         let missing = missing.unwrap_or(catalog.missing);
@@ -180,7 +188,19 @@ impl NewRows {
             return Err(Error::Usage("--missing keep needs an index that was built with it".to_owned()));
         }
         let positions = align(table, catalog)?;
-        Ok(Self { values: indexed_values(table, &positions, catalog, missing, progress)?, positions })
+        let wanted = |(position, own): (usize, Cow<'_, ColumnNotation>)| Wanted {
+            position: positions[position],
+            stored: Some(own.into_owned()),
+        };
+        let all = Vec::from_iter(catalog.positions().zip(catalog.notations()).map(wanted));
+        let (columns, filters) = all.split_at(catalog.columns.len());
+        Ok(Self { values: Values::read(table, columns, filters, missing, spill, progress)?, positions })
+    }
+
+    /// Those rows of a table that the index could hold, with no word of the others.
+    pub fn storable(table: &Table, catalog: &Catalog, spill: Spill) -> Result<Self, Error> {
+        let missing = if catalog.missing == Missing::Keep { Missing::Keep } else { Missing::Skip };
+        Self::read(table, catalog, Some(missing), spill, &Progress::new(|_| {}))
     }
 
     /// How a table is read once it has these rows too.
@@ -191,14 +211,27 @@ impl NewRows {
         reading
     }
 
-    /// Some of those that are indexed, in order.
-    pub fn pick(&self, table: &Table, members: &[u32]) -> Result<Vec<Change>, Error> {
-        whole_rows(table, &self.positions, &self.values, members.iter().map(|&member| member as usize))
+    /// Those that are indexed and whose places in the table are wanted, in order.
+    pub fn pick(&self, table: &Table, is_wanted: impl Fn(usize) -> bool) -> Result<Vec<Change>, Error> {
+        let mut changes = Vec::new();
+        for number in 0..self.values.blocks() {
+            let segment = self.values.segment_of(number);
+            if !table.rows_of(segment).any(&is_wanted) {
+                continue;
+            }
+            let segment = table.segment(segment)?;
+            let block = self.values.block(number)?;
+            let wanted = block.rows().enumerate().filter(|&(_, (row, _))| is_wanted(row));
+            changes.extend(wanted.map(|(member, (row, _))| {
+                Change::of(segment.row(row), &self.positions, block.values(member).collect())
+            }));
+        }
+        Ok(changes)
     }
 }
 
 /// Where each of the index's columns is in a table, which must have those columns and no others.
-pub fn align(table: &Table, catalog: &Catalog) -> Result<Vec<usize>, Error> {
+fn align(table: &Table, catalog: &Catalog) -> Result<Vec<usize>, Error> {
     let positions = match table.has_header() {
         true => table.find_all(&catalog.names)?,
         false => (0..catalog.names.len()).collect(),
@@ -215,70 +248,16 @@ pub fn align(table: &Table, catalog: &Catalog) -> Result<Vec<usize>, Error> {
     Ok(positions)
 }
 
-/// The indexed and filter columns of a table that has been aligned.
-fn indexed_values(
-    table: &Table,
-    positions: &[usize],
-    catalog: &Catalog,
-    missing: Missing,
-    progress: &Progress,
-) -> Result<Values, Error> {
-    let wanted = |(position, own): (usize, Cow<'_, ColumnNotation>)| Wanted {
-        position: positions[position],
-        stored: Some(own.into_owned()),
-    };
-    let all = Vec::from_iter(catalog.positions().zip(catalog.notations()).map(wanted));
-    let (columns, filters) = all.split_at(catalog.columns.len());
-    Values::read(table, columns, filters, missing, progress)
-}
-
-/// The values of those rows of an aligned table that the index could hold.
-pub fn storable_values(table: &Table, positions: &[usize], catalog: &Catalog) -> Result<Values, Error> {
-    let missing = if catalog.missing == Missing::Keep { Missing::Keep } else { Missing::Skip };
-    indexed_values(table, positions, catalog, missing, &Progress::new(|_| {}))
-}
-
-/// Some rows, which are in order. `values` gives those of each in turn.
-fn changes(
-    table: &Table,
-    rows: impl ExactSizeIterator<Item = usize>,
-    positions: &[usize],
-    mut values: impl FnMut() -> Vec<Option<Value>>,
-) -> Result<Vec<Change>, Error> {
-    let mut changes = Vec::with_capacity(rows.len());
-    table.visit(rows, |row: Row<'_>| {
-        let place = table.place(row.index).to_string();
-        let cells = positions.iter().map(|&at| row.cell(at).to_owned());
-        changes.push(Change { place, position: row.index as u64, cells: cells.collect(), values: values() });
-        Ok::<_, Error>(())
-    })?;
-    Ok(changes)
-}
-
-fn whole_rows(
-    table: &Table,
-    positions: &[usize],
-    values: &Values,
-    mut members: impl ExactSizeIterator<Item = usize> + Clone,
-) -> Result<Vec<Change>, Error> {
-    let rows = members.clone().map(|member| values.rows[member] as usize);
-    changes(table, rows, positions, || members.next().map_or_else(Vec::new, |member| values.of(member).collect()))
-}
-
 /// Asking to delete a row that was left out for a missing value is an error like any other absent row.
 fn every_row(table: &Table, catalog: &Catalog) -> Result<Vec<Change>, Error> {
-    let positions = align(table, catalog)?;
-    let values = storable_values(table, &positions, catalog)?;
-    let mut whole = whole_rows(table, &positions, &values, 0..values.rows.len())?.into_iter().peekable();
-    let absent = |row: usize| Change {
-        place: table.place(row).to_string(),
-        position: row as u64,
-        cells: Vec::new(),
-        values: Vec::new(),
-    };
-    Ok((0..table.len())
-        .map(|row| whole.next_if(|change| change.position == row as u64).unwrap_or_else(|| absent(row)))
-        .collect())
+    let mut whole = NewRows::storable(table, catalog, Spill::default())?.pick(table, |_| true)?.into_iter().peekable();
+    let all = cells_of(table, &[])?.into_iter();
+    Ok(all.map(|absent| whole.next_if(|change| change.position == absent.position).unwrap_or(absent)).collect())
+}
+
+/// Some cells of every row.
+fn cells_of(table: &Table, positions: &[usize]) -> Result<Vec<Change>, Error> {
+    Ok(table.map_rows(|row| Change::of(row, positions, Vec::new()))?)
 }
 
 fn ids(table: &Table, catalog: &Catalog, id: usize) -> Result<Vec<Change>, Error> {
@@ -287,5 +266,5 @@ fn ids(table: &Table, catalog: &Catalog, id: usize) -> Result<Vec<Change>, Error
         (false, 1) => 0,
         (false, _) => align(table, catalog)?[id],
     };
-    changes(table, 0..table.len(), &[column], Vec::new)
+    cells_of(table, &[column])
 }

@@ -1,35 +1,45 @@
-//! A table that is ready to be indexed: its values as keys, its rows grouped by point, and what each layout makes of those.
+//! A table that is ready to be indexed: its values as keys, and what is known of all its rows.
+//!
+//! A process need not have all rows, nor any of them in memory. Only tiles and corners ask for all points.
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
 
-use rayon::prelude::*;
-use skyveil_catalog::{Filter, IndexedColumn, Reading, RecordCodec, RunCatalog};
+use skyveil_catalog::{Filter, IndexedColumn, Reading, RecordCodec};
 use skyveil_crypto::Key;
 use skyveil_index_format::Format;
 use skyveil_job::{Error, Job, Progress, Stage, footprint};
-use skyveil_stages::{MAX_AXES, Points, axes_for, axis_end, site};
+use skyveil_spill::Peers;
+use skyveil_stages::MAX_AXES;
 use skyveil_table::Table;
-use skyveil_values::{Decimal, printable};
-use skyveil_views::{self as views, Coded, Coding, Entries, MAX_FILTERS, MAX_LISTED};
+use skyveil_values::printable;
+use skyveil_views::{CodedColumn, Coding, Extremes, MAX_FILTERS, RowKeys};
 
 use crate::cells::survey_types;
+use crate::codings;
 use crate::geometry::{Computed, Geometry};
 use crate::ids::check_ids;
 use crate::input::TableSource;
-use crate::rows::{GroupedRows, Origin, RowText};
-use crate::values::{Values, Wanted, too_many_values};
+use crate::points::all_points;
+use crate::rows::{Origin, Rows};
+use crate::settle::Wanted;
+use crate::survey::Survey;
+use crate::values::Values;
 
 /// A table, ready to be indexed any number of times.
 pub struct Dataset {
-    pub rows: GroupedRows,
+    pub rows: Rows,
+    /// Whether other processes have the other rows. Otherwise each has all.
+    pub is_divided: bool,
+    pub origin: Origin,
     pub columns: Vec<IndexedColumn>,
     pub filters: Vec<Filter>,
+    pub survey: Survey,
     /// Tells this table and choice of columns from any other. It is secret, as the table is.
     pub digest: [u8; 32],
-    // Each is made when a layout first needs it.
-    entries: OnceLock<Arc<Entries>>,
+    extremes: Vec<Extremes>,
+    // These are made by `gather_points`.
     geometry: OnceLock<Arc<Geometry>>,
     rounded: OnceLock<Arc<Dataset>>,
     /// The bytes that a geometry may keep from build to build.
@@ -37,15 +47,24 @@ pub struct Dataset {
 }
 
 impl Dataset {
-    /// Reads a job's input.
+    /// Reads all of a job's input.
     pub fn read(job: &Job, progress: &Progress) -> Result<Self, Error> {
-        Self::read_from(TableSource::at(Job::need(job.input.clone(), "input")?), job, progress)
+        Self::read_among(&Peers::default(), job, progress)
+    }
+
+    /// Reads this process's share of it. All of them call this.
+    pub fn read_among(peers: &Peers, job: &Job, progress: &Progress) -> Result<Self, Error> {
+        Self::read_share(TableSource::at(Job::need(job.input.clone(), "input")?), peers, job, progress)
     }
 
     /// Reads another table in place of the job's input.
     pub fn read_from(source: TableSource, job: &Job, progress: &Progress) -> Result<Self, Error> {
+        Self::read_share(source, &Peers::default(), job, progress)
+    }
+
+    fn read_share(source: TableSource, peers: &Peers, job: &Job, progress: &Progress) -> Result<Self, Error> {
         let names = job.column_names()?;
-        let spill = job.spill(progress)?;
+        let spill = job.limits.spill(job.limits.text_room(), progress).among(peers.clone());
         let read = || Self::from_table(source.read(&names, &job.read_options()?, spill, progress)?, job, progress);
         progress.whole(Stage::Read, read)
     }
@@ -60,20 +79,29 @@ impl Dataset {
         let missing = job.missing.unwrap_or_default();
         let wanted =
             |positions: &[usize]| Vec::from_iter(positions.iter().map(|&position| Wanted { position, stored: None }));
-        let least = footprint::reading(table.len(), columns.len() + filters.len());
-        table.shrink_to(job.limits.room_beside(least, "reading the table's values")? / 2)?;
-        let values = Values::read(&table, &wanted(&columns), &wanted(&filters), missing, progress)?;
+        let least = footprint::program(table.len()) + id_column.map_or(0.0, |_| footprint::sorting(table.len()));
+        let room = job.limits.room_beside(least, "reading the table's values")?;
+        table.shrink_to(room / 2)?;
+        let spill = job.limits.spill(room / 6, progress);
+        let values = Values::read(&table, &wanted(&columns), &wanted(&filters), missing, spill, progress)?;
         let types = survey_types(&mut table, &columns)?;
-        id_column.map_or(Ok(()), |column| check_ids(&table, &values.rows, column, types[column]))?;
-        let id_column = id_column.map(|column| column as u32);
-        let last_row = table.len() as u64;
-        let positions = [columns, filters].concat();
-        let reading = Some(Reading::new(table.notes().clone(), values.notations.iter().cloned()));
-        Self::new(table, values, Origin { positions, id_column, missing, numbers: None, last_row, updates: 0, reading })
+        id_column.map_or(Ok(()), |column| check_ids(&table, &values, (column, types[column]), room / 4))?;
+        let origin = Origin {
+            positions: [columns, filters].concat(),
+            id_column: id_column.map(|column| column as u32),
+            missing,
+            last_row: table.len() as u64,
+            updates: 0,
+            reading: Some(Reading::new(table.notes().clone(), values.notations.iter().cloned())),
+            table_bytes: table.csv_bytes(),
+        };
+        let peers = table.peers().clone();
+        Self::new(table, values, origin, &peers)
     }
 
-    pub fn new(table: Table, values: Values, origin: Origin) -> Result<Self, Error> {
-        if values.rows.is_empty() {
+    /// All `peers` call this, each with its own rows.
+    pub(crate) fn new(table: Table, values: Values, origin: Origin, peers: &Peers) -> Result<Self, Error> {
+        if peers.gather(values.count())?.iter().all(|&count| count == 0) {
             let why = if table.is_empty() {
                 "the table is empty: it has no rows"
             } else {
@@ -81,37 +109,46 @@ impl Dataset {
             };
             return Err(Error::Input(format!("{}: {why}", printable(table.name()))));
         }
-        let Values { rows, notations, coded } = values;
-        let mut all =
-            origin.positions.iter().map(|&position| position as u32).zip(notations.iter().map(|own| own.holds.kind()));
+        let kinds = values.notations.iter().map(|own| own.holds.kind());
+        let mut all = origin.positions.iter().map(|&position| position as u32).zip(kinds);
         let column = |(position, kind): (u32, Option<_>)| Some(IndexedColumn { position, kind: kind?, rounded: false });
-        let columns: Vec<IndexedColumn> = all.by_ref().take(coded.indexed()).filter_map(column).collect();
+        let columns: Vec<IndexedColumn> = all.by_ref().take(values.indexed).filter_map(column).collect();
         let filters: Vec<Filter> = all.map(|(position, kind)| Filter { position, kind }).collect();
-        let too_long = |(own, _): &(&views::CodedColumn, _)| own.listed_len() > MAX_LISTED;
-        if let Some((_, filter)) = coded.columns()[columns.len()..].iter().zip(&filters).find(too_long) {
-            return Err(too_many_values(&table.names()[filter.position as usize]));
-        }
-        let text = Arc::new(RowText::new(table, rows, &origin)?);
-        Ok(Self::of(GroupedRows::new(text, origin, coded, Vec::new()), columns, filters))
+
+        let extremes = codings::extremes(&values, peers)?;
+        let coding = |(column, own): (usize, &Extremes)| {
+            codings::coding(&values, (column, &table.names()[origin.positions[column]]), own, peers)
+        };
+        let coded: Vec<CodedColumn> = extremes.iter().enumerate().map(coding).collect::<Result<_, _>>()?;
+        let layout = RowKeys::new(&coded, values.indexed);
+        let rows = Rows { table: table.into(), values: values.into(), columns: coded, layout, are_rounded: false };
+        Self::of(rows, origin, (columns, filters), extremes, peers)
     }
 
-    fn of(rows: GroupedRows, columns: Vec<IndexedColumn>, filters: Vec<Filter>) -> Self {
-        let Origin { id_column, missing, last_row, updates, .. } = rows.origin;
-        let head =
-            (rows.table().names(), &columns, &filters, rows.coded.columns(), id_column, missing, last_row, updates);
-        let digest = digest_of(&(head, &rows.origin.reading, rows.hashes()));
-        let (entries, geometry, rounded, remembered) = Default::default();
-        Self { rows, columns, filters, digest, entries, geometry, rounded, remembered }
+    fn of(
+        rows: Rows,
+        origin: Origin,
+        (columns, filters): (Vec<IndexedColumn>, Vec<Filter>),
+        extremes: Vec<Extremes>,
+        peers: &Peers,
+    ) -> Result<Self, Error> {
+        let survey = Survey::take(&rows, peers)?;
+        let Origin { id_column, missing, last_row, updates, .. } = origin;
+        let head = (rows.table.names(), &columns, &filters, &rows.columns, id_column, missing, last_row, updates);
+        let digest = digest_of(&(head, &origin.reading, survey.rows, survey.sum));
+        let is_divided = peers.count() > 1;
+        let (geometry, rounded, remembered) = Default::default();
+        Ok(Self { rows, is_divided, origin, columns, filters, survey, digest, extremes, geometry, rounded, remembered })
     }
 
-    /// The rows that are indexed.
+    /// The rows that are indexed, in all processes.
     pub fn row_count(&self) -> usize {
-        self.rows.row_count()
+        self.survey.rows as usize
     }
 
-    /// The size of the table as plain CSV.
-    pub fn table_bytes(&self) -> u64 {
-        self.rows.table_bytes()
+    /// Their distinct points. In a large table that is an estimate, unless they have been gathered.
+    pub fn point_count(&self) -> usize {
+        self.geometry.get().map_or(self.survey.points() as usize, |geometry| geometry.points.len())
     }
 
     /// What processes compare to know that they have the same input. It gives nothing away to who lacks the key.
@@ -126,88 +163,78 @@ impl Dataset {
 
     /// What its builds have computed so far.
     pub fn computed(&self) -> Computed {
-        let geometry = self.rounded.get().map_or(self, |rounded| rounded).geometry.get();
+        let geometry = self.on_lattice().geometry.get();
         geometry.map_or(Computed { borders: 0, regions: 0 }, |geometry| geometry.computed())
     }
 
-    /// The memory that it takes, without its text and what the layouts make of it.
+    /// The memory that it takes, without what can wait on disk and what the layouts make of it.
     pub fn footprint(&self) -> f64 {
-        // A rounded table has the exact one beside it, and each exact value once more.
-        let rounded = self.columns.iter().any(|own| own.rounded);
-        let rows = self.row_count();
-        let exact = if rounded { rows * (self.columns.len() + 1) * 2 * size_of::<Decimal>() } else { 0 };
-        footprint::rows(rows, self.rows.coded.columns()) + exact as f64 + self.remembered_bytes()
-    }
-
-    /// What a sweep keeps beside it: a reference for the answers, and where there is a geometry, regions.
-    fn remembered_bytes(&self) -> f64 {
-        let room = self.remembered.load(Relaxed);
-        let own = self.rounded.get().map_or(self, |rounded| rounded);
-        let reference = if room > 0 { self.row_count() * (8 + 12 * self.rows.coded.columns().len()) } else { 0 };
-        reference as f64 + own.geometry.get().map_or(0.0, |_| room as f64)
+        let regions = self.on_lattice().geometry.get().map_or(0, |_| self.remembered.load(Relaxed));
+        footprint::program(self.row_count()) + footprint::lists(&self.rows.columns) + regions as f64
     }
 
     pub fn name_of(&self, column: usize) -> &str {
-        &self.rows.table().names()[self.rows.origin.positions[column]]
+        &self.rows.table.names()[self.origin.positions[column]]
     }
 
     pub fn record_codec(&self, format: Format) -> RecordCodec {
-        RecordCodec::new(format, self.rows.coded.columns(), self.columns.len(), self.rows.table().names().len())
-    }
-
-    /// What a catalog says of a run of these rows, before it has views.
-    pub fn run_catalog(&self) -> RunCatalog {
-        let rows = self.row_count() as u64;
-        let points = self.rows.point_count() as u32;
-        RunCatalog { columns: self.rows.coded.columns().to_vec(), trees: None, rows, points }
-    }
-
-    /// What its views hold.
-    pub fn entries(&self) -> &Arc<Entries> {
-        let points = (0..self.rows.point_count() as u32).map(|point| self.rows.members(point));
-        self.entries.get_or_init(|| Entries::new(&self.rows.coded, points).into())
+        RecordCodec::new(format, &self.rows.columns, self.columns.len(), self.rows.table.names().len())
     }
 
     /// The first indexed column that has a missing value, and the first that the lattice cannot hold exactly.
     pub fn misfits(&self) -> (Option<usize>, Option<usize>) {
-        let columns = || self.rows.coded.columns()[..self.columns.len()].iter();
-        let wide = |column: &views::CodedColumn| !matches!(column.coding, Coding::Lattice { .. });
+        let columns = || self.rows.columns[..self.columns.len()].iter();
+        let wide = |column: &CodedColumn| !matches!(column.coding, Coding::Lattice { .. });
         (columns().position(|column| column.missing), columns().position(wide))
     }
 
-    /// The same rows on a lattice that rounds them, unless one holds them exactly. None of them may lack a value.
-    pub fn rounded(&self) -> Option<&Arc<Self>> {
-        self.misfits().1?;
-        Some(self.rounded.get_or_init(|| {
-            let GroupedRows { text, origin, coded, .. } = &self.rows;
-            let numbers = |axis: usize| {
-                (0..coded.rows() as u32).filter_map(move |member| coded.columns()[axis].number(coded.key(member, axis)))
-            };
-            let exact: Vec<Vec<Decimal>> = (0..self.columns.len()).map(|axis| numbers(axis).collect()).collect();
-            let fit = |values: &Vec<Decimal>| views::CodedColumn::rounded(values).expect("there are rows");
-            let (coded, rounded): (Vec<_>, Vec<bool>) = exact.iter().map(fit).unzip();
-            let columns =
-                self.columns.iter().zip(rounded).map(|(own, rounded)| IndexedColumn { rounded, ..*own }).collect();
-            let rows = GroupedRows::new(text.clone(), origin.clone(), Coded::new(coded, exact.len()), exact);
-            let twin = Self::of(rows, columns, Vec::new());
-            twin.remember(self.remembered.load(Relaxed));
-            twin.into()
-        }))
+    /// Gives every process all points, for tiles or corners. They are rounded if no lattice holds them exactly, and none
+    /// may lack a value. All `peers` call this.
+    pub fn gather_points(&self, peers: &Peers) -> Result<(), Error> {
+        let alone = Peers::default();
+        let peers = if self.is_divided { peers } else { &alone };
+        if self.misfits().1.is_some() && self.rounded.get().is_none() {
+            _ = self.rounded.set(self.round(peers)?.into());
+        }
+        let own = self.on_lattice();
+        if own.geometry.get().is_none() {
+            let geometry = Geometry::new(all_points(&own.rows, peers)?).remembering(self.remembered.load(Relaxed));
+            _ = own.geometry.set(geometry.into());
+        }
+        Ok(())
     }
 
-    /// For tiles or corners, of a table that lies on the lattice. Its points are numbered as those of `rows` are.
+    fn round(&self, peers: &Peers) -> Result<Self, Error> {
+        let lattices = self.extremes[..self.columns.len()].iter().map(|own| own.lattice().expect("there are rows"));
+        let (coded, rounded): (Vec<_>, Vec<bool>) = lattices.unzip();
+        let columns =
+            self.columns.iter().zip(rounded).map(|(own, rounded)| IndexedColumn { rounded, ..*own }).collect();
+        let layout = RowKeys::new(&coded, coded.len());
+        let Rows { table, values, .. } = &self.rows;
+        let rows = Rows { table: table.clone(), values: values.clone(), columns: coded, layout, are_rounded: true };
+        let twin = Self::of(rows, self.origin.clone(), (columns, Vec::new()), Vec::new(), peers)?;
+        twin.remember(self.remembered.load(Relaxed));
+        Ok(twin)
+    }
+
+    /// The same rows on a lattice that rounds them, if their points had to be gathered that way.
+    pub fn rounded(&self) -> Option<&Arc<Self>> {
+        self.rounded.get()
+    }
+
+    /// That, or else the table itself.
+    pub fn on_lattice(&self) -> &Self {
+        self.rounded.get().map_or(self, |rounded| rounded)
+    }
+
+    /// Whether they have been gathered as they are.
+    pub fn has_points(&self) -> bool {
+        self.geometry.get().is_some()
+    }
+
+    /// For tiles or corners, once the points have been gathered.
     pub fn geometry(&self) -> &Arc<Geometry> {
-        self.geometry.get_or_init(|| {
-            let axes = axes_for(self.columns.len());
-            let columns = &self.rows.coded.columns()[..self.columns.len()];
-            let ends = (0..axes).map(|axis| axis_end(columns.get(axis).map_or(0, |own| own.highest as u64 - 1)));
-            let mut sites = vec![0; self.rows.point_count() * axes];
-            sites.par_chunks_mut(axes).enumerate().for_each(|(point, own)| {
-                let head = self.rows.head(self.rows.members(point as u32)[0], 0);
-                own.iter_mut().enumerate().for_each(|(axis, at)| *at = site(head.offset(axis)));
-            });
-            Geometry::new(Points::from_sorted(ends.collect(), sites)).remembering(self.remembered.load(Relaxed)).into()
-        })
+        self.geometry.get().expect("the points have been gathered")
     }
 }
 

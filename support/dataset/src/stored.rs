@@ -4,11 +4,11 @@ use std::collections::VecDeque;
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
-use skyveil_catalog::{Record, Row, Snapshot};
-use skyveil_index_format::{Malformed, Object, PackId, Place, RunId, Slot};
+use skyveil_catalog::{Context, Record, Row, Snapshot};
+use skyveil_index_format::{Malformed, Object, PackId, PageKind, Place, RunId, Slot, snapshot_name};
 use skyveil_job::{Error, WorkerId};
 use skyveil_store::{Store, block_on, runtime};
-use skyveil_views::Value;
+use skyveil_views::{Value, slots_at};
 
 /// The objects that a worker has on their way while it works on another. It is a choice.
 const READ_AHEAD: usize = 4;
@@ -21,6 +21,7 @@ pub struct Address {
 }
 
 /// A row that does not depend on any run's keys.
+#[derive(Serialize, Deserialize)]
 pub struct PlainRow {
     pub number: u64,
     pub cells: Vec<String>,
@@ -130,17 +131,51 @@ impl<'a> Stored<'a> {
         Ok(())
     }
 
+    /// The slots of a run with views that have these values in the indexed columns. Objects are read whole and in
+    /// their own order, so the provider sees neither a page nor which object is for which point.
+    pub fn slots_at(self, run: RunId, points: &[&[Option<Value>]]) -> Result<Vec<Slot>, Error> {
+        let Self { store, snapshot } = self;
+        let own = snapshot.catalog.run(run);
+        let (trees, shelves) =
+            own.trees.as_ref().zip(snapshot.manifest().run(run).views.as_ref()).expect("it has views");
+        let damaged = |why: Malformed| Error::from(why.of(snapshot_name(snapshot.manifest().number)));
+        let mut last = None;
+        let mut page = |kind: PageKind, position: u32| {
+            let (index, span) = shelves.of(kind).locate(position);
+            let place = Place::Pages { run, kind, index };
+            let object = match last.take() {
+                Some((known, object)) if known == place => object,
+                _ => block_on(store.read_object(snapshot.object(place)?.1))?,
+            };
+            let (_, object): &(_, Bytes) = last.insert((place, object));
+            let sealed =
+                object.get(span.range()).ok_or_else(|| damaged(Malformed("a view points beyond its pages")))?;
+            Ok(snapshot.open_owned(Context::View { run, kind, position }, span.offset, sealed.to_vec())?)
+        };
+        slots_at(trees, &own.columns, points, &mut page, &damaged)
+    }
+
     /// Calls `visit` with every row of some runs, pack by pack.
     pub fn each_row(
         self,
         runs: impl Iterator<Item = RunId>,
         mut visit: impl FnMut(RunId, &Record<'_>, &Row<'_>) -> Result<(), Error>,
     ) -> Result<(), Error> {
+        self.each_row_of(WorkerId::ALONE, runs, |address, record, row| visit(address.run, record, row))
+    }
+
+    /// The same in one worker's share of the packs.
+    pub fn each_row_of(
+        self,
+        worker: WorkerId,
+        runs: impl Iterator<Item = RunId>,
+        mut visit: impl FnMut(Address, &Record<'_>, &Row<'_>) -> Result<(), Error>,
+    ) -> Result<(), Error> {
         let mut outcome = Ok(());
-        let read = self.each_record_of(WorkerId::ALONE, runs, |Address { run, .. }, record| {
+        let read = self.each_record_of(worker, runs, |address, record| {
             record.each_row(|row| {
                 if outcome.is_ok() {
-                    outcome = visit(run, &record, row);
+                    outcome = visit(address, &record, row);
                 }
             })?;
             // This ends the loop, and `outcome` has the real cause.

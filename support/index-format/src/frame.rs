@@ -10,7 +10,7 @@ const MAGIC: &[u8; 7] = b"SKYVEIL";
 pub type Checksum = [u8; 16];
 
 /// The version of a snapshot's stored form, which its manifest's header gives.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 pub enum Format {
     /// Tiles or corners, and a record for each point.
     One = 1,

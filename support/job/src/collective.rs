@@ -1,12 +1,13 @@
 //! How those who do one job agree on things: the processes of a cluster, or inside one of its runs, all their workers.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use bytes::Bytes;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use skyveil_cluster::Cluster;
 use skyveil_index_format::{PackId, RunId};
+use skyveil_spill::Peers;
 
 use crate::error::{Error, code_of, kind_of};
 
@@ -60,14 +61,7 @@ pub trait Collective {
             .map_err(|error| (code_of(error.kind()), error.to_string()));
         let all = self.exchange(encode(&told));
         mine?;
-        let read = |(process, bytes): (usize, &Bytes)| {
-            decode::<Result<T, (u8, String)>>(process, bytes)?.map_err(|(code, why)| Error::Peer {
-                process,
-                kind: kind_of(code),
-                why,
-            })
-        };
-        all?.iter().enumerate().map(read).collect()
+        all?.iter().enumerate().map(|(process, bytes)| heard(process, bytes)).collect()
     }
 
     /// This member's own result, if no member has failed.
@@ -93,6 +87,38 @@ pub fn encode<T: Serialize>(value: &T) -> Bytes {
 
 pub fn decode<T: DeserializeOwned>(process: usize, bytes: &[u8]) -> Result<T, Error> {
     postcard::from_bytes(bytes).map_err(|source| Error::Garbled { process, source })
+}
+
+/// What a member has told: its value, or its failure.
+fn heard<T: DeserializeOwned>(process: usize, bytes: &[u8]) -> Result<T, Error> {
+    let told = decode::<Result<T, (u8, String)>>(process, bytes)?;
+    told.map_err(|(code, why)| Error::Peer { process, kind: kind_of(code), why })
+}
+
+/// Runs `work` in all processes, which talk through [`Peers`] meanwhile. A failure of one is a failure of all.
+pub fn with_peers<T>(cluster: &mut Cluster, work: impl FnOnce(&Peers) -> Result<T, Error>) -> Result<T, Error> {
+    let WorkerId { index, peers: count } = cluster.id();
+    if count == 1 {
+        return work(&Peers::default());
+    }
+    // A table keeps its peers, so they cannot borrow the cluster. It is lent to them, beside their first failure.
+    let lent = Arc::new(Mutex::new(Some((std::mem::replace(cluster, Cluster::alone(1)), None))));
+    let shared = lent.clone();
+    let peers = Peers::new(index, count, move |messages| {
+        let mut lent = lock(&shared);
+        let (cluster, failure @ None) = lent.as_mut()? else { return None };
+        let told = Vec::from_iter(messages.into_iter().map(|message| encode(&Ok::<_, ()>(message))));
+        let mut exchange = || {
+            let all = cluster.all_to_all(&|process| &told[process])?;
+            all.iter().enumerate().map(|(process, bytes)| heard(process, bytes)).collect::<Result<_, Error>>()
+        };
+        exchange().map_err(|error| *failure = Some(error)).ok()
+    });
+    let outcome = work(&peers);
+    let failure;
+    (*cluster, failure) = lock(&lent).take().expect("only this takes it back");
+    // A process that fails by itself says so in place of its next message, so the others have heard already.
+    failure.map_or_else(|| cluster.all_succeed(outcome), Err)
 }
 
 impl Collective for Cluster {

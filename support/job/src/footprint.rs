@@ -3,6 +3,7 @@
 //! The figures count the arrays that are alive at one time. `docs/performance.md` sets their sums beside real peaks.
 
 use skyveil_catalog::{Catalog, RunCatalog};
+use skyveil_index_format::{Manifest, Shelves};
 use skyveil_views::CodedColumn;
 
 /// The program with its threads, and for a large table, the objects and segments that are on their way.
@@ -10,11 +11,11 @@ const PROGRAM: f64 = 24e6;
 const IN_FLIGHT: f64 = 56e6;
 const IN_FLIGHT_PER_ROW: f64 = 200.0;
 
-/// Values are read in this many columns at once, each as exact decimals and then as offsets and keys.
-pub const COLUMNS_AT_ONCE: usize = 2;
-const VALUE_BEING_READ: f64 = 56.0;
-/// A row's number, its length, its point and that point's slot, each also the other way round.
-const ROW: f64 = 32.0;
+/// Hashes of rows are sorted in bins of about this many. One is there as it was kept, and as it is worked on.
+pub const HASHES_IN_A_BIN: usize = 1 << 17;
+const HASH_BEING_SORTED: f64 = 128.0;
+/// What a bin holds however little room there is.
+pub const BIN: f64 = 32e3;
 /// A value in a column's list, with its text, in the table and in the catalog's drafts.
 const LISTED_VALUE: f64 = 320.0;
 
@@ -31,28 +32,26 @@ pub fn program(rows: usize) -> f64 {
     PROGRAM + IN_FLIGHT.min(rows as f64 * IN_FLIGHT_PER_ROW)
 }
 
-/// Reading the values of so many indexed and filter columns.
-pub fn reading(rows: usize, columns: usize) -> f64 {
-    program(rows) + rows as f64 * reading_a_row(columns)
+/// Sorting a hash of each of so many rows.
+pub fn sorting(rows: usize) -> f64 {
+    rows.min(HASHES_IN_A_BIN) as f64 * HASH_BEING_SORTED + (rows / HASHES_IN_A_BIN) as f64 * BIN
 }
 
-pub(crate) fn reading_a_row(columns: usize) -> f64 {
-    columns.min(COLUMNS_AT_ONCE) as f64 * VALUE_BEING_READ + (size_of::<u64>() * (columns + 1)) as f64
+/// The lists of values of some columns.
+pub fn lists(columns: &[CodedColumn]) -> f64 {
+    columns.iter().map(CodedColumn::listed_len).sum::<usize>() as f64 * LISTED_VALUE
 }
 
-fn keys(columns: &[CodedColumn]) -> f64 {
-    columns.iter().map(CodedColumn::width).sum::<usize>() as f64
+/// The inner pages of all views, and where each leaf hangs under them.
+pub fn inner_pages(manifest: &Manifest) -> f64 {
+    let of_run =
+        |shelves: &Shelves| shelves.inner.pages() * u64::from(shelves.inner.page_len) + shelves.leaves.pages() * 8;
+    manifest.runs.iter().filter_map(|run| run.views.as_ref()).map(of_run).sum::<u64>() as f64
 }
 
-/// Rows with their keys, and without their text.
-pub fn rows(rows: usize, columns: &[CodedColumn]) -> f64 {
-    let listed = columns.iter().map(CodedColumn::listed_len).sum::<usize>() as f64;
-    program(rows) + rows as f64 * (ROW + keys(columns)) + listed * LISTED_VALUE
-}
-
-/// What views are made from: each entry's point, slot, keys and ranks.
-pub fn entries(entries: usize, columns: &[CodedColumn], indexed: usize) -> f64 {
-    entries as f64 * (keys(columns) + (size_of::<u32>() * (indexed + 2)) as f64)
+/// Finding all points for tiles or corners, and giving each its slot.
+pub fn sorting_points(points: usize) -> f64 {
+    points as f64 * POINT_BEING_SORTED
 }
 
 /// What border points are found in.
@@ -71,10 +70,9 @@ pub fn changes(rows: usize, text_bytes: u64, catalog: &Catalog) -> f64 {
     2.0 * (text_bytes as f64 + (rows * (160 + 40 * catalog.names.len() + 32 * values)) as f64)
 }
 
-/// Comparing stored rows with a file's: a fingerprint and an address on one side, and keys too on the other.
-pub fn comparing(given: usize, catalog: &Catalog) -> f64 {
-    let columns = catalog.columns.len() + catalog.filters.len();
-    (program(given) + 32.0 * catalog.rows() as f64 + (given * (32 + 8 * columns)) as f64).max(reading(given, columns))
+/// Comparing stored rows with a file's, in so many threads.
+pub fn comparing(given: usize, catalog: &Catalog, threads: usize) -> f64 {
+    program(given) + threads as f64 * (sorting(given) + sorting(catalog.rows() as usize))
 }
 
 /// Rows that are on one side only, of which each of a process's workers gets to know all.
@@ -87,9 +85,9 @@ pub fn directory(rows: u64) -> f64 {
     rows as f64 * 160.0
 }
 
-/// Answering by the definition: every column as ranks and values, one of them being sorted, and a query's distances.
-pub fn reference(rows: usize, catalog: &Catalog) -> f64 {
+/// Answering by the definition, for each row: every column as values and as ranks, and either one column that is being
+/// sorted, or the distances of a query in each thread.
+pub fn reference_of_a_row(catalog: &Catalog, threads: usize) -> f64 {
     let indexed = catalog.columns.len();
-    let columns = catalog.columns.len() + catalog.filters.len();
-    program(rows) + (rows * (16 + 20 * columns + 104.max(16 + 24 * indexed))) as f64
+    (16 + 96 * (indexed + catalog.filters.len()) + 104.max(threads * (16 + 24 * indexed))) as f64
 }

@@ -19,7 +19,7 @@ mod owner;
 mod progress;
 mod settings;
 
-pub use collective::{Collective, WorkerId, decode, encode, lock};
+pub use collective::{Collective, WorkerId, decode, encode, lock, with_peers};
 pub use error::{Error, RowFault};
 pub use job_file::{parse_keys, read_toml};
 pub use machine::{Limit, Limits, WorkerCount, Workers};

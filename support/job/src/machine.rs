@@ -169,11 +169,10 @@ impl Limits {
         Self { max_memory: self.max_memory.or(workers.processes.map(|_| share)), ..self }
     }
 
-    /// Where a table goes as it is read: up to `room` bytes of its text stay in memory. Reading stops as soon as its
-    /// rows, at `bytes_per_row`, cannot fit.
-    pub fn spill(&self, room: u64, bytes_per_row: u64, progress: &Progress) -> Spill {
+    /// Where a table goes as it is read: up to `room` bytes of it stay in memory.
+    pub fn spill(&self, room: u64, progress: &Progress) -> Spill {
         let limit = self.memory();
-        progress.spill(room, Ceiling { bytes: limit.bytes, name: limit.to_string(), bytes_per_row })
+        progress.spill(room, Ceiling { bytes: limit.bytes, name: limit.to_string() })
     }
 
     /// The memory for the text of a table that is being read.

@@ -7,17 +7,12 @@ use clap::value_parser;
 use serde::Serialize;
 use skyveil_catalog::{Aggregation, Missing, ViewRole};
 use skyveil_index_format::{Format, Layout, Scheme};
-use skyveil_spill::Spill;
 use skyveil_table::ReadOptions;
 use skyveil_views::MAX_LEAF_SIZE;
 
 use crate::error::Error;
-use crate::footprint;
 use crate::machine::{Limits, Workers};
-use crate::progress::Progress;
 
-/// In a cluster, a process keeps this much of the text in memory. The rest waits on disk for the few rows that it needs.
-const TEXT_IN_A_CLUSTER: u64 = 8 << 20;
 const INDEX: &str = "The index (what is left open is chosen to suit the table)";
 
 /// The settings of a build or a plan, as flags or a job file give them.
@@ -135,12 +130,10 @@ impl Job {
             .using([self.column_names()?, self.filter_names()?, self.id.iter().cloned().collect()].concat()))
     }
 
-    /// The memory for its table while that is read.
-    pub fn spill(&self, progress: &Progress) -> Result<Spill, Error> {
-        let alone = self.workers.process_count()? == 1;
-        let room = self.limits.text_room().min(if alone { u64::MAX } else { TEXT_IN_A_CLUSTER });
-        let columns = self.column_names()?.len() + self.filter_names()?.len();
-        Ok(self.limits.spill(room, footprint::reading_a_row(columns) as u64, progress))
+    /// All that decides which rows and values its input stands for.
+    pub fn reading_fingerprint(&self) -> Result<String, Error> {
+        let missing = self.missing.unwrap_or_default();
+        Ok(format!("{:?}", (self.column_names()?, self.filter_names()?, &self.id, missing, self.read_options()?)))
     }
 
     /// A setting that the job cannot do without.

@@ -9,7 +9,7 @@ use crate::scratch::{Block, Scratch};
 const OVERHEAD: u64 = 96;
 const OVERHEAD_ONE_BYTE_IN: u64 = 16;
 /// Each bin may hold about this much whatever the room, so that blocks are worth a call to the system.
-const LEAST_BYTES: u64 = 4096;
+const LEAST_BYTES: u64 = 16 << 10;
 /// A bin that has more is written in several blocks, each of which is copied once.
 const BLOCK_BYTES: usize = 1 << 20;
 
@@ -54,19 +54,27 @@ impl Bins {
         Ok(())
     }
 
-    /// Empties a bin. Its parcels are in the order in which they came.
-    pub fn take(&mut self, bin: usize) -> Result<Vec<Bytes>, Error> {
-        let Bin { written, parcels } = std::mem::take(&mut self.bins[bin]);
+    /// A bin's parcels, in the order in which they came. It keeps them.
+    pub fn look(&self, bin: usize) -> Result<Vec<Bytes>, Error> {
+        let Bin { written, parcels } = &self.bins[bin];
         let mut all = Vec::new();
-        self.held -= parcels.iter().map(cost).sum::<u64>();
-        for block in written {
+        for &block in written {
             let mut rest = Bytes::from(self.scratch.read(block)?);
             while !rest.is_empty() {
                 let len = rest.get_u64_le() as usize;
                 all.push(rest.split_to(len));
             }
         }
-        all.extend(parcels);
+        all.extend_from_slice(parcels);
+        Ok(all)
+    }
+
+    /// The same, but it empties the bin.
+    pub fn take(&mut self, bin: usize) -> Result<Vec<Bytes>, Error> {
+        let all = self.look(bin)?;
+        let Bin { written, parcels } = std::mem::take(&mut self.bins[bin]);
+        self.held -= parcels.iter().map(cost).sum::<u64>();
+        written.into_iter().for_each(|block| self.scratch.free(block));
         Ok(all)
     }
 

@@ -6,12 +6,12 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::Error;
 use crate::scratch::{Block, Scratch};
+use crate::{Error, Peers};
 
 /// Room in memory, and a scratch file for the rest. Its clones share both.
 #[derive(Clone)]
-pub struct Spill(Arc<Shared>);
+pub struct Spill(Arc<Shared>, Peers);
 
 struct Shared {
     room: u64,
@@ -28,8 +28,6 @@ pub struct Ceiling {
     pub bytes: u64,
     /// What messages call it.
     pub name: String,
-    /// What the job will need for each row of its table.
-    pub bytes_per_row: u64,
 }
 
 /// A value in the care of a [`Spill`].
@@ -65,7 +63,18 @@ impl Spill {
 
     /// The same, but once `stopped` is set nothing can be kept or got. That ends any pass over the values.
     pub fn of_job(room: u64, stopped: Arc<AtomicBool>, ceiling: Option<Ceiling>) -> Self {
-        Self(Arc::new(Shared { room, held: 0.into(), scratch: Scratch::new(), stopped, ceiling }))
+        Self(Arc::new(Shared { room, held: 0.into(), scratch: Scratch::new(), stopped, ceiling }), Peers::default())
+    }
+
+    /// The same room, for this process's share of a table.
+    #[must_use]
+    pub fn among(self, peers: Peers) -> Self {
+        Self(self.0, peers)
+    }
+
+    /// The processes that hold the table.
+    pub fn peers(&self) -> &Peers {
+        &self.1
     }
 
     /// The job's limit, if it has one.
@@ -73,7 +82,8 @@ impl Spill {
         self.0.ceiling.as_ref()
     }
 
-    fn go_on(&self) -> Result<(), Error> {
+    /// Fails once the job has been stopped.
+    pub fn go_on(&self) -> Result<(), Error> {
         if self.0.stopped.load(Relaxed) { Err(Error::Stopped) } else { Ok(()) }
     }
 

@@ -1,7 +1,8 @@
 //! Holding more than fits in memory. What does not fit goes to a scratch file, sealed under a key that lives only in
 //! this process. The file has no name, so the system removes it however the process ends.
 //!
-//! A [`Spill`] keeps values that are read again and again, and [`Bins`] sort a stream of parcels that are read once.
+//! A [`Spill`] keeps values that are read again and again, and [`Bins`] sort a stream of parcels that are read once. A
+//! table that is too large for one process is divided among [`Peers`].
 //!
 //! ```
 //! use skyveil_spill::Bins;
@@ -20,8 +21,12 @@
 
 mod bins;
 mod kept;
+mod peers;
 mod scratch;
+mod sorter;
 
 pub use bins::Bins;
 pub use kept::{Ceiling, Kept, Spill};
+pub use peers::Peers;
 pub use scratch::Error;
+pub use sorter::{Sorter, part_of};

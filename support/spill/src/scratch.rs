@@ -25,6 +25,9 @@ pub enum Error {
     /// See [`Spill::of_job`](crate::Spill::of_job).
     #[error("the job was stopped")]
     Stopped,
+    /// See [`Peers::new`](crate::Peers::new).
+    #[error("another process has failed")]
+    Peer,
 }
 
 /// `/tmp` is often memory itself, which `/var/tmp` is not.
@@ -38,6 +41,13 @@ fn folder() -> PathBuf {
 pub(crate) struct Block {
     offset: u64,
     len: usize,
+}
+
+impl Block {
+    /// Blocks begin at multiples of the usual page, so that each can be freed whole.
+    fn room(self) -> u64 {
+        self.len.next_multiple_of(4096) as u64
+    }
 }
 
 pub(crate) struct Scratch {
@@ -55,7 +65,7 @@ impl Scratch {
     /// Seals `bytes` in place, and appends them.
     pub(crate) fn write(&self, bytes: &mut Vec<u8>) -> Result<Block, Error> {
         let len = bytes.len() + TAG_LEN;
-        let block = Block { offset: self.end.fetch_add(len as u64, Relaxed), len };
+        let block = Block { offset: self.end.fetch_add(Block { offset: 0, len }.room(), Relaxed), len };
         self.sealer(block).seal(bytes, 0, &[]);
         self.at(block, |file| file.write_all(bytes)).map(|()| block)
     }
@@ -68,6 +78,18 @@ impl Scratch {
         bytes.truncate(plain);
         Ok(bytes)
     }
+
+    /// Lets the disk have back a block that will not be read again. If it has not been written out yet, it never is.
+    #[cfg(target_os = "linux")]
+    pub(crate) fn free(&self, block: Block) {
+        use rustix::fs::{FallocateFlags, fallocate};
+        let flags = FallocateFlags::PUNCH_HOLE | FallocateFlags::KEEP_SIZE;
+        // A file system that cannot do this frees all when the file is closed.
+        _ = self.at(block, |file| Ok(fallocate(&*file, flags, block.offset, block.room())?));
+    }
+
+    #[cfg(not(target_os = "linux"))]
+    pub(crate) fn free(&self, _: Block) {}
 
     /// No two blocks begin at one offset, so each has a key of its own.
     fn sealer(&self, block: Block) -> Sealer {
@@ -98,7 +120,7 @@ mod tests {
         let blocks = [(); 2].map(|()| scratch.write(&mut plain.clone()).unwrap());
         let mut stored = Vec::new();
         scratch.at(blocks[0], |file| file.read_to_end(&mut stored)).unwrap();
-        let (first, second) = stored.split_at(blocks[0].len);
+        let [first, second] = blocks.map(|block| &stored[block.offset as usize..][..block.len]);
         assert!(first.len() == second.len() && first[..16] != second[..16]);
         assert!(!stored.windows(7).any(|part| part == b"patient"));
 

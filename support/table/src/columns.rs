@@ -1,27 +1,59 @@
 //! From a table's columns to values: what each holds, by the flags, the file or its cells.
 
-use std::cell::Cell as Slot;
+use std::sync::OnceLock;
 
 use skyveil_values::{
     Cell, Cells, ColumnNotation, ColumnType, DAY, Decimal, DecimalMark, Form, HOUR, Kind, Located, Notation, Pairs,
-    Problem, Target, Unit, ValueError, Values, duration, is_missing, number, quoted, reading, time, truth,
+    Problem, Reader, Target, Unit, ValueError, duration, is_missing, number, quoted, time, truth,
 };
 
 use crate::error::Error;
+use crate::rows::Row;
 use crate::table::Table;
 
 /// How many rows of the other columns are searched for a sign of the file's decimal mark.
 const MARK_SAMPLE: usize = 1000;
 
+/// Reads the values of one column, in the notation that all its cells have settled.
+pub struct ColumnReader {
+    /// How they are read.
+    pub notation: ColumnNotation,
+    column: usize,
+    reader: Reader,
+    /// A sheet stores 0.12 for the 12% that it shows, and an index that was built from that text holds 12.
+    rescales: bool,
+}
+
+impl ColumnReader {
+    /// A row's value, unless it is missing.
+    #[inline]
+    pub fn value(&self, row: Row<'_>) -> Option<Decimal> {
+        let cell = row.typed_cell(self.column);
+        self.reader.value(cell).map(|value| self.rescaled(cell, value))
+    }
+
+    #[inline]
+    fn rescaled(&self, cell: Cell<'_>, value: Decimal) -> Decimal {
+        if self.rescales && cell.typed { value.shifted(2) } else { value }
+    }
+}
+
 impl Table {
-    /// A column's values, with `None` where one is missing, and how they were read.
-    ///
-    /// Unless an index has `stored` that, the flags, the file and the cells decide it, in this order.
+    /// The values of a small table's column, with `None` where one is missing, and how they were read.
     pub fn values(
         &self,
         column: usize,
         stored: Option<&ColumnNotation>,
     ) -> Result<(ColumnNotation, Vec<Option<Decimal>>), Error> {
+        let reader = self.reader(column, stored)?;
+        let values = self.map_rows(|row| reader.value(row))?;
+        Ok((reader.notation, values))
+    }
+
+    /// Settles how a column is read, and fails unless every cell can be.
+    ///
+    /// Unless an index has `stored` that, the flags, the file and the cells decide it, in this order.
+    pub fn reader(&self, column: usize, stored: Option<&ColumnNotation>) -> Result<ColumnReader, Error> {
         let mut notation = stored.map_or_else(|| self.guess(column, false), |stored| self.notation(column, stored))?;
         if notation.holds == ColumnType::Text {
             let name = quoted(&self.names[column]);
@@ -32,19 +64,20 @@ impl Table {
         }
         let flags = self.about.options.notation();
         let bound = ColumnNotation { given: notation.given.or(notation.seen), ..notation.clone() };
-        let Values { mut values, seen, unit } = self.with_cells(column, |cells| {
-            let read = reading::read_values(cells, &bound, &flags, || self.points_may_group())?;
+        let reader = self.with_cells(column, |cells| {
+            let read = Reader::of_values(cells, bound, &flags, || self.points_may_group())?;
             let says_what_bare_is =
                 self.is_asked(column) || self.about.declared.get(&column) == Some(&ColumnType::Fraction);
             check_unit(&notation, read.unit.as_ref(), !says_what_bare_is).map(|()| read)
         })?;
-        self.rescale(column, &notation, values.iter_mut().map(Option::as_mut))?;
-        let sign = unit.map(|unit| unit.sign).unwrap_or_default();
+        let rescales = self.rescales(column, &notation);
+        let sign = reader.unit.as_ref().map(|unit| unit.sign.clone()).unwrap_or_default();
         if sign == "%" && notation.holds == ColumnType::Number {
             notation.holds = ColumnType::Percent;
         }
         let has_unit = matches!(notation.holds, ColumnType::Number | ColumnType::Percent | ColumnType::Fraction);
-        Ok((ColumnNotation { seen, unit: has_unit.then_some(sign), ..notation }, values))
+        let notation = ColumnNotation { seen: reader.seen, unit: has_unit.then_some(sign), ..notation };
+        Ok(ColumnReader { notation, column, reader, rescales })
     }
 
     /// A column of query values: `min` and `max` are allowed, `any` gives `None`, and a missing value is an error.
@@ -55,18 +88,25 @@ impl Table {
         // no query may be read against it.
         let alone = ColumnNotation { seen: Notation::default(), ..stored.clone() };
         let as_rows = ColumnNotation { given: stored.given.or(stored.seen), ..alone.clone() };
-        let mut targets = self.with_cells(column, |cells| {
-            let (targets, unit) = reading::read_targets(cells, &alone, &flags, || self.points_may_group())?;
-            check_unit(&stored, unit.as_ref().filter(|unit| unit.sign != "%"), false)?;
+        let reader = self.with_cells(column, |cells| {
+            let read = |notation: &ColumnNotation| {
+                Reader::of_targets(cells, notation.clone(), &flags, || self.points_may_group())
+            };
+            let reader = read(&alone)?;
+            check_unit(&stored, reader.unit.as_ref().filter(|unit| unit.sign != "%"), false)?;
             if as_rows != alone {
-                let (others, _) = reading::read_targets(cells, &as_rows, &flags, || self.points_may_group())?;
-                check_same(cells, &stored.holds, &others, &targets)?;
+                check_same(cells, &stored.holds, &read(&as_rows)?, &reader)?;
             }
-            Ok(targets)
+            Ok(reader)
         })?;
-        let values =
-            targets.iter_mut().map(|own| if let Some(Target::Value(value)) = own { Some(value) } else { None });
-        self.rescale(column, &stored, values).map(|()| targets)
+        let own = ColumnReader { rescales: self.rescales(column, &stored), notation: stored, column, reader };
+        self.map_rows(|row| {
+            let cell = row.typed_cell(column);
+            match own.reader.target(cell) {
+                Some(Target::Value(value)) => Some(Target::Value(own.rescaled(cell, value))),
+                word => word,
+            }
+        })
     }
 
     /// What the user should hear of a column that was read by `notation`, since its cells do not show it.
@@ -188,21 +228,8 @@ impl Table {
         Ok(notation)
     }
 
-    /// A sheet stores 0.12 for the 12% that it shows, and an index that was built from that text holds 12.
-    fn rescale<'v>(
-        &self,
-        column: usize,
-        notation: &ColumnNotation,
-        mut values: impl Iterator<Item = Option<&'v mut Decimal>>,
-    ) -> Result<(), Error> {
-        if notation.holds != ColumnType::Percent || self.about.declared.get(&column) != Some(&ColumnType::Fraction) {
-            return Ok(());
-        }
-        self.grid.each(self.records.clone(), |own, record| {
-            if let Some(value) = values.next().flatten().filter(|_| own.cell(record, self.first_field + column).typed) {
-                *value = value.clone().shifted(2);
-            }
-        })
+    fn rescales(&self, column: usize, notation: &ColumnNotation) -> bool {
+        notation.holds == ColumnType::Percent && self.about.declared.get(&column) == Some(&ColumnType::Fraction)
     }
 
     fn with_cells<T>(
@@ -210,9 +237,9 @@ impl Table {
         column: usize,
         read: impl FnOnce(&ColumnCells<'_>) -> Result<T, Located>,
     ) -> Result<T, Error> {
-        let cells = ColumnCells { table: self, field: self.first_field + column, failure: None.into() };
+        let cells = ColumnCells { table: self, field: self.first_field + column, failure: OnceLock::new() };
         let read = read(&cells);
-        cells.failure.take().map_or(Ok(()), Err)?;
+        cells.failure.into_inner().map_or(Ok(()), Err)?;
         read.map_err(|Located { index, error }| Error::Value {
             place: self.place(index),
             column: self.names[column].clone(),
@@ -252,14 +279,8 @@ fn check_unit(stored: &ColumnNotation, unit: Option<&Unit>, needs_percent_sign: 
 }
 
 /// Fails at the first query that would be another value in the index's first table.
-fn check_same(
-    cells: &ColumnCells<'_>,
-    holds: &ColumnType,
-    first: &[Option<Target>],
-    own: &[Option<Target>],
-) -> Result<(), Located> {
-    let mut pairs = first.iter().zip(own);
-    let differing = cells.find(|cell| match pairs.next()? {
+fn check_same(cells: &ColumnCells<'_>, holds: &ColumnType, first: &Reader, own: &Reader) -> Result<(), Located> {
+    let differing = cells.find(|cell| match &(first.target(cell), own.target(cell)) {
         (Some(Target::Value(first)), Some(Target::Value(own))) if first != own => {
             let flag = if holds.is_time() { "--date-order" } else { "--decimal" }.to_owned();
             let problem = Problem::Overturns { first: holds.format(first), second: holds.format(own), flag };
@@ -275,18 +296,17 @@ struct ColumnCells<'a> {
     table: &'a Table,
     field: usize,
     /// Why the cells ended early, which makes all that was concluded from them void.
-    failure: Slot<Option<Error>>,
+    failure: OnceLock<Error>,
 }
 
 impl Cells for ColumnCells<'_> {
-    fn count(&self) -> usize {
-        self.table.len()
-    }
-
-    fn find<T>(&self, mut test: impl FnMut(Cell<'_>) -> Option<T>) -> Option<(usize, T)> {
+    fn find_from<T: Send>(&self, start: usize, test: impl Fn(Cell<'_>) -> Option<T> + Sync) -> Option<(usize, T)> {
         let Table { grid, records, .. } = self.table;
-        let found = grid.find(records.clone(), |own, record| test(own.cell(record, self.field)));
-        let (record, found) = found.map_err(|error| self.failure.set(Some(error))).ok()??;
+        if self.failure.get().is_some() {
+            return None;
+        }
+        let found = grid.find(records.start + start..records.end, |own, record| test(own.cell(record, self.field)));
+        let (record, found) = found.map_err(|error| self.failure.set(error)).ok()??;
         Some((record - records.start, found))
     }
 }
@@ -295,12 +315,16 @@ impl Cells for ColumnCells<'_> {
 struct Present<'a>(&'a ColumnCells<'a>, &'a ColumnNotation);
 
 impl Present<'_> {
-    fn find<T>(&self, mut test: impl FnMut(&str) -> Option<T>) -> Option<T> {
+    fn find_from<T: Send>(&self, start: usize, test: impl Fn(&str) -> Option<T> + Sync) -> Option<(usize, T)> {
         let is_there = |text: &str| !is_missing(text) && !self.1.is_mark(text);
-        self.0.find(|cell| is_there(cell.text).then(|| test(cell.text.trim()))?).map(|(_, found)| found)
+        self.0.find_from(start, |cell| is_there(cell.text).then(|| test(cell.text.trim()))?)
     }
 
-    fn all(&self, test: impl Fn(&str) -> bool) -> bool {
+    fn find<T: Send>(&self, test: impl Fn(&str) -> Option<T> + Sync) -> Option<T> {
+        self.find_from(0, test).map(|(_, found)| found)
+    }
+
+    fn all(&self, test: impl Fn(&str) -> bool + Sync) -> bool {
         self.find(|text| (!test(text)).then_some(())).is_none()
     }
 
@@ -352,22 +376,26 @@ impl Present<'_> {
     /// unless a cell settles them.
     fn lengths(&self) -> ColumnType {
         let mut forms = Vec::new();
-        let mut least = 0;
-        let mut most = 0;
-        self.find(|text| {
+        let mut fits_a_day = true;
+        let mut passes_an_hour = false;
+        let mut start = 0;
+        while let Some((index, (length, form))) = self.find_from(start, |text| {
             let (length, form) = duration::parse(text)?;
+            let is_news = (fits_a_day && !(0..=DAY).contains(&length)) || (!passes_an_hour && length >= HOUR);
+            (is_news || !forms.contains(&form)).then_some((length, form))
+        }) {
             forms.extend((!forms.contains(&form)).then_some(form));
-            (least, most) = (length.min(least), length.max(most));
-            None::<()>
-        });
-        let fits_a_day = least == 0 && most <= DAY;
+            fits_a_day &= (0..=DAY).contains(&length);
+            passes_an_hour |= length >= HOUR;
+            start = index + 1;
+        }
         match forms[..] {
             _ if forms.contains(&Form::Meridiem) => ColumnType::TimeOfDay { guessed: false },
             _ if forms.contains(&Form::PairOfMinutes) => ColumnType::Duration(Pairs::Minutes),
             [Form::Pair] if fits_a_day => ColumnType::TimeOfDay { guessed: true },
             [Form::Pair] => ColumnType::Duration(Pairs::Open),
             // Among such values, 8:00 is hours whether they are times or lengths.
-            [Form::Clock] if fits_a_day && most >= HOUR => ColumnType::TimeOfDay { guessed: false },
+            [Form::Clock] if fits_a_day && passes_an_hour => ColumnType::TimeOfDay { guessed: false },
             _ => ColumnType::Duration(Pairs::Absent),
         }
     }

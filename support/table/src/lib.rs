@@ -24,6 +24,7 @@ mod table;
 mod write;
 mod zones;
 
+pub use columns::ColumnReader;
 pub use error::{Error, FilePlace, LibraryError};
 pub use export::{ExportFormat, ExportStyle, Exporter, Held, Rewritten, Survey};
 pub use generate::{Distribution, generate};

@@ -93,6 +93,11 @@ impl Table {
         self.text_bytes
     }
 
+    /// About its size as plain CSV.
+    pub fn csv_bytes(&self) -> u64 {
+        self.text_bytes + (self.len() * self.names.len()) as u64
+    }
+
     /// The memory that its rows fill.
     pub fn held_bytes(&self) -> u64 {
         self.grid.held()

@@ -9,21 +9,21 @@ pub struct Cell<'a> {
     pub typed: bool,
 }
 
-/// Cells that can be gone through any number of times, though not all be held at once.
-pub trait Cells {
-    fn count(&self) -> usize;
+/// Cells that can be searched any number of times. They need not all be held at once, nor by one process, so a test
+/// has no memory: it may be given them in any order, and some twice.
+pub trait Cells: Sync {
+    /// The first cell from index `start` on for which `test` gives something, with its index.
+    fn find_from<T: Send>(&self, start: usize, test: impl Fn(Cell<'_>) -> Option<T> + Sync) -> Option<(usize, T)>;
 
-    /// The first cell for which `test` gives something, with its index.
-    fn find<T>(&self, test: impl FnMut(Cell<'_>) -> Option<T>) -> Option<(usize, T)>;
+    /// The same, among all.
+    fn find<T: Send>(&self, test: impl Fn(Cell<'_>) -> Option<T> + Sync) -> Option<(usize, T)> {
+        self.find_from(0, test)
+    }
 }
 
 impl Cells for Cell<'_> {
-    fn count(&self) -> usize {
-        1
-    }
-
-    fn find<T>(&self, mut test: impl FnMut(Cell<'_>) -> Option<T>) -> Option<(usize, T)> {
-        Some((0, test(*self)?))
+    fn find_from<T: Send>(&self, start: usize, test: impl Fn(Cell<'_>) -> Option<T> + Sync) -> Option<(usize, T)> {
+        (start == 0).then(|| Some((0, test(*self)?)))?
     }
 }
 

@@ -26,7 +26,7 @@ impl<'a> Syntax<'a> {
 }
 
 /// One of several ways to read the same text.
-pub(crate) trait Convention: Copy + PartialEq + 'static {
+pub(crate) trait Convention: Copy + PartialEq + Send + Sync + 'static {
     const KIND: Kind;
     const FLAG: &'static str;
     /// Each way with its name. Where custom favours one, it is the first.
@@ -104,16 +104,16 @@ pub(crate) struct Said<C> {
     pub seen: Option<C>,
 }
 
-/// Reads the cells in the way that is said, or else in the only way that suits them all. Returns that too, unless the
-/// cells show nothing of it.
+/// The way to read the cells: that which is said, or else the only one that suits them all. Returns it once more, unless
+/// the cells show nothing of it.
 ///
 /// Where two ways suit them and differ, the first is taken only if it is `customary` for the text that they differ on.
 pub(crate) fn decide<C: Convention>(
     cells: &impl Cells,
     syntax: Syntax<'_>,
     said: Said<C>,
-    customary: &dyn Fn(&str) -> bool,
-) -> Result<(Read, Option<C>), Failure> {
+    customary: &(dyn Fn(&str) -> bool + Sync),
+) -> Result<(Read<C>, Option<C>), Failure> {
     let Some(first) = said.given.filter(|_| said.flag.is_none()) else { return choose(cells, syntax, said, customary) };
     let misfit = match read_all(cells, first, syntax) {
         Ok(read) => return Ok((read, Some(first))),
@@ -124,9 +124,8 @@ pub(crate) fn decide<C: Convention>(
         Problem::Ambiguous { .. } => Failure { problem: Problem::Contradicts { flag: first.flag() }, ..misfit },
         _ => failure,
     })?;
-    let mut values = read.values.iter();
     let overturned = cells.find(|cell| {
-        let value = values.next()?.as_ref()?;
+        let value = &read.way.parse(cell, syntax).ok()?.0;
         let (before, _) = first.parse(cell, syntax).ok().filter(|(before, _)| before != value)?;
         let flag = C::FLAG.to_owned();
         Some((
@@ -145,8 +144,8 @@ fn choose<C: Convention>(
     cells: &impl Cells,
     syntax: Syntax<'_>,
     said: Said<C>,
-    customary: &dyn Fn(&str) -> bool,
-) -> Result<(Read, Option<C>), Failure> {
+    customary: &(dyn Fn(&str) -> bool + Sync),
+) -> Result<(Read<C>, Option<C>), Failure> {
     let given = said.flag;
     let remembered = |way: Option<C>| Some((read_all(cells, way?, syntax).ok()?, way));
     let mut ways = C::ALL.iter().map(|&(way, _)| way).filter(|&way| given.is_none_or(|given| given == way));
@@ -161,7 +160,7 @@ fn choose<C: Convention>(
         };
         let mut shown = read.ways_may_differ;
         for (rank, rival) in ways.filter(|_| read.ways_may_differ).enumerate() {
-            match compare(cells, &read.values, rival, syntax, customary) {
+            match compare(cells, way, rival, syntax, customary) {
                 Rival::Agrees => shown &= rank > 0 || !failures.is_empty(),
                 Rival::Loses => {}
                 Rival::Doubt { index, text, ours, theirs } => {
@@ -197,44 +196,56 @@ fn choose<C: Convention>(
     Err(Failure { index, text, typed, problem })
 }
 
-pub(crate) struct Read {
-    pub values: Vec<Option<Decimal>>,
+/// A way that reads all cells, and what it has found in them.
+pub(crate) struct Read<C> {
+    pub way: C,
     pub unit: Option<Unit>,
-    pub(crate) ways_may_differ: bool,
+    ways_may_differ: bool,
 }
 
-fn read_all<C: Convention>(cells: &impl Cells, way: C, syntax: Syntax<'_>) -> Result<Read, Failure> {
-    let mut read = Read { values: Vec::with_capacity(cells.count()), unit: None, ways_may_differ: false };
-    let failed = cells.find(|cell| {
-        let problem = read.add(cell, way, syntax).err()?;
-        Some((cell.text.to_owned(), cell.typed, problem))
-    });
-    failed.map_or(Ok(read), |(index, (text, typed, problem))| Err(Failure { index, text, typed, problem }))
+/// What a cell adds to that.
+struct News {
+    sign: Option<String>,
+    ways_may_differ: bool,
 }
 
-impl Read {
+/// Goes from one cell that has news to the next. There are at most three, and they are nearly always among the first.
+fn read_all<C: Convention>(cells: &impl Cells, way: C, syntax: Syntax<'_>) -> Result<Read<C>, Failure> {
+    let mut read = Read { way, unit: None, ways_may_differ: false };
+    let mut start = 0;
+    loop {
+        let look =
+            |cell: Cell<'_>| read.news(cell, syntax).transpose().map(|own| (cell.text.to_owned(), cell.typed, own));
+        let Some((index, (text, typed, news))) = cells.find_from(start, look) else { return Ok(read) };
+        let news = match news {
+            Ok(news) => news,
+            Err(problem) => return Err(Failure { index, text, typed, problem }),
+        };
+        read.unit = news.sign.map(|sign| Unit { sign, index, text }).or(read.unit);
+        read.ways_may_differ |= news.ways_may_differ;
+        start = index + 1;
+    }
+}
+
+impl<C: Convention> Read<C> {
     #[inline(always)]
-    fn add<C: Convention>(&mut self, cell: Cell<'_>, way: C, syntax: Syntax<'_>) -> Result<(), Problem> {
-        let (value, sign) = match way.parse(cell, syntax) {
+    fn news(&self, cell: Cell<'_>, syntax: Syntax<'_>) -> Result<Option<News>, Problem> {
+        let (value, sign) = match self.way.parse(cell, syntax) {
             Ok(parsed) => parsed,
             Err(problem) if !is_missing(cell.text) => return Err(problem),
-            Err(_) => {
-                self.values.push(None);
-                return Ok(());
-            }
+            Err(_) => return Ok(None),
         };
         // A bare amount among dollars is in dollars, but 0.5 among percentages may be 0.5% or 50%.
-        match &self.unit {
-            _ if sign.is_empty() && value.is_zero() => {}
-            Some(known) if sign.is_empty() && known.sign != "%" || sign == known.sign => {}
+        let sign = match &self.unit {
+            _ if sign.is_empty() && value.is_zero() => None,
+            Some(known) if sign.is_empty() && known.sign != "%" || sign == known.sign => None,
             Some(known) if !known.sign.is_empty() || sign == "%" => {
                 return Err(Problem::MixedUnits { other: known.text.clone() });
             }
-            _ => self.unit = Some(Unit { sign: sign.to_owned(), index: self.values.len(), text: cell.text.to_owned() }),
-        }
-        self.ways_may_differ = self.ways_may_differ || C::matters(cell);
-        self.values.push(Some(value));
-        Ok(())
+            _ => Some(sign.to_owned()),
+        };
+        let ways_may_differ = !self.ways_may_differ && C::matters(cell);
+        Ok((sign.is_some() || ways_may_differ).then_some(News { sign, ways_may_differ }))
     }
 }
 
@@ -254,23 +265,29 @@ enum Rival {
 
 fn compare<C: Convention>(
     cells: &impl Cells,
-    values: &[Option<Decimal>],
+    way: C,
     rival: C,
     syntax: Syntax<'_>,
-    customary: &dyn Fn(&str) -> bool,
+    customary: &(dyn Fn(&str) -> bool + Sync),
 ) -> Rival {
     let mut outcome = Rival::Agrees;
-    let mut values = values.iter().enumerate();
-    let unreadable = cells.find(|cell| {
-        let (index, Some(value)) = values.next().filter(|_| C::matters(cell))? else { return None };
-        let Ok((other, _)) = rival.parse(cell, syntax) else { return Some(()) };
-        if !matches!(outcome, Rival::Doubt { .. }) && other != *value {
-            outcome = match customary(cell.text.trim()) {
-                true => Rival::Loses,
-                false => Rival::Doubt { index, text: cell.text.to_owned(), ours: value.clone(), theirs: other },
-            };
-        }
-        None
-    });
-    if unreadable.is_some() { Rival::Loses } else { outcome }
+    let mut start = 0;
+    loop {
+        // `Some(None)` for a cell that the rival cannot read.
+        let changes_outcome = |cell: Cell<'_>| {
+            let (ours, _) = C::matters(cell).then(|| way.parse(cell, syntax))?.ok()?;
+            let Ok((theirs, _)) = rival.parse(cell, syntax) else { return Some(None) };
+            let is_news = theirs != ours
+                && match outcome {
+                    Rival::Agrees => true,
+                    Rival::Loses => !customary(cell.text.trim()),
+                    Rival::Doubt { .. } => false,
+                };
+            is_news.then(|| Some((cell.text.to_owned(), ours, theirs)))
+        };
+        let Some((index, found)) = cells.find_from(start, changes_outcome) else { return outcome };
+        let Some((text, ours, theirs)) = found else { return Rival::Loses };
+        outcome = if customary(text.trim()) { Rival::Loses } else { Rival::Doubt { index, text, ours, theirs } };
+        start = index + 1;
+    }
 }

@@ -8,7 +8,8 @@ use crate::kind::{Kind, Target};
 use crate::notation::ColumnNotation;
 use crate::printable::quoted;
 use crate::problem::{Problem, ValueError};
-use crate::{number, reading, time};
+use crate::reading::Reader;
+use crate::{number, time};
 
 /// What to tell of a query's value, in a sentence about its column.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -33,8 +34,9 @@ impl ColumnNotation {
     pub fn value(&self, cell: &str) -> Result<Option<Decimal>, ValueError> {
         let usual = Notation { decimal: Some(DecimalMark::Point), ..Notation::default() };
         let column = Self { given: self.seen.or(self.given).or(usual), ..self.clone() };
-        let read = reading::read_values(&Cell { text: cell, typed: false }, &column, &Notation::default(), || false);
-        Ok(read.map_err(|located| located.error)?.values.remove(0))
+        let cell = Cell { text: cell, typed: false };
+        let reader = Reader::of_values(&cell, column, &Notation::default(), || false);
+        Ok(reader.map_err(|located| located.error)?.value(cell))
     }
 
     /// Reads a query's `min`, `max` or value. `flags` are those of the query.
@@ -42,8 +44,8 @@ impl ColumnNotation {
         // Beside decimal points, `1,234` may as well be typed by someone who is used to commas.
         let seen = Notation { decimal: self.seen.decimal.filter(|&mark| mark == DecimalMark::Comma), ..self.seen };
         let column = Self { seen, ..self.clone() };
-        let targets = reading::read_targets(&Cell { text, typed: false }, &column, flags, || false);
-        let target = targets.map_err(|located| located.error)?.0.remove(0);
+        let cell = Cell { text, typed: false };
+        let target = Reader::of_targets(&cell, column, flags, || false).map_err(|located| located.error)?.target(cell);
         target.ok_or_else(|| ValueError::new(text, Problem::NotANumber))
     }
 

@@ -7,7 +7,7 @@ use skyveil_index_format::{Blocks, ShardId};
 
 use crate::lattice::placed::PlacedPoints;
 
-pub struct TileWork {
+pub(crate) struct TileWork {
     pub(crate) placed: Arc<PlacedPoints>,
     pub catalog: TileCatalog,
     pub blocks: Blocks,

@@ -73,19 +73,13 @@ pub(super) fn find(
     let footer = Footer { grid: &grid, records: start..grid.len(), fields, by_hand: true, totals };
     let records = start..grid.len() - footer.rows(options, &mut notices, &mut about.notes)?;
 
-    let mut end = 0;
-    match shape {
+    let end = match shape {
         Shape::Delimited(_) => {
             let named = names.iter().rposition(|name| !name.is_empty()).map_or(head.extent(first), |last| last + 1);
-            end = even_width(
-                &grid,
-                first,
-                (named.max(1), head.width(first) + usize::from(has_row_names)),
-                records.clone(),
-            )?;
+            even_width(&grid, first, (named.max(1), head.width(first) + usize::from(has_row_names)), records.clone())?
         }
-        Shape::Sheet { .. } => grid.each(first..records.end, |own, record| end = end.max(own.extent(record)))?,
-    }
+        Shape::Sheet { .. } => widest(&grid, first..records.end, &Records::extent)?,
+    };
     // Without a header, columns are known by their positions, which a margin must not shift.
     let first_field = if has_header { margin(&grid, first..records.end, end)? } else { 0 };
     names.resize(end, String::new());
@@ -139,13 +133,27 @@ fn refuse_doubtful_header(grid: &Grid, top: &Top, wanted: &[String], options: &R
     Err(grid.origin().error_at(grid.line(top.record), problem))
 }
 
+fn widest(
+    grid: &Grid,
+    records: Range<usize>,
+    width: &(dyn Fn(&Records, usize) -> usize + Sync),
+) -> Result<usize, Error> {
+    let of_each = grid.summaries(records, &|own, places| places.map(|place| width(&own.records, place)).max())?;
+    Ok(of_each.into_iter().flatten().max().unwrap_or(0))
+}
+
 /// How many of the first `width` fields are blank in all records, unless all of them are.
 fn margin(grid: &Grid, records: Range<usize>, width: usize) -> Result<usize, Error> {
     let mut margin = width;
-    grid.find(records, |own, record| {
-        margin = own.fields(record).take(margin).position(|text| !text.is_empty()).unwrap_or(margin);
-        (margin == 0).then_some(())
-    })?;
+    let mut start = records.start;
+    let narrower =
+        |margin| move |own: &Records, record| own.fields(record).take(margin).position(|text| !text.is_empty());
+    while margin > 0
+        && let Some((record, filled)) = grid.find(start..records.end, narrower(margin))?
+    {
+        margin = filled;
+        start = record + 1;
+    }
     Ok(if margin == width { 0 } else { margin })
 }
 
@@ -161,12 +169,8 @@ fn even_width(
     if named == full && grid.is_even_after_head(full) {
         records.end = records.end.min(grid.head().len());
     }
-    let mut width = named;
-    grid.each(records.clone(), |own, record| {
-        if own.width(record) > named {
-            width = width.max(own.extent(record)).min(full);
-        }
-    })?;
+    let filled = |own: &Records, record| if own.width(record) > named { own.extent(record).min(full) } else { 0 };
+    let width = widest(grid, records.clone(), &filled)?.max(named);
     // Text under a nameless last column may have been pushed there by a stray delimiter; only exact counts tell.
     let is_ragged = |own: &Records, record: usize| match own.width(record) {
         cells if width > named && cells != full => cells != width || own.extent(record) > width,

@@ -1,5 +1,7 @@
 //! Lines that start with a mark: comments, a commented header, and rows whose first cell merely starts with `#`.
 
+use serde::{Deserialize, Serialize};
+
 use super::options::{Comment, ReadOptions};
 use super::top;
 use crate::error::Error;
@@ -44,7 +46,7 @@ pub(super) struct Rows {
 }
 
 /// Some lines: how many, and the first.
-#[derive(Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(super) struct Tally(pub(super) usize, u64);
 
 impl Tally {
@@ -56,7 +58,7 @@ impl Tally {
 }
 
 /// The lines with a mark so far.
-#[derive(Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(super) struct Marked {
     pub(super) comments: Tally,
     /// Those that were kept, and of them those that may well be rows that are commented out.
@@ -146,6 +148,14 @@ impl<'a> Comments<'a> {
 }
 
 impl Marked {
+    /// Adds those of the next part of the file, to whose lines `shift` must be added.
+    pub(super) fn append(&mut self, next: Self, shift: u64) {
+        let all = [&mut self.comments, &mut self.rows, &mut self.doubtful];
+        for (own, Tally(count, line)) in all.into_iter().zip([next.comments, next.rows, next.doubtful]) {
+            *own = Tally(own.0 + count, if own.0 == 0 { line + shift } else { own.1 });
+        }
+    }
+
     /// What to tell of a table with so many rows. Fails if some of them may be commented out. Where all have the mark,
     /// it is how their first column is written.
     pub(super) fn notices(&self, origin: &Origin, rows: usize, comments: &Comments<'_>) -> Result<Vec<String>, Error> {

@@ -9,6 +9,7 @@ use super::context::name_of;
 use super::encoding::Text;
 use super::form::Written;
 use super::options::{Delimiter, Quote, ReadOptions};
+use super::ranges;
 use super::sniff::{Sniffer, Trial, lines_of};
 use super::split::{Gap, Lines, Progress, SAMPLE_BYTES, split};
 use super::top::SAMPLE_RECORDS;
@@ -36,16 +37,24 @@ pub(super) fn read(text: &mut Text, wanted: &[String], options: &ReadOptions, sp
     let mut grid = Grid::new(origin.clone(), spill);
     let mut progress = Progress::at(1);
     let mut is_settled = dialect.trusts_quotes;
+    let mut may_divide = spill.peers().count() > 1;
     loop {
         let start = Lines::of(text);
         // The first quote with a backslash may come anywhere.
-        if !is_settled && start.text.contains('\\') && start.text.contains("\\\"") {
+        if !is_settled && start.has_escaped_quote() {
             dialect.quote = Sniffer { origin, start, wanted, options }.likelier_quote(&dialect, progress.line, false);
             is_settled = true;
         }
         let taken = split(start, &dialect, &mut grid, &mut progress, false)?;
         if text.ended {
             break;
+        }
+        // Nearly all that is guessed comes from the head. One column is apart, since its empty lines get a notice.
+        if may_divide && grid.has_head() && grid.head().width(grid.head().len() - 1) > 1 {
+            may_divide = false;
+            if ranges::read_rest(text, taken, &dialect, is_settled, &mut grid, &mut progress)? {
+                break;
+            }
         }
         text.advance(taken, progress.line)?;
     }

@@ -4,6 +4,7 @@ use encoding_rs::{Decoder, DecoderResult, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_125
 use skyveil_spill::Ceiling;
 
 use super::options::Encoding;
+use super::shared_file::SharedFile;
 use super::source::Input;
 use crate::error::Error;
 use crate::grid::{MAX_ROW_BYTES, row_too_long};
@@ -66,22 +67,42 @@ impl Text {
             encoding
         });
         let known = marked.or(given.map(|given| given.0)).or_else(|| unmarked_utf16(&bytes));
-        let certainty = if known.is_some() { Certainty::Known } else { Certainty::Open };
-        let decoder = known.unwrap_or(UTF_8).new_decoder_without_bom_handling();
         let usual = usual.map(|usual| usual.0).filter(|usual| usual.is_ascii_compatible());
-        let mut text = Self {
+        let mut text = Self { ended, bytes, ..Self::empty(input, known, usual, ceiling) };
+        text.decode().map(|()| text)
+    }
+
+    fn empty(
+        input: Input,
+        known: Option<&'static encoding_rs::Encoding>,
+        usual: Option<&'static encoding_rs::Encoding>,
+        ceiling: Option<Ceiling>,
+    ) -> Self {
+        Self {
             input,
             window: String::new(),
             line: 1,
-            ended,
-            bytes,
-            decoder,
-            certainty,
+            ended: false,
+            bytes: Vec::new(),
+            decoder: known.unwrap_or(UTF_8).new_decoder_without_bom_handling(),
+            certainty: if known.is_some() { Certainty::Known } else { Certainty::Open },
             utf8_lead: 0,
             usual,
             ceiling,
-        };
-        text.decode().map(|()| text)
+        }
+    }
+
+    /// The text of a file from some byte on, which begins a line.
+    pub(super) fn of_utf8_file(&self, file: &SharedFile, start: u64) -> Result<Self, Error> {
+        let input = Input::new(self.origin().name(), file.at(start));
+        let mut text = Self::empty(input, Some(UTF_8), None, self.ceiling.clone());
+        text.advance(0, 1).map(|()| text)
+    }
+
+    /// If it is an ordinary file in UTF-8, as far as it has been read: the file, and the byte at which the window begins.
+    pub(super) fn place_in_file(&self) -> Option<(&SharedFile, u64)> {
+        let file = self.input.file.as_ref().filter(|_| self.decoder.encoding() == UTF_8)?;
+        Some((file, self.input.taken() - (self.bytes.len() + self.window.len()) as u64))
     }
 
     pub(super) fn origin(&self) -> &Origin {

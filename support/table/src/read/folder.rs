@@ -25,8 +25,14 @@ impl Input {
         let name = path.display().to_string();
         let open = || {
             if path.is_dir() {
-                let parts = list(path)?.into_iter().map(|(own, path)| (own, move || Self::open(&path)));
-                return Ok(Self::parts(&name, parts));
+                let part = |(path, file): (String, PathBuf)| Part {
+                    path,
+                    on_disk: Some(file.clone()),
+                    open: Box::new(move || Self::open(&file)),
+                };
+                let mut folder = Self::new(&name, io::empty());
+                folder.parts = Some(list(path)?.into_iter().map(part).collect());
+                return Ok(folder);
             }
             Self::of_file(&name, File::open(path)?)
         };

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
 use skyveil_values::{Kind, number, quoted};
 
 use super::form::Area;
@@ -266,14 +267,14 @@ impl Footer<'_> {
 
     /// Whether the labels are values or sorted, as are those above the margin of a pivot table from pandas.
     fn are_groups(&self, above: Range<usize>, field: usize) -> Result<bool, Error> {
-        let mut last = String::new();
-        let mut are_groups = true;
-        self.grid.each(above, |records, record| {
-            let text = records.cell(record, field).text.trim();
-            are_groups = are_groups && (*last <= *text || top::is_value(text));
-            text.clone_into(&mut last);
+        let follows = |last: &str, label: &str| last <= label || top::is_value(label);
+        // For each segment: whether that holds within it, and its first and last label.
+        let parts = self.grid.summaries(above, &|own, records| {
+            let labels = Vec::from_iter(records.map(|record| own.records.cell(record, field).text.trim()));
+            let ends = [labels.first(), labels.last()].map(|label| label.copied().unwrap_or("").to_owned());
+            (labels.windows(2).all(|pair| follows(pair[0], pair[1])), ends)
         })?;
-        Ok(are_groups)
+        Ok(parts.iter().all(|&(holds, _)| holds) && parts.windows(2).all(|pair| follows(&pair[0].1[1], &pair[1].1[0])))
     }
 
     fn may_follow(&self, row: &[String]) -> bool {
@@ -306,11 +307,17 @@ impl Footer<'_> {
             true => (0..row.len()).filter_map(own).collect(),
             false => fields.iter().copied().filter_map(own).collect(),
         };
-        self.grid.each(above, |records, record| {
-            for (field, _, summary) in &mut columns {
-                amount(records.cell(record, *field).text.trim()).inspect(|&(value, _)| summary.add(value));
-            }
+        let fields = Vec::from_iter(columns.iter().map(|&(field, ..)| field));
+        let parts = self.grid.summaries(above, &|own, records| {
+            let summary = |&field: &usize| {
+                let amounts = records.clone().filter_map(|record| amount(own.records.cell(record, field).text.trim()));
+                amounts.map(|(value, _)| Summary::of(value)).fold(Summary::default(), Summary::join)
+            };
+            Vec::from_iter(fields.iter().map(summary))
         })?;
+        for part in parts {
+            columns.iter_mut().zip(part).for_each(|((.., all), own)| *all = all.join(own));
+        }
         let all = columns.iter().map(|(_, amount, summary)| summary.judge(*amount));
         Ok(match all.clone().min().unwrap_or(Evidence::None) {
             Evidence::InRange if all.max() == Some(Evidence::Sums) => Evidence::Near,
@@ -319,7 +326,7 @@ impl Footer<'_> {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 struct Summary {
     count: f64,
     sum: f64,
@@ -327,9 +334,13 @@ struct Summary {
 }
 
 impl Summary {
-    fn add(&mut self, value: f64) {
-        (self.count, self.sum) = (self.count + 1.0, self.sum + value);
-        self.range = Some(self.range.map_or((value, value), |(low, high)| (low.min(value), high.max(value))));
+    fn of(value: f64) -> Self {
+        Self { count: 1.0, sum: value, range: Some((value, value)) }
+    }
+
+    fn join(self, other: Self) -> Self {
+        let both = self.range.zip(other.range).map(|(a, b)| (a.0.min(b.0), a.1.max(b.1)));
+        Self { count: self.count + other.count, sum: self.sum + other.sum, range: both.or(self.range).or(other.range) }
     }
 
     fn judge(&self, (value, step): (f64, f64)) -> Evidence {

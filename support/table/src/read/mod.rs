@@ -15,8 +15,10 @@ mod footer;
 mod form;
 mod json;
 pub(crate) mod options;
+mod ranges;
 mod remembered;
 mod row_names;
+mod shared_file;
 mod sniff;
 pub(crate) mod source;
 mod split;
@@ -33,6 +35,7 @@ use skyveil_spill::Spill;
 use source::{Input, contain, is_parquet};
 
 use crate::error::Error;
+use crate::grid::same_input;
 use crate::origin::Origin;
 use crate::rows::TableBuilder;
 use crate::table::Table;
@@ -66,7 +69,8 @@ const ARROW_MARKER: [u8; 4] = [0xff; 4];
 const TAR_MAGIC: std::ops::Range<usize> = 257..263;
 
 impl Table {
-    /// Reads a file, whose format is told by its content. Up to `room` bytes of its rows stay in memory.
+    /// Reads a file, whose format is told by its content. Up to `room` bytes of its rows stay in memory. If that room is
+    /// [among peers](Spill::among), all of them call this, and each gets a share of the rows.
     ///
     /// `wanted` are the columns that the caller will ask for. They help to find the header, delimiter and sheet.
     pub fn read(
@@ -77,8 +81,14 @@ impl Table {
     ) -> Result<Table, Error> {
         let origin = input.origin.clone();
         let spill = &room.into();
+        input.parts = input.parts.take().map(|parts| folder::in_order(&origin, parts)).transpose()?;
+        if spill.peers().count() > 1 {
+            let mut hasher = blake3::Hasher::new();
+            input.sample_into(&mut hasher)?;
+            same_input(&origin, spill.peers(), &hasher)?;
+        }
         let table = contain(&origin, || match input.parts.take() {
-            Some(parts) => binary::read_parts(&origin, folder::in_order(&origin, parts)?, wanted, options, spill),
+            Some(parts) => binary::read_parts(&origin, parts, wanted, options, spill),
             None => read_file(input.unpacked(spill)?, wanted, options, spill),
         });
         Ok(table?.under(options))

@@ -3,10 +3,12 @@
 use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::shared_file::SharedFile;
 use crate::error::Error;
 use crate::origin::Origin;
 
@@ -24,7 +26,9 @@ pub struct Input {
     start: Vec<u8>,
     rest: Box<dyn Read>,
     /// The same bytes, if they are those of an ordinary file.
-    pub(super) file: Option<File>,
+    pub(super) file: Option<SharedFile>,
+    /// How many have come from `rest`.
+    read: u64,
     /// How many there are, or 0 if that is not known.
     len: u64,
     packing: Option<Packing>,
@@ -35,6 +39,8 @@ pub struct Input {
 pub(super) struct Part {
     pub(super) path: String,
     pub(super) open: Box<dyn FnOnce() -> Result<Input, Error>>,
+    /// Where it can be opened once more, if it lies in a folder.
+    pub(super) on_disk: Option<PathBuf>,
 }
 
 /// What is known of bytes that are being unpacked.
@@ -84,6 +90,7 @@ impl Input {
             start: Vec::new(),
             rest: Box::new(reader),
             file: None,
+            read: 0,
             len: 0,
             packing: None,
             parts: None,
@@ -96,14 +103,37 @@ impl Input {
     where
         F: FnOnce() -> Result<Self, Error> + 'static,
     {
-        let parts = parts.into_iter().map(|(path, open)| Part { path, open: Box::new(open) });
+        let parts = parts.into_iter().map(|(path, open)| Part { path, open: Box::new(open), on_disk: None });
         Self { parts: Some(parts.collect()), ..Self::new(name, io::empty()) }
     }
 
     pub(super) fn of_file(name: &str, file: File) -> io::Result<Self> {
         let about = file.metadata()?;
-        let same = about.is_file().then(|| file.try_clone()).transpose()?;
-        Ok(Self { file: same, len: about.len(), ..Self::new(name, file) })
+        if !about.is_file() {
+            return Ok(Self { len: about.len(), ..Self::new(name, file) });
+        }
+        Ok(Self::of_shared(name, SharedFile::new(file, about.len())))
+    }
+
+    pub(super) fn of_shared(name: &str, file: SharedFile) -> Self {
+        Self { file: Some(file.clone()), len: file.len, ..Self::new(name, file) }
+    }
+
+    /// How many bytes have been taken.
+    pub(super) fn taken(&self) -> u64 {
+        self.read - self.start.len() as u64
+    }
+
+    /// Hashes what can be told of it without reading it all: of each ordinary file its name in the folder, its length and
+    /// a sample.
+    pub(super) fn sample_into(&self, hasher: &mut blake3::Hasher) -> Result<(), Error> {
+        let failed = |source| Error::Io { file: self.origin.name().to_owned(), source };
+        self.file.iter().try_for_each(|file| file.sample_into(hasher)).map_err(failed)?;
+        for Part { path, on_disk, .. } in self.parts.iter().flatten() {
+            hasher.update(path.as_bytes());
+            on_disk.iter().try_for_each(|path| Self::open(path)?.sample_into(hasher))?;
+        }
+        Ok(())
     }
 
     /// How many bytes it has, or 0 if that is not known before they are read.
@@ -127,6 +157,7 @@ impl Input {
             Some(packing) => self.origin.unreadable(packing.problem, source),
             None => Error::Io { file: self.origin.name().to_owned(), source },
         })?;
+        self.read += read as u64;
         if let Some(Packing { packed_len, packed_read, unpacked, .. }) = &mut self.packing {
             *unpacked += read as u64;
             if *unpacked > unpacked_limit(packed_read.load(Relaxed).max(*packed_len)) {

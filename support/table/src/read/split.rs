@@ -49,11 +49,13 @@ pub(super) struct Progress {
     /// The cells that open with a quote, and are not quoted as they should be.
     pub(super) loose: usize,
     pub(super) marked: Marked,
+    /// No record is begun this far into the lines, or further.
+    pub(super) stop: usize,
 }
 
 impl Progress {
     pub(super) fn at(line: u64) -> Self {
-        Self { line, next_line: line, after_gap: 0, loose: 0, marked: Marked::default() }
+        Self { line, next_line: line, after_gap: 0, loose: 0, marked: Marked::default(), stop: usize::MAX }
     }
 }
 
@@ -73,6 +75,10 @@ impl<'a> Lines<'a> {
             false => after_last('\n').max(after_last('\r')),
         };
         Self { text: &window[..end], are_last: *ended }
+    }
+
+    pub(super) fn has_escaped_quote(self) -> bool {
+        self.text.contains('\\') && self.text.contains("\\\"")
     }
 }
 
@@ -95,7 +101,8 @@ pub(super) fn split(
         let line_ends = bytes[at..].iter().take_while(|byte| matches!(byte, b'\r' | b'\n')).count();
         progress.line += count_lines(&bytes[at..at + line_ends]);
         at += line_ends;
-        if at == bytes.len() || (sample && (grid.len() == SAMPLE_RECORDS || (at > SAMPLE_BYTES && grid.len() > 0))) {
+        let has_sample = sample && (grid.len() == SAMPLE_RECORDS || (at > SAMPLE_BYTES && grid.len() > 0));
+        if at == bytes.len() || at >= progress.stop || has_sample {
             return Ok(at);
         }
         grid.begin(progress.line);

@@ -35,7 +35,7 @@ fn cells_that_cross_a_window_come_back_whole_from_the_scratch_file() {
     let last_line = 2 + (0..ROWS - 1).map(|row| 2 + row as u64 % 7).sum::<u64>();
     for (file, line) in files.into_iter().zip([last_line, last_line, ROWS as u64, 1]) {
         let table = read(file).unwrap();
-        assert!(table.segments() > 3 && table.held_bytes() < table.text_bytes() / 2);
+        assert!(table.segments().len() > 3 && table.held_bytes() < table.text_bytes() / 2);
         assert!(rows(&table).into_iter().eq((0..ROWS).map(|row| vec![note(row), row.to_string()])));
         assert_eq!(table.line(ROWS - 1), line);
 

@@ -1,13 +1,13 @@
 //! A file's bytes for a format that jumps about in them. Those of a stream are kept aside first.
 
-use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 use bytes::Bytes;
 use skyveil_spill::{Kept, Spill};
 
 use crate::error::Error;
+use crate::read::shared_file::SharedFile;
 use crate::read::source::Input;
 
 const BLOCK_BYTES: usize = 1 << 18;
@@ -25,7 +25,7 @@ pub(super) struct Content {
 }
 
 enum Storage {
-    File(Mutex<File>),
+    File(SharedFile),
     Blocks(Vec<Kept<Bytes>>),
 }
 
@@ -34,8 +34,8 @@ impl Content {
         let new =
             |place: Storage, len, packed_len| Self { place: place.into(), len, packed_len, position: 0, last: None };
         if let Some(file) = input.file.take() {
-            let about = file.metadata().map_err(|source| Error::Io { file: input.origin.name().to_owned(), source })?;
-            return Ok(new(Storage::File(file.into()), about.len(), about.len()));
+            let len = file.len;
+            return Ok(new(Storage::File(file), len, len));
         }
         let mut blocks = Vec::new();
         let mut len = 0;
@@ -66,11 +66,7 @@ impl Read for Content {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let read = match &*self.place {
             _ if self.position >= self.len => 0,
-            Storage::File(file) => {
-                let mut file = file.lock().unwrap_or_else(PoisonError::into_inner);
-                file.seek(SeekFrom::Start(self.position))?;
-                file.read(buffer)?
-            }
+            Storage::File(file) => file.at(self.position).read(buffer)?,
             Storage::Blocks(blocks) => {
                 let number = self.position as usize / BLOCK_BYTES;
                 let within = self.position as usize % BLOCK_BYTES;

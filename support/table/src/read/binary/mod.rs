@@ -52,6 +52,9 @@ pub(super) fn read_parquet(
     spill: &Spill,
 ) -> Result<Table, Error> {
     let mut rows = Rows::new(input.origin.name(), spill);
+    if let Some(file) = input.file.as_ref().filter(|_| spill.peers().count() > 1) {
+        rows.total = parquet::count_rows(Input::of_shared(input.origin.name(), file.at(0)));
+    }
     parquet::read_into(&mut rows, input, &[], options, spill)?;
     rows.finish(wanted, options)
 }
@@ -82,7 +85,11 @@ pub(super) fn read_parts(
     spill: &Spill,
 ) -> Result<Table, Error> {
     let mut rows = Rows::new(origin.name(), spill);
-    for Part { path, open } in parts {
+    if spill.peers().count() > 1 {
+        let count = |part: &Part| parquet::count_rows(Input::open(part.on_disk.as_ref()?).ok()?);
+        rows.total = parts.iter().try_fold(0_u64, |all, part| all.checked_add(count(part)?));
+    }
+    for Part { path, open, .. } in parts {
         let mut input = open()?;
         if !is_parquet(input.start()?) {
             let problem =

@@ -89,7 +89,6 @@ pub(super) fn read_into(
     if metadata.file_metadata().num_rows() > MAX_ROWS as i64 {
         return Err(origin.error(format!("has more than the limit of {MAX_ROWS} rows")));
     }
-    rows.grid.expect(rows.grid.len() as u64 + metadata.file_metadata().num_rows().max(0) as u64)?;
     if metadata.row_groups().iter().map(|group| i128::from(group.total_byte_size())).sum::<i128>() > rows.limit().into()
     {
         return Err(unpacks_too_far(&origin));
@@ -113,7 +112,17 @@ pub(super) fn read_into(
             rows.declare(place, columns[own].declared.clone().or(listed.flatten().and_then(typed::order)));
         }
         while left > 0 {
-            let count = left.min(batch_rows);
+            let wanted = rows.wanted(left as u64);
+            if wanted.is_empty() || wanted.start > 0 {
+                let passed = if wanted.is_empty() { left } else { wanted.start as usize };
+                if passed < left {
+                    readers.iter_mut().try_for_each(|reader| skip(reader, passed)).map_err(damaged)?;
+                }
+                rows.position += passed as u64;
+                left -= passed;
+                continue;
+            }
+            let count = batch_rows.min(wanted.end as usize);
             let before = rows.grid.text_bytes();
             let budget = Cell::new(FREE_BYTES);
             let all = readers.iter_mut().zip(schema.columns()).zip(&columns);
@@ -121,7 +130,8 @@ pub(super) fn read_into(
             let batch = batch.collect::<ParquetResult<Vec<_>>>().map_err(damaged)?;
             let grid = &mut rows.grid;
             for row in 0..count {
-                grid.begin(grid.len() as u64 + 1);
+                rows.position += 1;
+                grid.begin(rows.position);
                 order.iter().try_for_each(|&own| match batch.get(own) {
                     Some(column) => grid.push(&column.texts[row], column.typed),
                     None => grid.push(&keys[own - batch.len()].1, true),
@@ -134,6 +144,26 @@ pub(super) fn read_into(
         }
     }
     Ok(())
+}
+
+/// The rows of a file, if it is one that can be read.
+pub(super) fn count_rows(input: Input) -> Option<u64> {
+    let file = SerializedFileReader::new(Content::of(input, &Spill::default()).ok()?).ok()?;
+    file.metadata().row_groups().iter().try_fold(0_u64, |all, group| all.checked_add(group.num_rows().try_into().ok()?))
+}
+
+fn skip(reader: &mut ColumnReader, rows: usize) -> ParquetResult<()> {
+    let skipped = match reader {
+        ColumnReader::BoolColumnReader(reader) => reader.skip_records(rows),
+        ColumnReader::Int32ColumnReader(reader) => reader.skip_records(rows),
+        ColumnReader::Int64ColumnReader(reader) => reader.skip_records(rows),
+        ColumnReader::Int96ColumnReader(reader) => reader.skip_records(rows),
+        ColumnReader::FloatColumnReader(reader) => reader.skip_records(rows),
+        ColumnReader::DoubleColumnReader(reader) => reader.skip_records(rows),
+        ColumnReader::ByteArrayColumnReader(reader) => reader.skip_records(rows),
+        ColumnReader::FixedLenByteArrayColumnReader(reader) => reader.skip_records(rows),
+    };
+    if skipped? == rows { Ok(()) } else { Err(ParquetError::EOF("a column has too few rows".into())) }
 }
 
 /// A leaf of the schema.

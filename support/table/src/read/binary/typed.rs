@@ -11,12 +11,14 @@ use skyveil_values::{ColumnType, Decimal, Kind, Pairs, Zone, duration, listed, q
 
 use crate::error::Error;
 use crate::grid::Grid;
+use crate::grid::MAX_ROWS;
 use crate::origin::Origin;
 use crate::read::assemble;
 use crate::read::options::ReadOptions;
 use crate::read::source::{unpacked_limit, unpacks_too_far};
 use crate::table::Table;
 use crate::zones::zone_named;
+use std::ops::Range;
 
 /// Runs and dictionaries pack some real tables far better than gzip does, so up to this size any ratio is allowed.
 pub(super) const FREE_BYTES: u64 = 4_000_000_000;
@@ -221,6 +223,12 @@ pub(super) struct Rows {
     declared: HashMap<usize, Option<ColumnType>>,
     /// The size of the files so far, unless the rows come from memory.
     packed_len: Option<u64>,
+    /// The rows that have been read or passed over.
+    pub(super) position: u64,
+    /// The rows of all files, if processes can read different ones.
+    pub(super) total: Option<u64>,
+    /// Once they do, `grid` is this process's part. These are the rows of that, and the grid of the first rows.
+    own: Option<(Range<u64>, Grid)>,
 }
 
 impl Rows {
@@ -231,7 +239,29 @@ impl Rows {
             names: None,
             declared: HashMap::new(),
             packed_len: None,
+            position: 0,
+            total: None,
+            own: None,
         }
+    }
+
+    /// Of the next `count` rows, those that this process reads. All read the head, and then each a part of the rest.
+    pub(super) fn wanted(&mut self, count: u64) -> Range<u64> {
+        if let Some(total) = self.total.filter(|&total| total <= MAX_ROWS as u64)
+            && self.own.is_none()
+            && self.grid.has_head()
+        {
+            let peers = self.grid.peers();
+            let rest = total.saturating_sub(self.position);
+            let bound = |process: usize| self.position + rest * process as u64 / peers.count() as u64;
+            let end = if peers.index() + 1 == peers.count() { u64::MAX } else { bound(peers.index() + 1) };
+            let rows = bound(peers.index())..end;
+            let part = self.grid.part();
+            self.own = Some((rows, std::mem::replace(&mut self.grid, part)));
+        }
+        let own = self.own.as_ref().map_or(0..u64::MAX, |(rows, _)| rows.clone());
+        let among = |row: u64| row.saturating_sub(self.position).min(count);
+        among(own.start)..among(own.end)
     }
 
     /// Starts on a file with these columns. Returns which of them each of the table's is.
@@ -301,7 +331,11 @@ impl Rows {
         }
     }
 
-    pub(super) fn finish(self, wanted: &[String], options: &ReadOptions) -> Result<Table, Error> {
+    pub(super) fn finish(mut self, wanted: &[String], options: &ReadOptions) -> Result<Table, Error> {
+        if let Some((_, first)) = self.own.take() {
+            let part = std::mem::replace(&mut self.grid, first);
+            self.grid.join(part, 0)?;
+        }
         let mut table = assemble::typed(self.grid, self.names.unwrap_or_default(), wanted, options)?;
         table.about.declared = self.declared.into_iter().filter_map(|(column, holds)| Some((column, holds?))).collect();
         table.about.has_types = true;

@@ -1,10 +1,18 @@
 //! A file's records, before anything is known of headers, and the limits on their size. They lie in *segments* of about
 //! a megabyte, which go to a scratch file when memory is full.
+//!
+//! In a cluster each process holds only some of the segments. All of them run the same code on the grid, and what has to
+//! look at records goes through the collective calls of `passes`. So they come to the same conclusions, and to those
+//! that one process would.
+
+mod parts;
+mod passes;
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use skyveil_spill::{Ceiling, Kept, Spill};
+use serde::{Deserialize, Serialize};
+use skyveil_spill::{Kept, Peers, Spill};
 use skyveil_values::Cell;
 
 use crate::error::Error;
@@ -14,7 +22,7 @@ use crate::records::Records;
 pub(crate) const MAX_COLUMNS: usize = 65_536;
 pub(crate) const MAX_CELL_BYTES: usize = 16 << 20;
 pub(crate) const MAX_ROW_BYTES: usize = 1 << 30;
-pub(crate) const MAX_ROWS: usize = 100_000_000;
+pub(crate) const MAX_ROWS: usize = 2_000_000_000;
 /// Workbooks and JSON do not store empty cells, so a small file could stand for a vast table.
 /// One with more cells than this must store one in `MAX_SPARSENESS` of them.
 const FREE_CELLS: usize = 10_000_000;
@@ -25,26 +33,46 @@ const SEGMENT_BYTES: usize = 1 << 20;
 const HEAD_RECORDS: usize = 1200;
 const HEAD_BYTES: usize = 16 << 20;
 
-/// A reader calls `begin`, then `push` for each field, then `keep` or `discard`; and `close` after the last record.
-pub(crate) struct Grid {
-    origin: Origin,
-    spill: Spill,
-    /// It stays in memory.
-    head: Option<Arc<Records>>,
-    later: Vec<Kept<Records>>,
-    /// The first record of each segment, and then of `open`.
-    firsts: Vec<usize>,
-    open: Records,
-    /// The records that do not begin on the line after the last one's first, with their lines.
-    lines: Arc<Vec<(usize, u64)>>,
-    open_line: u64,
+/// What every process knows of a segment.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+struct Outline {
+    /// The record after its last.
+    end: usize,
+    /// The line of its first record, and what to add to the lines that its records have noted.
+    line: u64,
+    shift: u64,
+    is_regular: bool,
+}
+
+/// Counts over all records.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+struct Totals {
     text_bytes: u64,
-    /// How many fields there are, and how many of them were made up by `pad`.
-    fields: usize,
-    padding: usize,
     /// The most fields that any record has, and the fewest and the most after the head.
     widest: usize,
     later_widths: (usize, usize),
+}
+
+/// A reader calls `begin`, then `push` for each field, then `keep` or `discard`; and `close` after the last record.
+///
+/// All processes read the same records that way, and each keeps its share. A reader that can begin anywhere turns to
+/// [`Grid::part`] once it has the head.
+pub(crate) struct Grid {
+    origin: Origin,
+    spill: Spill,
+    /// It stays in memory, in every process.
+    head: Option<Arc<Records>>,
+    /// `None` for those of other processes.
+    later: Vec<Option<Kept<Records>>>,
+    outlines: Vec<Outline>,
+    open: Records,
+    open_line: u64,
+    totals: Totals,
+    /// How many fields there are, and how many of them were made up by `pad`.
+    fields: usize,
+    padding: usize,
+    /// In a cluster, of the records that all processes read.
+    hasher: Option<blake3::Hasher>,
 }
 
 impl Grid {
@@ -54,16 +82,18 @@ impl Grid {
             spill: spill.clone(),
             head: None,
             later: Vec::new(),
-            firsts: vec![0],
+            outlines: Vec::new(),
             open: Records::default(),
-            lines: Arc::default(),
             open_line: 1,
-            text_bytes: 0,
+            totals: Totals { text_bytes: 0, widest: 0, later_widths: (usize::MAX, 0) },
             fields: 0,
             padding: 0,
-            widest: 0,
-            later_widths: (usize::MAX, 0),
+            hasher: (spill.peers().count() > 1).then(blake3::Hasher::new),
         }
+    }
+
+    pub(crate) fn peers(&self) -> &Peers {
+        self.spill.peers()
     }
 
     pub(crate) fn begin(&mut self, line: u64) {
@@ -122,15 +152,14 @@ impl Grid {
         if record > MAX_ROWS {
             return Err(self.error(format!("is past the limit of {MAX_ROWS} rows")));
         }
-        if self.lines.last().is_none_or(|&(known, line)| line + (record - known) as u64 != self.open_line) {
-            Arc::make_mut(&mut self.lines).push((record, self.open_line));
-        }
+        let Totals { text_bytes, widest, later_widths } = &mut self.totals;
         if self.head.is_some() {
-            self.later_widths = (self.later_widths.0.min(width), self.later_widths.1.max(width));
+            *later_widths = (later_widths.0.min(width), later_widths.1.max(width));
         }
-        (self.widest, self.fields) = (self.widest.max(width), self.fields + width);
-        self.text_bytes += self.open.open_text().len() as u64;
-        self.open.keep();
+        *widest = width.max(*widest);
+        *text_bytes += self.open.open_text().len() as u64;
+        self.fields += width;
+        self.open.keep(self.open_line);
         let full = if record < HEAD_RECORDS && self.head.is_none() { HEAD_BYTES } else { SEGMENT_BYTES };
         if self.open.bytes() < full { Ok(()) } else { self.end_segment() }
     }
@@ -138,10 +167,10 @@ impl Grid {
     /// As `keep`, for a format in which short records stand for full ones.
     pub(crate) fn keep_sparse(&mut self) -> Result<(), Error> {
         self.keep()?;
-        let cells = self.len().saturating_mul(self.widest);
+        let cells = self.len().saturating_mul(self.totals.widest);
         let stored = self.fields - self.padding;
         if cells > FREE_CELLS && cells / MAX_SPARSENESS > stored {
-            let columns = self.widest;
+            let columns = self.totals.widest;
             return Err(
                 self.error(format!("is past the limit on empty cells: its {columns} columns are over 99% empty"))
             );
@@ -158,33 +187,23 @@ impl Grid {
             self.end_segment()?;
         }
         self.open = Records::default();
-        Ok(())
+        self.hasher.take().map_or(Ok(()), |hasher| same_input(&self.origin, self.peers(), &hasher))
     }
 
     fn end_segment(&mut self) -> Result<(), Error> {
-        self.expect(self.len() as u64)?;
-        self.firsts.push(self.len());
+        let line = if self.open.len() > 0 { self.open.line(0) } else { 1 };
+        self.outlines.push(Outline { end: self.len(), line, shift: 0, is_regular: self.open.is_regular() });
         let bytes = self.open.bytes();
         let records = self.open.take();
-        match self.head {
-            None => self.head = Some(records.into()),
-            Some(_) => self.later.push(self.spill.keep(records, bytes)?),
+        self.hasher.iter_mut().for_each(|hasher| records.hash_into(hasher));
+        if self.head.is_none() {
+            self.head = Some(records.into());
+        } else if self.later.len() % self.peers().count() == self.peers().index() {
+            self.later.push(Some(self.spill.keep(records, bytes)?));
+        } else {
+            self.later.push(None);
         }
         Ok(())
-    }
-
-    /// Fails if a table of at least so many rows cannot fit in the job's memory.
-    pub(crate) fn expect(&self, rows: u64) -> Result<(), Error> {
-        let Some(Ceiling { bytes, name, bytes_per_row }) = self.spill.ceiling() else { return Ok(()) };
-        let needed = rows.saturating_mul(*bytes_per_row);
-        if needed <= *bytes {
-            return Ok(());
-        }
-        let problem = format!(
-            "has {rows} rows or more, and reading their values needs about {} MB of memory or more, which is more than {name}",
-            needed.div_ceil(1_000_000)
-        );
-        Err(Error::TooLarge { place: self.origin.whole(), problem })
     }
 
     pub(crate) fn origin(&self) -> &Origin {
@@ -193,17 +212,12 @@ impl Grid {
 
     /// The number of records.
     pub(crate) fn len(&self) -> usize {
-        self.firsts[self.segments()] + self.open.len()
-    }
-
-    pub(crate) fn line(&self, record: usize) -> u64 {
-        let (known, line) = self.lines[self.lines.partition_point(|&(known, _)| known <= record) - 1];
-        line + (record - known) as u64
+        self.outlines.last().map_or(0, |last| last.end) + self.open.len()
     }
 
     /// The length of all fields together.
     pub(crate) fn text_bytes(&self) -> u64 {
-        self.text_bytes
+        self.totals.text_bytes
     }
 
     /// The first records, even while the grid is open.
@@ -213,67 +227,48 @@ impl Grid {
 
     /// Whether all records after the head have this many fields.
     pub(crate) fn is_even_after_head(&self, width: usize) -> bool {
-        self.later.is_empty() || self.later_widths == (width, width)
+        self.later.is_empty() || self.totals.later_widths == (width, width)
+    }
+
+    pub(crate) fn has_head(&self) -> bool {
+        self.head.is_some()
     }
 
     pub(crate) fn segments(&self) -> usize {
-        self.firsts.len() - 1
+        self.outlines.len()
+    }
+
+    /// Whether a segment is this process's to work on. The head is the first one's.
+    pub(crate) fn owns(&self, segment: usize) -> bool {
+        segment.checked_sub(1).map_or(self.peers().index() == 0, |later| self.later[later].is_some())
     }
 
     /// The numbers of a segment's records.
     pub(crate) fn records_of(&self, segment: usize) -> Range<usize> {
-        self.firsts[segment]..self.firsts[segment + 1]
+        segment.checked_sub(1).map_or(0, |before| self.outlines[before].end)..self.outlines[segment].end
     }
 
-    pub(crate) fn segment(&self, segment: usize) -> Result<Arc<Records>, Error> {
-        match segment.checked_sub(1) {
-            None => Ok(self.head.clone().expect("the grid is closed")),
-            Some(later) => Ok(self.later[later].get()?),
-        }
-    }
-
-    /// The first of some records for which `test` gives something, with its number. `test` gets a segment, and the
-    /// record's place in that.
-    pub(crate) fn find<T>(
-        &self,
-        records: Range<usize>,
-        mut test: impl FnMut(&Records, usize) -> Option<T>,
-    ) -> Result<Option<(usize, T)>, Error> {
-        let mut start = records.start;
-        while start < records.end {
-            let segment = self.firsts.partition_point(|&first| first <= start) - 1;
-            let own = self.segment(segment)?;
-            let all = self.records_of(segment);
-            let mut wanted = start..all.end.min(records.end);
-            if let Some(found) = wanted.find_map(|record| Some((record, test(&own, record - all.start)?))) {
-                return Ok(Some(found));
-            }
-            start = all.end;
-        }
-        Ok(None)
-    }
-
-    /// Calls `visit` with each of some records, as `find` does.
-    pub(crate) fn each(&self, records: Range<usize>, mut visit: impl FnMut(&Records, usize)) -> Result<(), Error> {
-        let go_on = |own: &Records, record| {
-            visit(own, record);
-            None::<()>
+    /// The head, or a segment that this process owns.
+    pub(crate) fn segment(&self, segment: usize) -> Result<Loaded, Error> {
+        let records = match segment.checked_sub(1) {
+            None => self.head.clone().expect("the grid is closed"),
+            Some(later) => self.later[later].as_ref().expect("it is this process's").get()?,
         };
-        self.find(records, go_on).map(drop)
+        Ok(Loaded { records, first: self.records_of(segment).start, shift: self.outlines[segment].shift })
     }
 
     /// The memory that the segments fill.
     pub(crate) fn held(&self) -> u64 {
-        self.spill.held() + (self.head().bytes() + size_of_val(&self.lines[..])) as u64
+        self.spill.held() + self.head().bytes() as u64
     }
 
     pub(crate) fn is_spilled(&self) -> bool {
-        self.later.iter().any(Kept::is_on_disk)
+        self.later.iter().flatten().any(Kept::is_on_disk)
     }
 
     /// Moves segments to the scratch file until they fill no more than `room`, or only the head is left.
     pub(crate) fn shrink_to(&self, room: u64) -> Result<(), Error> {
-        Ok(self.later.iter().rev().take_while(|_| self.held() > room).try_for_each(Kept::evict)?)
+        Ok(self.later.iter().flatten().rev().take_while(|_| self.held() > room).try_for_each(Kept::evict)?)
     }
 
     /// A closed grid in which, after the head, only some fields have their text.
@@ -282,24 +277,51 @@ impl Grid {
         let end = fields.iter().max().map_or(0, |last| last + 1);
         let mut wanted = vec![false; end];
         fields.iter().for_each(|&field| wanted[field] = true);
-        let narrow = |kept: &Kept<Records>| {
+        let mut narrow = |kept: &Kept<Records>| {
             let whole = kept.get()?;
             for record in 0..whole.len() {
                 let cell =
                     |field| if wanted[field] { whole.cell(record, field) } else { Cell { text: "", typed: false } };
                 (0..end).for_each(|field| open.push(cell(field)));
-                open.keep();
+                open.keep(whole.line(record));
             }
             let bytes = open.bytes();
             Ok(self.spill.keep(open.take(), bytes)?)
         };
+        let later = self.later.iter().map(|own| own.as_ref().map(&mut narrow).transpose());
         Ok(Self {
-            later: self.later.iter().map(narrow).collect::<Result<_, Error>>()?,
+            later: later.collect::<Result<_, Error>>()?,
             head: self.head.clone(),
-            firsts: self.firsts.clone(),
-            lines: self.lines.clone(),
+            outlines: self.outlines.clone(),
             ..Self::new(self.origin.clone(), &self.spill)
         })
+    }
+}
+
+/// Some neighbouring records of a grid, in memory.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Loaded {
+    pub(crate) records: Arc<Records>,
+    /// The number of the first in the grid.
+    pub(crate) first: usize,
+    shift: u64,
+}
+
+impl Loaded {
+    /// The line of one of them, by its place among them.
+    pub(crate) fn line(&self, record: usize) -> u64 {
+        self.records.line(record) + self.shift
+    }
+}
+
+/// Fails unless all processes have hashed the same.
+pub(crate) fn same_input(origin: &Origin, peers: &Peers, hasher: &blake3::Hasher) -> Result<(), Error> {
+    let all = peers.gather(*hasher.finalize().as_bytes())?;
+    match all.iter().position(|own| *own != all[0]) {
+        Some(other) => {
+            Err(origin.error(format!("process {other} has another input than process 0; all need the same")))
+        }
+        None => Ok(()),
     }
 }
 
