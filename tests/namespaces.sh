@@ -22,7 +22,7 @@ clean_up() {
 }
 trap clean_up EXIT
 trap 'exit 130' INT TERM
-cd "$folder"
+cd "$folder" || exit
 
 add_namespace() {
     ip netns add "$1"
