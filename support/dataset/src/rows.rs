@@ -34,7 +34,7 @@ pub struct Rows {
     pub(crate) are_rounded: bool,
 }
 
-/// One row of [`Rows`].
+/// One row of a dataset.
 pub struct StoredRow<'a> {
     pub number: u64,
     pub keys: &'a [u8],
